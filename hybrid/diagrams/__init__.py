@@ -1,0 +1,1 @@
+"""The problem: states, keys, moves, symmetry and cuts. Imports no engine."""

@@ -1,0 +1,119 @@
+"""Machine operations that numba lacks. All take and give int64, and all are portable LLVM."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_I1, _I32, _I64, _I128 = (ir.IntType(bits) for bits in (1, 32, 64, 128))
+
+
+def _operation(emit: Callable[..., Any]) -> Callable[..., int]:
+    """Make an intrinsic of a function that takes an LLVM builder and one to three values."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return emit(builder, *args) or _I64(0)
+
+    arity = emit.__code__.co_argcount - 1
+    typed = types.int64(*[types.int64] * arity), generate
+    typer = [lambda _, a: typed, lambda _, a, b: typed, lambda _, a, b, c: typed][arity - 1]
+    typer.__name__ = emit.__name__
+    return intrinsic(typer)
+
+
+@_operation
+def shift_right(builder: Any, word: Any, bits: Any) -> Any:
+    """Shift zeros in, by 0 to 63 bits: shift_right(-1, 60) is 15."""
+    return builder.lshr(word, bits)
+
+
+@_operation
+def popcount(builder: Any, word: Any) -> Any:
+    """The number of ones: popcount(0b1011) is 3."""
+    return builder.ctpop(word)
+
+
+@_operation
+def lowest_bit(builder: Any, word: Any) -> Any:
+    """The place of the lowest one: lowest_bit(0b1100) is 2."""
+    return builder.cttz(word, _I1(0))
+
+
+@_operation
+def bit_length(builder: Any, word: Any) -> Any:
+    """As Python's, with the word unsigned: bit_length(0b1100) is 4."""
+    return builder.sub(_I64(64), builder.ctlz(word, _I1(0)))
+
+
+@_operation
+def wrapping_add(builder: Any, a: Any, b: Any) -> Any:
+    """The sum modulo 2^64. numba's own + lets LLVM assume that it never overflows."""
+    return builder.add(a, b)
+
+
+@_operation
+def wrapping_multiply(builder: Any, a: Any, b: Any) -> Any:
+    """The low word of the product."""
+    return builder.mul(a, b)
+
+
+@_operation
+def multiply_high(builder: Any, a: Any, b: Any) -> Any:
+    """The high word of the unsigned product. multiply_high(hash, n) scales a hash to range(n)."""
+    product = builder.mul(builder.zext(a, _I128), builder.zext(b, _I128))
+    return builder.trunc(builder.lshr(product, _I128(64)), _I64)
+
+
+@_operation
+def choose(builder: Any, condition: Any, a: Any, b: Any) -> Any:
+    """`a if condition else b` with no branch, for conditions that the processor cannot predict."""
+    chosen = builder.select(builder.icmp_unsigned("!=", condition, _I64(0)), a, b)
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen
+
+
+@_operation
+def peek(builder: Any, address: Any) -> Any:
+    """The word at any address, aligned or not."""
+    return builder.load(builder.inttoptr(address, _I64.as_pointer()), align=1)
+
+
+@_operation
+def poke(builder: Any, address: Any, word: Any) -> None:
+    """Write a word at any address."""
+    builder.store(word, builder.inttoptr(address, _I64.as_pointer()), align=1)
+
+
+@_operation
+def clear(builder: Any, address: Any, size: Any) -> None:
+    """Write `size` zero bytes."""
+    cgutils.memset(builder, builder.inttoptr(address, cgutils.voidptr_t), size, 0)
+
+
+@_operation
+def prefetch(builder: Any, address: Any) -> None:
+    """Start to fetch a cache line that will be written."""
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [builder.inttoptr(address, cgutils.voidptr_t), _I32(1), _I32(3), _I32(1)])
+
+
+@_operation
+def fetch_add(builder: Any, address: Any, amount: Any) -> Any:
+    """Add atomically, and give the old value."""
+    return builder.atomic_rmw("add", builder.inttoptr(address, _I64.as_pointer()), amount, "seq_cst")
+
+
+@_operation
+def exchange(builder: Any, address: Any, word: Any) -> Any:
+    """Write atomically, and give the old value."""
+    return builder.atomic_rmw("xchg", builder.inttoptr(address, _I64.as_pointer()), word, "seq_cst")
+
+
+@_operation
+def observe(builder: Any, address: Any) -> Any:
+    """Read a word that another thread may be writing."""
+    return builder.load_atomic(builder.inttoptr(address, _I64.as_pointer()), "monotonic", 8)

@@ -1,0 +1,53 @@
+"""Sizes and durations, read and written as people and batch systems write them."""
+
+import math
+import re
+from fractions import Fraction
+
+from hybrid.errors import InputError
+
+KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
+_UNITS = "bkmgtp"
+_NUMBER = r"([0-9]{1,20}(?:\.[0-9]{0,20})?|\.[0-9]{1,20})"
+
+
+def parse_size(size: str | int, name: str) -> int:
+    """Bytes from `512M`, `512mb`, `512 MiB` or `1.5G`, all in powers of 1024. An int is bytes."""
+    if isinstance(size, int) and not isinstance(size, bool) and size >= 0:
+        return size
+    match = re.fullmatch(_NUMBER + r"\s*(?:(b)|([kmgtp])(?:i?b|i)?)", str(size).strip().lower())
+    if not match:
+        raise InputError(f"{name} {size!r} is not a size with a unit: write, for example, 512M or 1.5G")
+    return int(Fraction(match[1]) * 1024 ** _UNITS.index(match[2] or match[3]))
+
+
+def parse_duration(duration: str | float, name: str) -> float:
+    """Seconds from a number, `90s`, `15m`, `2h`, `1d` or Slurm's `[D-]HH:MM:SS`."""
+    text = str(duration).strip().lower()
+    if isinstance(duration, float) and 0 <= duration < math.inf:
+        return duration
+    if match := re.fullmatch(_NUMBER + r"\s*([smhd]?)", text):
+        return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}[match[2]]
+    if match := re.fullmatch(r"(?:([0-9]{1,5})-)?([0-9]{1,5}):([0-9]{2}):([0-9]{2})", text):
+        days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
+        return float(((days * 24 + hours) * 60 + minutes) * 60 + seconds)
+    raise InputError(f"{name} {duration!r} is not a duration: write seconds, or 15m, 2h or 02:00:00")
+
+
+def show_size(size: float) -> str:
+    """A size for reading: `1.5 GiB`."""
+    power = min(max(int(size).bit_length() - 1, 0) // 10, len(_UNITS) - 1)
+    value = size / 1024**power
+    return f"{value:.{int(value < 100)}f} {_UNITS[power].upper()}iB" if power else f"{value:.0f} B"
+
+
+def size_flag(size: float) -> str:
+    """A size for typing, rounded up: `300M`."""
+    return f"{math.ceil(size / MIB)}M" if size < 10 * GIB else f"{math.ceil(size / GIB)}G"
+
+
+def show_duration(seconds: float) -> str:
+    """A duration for reading: `2.5 h`."""
+    if seconds < 120:
+        return f"{seconds:.{int(seconds < 10)}f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
