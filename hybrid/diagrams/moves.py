@@ -10,10 +10,11 @@ from hybrid.diagrams.cuts import find_cut, merge_faces, split
 from hybrid.diagrams.memo import NAME_WORDS, Memo, entry_name, slot_of
 from hybrid.diagrams.problem import TAIL_BITS
 from hybrid.diagrams.records import HIGH, LANE_SHIFT, LOW, TAG, WEIGHT, Code, Records, lane_number, pack, record_at
-from hybrid.diagrams.state import HEAD, NEW_REGION, TAIL, Scratch, State, decode, encode, link, singleton
+from hybrid.diagrams.state import HEAD, NEW_REGION, TAIL, State, decode, link, singleton
+from hybrid.diagrams.symmetry import encode
 from hybrid.diagrams.weights import add, multiply
 from hybrid.jit.decorators import inline
-from hybrid.jit.intrinsics import popcount
+from hybrid.jit.intrinsics import popcount, shift_right
 from hybrid.jit.structs import Struct, Words, copy_struct
 
 Spent = tuple[int, int]  # the crossings and the tangencies that a state has used
@@ -35,7 +36,6 @@ class Mover(Struct):
     memo: Memo
     parent: State
     child: State
-    scratch: Scratch
     out: Records
     weight: Annotated[Words, 4]  # the parent's
     series: Words  # a child's weight, times the completions of the sides split off it
@@ -121,7 +121,7 @@ def _settle(mover: Mover, spent: Spent) -> bool:
         head, tail, ends = split(child, cut, face, other) if cut else (child.head, child.tail, child.ends)
         if cut and not ends and not remaining:
             continue  # the side is the start state, and with no vertex left its series is 1
-        code = encode(child, head, tail, ends, mover.rule, mover.scratch) if ends else (0, 0, 0)
+        code = encode(child, head, tail, ends, mover.rule) if ends else (0, 0, 0)
         arches = popcount(ends) >> 1
         if not cut:
             break
@@ -151,6 +151,12 @@ def _cross(mover: Mover, code: Code, arches: int, spent: Spent) -> None:
 
 
 @inline
+def _may_end_in_crosses(code: Code, arches: int, crosses: int) -> bool:
+    """Each cross starts the code with an end that is neither in the tree nor met before."""
+    return crosses <= 0 or (crosses <= arches and shift_right(code[0] | code[1], 2 * arches - crosses) == 0)
+
+
+@inline
 def _touch(child: State, arches: int, before: int) -> None:
     """Put a new arch `a a'` after the end `before`. It closes off an empty face, which is part of no cut."""
     end = 2 * arches
@@ -163,16 +169,16 @@ def _touch(child: State, arches: int, before: int) -> None:
 
 
 @inline
-def _survives(parent: State, scratch: Scratch, end: int) -> bool:
+def _survives(parent: State, end: int) -> bool:
     """Whether joining the head to `end` leaves the regions connected."""
-    left, right = scratch.face[end], scratch.face[end ^ 1]
+    left, right = parent.face[end], parent.face[end ^ 1]
     first, last = end == parent.next[HEAD], end == parent.previous[HEAD]
     # Removing a bridge strands the head's region, and so does a line back into the head's own face, face 0.
     return first & last | (left != right) & (first | last | (left != 0) & (right != 0))
 
 
 @inline
-def _join(child: State, scratch: Scratch, end: int, between: int) -> None:
+def _join(child: State, end: int, between: int) -> None:
     """Join the head to `end`. The ends `between` them, already renamed, form a region of their own."""
     first, last = child.next[HEAD], child.previous[HEAD]
     before, after = child.previous[end], child.next[end]
@@ -182,8 +188,8 @@ def _join(child: State, scratch: Scratch, end: int, between: int) -> None:
     child.members[0] &= ~between
     child.head = end ^ 1
     child.ends &= ~(3 << (end & ~1))
-    merge_faces(child, 0, scratch.face[end])
-    merge_faces(child, 0, scratch.face[end ^ 1])
+    merge_faces(child, 0, child.face[end])
+    merge_faces(child, 0, child.face[end ^ 1])
 
 
 @inline
@@ -192,12 +198,15 @@ def make_children(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
 
     If the memo lacks a series, nothing is appended and the answer is -1.
     """
-    parent, child, scratch = mover.parent, mover.child, mover.scratch
+    parent, child = mover.parent, mover.child
     start, moves, known = mover.out.count, 0, True
     if spent[0] < mover.limits[spent[1]]:
         _cross(mover, code, arches, spent)
         moves += 1
-    decode(code, arches, parent, scratch)
+    decode(code, arches, parent)
+    # Only a state that came by crosses alone from one that was too early to factor can have cuts of its own.
+    crosses = mover.cut_limit + 2 - row_length(mover, spent, 0)
+    parent.suspects = ~(-1 << parent.faces) if _may_end_in_crosses(code, arches, crosses) else 0
     touches = 2 if spent[0] <= mover.limits[spent[1] + 1] else 0
     end, between = parent.next[HEAD], 0
     while end != HEAD:
@@ -207,10 +216,10 @@ def make_children(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
             _touch(child, arches, HEAD if touches else parent.previous[HEAD])
             child_spent = spent[0], spent[1] + 1
         else:
-            alive = end != TAIL and _survives(parent, scratch, end)
+            alive = end != TAIL and _survives(parent, end)
             if alive:
                 copy_struct(child, parent)
-                _join(child, scratch, end, between)
+                _join(child, end, between)
             skipped = parent.next[end]
             parent.region[end] = parent.region[skipped] = NEW_REGION
             between |= singleton(end) | singleton(skipped)

@@ -7,7 +7,8 @@ from hybrid.diagrams.memo import Memo
 from hybrid.diagrams.moves import SHAPE_ROW, WANT_WORDS, Mover
 from hybrid.diagrams.problem import Problem
 from hybrid.diagrams.records import WEIGHT, Records
-from hybrid.diagrams.state import AS_DRAWN, LARGEST, SMALLEST, Scratch, State
+from hybrid.diagrams.state import State
+from hybrid.diagrams.symmetry import AS_DRAWN, LARGEST, SMALLEST
 from hybrid.jit.structs import Words, padded_words
 
 
@@ -58,7 +59,6 @@ def new_mover(problem: Problem, memo: Memo, out: Records) -> Mover:
         memo=memo,
         parent=State(),
         child=State(),
-        scratch=Scratch(),
         out=out,
         series=padded_words(most_terms(problem) * out.columns),
         wants=np.empty(STACK_CAPACITY * WANT_WORDS, np.int64),
