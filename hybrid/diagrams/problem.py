@@ -9,6 +9,7 @@ from dataclasses import dataclass
 MAX_ORDER = 32
 REDUCTIONS = ("none", "symmetry", "full")
 TAIL_BITS = 7
+BLOCK_RECORDS = 8192  # the most records that go to or from a disk at once
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,17 @@ class Problem:
         if self.reduce != "full":
             return -1
         return 7 if self.check else 8
+
+    @property
+    def most_terms(self) -> int:
+        """The most terms that a child's series has."""
+        width = max(self.cut_limit + 1, 1)
+        return width * min(width, len(self.limits))
+
+    @property
+    def most_records(self) -> int:
+        """The most records that one state makes."""
+        return (self.vertices + 4) * self.most_terms
 
     @property
     def mark_bits(self) -> int:

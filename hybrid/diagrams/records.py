@@ -17,7 +17,7 @@ from hybrid.jit.structs import Struct, Words, address_of, words_at
 Code = tuple[int, int, int]
 
 LOW, HIGH, TAG, WEIGHT = range(4)
-TOP_MASK = 0xFFFF
+TOP_MASK = LANE_MASK = 0xFFFF
 LANE_SHIFT, BUCKET_SHIFT = 16, 32
 
 
@@ -42,7 +42,7 @@ def lane_number(vertices: int, arches: int) -> int:
 
 @inline
 def lane_of(record: Words) -> int:
-    return record[TAG] >> LANE_SHIFT & 0xFFFF
+    return record[TAG] >> LANE_SHIFT & LANE_MASK
 
 
 @inline

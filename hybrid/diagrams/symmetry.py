@@ -10,8 +10,8 @@ from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import choose, lowest_bit, popcount, wrapping_add
 from hybrid.jit.structs import Bytes
 
-# The rule for ties. AS_DRAWN uses no symmetry at all.
-AS_DRAWN, SMALLEST, LARGEST = 0, 1, 2
+# The rule for ties. AS_DRAWN uses no symmetry at all; the two routes lead through different states.
+AS_DRAWN, FIRST_ROUTE, SECOND_ROUTE = 0, 1, 2
 _FORWARD, _BACKWARD, _FROM_TAIL = 1, 2, 2  # a set of candidates has the tail's two bits above the head's
 
 
@@ -71,13 +71,14 @@ def _look(state: State, end: int, onward: Bytes, back: Bytes, other: int, ends: 
 
 
 @inline
-def _directions(state: State, after: int, before: int, other: int, ends: int) -> tuple[int, int]:
+def _directions(state: State, after: int, before: int, other: int, ends: int, rule: int) -> tuple[int, int]:
     """Compare ends outward on both sides. Gives the directions that remain, and a number for what was seen."""
     while True:
         ahead = _look(state, after, state.next, state.previous, other, ends)
         behind = _look(state, before, state.previous, state.next, other, ends)
         if ahead != behind or after == before:
-            seen = min(ahead, behind) << 9 | max(ahead, behind)
+            low, high = min(ahead, behind), max(ahead, behind)
+            seen = high << 9 | low if rule == SECOND_ROUTE else low << 9 | high
             return _FORWARD * (ahead <= behind) | _BACKWARD * (behind <= ahead), seen
         after, before = state.next[after], state.previous[before]
 
@@ -90,11 +91,11 @@ def _candidates(state: State, head: int, tail: int, ends: int, rule: int) -> int
     lead = by_head[0] - by_tail[0]
     behind = lead < 0
     after, before = choose(behind, by_tail[1], by_head[1]), choose(behind, by_tail[2], by_head[2])
-    directions, seen = _directions(state, after, before, choose(behind, head, tail), ends)
+    directions, seen = _directions(state, after, before, choose(behind, head, tail), ends, rule)
     if lead:
         return directions << _FROM_TAIL * behind
-    tail_directions, tail_seen = _directions(state, by_tail[1], by_tail[2], head, ends)
-    lead = tail_seen - seen if rule == SMALLEST else seen - tail_seen
+    tail_directions, tail_seen = _directions(state, by_tail[1], by_tail[2], head, ends, rule)
+    lead = seen - tail_seen
     return directions * (lead >= 0) | tail_directions * (lead <= 0) << _FROM_TAIL
 
 
@@ -108,6 +109,6 @@ def encode(state: State, head: int, tail: int, ends: int, rule: int) -> Code:
         candidates &= candidates - 1
         root = choose(candidate & _FROM_TAIL, tail, head)
         code = _code(state, root, head ^ tail ^ root, ends, candidate & 1)
-        if best[2] < 0 or (code < best) == (rule == SMALLEST):
+        if best[2] < 0 or (code < best) == (rule == FIRST_ROUTE):
             best = code
     return best

@@ -12,16 +12,17 @@ import struct
 import numpy as np
 import xxhash
 
-from hybrid.diagrams.records import WEIGHT, Records, lane_of, record_at
+from hybrid.diagrams.problem import BLOCK_RECORDS
+from hybrid.diagrams.records import LANE_MASK, LANE_SHIFT, TAG, WEIGHT, Records, lane_of, record_at
 from hybrid.jit.decorators import kernel
 from hybrid.jit.intrinsics import bit_length, peek, poke
+from hybrid.mapping import Mappings
 from hybrid.tables.hashing import Shards, key_of
 from hybrid.tables.slots import KEY_BYTES, layout_of, read_key, set_key, write_key
 
-BLOCK_RECORDS = 8192
 HEADER = struct.Struct("<QIII")
 _DIFFERENT = 16
-_OVERRUN = 24  # the kernels read and write whole words
+_OVERRUN = 96  # the kernels read and write whole words
 
 
 class DamagedBlock(Exception):
@@ -67,30 +68,26 @@ def _decode(shards: Shards, lane: int, count: int, body: int, size: int, out: Re
     return at - body
 
 
-def largest_block(columns: int) -> int:
-    return HEADER.size + BLOCK_RECORDS * (19 + 8 * columns)
-
-
 class Codec:
     """One thread's buffer for packing and unpacking blocks."""
 
-    def __init__(self, shards: Shards, columns: int) -> None:
-        self._shards = shards
-        array = np.empty(largest_block(columns) + 64 + _OVERRUN, np.uint8)
+    def __init__(self, shards: Shards, columns: int, mappings: Mappings) -> None:
+        self._shards, self._largest = shards, HEADER.size + BLOCK_RECORDS * (19 + 8 * columns)
+        array = mappings.zeros((self._largest + _OVERRUN,), np.uint8)
         self._buffer, self._body = array.data, array.ctypes.data + HEADER.size
-        self.largest = largest_block(columns)
 
-    def pack(self, lane: int, records: Records, start: int, stop: int) -> memoryview:
+    def pack(self, records: Records, start: int, stop: int) -> memoryview:
         """A block of up to BLOCK_RECORDS records. It is valid until the next call."""
         size = _encode(self._shards, records, start, stop, self._body)
         block = self._buffer[: HEADER.size + size]
+        lane = records.rows.item(start, TAG) >> LANE_SHIFT & LANE_MASK
         HEADER.pack_into(block, 0, 0, lane, stop - start, size)
         block[:8] = xxhash.xxh3_64_intdigest(block[8:]).to_bytes(8, "little")
         return block
 
     def take(self, block: bytes | memoryview) -> memoryview:
         """Copy a block in, and check it."""
-        if not HEADER.size <= len(block) <= self.largest:
+        if not HEADER.size <= len(block) <= self._largest:
             raise DamagedBlock
         copy = self._buffer[: len(block)]
         copy[:] = block

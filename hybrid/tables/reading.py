@@ -120,6 +120,15 @@ def rewind(frame: Frame) -> None:
 
 
 @kernel
+def discard(shards: Shards, frame: Frame) -> None:
+    """Free the pages that a frame still lists."""
+    for index in range(frame.start, frame.length):
+        if frame.entries[index] != DONE:
+            release(shards.pool, frame.entries[index] & PAGE_MASK)
+    frame.start = frame.length
+
+
+@kernel
 def copy_out(shards: Shards, frame: Frame, start: int, out: Records, most: int, consume: int) -> int:
     """Fill `out` from whole pages of one lane, from entry `start` on, and give the entry to go on from."""
     count, lane, columns = 0, -1, out.columns

@@ -1,43 +1,37 @@
 """All the states that a process holds in RAM, as Python sees them."""
 
-import contextlib
-import mmap
+from collections.abc import Iterator
 
 import numpy as np
 
-from hybrid.diagrams.problem import Problem
+from hybrid.diagrams.problem import BLOCK_RECORDS, Problem
+from hybrid.diagrams.records import Records
 from hybrid.jit.structs import Words
+from hybrid.mapping import Mappings
 from hybrid.tables.hashing import COUNT, FIRST, HEADER_WORDS, PAGES, SALT, SHARDS, Shards
 from hybrid.tables.pool import BOOKKEEPING_BYTES, Pool
-from hybrid.tables.reading import Frame, list_pages
-from hybrid.tables.slots import SLOT_BYTES, new_layout
-
-_HUGE_PAGE = 2 << 20
+from hybrid.tables.reading import Frame, copy_out, list_pages
+from hybrid.tables.slots import new_layout
 
 
 class Tables:
     """The hash tables, and the frames that were detached from them. Table number = shard * lanes + lane."""
 
-    def __init__(self, problem: Problem, columns: int, size: int, page_bytes: int, salt: int) -> None:
+    def __init__(self, problem: Problem, columns: int, size: int, page_bytes: int, salt: int, mappings: Mappings) -> None:
         pages = min(size // (page_bytes + BOOKKEEPING_BYTES), 1 << 30)
-        self._map = mmap.mmap(-1, (pages + 2) * page_bytes, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
-        if size > 4 * _HUGE_PAGE:
-            with contextlib.suppress(AttributeError, OSError):
-                self._map.madvise(mmap.MADV_HUGEPAGE)
-        memory = np.frombuffer(self._map, np.uint8)
+        memory = mappings.zeros(((pages + 2) * page_bytes,), np.uint8, huge_pages=True)
         self.pool = Pool(
             memory=memory[-memory.ctypes.data % page_bytes :],
             page_bytes=page_bytes,
-            directory=np.zeros(2 * pages + 1, np.uint32),
+            directory=mappings.zeros((2 * pages + 1,), np.uint32),
             directory_capacity=2 * pages,
-            free_list=np.empty(pages, np.uint32),
+            free_list=mappings.zeros((pages,), np.uint32),
             limit=pages,
         )
         self.lanes = len(problem.lanes)
         self.lane_steps = np.array(problem.lane_steps)
         layouts = np.array([new_layout(width, columns, page_bytes) for width in problem.key_bytes], np.int64)
-        self.slot_bytes = layouts[:, SLOT_BYTES]
-        headers = np.zeros((SHARDS * self.lanes, HEADER_WORDS), np.int64)
+        headers = mappings.zeros((SHARDS * self.lanes, HEADER_WORDS), np.int64)
         headers[:, SALT] = salt
         self.counts, self.pages = headers[:, COUNT], headers[:, PAGES]
         self.shards = Shards(pool=self.pool, layouts=layouts, lanes=self.lanes, headers=headers)
@@ -51,6 +45,18 @@ class Tables:
     @property
     def capacity_bytes(self) -> int:
         return self.pool.limit * self.pool.page_bytes
+
+    @property
+    def untouched_bytes(self) -> int:
+        return (self.pool.limit - self.pool.touched) * self.pool.page_bytes
+
+    def shrink(self, size: int) -> None:
+        """Give up some of the untouched bytes for good."""
+        self.pool.limit = max(self.pool.limit - size // self.pool.page_bytes, 1)
+
+    def pack(self, packing: tuple[int, int]) -> None:
+        """Set the load at which a table grows, and its new size, both in per cent."""
+        self.shards.load, self.shards.growth = packing
 
     def of_lanes(self, lanes: Words) -> Words:
         """The numbers of all tables of some lanes, lane by lane."""
@@ -70,6 +76,15 @@ class Tables:
         list_pages(self.shards, tables.ctypes.data, len(tables), frame, detach)
         return frame
 
+    def contents(self, frame: Frame, out: Records, consume: bool) -> Iterator[Records]:
+        """Fill `out` again and again with a block's worth of a frame's states, all of one lane."""
+        start = frame.start
+        while start < frame.length:
+            start = copy_out(self.shards, frame, start, out, BLOCK_RECORDS, consume)
+            if out.count:
+                yield out
+        out.count = 0
+
     def tidy(self) -> bool:
         """Close the gaps in the directory if it ran short, and say whether it did."""
         pool, headers = self.pool, self.shards.headers
@@ -84,7 +99,3 @@ class Tables:
             used += pages
         pool.directory_used, pool.directory_short = used, 0
         return True
-
-    def close(self) -> None:
-        """Give the memory back now, whoever may still refer to this object."""
-        self._map.madvise(mmap.MADV_DONTNEED)

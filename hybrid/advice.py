@@ -1,0 +1,78 @@
+"""What a forecast means under a cap: the stages, the disk and the time; and what to do when a run stops short."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+from hybrid.budget import Allowance, Monitor, memory_needed, state_bytes
+from hybrid.forecast import Forecast
+from hybrid.reports import Stage
+from hybrid.settings import Settings
+from hybrid.sizes import size_flag
+
+# Measured on runs that spill nearly everything. A state waits on disk as several unmerged records.
+_RECORDS_PER_STATE = 3.6
+_DISK_SHARE = 0.8  # a record on disk, over a state in a table
+_SPILL_SLOWDOWN = 0.4
+
+
+@dataclass(frozen=True)
+class Outlook:
+    fits: bool
+    stages: list[Stage]
+    disk_bytes: int
+    checkpoint_bytes: int
+    seconds: float
+
+
+def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks: int = 1) -> Outlook:
+    """Play the monitor's decisions through on the forecast."""
+    capacity, last = allowance.capacity(forecast) * ranks, forecast.problem.steps - 1
+    strategy = "lmdb" if settings.strategy == "auto" and ranks > 1 else settings.strategy
+    monitor = Monitor(strategy, settings.bridge_cost, capacity, forecast)
+    seconds = forecast.total_moves * forecast.seconds_per_move / ranks
+    record_bytes = _DISK_SHARE * state_bytes(dataclasses.replace(forecast.problem, check=False))
+    in_ram = int(min(forecast.peak_live, capacity) * record_bytes)
+
+    def stages(kind: str, first: int, stop: int) -> list[Stage]:
+        spans = [("transfer", 0, first - 1), (kind, first, stop - 1), ("transfer", stop, last)]
+        return [Stage(*span) for span in spans if span[1] <= span[2]]
+
+    for step, live in enumerate(forecast.live):
+        if switch := monitor.before_step(step, int(live)):
+            return Outlook(True, stages("dfs", step, switch.landing), 0, in_ram, seconds * monitor.cost)
+    over = [step for step, live in enumerate(forecast.live) if live > capacity]
+    if not over:
+        return Outlook(True, [Stage("transfer", 0, last)], 0, in_ram, seconds)
+    if strategy not in ("auto", "lmdb"):
+        return Outlook(False, [Stage("transfer", 0, max(over[0] - 1, 0))], 0, in_ram, seconds)
+    spilled = 1 - monitor.share
+    disk = int(forecast.peak_live * _RECORDS_PER_STATE * spilled**2 * record_bytes + in_ram / 4)
+    fits = settings.max_disk is None or disk / ranks <= settings.max_disk
+    spans = stages("lmdb", max(over[0] - 1, 0), min(over[-1] + 2, last + 1))
+    return Outlook(fits, spans, disk, disk + in_ram, seconds * (1 + _SPILL_SLOWDOWN * spilled))
+
+
+def what_would_fit(forecast: Forecast, settings: Settings, allowance: Allowance, held: int, ranks: int, had_store: bool) -> str:
+    """The remedy for a run that did not fit."""
+    capacity, remedies = allowance.capacity(forecast), []
+    if had_store:
+        disk = outlook(forecast, dataclasses.replace(settings, strategy="lmdb"), allowance, ranks).disk_bytes / ranks
+        remedies.append(f"give --max-disk about {size_flag(max(1.5 * disk + 2**22, 2 * (settings.max_disk or 0)))}")
+    elif settings.strategy in ("auto", "lmdb"):
+        remedies.append("give a --workdir on a real disk")
+    else:
+        remedies.append("use --strategy auto")
+    if capacity == allowance.table_states:
+        remedies.append(f"give --max-states about {math.ceil(max(1.3 * forecast.peak_live / ranks, 2 * capacity))}")
+    else:
+        needed = memory_needed(forecast, settings, held, allowance.threads, ranks)
+        remedies.append(f"give --memory about {size_flag(max(needed, 1.1 * allowance.cap))}")
+    smaller = [p for p in range(forecast.problem.order) if 1.1 * forecast.at_order(p).peak_live <= capacity * ranks]
+    return ", or ".join(remedies) + (f"; order {smaller[-1]} would fit as it is" if smaller else "")
+
+
+def how_to_go_on(settings: Settings) -> str:
+    if settings.checkpoint:
+        return f"run the same command again to resume from {settings.checkpoint}"
+    return "nothing was saved, so run it again, with --checkpoint DIR to make it resumable"

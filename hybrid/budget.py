@@ -1,0 +1,218 @@
+"""The cap, the monitor, and the decision to switch. Imports no numba, so that a cap is checked before it can break.
+
+The cap is on the whole process's peak RSS. What the process holds once the kernels are loaded is measured, and
+the rest is divided before anything is allocated. The tables' part is one pool that cannot grow.
+"""
+
+import logging
+import math
+from dataclasses import dataclass
+
+from hybrid import machine
+from hybrid.diagrams.problem import BLOCK_RECORDS, Problem
+from hybrid.errors import DoesNotFit, InputError
+from hybrid.forecast import Forecast
+from hybrid.series.moduli import moduli_for
+from hybrid.settings import Settings
+from hybrid.sizes import KIB, MIB, show_size, size_flag
+
+log = logging.getLogger("hybrid")
+
+DEFAULT_SHARE = 0.75  # of the memory that is really available
+LEAST_ROOM = 36 * MIB  # above the loaded process
+MPI_BYTES = 16 * MIB  # what the MPI library grows by once messages flow
+MOST_THREADS = 64  # there are no more shards to insert into
+_MARGIN_BYTES = 6 * MIB  # Python's own objects, and huge pages rounding up
+_MAPPED_BYTES = 12 * MIB  # LMDB's mapped pages: a few MiB, and the large folios of one more read
+_DISK_THREAD_BYTES = 4 * MIB  # a write transaction, before and after LMDB copies it, and the tree pages it maps
+_THREAD_BYTES = 768 * KIB  # a stack, a block, the tallies and the wants
+_MOST_RECORDS = 65536  # in one thread's round
+_DENSE_LOAD = 0.76  # the mean load of dense tables
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """How the cap is divided."""
+
+    cap: int
+    columns: int
+    threads: int
+    disk_threads: int
+    buffer_records: int  # the length of each of a thread's buffers
+    thread_records: int  # the most children that one thread makes in a round,
+    round_records: int  # and that all do
+    memo_bytes: int
+    pool_bytes: int
+    page_bytes: int
+    table_states: int | None
+
+    def capacity(self, forecast: Forecast) -> float:
+        """About how many states the tables can hold."""
+        return min(self.pool_bytes / state_bytes(forecast.problem), self.table_states or math.inf)
+
+
+def state_bytes(problem: Problem) -> float:
+    """The bytes of table per live state at the peak, where a state has a little over half its vertices as arches."""
+    key = (4 * 0.54 * problem.vertices + problem.mark_bits) / 8 + 0.5
+    return (key + 8 * len(moduli_for(problem))) / _DENSE_LOAD
+
+
+def choose_cap(settings: Settings, to_load: int, sharers: int = 1) -> int:
+    """The cap to work under. `to_load` is how much the process has yet to grow before it can count."""
+    least = machine.rss() + to_load + LEAST_ROOM + MPI_BYTES * settings.mpi
+    available = machine.memory_share(sharers)
+    if settings.memory is not None and settings.memory < least:
+        raise InputError(
+            f"--memory {show_size(settings.memory)} is too small, since the cap covers the whole process: "
+            f"give at least {size_flag(least + 2 * MIB)}"
+        )
+    if available < least:
+        raise DoesNotFit(f"only {show_size(available)} of memory is available: a run needs {size_flag(least)}")
+    if settings.memory is None:
+        return max(int(DEFAULT_SHARE * available), least)
+    if settings.memory > available:
+        cap = max(int(0.9 * available), least)
+        log.warning("only %s of memory is available, so the cap is %s", show_size(available), show_size(cap))
+        return cap
+    return settings.memory
+
+
+def _memo_bytes(problem: Problem, columns: int) -> int:
+    """A few times what the memo is measured to need. A memo that fills up costs speed, never a count."""
+    if problem.cut_limit < 0:
+        return KIB
+    if len(problem.limits) == 1:
+        return int(MIB * max(1.7 ** (problem.vertices - 21), 1) * (1 + columns) * 0.6)
+    rate = 1.7 ** (problem.vertices - 15) if problem.kind == "tangles" else 1.9 ** (problem.vertices - 11)
+    return int(MIB * max(rate, 1) * columns)
+
+
+def divide(problem: Problem, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
+    """Divide what the cap leaves above the `held` bytes that the process has already."""
+    room = cap - held - MPI_BYTES * settings.mpi
+    if room < LEAST_ROOM - 6 * MIB:
+        raise InputError(
+            f"the process holds {show_size(held)} before it counts, and the cap covers that: "
+            f"give --memory at least {size_flag(cap - room + LEAST_ROOM + 4 * MIB)}"
+        )
+    columns = len(moduli_for(problem))
+    record_bytes = 8 * (3 + columns) * (3 if settings.mpi else 2)  # in each of a thread's buffers
+    spare = problem.most_records
+    threads = max(min(threads, MOST_THREADS, room // 6 // (_THREAD_BYTES + (BLOCK_RECORDS + spare) * record_bytes)), 1)
+    records = min(max(room // 16 // (threads * record_bytes), BLOCK_RECORDS), _MOST_RECORDS)
+    disk_threads = max(min(threads, 4, room // (10 * _DISK_THREAD_BYTES)), 1)
+    memo_bytes = min(_memo_bytes(problem, columns), room // 8)
+    pool_bytes = room - _MARGIN_BYTES - memo_bytes - threads * (_THREAD_BYTES + (records + spare) * record_bytes)
+    pool_bytes -= 8 * 5 * 64 * len(problem.lanes)  # the tables' headers
+    if settings.strategy in ("auto", "lmdb"):
+        pool_bytes -= _MAPPED_BYTES + disk_threads * _DISK_THREAD_BYTES
+    thread_records = records * 7 // 8 if settings.mpi else records  # a rank may receive more than it sent
+    round_records, table_states = threads * thread_records, None
+    if settings.max_states is not None:  # children on their way to a table count too
+        round_records = min(round_records, max(settings.max_states // 64, min(settings.max_states // 8, 256), 1))
+        table_states = settings.max_states - round_records
+    # Each table wastes half a page, and each page costs a line of the directory.
+    wanted = min(pool_bytes, expected_states * state_bytes(problem))
+    page_bytes = min(max(1 << int(max(wanted / 2**16, pool_bytes / 2**24, 1)).bit_length(), 512), 32 * KIB)
+    return Allowance(
+        cap, columns, threads, disk_threads, records + spare, thread_records, round_records, memo_bytes, pool_bytes, page_bytes, table_states
+    )
+
+
+def memory_needed(forecast: Forecast, settings: Settings, held: int, threads: int, ranks: int = 1) -> int:
+    """About the least cap under which a pure transfer run fits."""
+    tables = 1.15 * forecast.peak_live * state_bytes(forecast.problem) / ranks
+    cap = held + LEAST_ROOM + MPI_BYTES * settings.mpi
+    while (short := tables - divide(forecast.problem, settings, cap, held, threads, 0).pool_bytes) > 0:
+        cap += int(short) + MIB
+    return cap
+
+
+def packing(share: float, spilling: bool = False) -> tuple[int, int]:
+    """The load at which a table grows and its new size, in per cent, given the share of the peak that fits.
+
+    Dense tables cost time, so they are used only where they may decide whether a run fits. Tables that are
+    evicted again and again have to regrow quickly.
+    """
+    if spilling:
+        return 80, 200
+    return (75, 180) if share > 2 else (87, 125)
+
+
+def bridge_cost(share: float) -> float:
+    """The moves of a bridged run over those of a pure one, with this share of the pure run's memory.
+
+    A fit to runs with all reductions at orders 16 to 22; `scripts/bench` measures it again.
+    """
+    return min(max(share, 1e-9), 0.95) ** -1.7
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A decision to leave hashing in RAM."""
+
+    stage: str
+    why: str
+    landing: int = 0  # the step at which a bridge ends
+
+
+class Monitor:
+    """Decides, from the growth measured so far and the forecast for the rest, when to leave hashing."""
+
+    LEAVE_SHARE = 0.6  # a bridge needs room to merge in, so it starts before the tables are fuller than this
+    LAND_SHARE = 0.4
+
+    def __init__(self, strategy: str, most_cost: float, capacity: float, forecast: Forecast) -> None:
+        self._strategy, self._most_cost, self._capacity, self._forecast = strategy, most_cost, capacity, forecast
+        self._previous = 0
+        self._scale = 1.0  # measured over forecast
+        self.may_bridge = strategy in ("auto", "dfs")
+        self.why_not = ""
+
+    @property
+    def share(self) -> float:
+        """The room there is, over the room that a pure run needs."""
+        return self._capacity / (self._scale * self._forecast.peak_live)
+
+    @property
+    def cost(self) -> float:
+        return bridge_cost(self.share)
+
+    def before_step(self, step: int, live: int) -> Switch | None:
+        """`live` is the number of states held now, between two steps."""
+        growth = live / self._previous if self._previous else 2.0
+        self._previous = live
+        if step >= self._forecast.peak_step:
+            return None
+        if live > 0.1 * self._capacity:
+            self._scale = min(max(live / self._forecast.live[step], 0.8), 1.25)
+        if self.share >= 1 or live * growth < self.LEAVE_SHARE * self._capacity:
+            return None
+        return self._bridge(step, f"states grow {growth:.1f}x a step, and {self.share:.0%} of the peak would fit")
+
+    def crowded(self, step: int) -> Switch | None:
+        """The tables are nearly full in the middle of a step, whatever the forecast said."""
+        return self._bridge(step, "the tables are nearly full")
+
+    def _bridge(self, step: int, why: str) -> Switch | None:
+        if not self.may_bridge:
+            return None
+        if self._strategy == "auto" and self.cost > self._most_cost:
+            self.may_bridge = False
+            self.why_not = f", and a bridge would cost about {self.cost:.3g}x a pure run, over the limit of {self._most_cost:g}x"
+            return None
+        live, last = self._forecast.live, len(self._forecast.live) - 1
+        later = range(max(step, self._forecast.peak_step) + 1, last)
+        landing = next((t for t in later if self._scale * live[t] <= self.LAND_SHARE * self._capacity), max(last, step + 1))
+        return Switch("dfs", f"{why}; bridging to step {landing}, at about {self.cost:.1f}x a pure run's moves", landing)
+
+
+def watch(cap: int, untouched: int) -> tuple[int, int]:
+    """The real RSS, and the bytes by which the pool must shrink because something else has grown.
+
+    `untouched` is the part of the pool that is not yet resident, which is all that can still be given up.
+    """
+    resident = machine.rss()
+    if resident > cap - MIB // 2:
+        raise DoesNotFit(f"something outside the tables has grown the process to {show_size(resident)}, the cap")
+    return resident, min(max(resident + untouched + _MARGIN_BYTES // 2 - cap, 0), untouched)

@@ -1,0 +1,77 @@
+"""Loading the kernels within a cap. The compiler never gives its memory back, so it runs in a child process."""
+
+import contextlib
+import fcntl
+import importlib
+import importlib.util
+import logging
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from hybrid import machine
+from hybrid.errors import InputError, StorageError
+from hybrid.jit.cache import cache_folder
+from hybrid.sizes import MIB, size_flag
+
+log = logging.getLogger("hybrid")
+
+# Measured on x86-64 Linux, with a margin. A run measures again once the kernels are in.
+_COMPILER_BYTES = 260 * MIB
+_LOADED_BYTES = {"numpy": 18 * MIB, "numba": 70 * MIB, "hybrid.driver": 48 * MIB}
+_SCIPY_BYTES = 40 * MIB  # numba imports scipy.linalg wherever it finds it
+_CHILD = "import sys; sys.path.insert(0, sys.argv[1]); from hybrid.jit.loading import _compile; _compile()"
+
+
+def bytes_to_load() -> int:
+    """How much the process will grow when it loads the kernels."""
+    size = sum(size for module, size in _LOADED_BYTES.items() if module not in sys.modules)
+    hidden = "scipy" in sys.modules and sys.modules["scipy"] is None
+    if size and not hidden and "scipy.linalg" not in sys.modules and importlib.util.find_spec("scipy"):
+        size += _SCIPY_BYTES
+    return size
+
+
+def hide_scipy() -> None:
+    """For processes of our own: keep numba from importing scipy and starting BLAS threads, as no kernel needs them."""
+    sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def _compile() -> None:
+    hide_scipy()
+    importlib.import_module("hybrid.driver")
+    print(machine.peak_rss())
+
+
+def compile_kernels(cap: int | None = None) -> int:
+    """Compile unless that is done. Gives the peak RSS of this process and the compiler together, or 0."""
+    folder = cache_folder()
+    marker = folder / "complete"
+    with open(folder / "lock", "w") as lock:
+        with contextlib.suppress(OSError):  # without locks, several processes compile, which is harmless
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if marker.exists() and marker.read_text() == _listing(folder):
+            return 0
+        own = machine.rss()
+        if cap is not None and cap < own + _COMPILER_BYTES:
+            raise InputError(
+                f"the first run compiles the kernels, which needs a cap of {size_flag(own + _COMPILER_BYTES + MIB)}: "
+                "run `hybrid compile` once, and then this command again"
+            )
+        log.info("compiling the kernels for this machine: this happens once, and takes under a minute")
+        for stale in folder.rglob("*.nb[ci]"):
+            stale.unlink()
+        command = [sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[2])]
+        child = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+        if child.returncode:
+            cause = child.stderr.strip().splitlines()[-1:] or [f"exit code {child.returncode}"]
+            raise StorageError(f"compiling into {folder} failed ({cause[0]}): see to that, or set HYBRID_CACHE_DIR")
+        marker.write_text(_listing(folder))
+        return own + int(child.stdout.split()[-1])
+
+
+def _listing(folder: Path) -> str:
+    """The compiled files and their sizes, by which one that a cleaner removed or a crash cut short is noticed."""
+    return "".join(f"{path.name} {path.stat().st_size}\n" for path in sorted(folder.rglob("*.nb[ci]")))

@@ -1,0 +1,55 @@
+"""What a run reports about itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A stretch of steps. `kind` is "transfer", "dfs" or "lmdb"."""
+
+    kind: str
+    first_step: int
+    last_step: int
+
+
+@dataclass
+class Step:
+    """One step. Under MPI the RSS is the largest rank's, and the other figures are sums over ranks."""
+
+    step: int
+    stage: str = "transfer"
+    states: int = 0  # expanded at this step, with a bridge's repeats
+    live_states: int = 0  # held in RAM and on disk as the step begins; in a bridge, the most during it
+    table_bytes: int = 0
+    peak_rss_bytes: int = 0
+    disk_bytes: int = 0
+    moves: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """The statistics of a run, over all its legs and ranks."""
+
+    seconds: float
+    peak_rss_bytes: int
+    peak_live_states: int
+    total_states: int
+    moves: int
+    stages: list[Stage]
+    cap_bytes: int
+    threads: int
+    peak_ram_states: int
+    peak_table_bytes: int
+    peak_disk_bytes: int
+    legs: int
+    ranks: int
+    rank_peak_live_states: list[int]
+    bytes_sent: int
+
+    @staticmethod
+    def from_dict(values: Mapping[str, Any]) -> "RunRecord":
+        known = {name: values[name] for name in RunRecord.__dataclass_fields__}
+        return RunRecord(**{**known, "stages": [Stage(**stage) for stage in values["stages"]]})

@@ -1,0 +1,148 @@
+"""The options of a run, checked before anything starts."""
+
+import dataclasses
+import math
+import operator
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypedDict
+
+from hybrid.diagrams.problem import MAX_ORDER, REDUCTIONS, Problem
+from hybrid.errors import InputError
+from hybrid.sizes import parse_duration, parse_size
+
+STRATEGIES = ("auto", "transfer", "dfs", "lmdb")
+LEAST_STATES = 4
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a run stands. `seconds_left` is a forecast."""
+
+    step: int
+    last_step: int
+    stage: str
+    live_states: int
+    rss_bytes: int
+    cap_bytes: int
+    fraction: float
+    seconds_left: float
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of every function that enumerates. Sizes are strings like "512M", or bytes."""
+
+    memory: str | int | None
+    strategy: str
+    reduce: str
+    threads: int | None
+    check: bool
+    max_states: int | None
+    max_disk: str | int | None
+    workdir: PathLike | None
+    bridge_cost: float
+    checkpoint: PathLike | None
+    checkpoint_every: str | float
+    time_limit: str | float | None
+    profile: PathLike | None
+    mpi: bool
+    progress: Callable[[Progress], None] | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    memory: int | None = None
+    strategy: str = "auto"
+    reduce: str = "full"
+    threads: int | None = None
+    check: bool = False
+    max_states: int | None = None
+    max_disk: int | None = None
+    workdir: Path | None = None
+    bridge_cost: float = 4.0
+    checkpoint: Path | None = None
+    checkpoint_every: float = 600.0
+    time_limit: float | None = None
+    profile: Path | None = None
+    mpi: bool = False
+    progress: Callable[[Progress], None] | None = None
+
+    def problem(self, kind: str, order: Any, tangencies: Any = 0) -> Problem:
+        most = MAX_ORDER - (kind == "tangles")
+        order = whole_number(order, "the order", 0)
+        if order > most:
+            raise InputError(f"order {order} is past the limit of {most}: ask for {most} or less")
+        tangencies = min(whole_number(tangencies, "--tangencies", 0), order)
+        return Problem(kind, order, tangencies, self.reduce, self.check)
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        del values["progress"]
+        return {name: str(value) if isinstance(value, Path) else value for name, value in values.items()}
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    try:
+        number = int(value) if isinstance(value, str) else operator.index(value)
+    except (TypeError, ValueError):
+        number = None
+    if number is None or number < least or isinstance(value, bool):
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return number
+
+
+def real_number(value: Any, name: str, least: float) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not least <= number < math.inf:
+        raise InputError(f"{name} must be a number, {least:g} or more, not {value!r}")
+    return number
+
+
+def one_of(value: Any, name: str, choices: Sequence[str]) -> str:
+    if value not in choices:
+        raise InputError(f"{name} cannot be {value!r}: choose one of {', '.join(choices)}")
+    return value
+
+
+def _path(value: Any, name: str) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
+        raise InputError(f"{name} must be a path, not {value!r}")
+    return Path(value)
+
+
+_READERS: dict[str, Callable[[Any, str], Any]] = {
+    "memory": parse_size,
+    "strategy": lambda value, name: one_of(value, name, STRATEGIES),
+    "reduce": lambda value, name: one_of(value, name, REDUCTIONS),
+    "threads": lambda value, name: whole_number(value, name, 1),
+    "check": lambda value, name: bool(value),
+    "max_states": lambda value, name: whole_number(value, name, LEAST_STATES),
+    "max_disk": parse_size,
+    "workdir": _path,
+    "bridge_cost": lambda value, name: real_number(value, name, 0),
+    "checkpoint": _path,
+    "checkpoint_every": parse_duration,
+    "time_limit": parse_duration,
+    "profile": _path,
+    "mpi": lambda value, name: bool(value),
+    "progress": lambda value, name: value,
+}
+
+
+def read_options(options: Options) -> Settings:
+    if unknown := sorted(set(options) - set(_READERS)):
+        raise InputError(f"there is no option {unknown[0]!r}: the options are {', '.join(_READERS)}")
+    given = {name: value for name, value in options.items() if value is not None}
+    settings = Settings(**{name: _READERS[name](value, "--" + name.replace("_", "-")) for name, value in given.items()})
+    if settings.mpi and settings.strategy == "dfs":
+        raise InputError(
+            "--strategy dfs does not run across ranks, since all would have to recurse in step: "
+            "use auto, which then overflows to LMDB"
+        )
+    return settings

@@ -1,0 +1,186 @@
+"""The transfer matrix in hash tables.
+
+Work goes in rounds of a few milliseconds. In the first half of a round the threads expand states and sort the
+children by shard; in the second they claim shards and insert. No table is shared, so none is locked. Between
+rounds every state lies in a table, in a frame or on disk, and the run can look at its memory, save or stop.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hybrid.budget import Allowance
+from hybrid.diagrams.completions import fill_memo
+from hybrid.diagrams.memo import Memo
+from hybrid.diagrams.problem import Problem
+from hybrid.diagrams.records import WEIGHT, Records
+from hybrid.diagrams.setup import new_memo, new_mover, new_records
+from hybrid.errors import HybridError
+from hybrid.jit.structs import Words, padded_words
+from hybrid.mapping import Mappings
+from hybrid.ranks import Ranks
+from hybrid.tables.blocks import Codec
+from hybrid.tables.hashing import SHARDS, Inserter
+from hybrid.tables.reading import Frame, Tally, discard, expand, rewind
+from hybrid.tables.routing import BY_RANK, BY_SHARD, Buckets, Delivery, deliver, route
+from hybrid.tables.tables import Tables
+from hybrid.team import Team
+
+_STATES_PER_THREAD = 32  # fewer are not worth waking a thread for
+_RECORDS_PER_THREAD = 128
+_MEMO_EFFORT = 100_000
+_FRAME_SHARE = 8  # a frame cannot be evicted cheaply, so it takes at most this part of the memory
+
+
+class Worker:
+    """One thread's buffers and counts."""
+
+    def __init__(self, problem: Problem, tables: Tables, memo: Memo, buckets: Buckets, ranks: int, mappings: Mappings) -> None:
+        capacity, columns = buckets.records.capacity, buckets.records.columns
+        self.out = new_records(capacity, columns, mappings)
+        self.mover = new_mover(problem, memo, self.out, mappings)
+        self.buckets = buckets
+        self.outgoing = new_buckets(capacity if ranks > 1 else 0, columns, ranks, mappings)
+        self.inserter = Inserter()
+        self.codec = Codec(tables.shards, columns, mappings)
+        self.tally = Tally(
+            sent=padded_words(tables.lanes * columns),
+            read=padded_words(tables.lanes * columns),
+            found=padded_words((problem.vertices + 1) * len(problem.limits) * columns),
+            found_row=len(problem.limits),
+        )
+
+
+def new_buckets(capacity: int, columns: int, buckets: int, mappings: Mappings) -> Buckets:
+    return Buckets(records=new_records(capacity, columns, mappings), starts=padded_words(buckets), stops=padded_words(buckets))
+
+
+class Transfer:
+    """The tables of one rank, and the rounds that move states from them to later ones."""
+
+    def __init__(self, problem: Problem, allowance: Allowance, ranks: Ranks, make_room: Callable[[], None], salt: int) -> None:
+        """`make_room` is called when children find no room. It frees some, or raises."""
+        self.allowance, self.ranks, self._make_room = allowance, ranks, make_room
+        columns, threads, capacity = allowance.columns, allowance.threads, allowance.buffer_records
+        self.mappings = mappings = Mappings()
+        self.tables = Tables(problem, columns, allowance.pool_bytes, allowance.page_bytes, salt, mappings)
+        self.tables.shards.capped = allowance.table_states is not None
+        self.memo = new_memo(allowance.memo_bytes, mappings)
+        rows = mappings.zeros((threads, capacity, WEIGHT + columns), np.int64)
+        starts, stops = np.zeros((2, threads, SHARDS), np.int64)
+        everything = Records(rows=rows, columns=columns)
+        self._delivery = Delivery(records=everything, slice_length=capacity, starts=starts, stops=stops)
+        self.workers = []
+        for number in range(threads):
+            records = Records(rows=rows[number], capacity=capacity, columns=columns)
+            buckets = Buckets(records=records, starts=starts[number], stops=stops[number])
+            self.workers.append(Worker(problem, self.tables, self.memo, buckets, ranks.size, mappings))
+        self.team = Team(threads)
+        self.failure: HybridError | None = None  # waits for the next pause, so that no rank leaves a collective
+        self.peak_states = 0
+        self.states_read = self.moves = 0
+
+    def close(self) -> None:
+        self.team.close()
+        self.mappings.release()
+
+    def start(self) -> None:
+        """Put in the start state: lane 0, no arch, the tail in place 0, and the weight 1."""
+        out = self.workers[0].out
+        out.rows[0], out.count = [1, 0, 0] + [1] * out.columns, self.ranks.rank == 0
+        self.accept()
+
+    def take(self, tables: Words) -> Frame:
+        """Detach tables for reading. Each page is freed as soon as its states are expanded."""
+        frame = self.tables.frame(tables, detach=True)
+        self.tables.frames.append(frame)
+        return frame
+
+    def take_some(self, tables: Words) -> Frame:
+        """Detach the first of these tables, and as many more as make a modest frame."""
+        fits = self.tables.pages[tables].cumsum() <= self.tables.pool.limit // _FRAME_SHARE
+        if self.allowance.table_states is not None:
+            fits &= self.tables.counts[tables].cumsum() <= self.allowance.table_states // _FRAME_SHARE
+        return self.take(tables[: max(fits.sum(), 1)])
+
+    def drop(self, frame: Frame) -> None:
+        """Forget a frame that has no state left, and free the pages that were still listed."""
+        self.tables.frames.remove(frame)
+        discard(self.tables.shards, frame)
+
+    def round(self, frame: Frame | None, most_records: int | None = None) -> None:
+        """Expand some of a frame's states, and insert the children. A rank with no frame only receives."""
+        limit = min(most_records or self.allowance.round_records, self.allowance.round_records)
+        members = min(self.team.size, limit // _RECORDS_PER_THREAD, frame.states // _STATES_PER_THREAD if frame else 0)
+        members = max(members, 1)
+        share = min(limit // members, self.allowance.thread_records)
+
+        def make_children(number: int) -> None:
+            worker = self.workers[number]
+            if frame:
+                expand(self.tables.shards, frame, worker.mover, worker.tally, share)
+            self._route(worker)
+
+        self.team.run(make_children, members)
+        if frame:
+            read = sum(worker.tally.states for worker in self.workers) - self.states_read
+            self.states_read += read
+            self.moves = sum(worker.tally.moves for worker in self.workers)
+            self.tables.states -= read
+            frame.states -= read
+            rewind(frame)
+            if not frame.states:
+                self.drop(frame)
+        self._send(members)
+        for worker in self.workers[:members]:
+            if worker.mover.wanted:
+                fill_memo(worker.mover, _MEMO_EFFORT)
+
+    def accept(self) -> None:
+        """Insert the records that have been put in the first worker's `out`, on whichever rank owns them."""
+        self._route(self.workers[0])
+        self._send(1)
+
+    def _route(self, worker: Worker) -> None:
+        if self.ranks.size > 1:
+            route(worker.out, worker.outgoing, self.ranks.size, BY_RANK)
+        else:
+            route(worker.out, worker.buckets, SHARDS, BY_SHARD)
+
+    def _send(self, members: int) -> None:
+        if self.ranks.size == 1:
+            self._insert(members)
+            return
+        for number, worker in enumerate(self.workers):
+            if number >= members:
+                worker.outgoing.stops[:] = worker.outgoing.starts
+        for _ in self.ranks.exchange([(worker.outgoing, worker.out) for worker in self.workers]):
+            self.team.run(lambda n: route(self.workers[n].out, self.workers[n].buckets, SHARDS, BY_SHARD), self.team.size)
+            self._insert(self.team.size)
+
+    def _insert(self, slices: int) -> None:
+        """Insert the routed records of the first few workers, making room as often as it takes."""
+        delivery = self._delivery
+        delivery.slices = slices
+        left = sum(worker.buckets.records.count for worker in self.workers[:slices])
+        self.peak_states = max(self.peak_states, self.tables.states + left)
+        while left and not self.failure:
+            delivery.next_shard[0] = 0
+            members = max(min(self.team.size, left // _RECORDS_PER_THREAD), 1)
+            left = sum(self.fill(lambda worker: deliver(self.tables.shards, worker.inserter, delivery), members))
+            if left and not self.tables.tidy():
+                try:
+                    self._make_room()
+                except HybridError as error:
+                    self.failure = error
+
+    def fill(self, task: Callable[[Worker], int], members: int) -> list[int]:
+        """Run a task that inserts on several threads, within the limit on states."""
+        if self.allowance.table_states is not None:
+            self.tables.shards.vacancies[0] = self.allowance.table_states - self.tables.states
+        results = self.team.run(lambda number: task(self.workers[number]), members)
+        for worker in self.workers[:members]:
+            self.tables.states += worker.inserter.added
+            worker.inserter.added = 0
+        self.peak_states = max(self.peak_states, self.tables.states)
+        return results
