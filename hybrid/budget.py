@@ -19,15 +19,19 @@ from hybrid.sizes import KIB, MIB, show_size, size_flag
 log = logging.getLogger("hybrid")
 
 DEFAULT_SHARE = 0.75  # of the memory that is really available
-LEAST_ROOM = 36 * MIB  # above the loaded process
+LEAST_ROOM = 40 * MIB  # above the loaded process
 MPI_BYTES = 16 * MIB  # what the MPI library grows by once messages flow
 MOST_THREADS = 64  # there are no more shards to insert into
 _MARGIN_BYTES = 6 * MIB  # Python's own objects, and huge pages rounding up
 _MAPPED_BYTES = 12 * MIB  # LMDB's mapped pages: a few MiB, and the large folios of one more read
-_DISK_THREAD_BYTES = 4 * MIB  # a write transaction, before and after LMDB copies it, and the tree pages it maps
+_DISK_THREAD_BYTES = 6 * MIB  # LMDB's own lists, and a write transaction before and after LMDB copies it
 _THREAD_BYTES = 768 * KIB  # a stack, a block, the tallies and the wants
 _MOST_RECORDS = 65536  # in one thread's round
 _DENSE_LOAD = 0.76  # the mean load of dense tables
+
+
+class CapReached(DoesNotFit):
+    """The process has reached the cap, and not through its tables."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,7 @@ def divide(problem: Problem, settings: Settings, cap: int, held: int, threads: i
     spare = problem.most_records
     threads = max(min(threads, MOST_THREADS, room // 6 // (_THREAD_BYTES + (BLOCK_RECORDS + spare) * record_bytes)), 1)
     records = min(max(room // 16 // (threads * record_bytes), BLOCK_RECORDS), _MOST_RECORDS)
-    disk_threads = max(min(threads, 4, room // (10 * _DISK_THREAD_BYTES)), 1)
+    disk_threads = max(min(threads, 4, room // (12 * _DISK_THREAD_BYTES)), 1)
     memo_bytes = min(_memo_bytes(problem, columns), room // 8)
     pool_bytes = room - _MARGIN_BYTES - memo_bytes - threads * (_THREAD_BYTES + (records + spare) * record_bytes)
     pool_bytes -= 8 * 5 * 64 * len(problem.lanes)  # the tables' headers
@@ -144,7 +148,7 @@ def bridge_cost(share: float) -> float:
 
     A fit to runs with all reductions at orders 16 to 22; `scripts/bench` measures it again.
     """
-    return min(max(share, 1e-9), 0.95) ** -1.7
+    return min(max(share, 1e-9), 0.95) ** -1.65
 
 
 @dataclass(frozen=True)
@@ -213,6 +217,12 @@ def watch(cap: int, untouched: int) -> tuple[int, int]:
     `untouched` is the part of the pool that is not yet resident, which is all that can still be given up.
     """
     resident = machine.rss()
+    if resident + untouched > cap - _MARGIN_BYTES // 2:
+        machine.trim_heap()
+        resident = machine.rss()
     if resident > cap - MIB // 2:
-        raise DoesNotFit(f"something outside the tables has grown the process to {show_size(resident)}, the cap")
+        raise CapReached(
+            f"something outside the tables has grown the process to {show_size(resident)}, which is the cap: "
+            "give a larger --memory, or run in a process that does nothing else"
+        )
     return resident, min(max(resident + untouched + _MARGIN_BYTES // 2 - cap, 0), untouched)

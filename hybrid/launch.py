@@ -163,6 +163,8 @@ def enumerate_curves(problem: Problem, settings: Settings, save_profile: Callabl
             run.execute()
         except IntegrityError:
             raise
+        except budget.CapReached as cause:
+            error = cause
         except DoesNotFit as cause:
             remedy = advice.what_would_fit(forecast, settings, run.allowance, held, ranks.size, store is not None)
             error = DoesNotFit(f"{cause}: {remedy}")

@@ -1,6 +1,7 @@
 """What this process may really use: memory and cores, within cgroups, Slurm and the CPU affinity."""
 
 import contextlib
+import ctypes
 import math
 import os
 import resource
@@ -23,6 +24,12 @@ def peak_rss() -> int:
         if line.startswith("VmHWM:"):
             return int(line.split()[1]) * KIB
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * KIB
+
+
+def trim_heap() -> None:
+    """Give back what malloc holds but does not use, where the C library can."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _read(path: Path) -> str:

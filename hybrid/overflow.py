@@ -17,7 +17,7 @@ from hybrid.diagrams.records import LANE_MASK, LANE_SHIFT, TAG, Records
 from hybrid.errors import DoesNotFit
 from hybrid.jit.structs import Words
 from hybrid.sizes import MIB
-from hybrid.store import Name, Store
+from hybrid.store import Chain, Store
 from hybrid.tables.blocks import Codec, DamagedBlock
 from hybrid.tables.hashing import SHARDS, insert
 from hybrid.tables.reading import Frame
@@ -32,11 +32,8 @@ _DEEPEST = 40
 
 
 @dataclass(slots=True)
-class _Pile:
-    number: int
-    depth: int  # how often it has been split
-    first: int = 0  # its blocks are numbered from `first` up to `stop`
-    stop: int = 0
+class _Pile(Chain):
+    depth: int = 0  # how often it has been split
     records: int = 0
 
 
@@ -46,7 +43,6 @@ class Overflow:
     def __init__(self, transfer: Transfer, store: Store) -> None:
         self._transfer, self._tables, self.store = transfer, transfer.tables, store
         self._piles: dict[int, list[_Pile]] = {}  # for each table; what it has in RAM belongs with the last
-        self._numbers = itertools.count()
         self._merged: dict[int, int] = {}  # the size of each lane's last merged shard, which the next will match
         self._sorter = new_buckets(BLOCK_RECORDS, transfer.allowance.columns, SHARDS, transfer.mappings)
         self.spilled = np.zeros(len(self._tables.counts), bool)
@@ -54,15 +50,14 @@ class Overflow:
 
     def _pile(self, table: int) -> _Pile:
         if table not in self._piles:
-            self._piles[table] = [_Pile(next(self._numbers), 0)]
+            self._piles[table] = [_Pile()]
             self.spilled[table] = True
         return self._piles[table][-1]
 
     @staticmethod
-    def _append(put: Callable[[Name, memoryview], None], pile: _Pile, codec: Codec, records: Records, start: int, stop: int) -> None:
+    def _append(put: Callable[[Chain, memoryview], None], pile: _Pile, codec: Codec, records: Records, start: int, stop: int) -> None:
         if stop > start:
-            put((pile.number, pile.stop), codec.pack(records, start, stop))
-            pile.stop += 1
+            put(pile, codec.pack(records, start, stop))
             pile.records += stop - start
 
     def evict(self, step: int, keep: Words | None = None) -> bool:
@@ -128,12 +123,11 @@ class Overflow:
                 self._append(put, pile_for(lane, bucket), codec, sorter.records, sorter.starts.item(bucket), sorter.stops.item(bucket))
 
     def _pop_block(self, table: int, pile: _Pile, worker: Worker) -> Records:
-        self.store.read(table % self._tables.lanes, (pile.number, pile.first), worker.codec.take)
+        self.store.pop(table % self._tables.lanes, pile, worker.codec.take)
         try:
             worker.codec.unpack(worker.out)
         except DamagedBlock:
             raise self.store.damaged() from None
-        pile.first += 1
         pile.records -= worker.out.count
         return worker.out
 
@@ -197,7 +191,7 @@ class Overflow:
         pile = self._piles[table].pop()
         if pile.depth >= _DEEPEST:
             raise DoesNotFit("there is no room to merge even a few states")
-        parts = [_Pile(next(self._numbers), pile.depth + 1) for _ in range(_PARTS)]
+        parts = [_Pile(depth=pile.depth + 1) for _ in range(_PARTS)]
         while pile.records:
             records = self._pop_block(table, pile, self._transfer.workers[0])
             self._deal(records, _PARTS, BY_PART + pile.depth, lambda lane, part: parts[part])
@@ -208,6 +202,7 @@ class Overflow:
         """Every block, checked, for a checkpoint."""
         for table in sorted(self._piles, key=lambda table: table % self._tables.lanes):
             for pile in self._piles[table]:
-                for number in range(pile.first, pile.stop):
-                    yield self.store.read(table % self._tables.lanes, (pile.number, number), codec.take)
+                chain = Chain(pile.head)
+                while chain.head:
+                    yield self.store.pop(table % self._tables.lanes, chain, codec.take)
         self.store.rest()

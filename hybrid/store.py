@@ -1,8 +1,8 @@
 """Blocks in LMDB.
 
 Each lane has a file of its own, which is deleted once the lane has been read. LMDB never shrinks a file, and
-data that is deleted soon enough never leaves the page cache. The pages that LMDB maps count as RSS, so the
-map is dropped after every few megabytes.
+data that is deleted soon enough never leaves the page cache. The pages that LMDB maps count as RSS, so
+blocks are only ever appended, which touches few of them, and the map is dropped after every few megabytes.
 """
 
 import contextlib
@@ -10,7 +10,7 @@ import os
 import struct
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
@@ -22,44 +22,75 @@ from hybrid.sizes import MIB, show_size
 from hybrid.tables.blocks import DamagedBlock
 
 T = TypeVar("T")
-Name = tuple[int, int]  # a pile's number, and the block's number in it
 TRANSACTION_BYTES = MIB  # a write transaction stays in RAM until it is committed
 _MAP_STEP = 64 * MIB
 _MAPPED_BYTES = 3 * MIB
 _PAGE = os.sysconf("SC_PAGE_SIZE")
-_KEY = struct.Struct(">QQ")
+# Scratch has one user and need not outlive a crash.
+_SCRATCH_MODE = {"lock": False, "sync": False, "metasync": False, "meminit": False, "max_spare_txns": 0}
+_NUMBER = struct.Struct(">Q")
 
 
-@dataclass
+@dataclass(slots=True)
+class Chain:
+    """Blocks of one lane, newest first. Each is stored under its number, after the number of the one before."""
+
+    head: int = 0
+
+
 class _File:
-    path: Path
-    environment: lmdb.Environment
-    map_size: int = _MAP_STEP
-    size: int = 0
-    modified: int = 0
-    lock: threading.Lock = field(default_factory=threading.Lock)
+    """A lane's file. An open environment holds megabytes of LMDB's own lists, so it is open only while in use."""
 
-    def note(self) -> None:
-        status = self.path.stat()
-        self.size, self.modified = status.st_size, status.st_mtime_ns
+    def __init__(self, path: Path) -> None:
+        self.path, self.lock = path, threading.Lock()
+        self._environment: lmdb.Environment | None = None
+        self._blocks = self.size = self._modified = 0
 
-    def check(self) -> None:
-        """LMDB trusts its file: reading one that was cut short would end in SIGBUS."""
-        status = self.path.stat()
-        if (status.st_size, status.st_mtime_ns) != (self.size, self.modified):
-            raise DamagedBlock
+    def _open(self, room: int) -> lmdb.Environment:
+        if self.size:  # LMDB trusts its file: reading one that was cut short would end in SIGBUS
+            status = self.path.stat()
+            if (status.st_size, status.st_mtime_ns) != (self.size, self._modified):
+                raise DamagedBlock
+        if self._environment is None:
+            map_size = (self.size + room) // _MAP_STEP * _MAP_STEP + 2 * _MAP_STEP
+            self._environment = lmdb.open(os.fspath(self.path), map_size, subdir=False, lib_version=0, **_SCRATCH_MODE)
+        return self._environment
+
+    def close(self) -> None:
+        if self._environment is not None:
+            self._environment.close()
+            self._environment = None
 
     def unmap(self) -> None:
-        self.environment.set_mapsize(self.map_size)
+        """Setting the map's size, even to what it was, drops its pages."""
+        if self._environment is not None:
+            self._environment.set_mapsize(self._environment.info()["map_size"])
 
+    def append(self, batch: list[tuple[Chain, bytearray]], most: int) -> int:
+        """Commit some blocks, each at the head of its chain. Gives the bytes by which the file grew."""
+        before, items = self.size, []
+        for chain, value in batch:
+            _NUMBER.pack_into(value, 0, chain.head)
+            self._blocks = chain.head = self._blocks + 1
+            items.append((_NUMBER.pack(self._blocks), value))
+        try:
+            with self._open(most).begin(write=True) as transaction:
+                transaction.cursor().putmulti(items, append=True)
+        finally:
+            self.close()
+        status = self.path.stat()
+        self.size, self._modified = status.st_size, status.st_mtime_ns
+        return self.size - before
 
-def _open(path: Path) -> _File:
-    environment = lmdb.open(
-        os.fspath(path), _MAP_STEP, subdir=False, lock=False, sync=False, metasync=False, meminit=False, max_spare_txns=0, lib_version=0
-    )
-    file = _File(path, environment)
-    file.note()
-    return file
+    def pop(self, chain: Chain, take: Callable[[memoryview], T]) -> T:
+        with self._open(0).begin(buffers=True) as transaction:
+            value = transaction.get(_NUMBER.pack(chain.head), b"")
+            result = take(value[_NUMBER.size :])
+            (following,) = _NUMBER.unpack_from(value)
+        if following >= chain.head:
+            raise DamagedBlock
+        chain.head = following
+        return result
 
 
 class Store:
@@ -69,22 +100,20 @@ class Store:
         self._scratch, self.workdir, self._max_disk = scratch, scratch.folder.parent, max_disk
         self._files: dict[int, _File] = {}
         self._reading, self._accounting = threading.Lock(), threading.Lock()
-        self._mapped: _File | None = None  # the one file whose pages may still be mapped
+        self._mapped: _File | None = None  # the one file that is open for reading
         self._statm = os.open("/proc/self/statm", os.O_RDONLY)
         self._unmapped_rss = 0
         self.disk_bytes = 0
         try:  # some cluster file systems cannot hold LMDB: find out now, not at the peak
-            file = _open(self._scratch.store_path(0))
-            with contextlib.closing(file.environment), file.environment.begin(write=True) as transaction:
-                transaction.put(b"probe", b"")
-            file.path.unlink()
+            probe = _File(scratch.store_path(0))
+            probe.append([(Chain(), bytearray(_NUMBER.size))], 0)
+            probe.path.unlink()
         except (lmdb.Error, OSError) as error:
             self.close()
             raise InputError(f"LMDB cannot write in {self.workdir} ({error}): give a --workdir on a local disk with room") from None
 
     def close(self) -> None:
-        for file in self._files.values():
-            file.environment.close()
+        self.rest()
         os.close(self._statm)
 
     def damaged(self) -> StorageError:
@@ -94,15 +123,17 @@ class Store:
         )
 
     @contextlib.contextmanager
-    def writing(self, lane: int) -> Iterator[Callable[[Name, memoryview], None]]:
-        """Gives a function that stores a block. The blocks are committed in bounded transactions."""
-        batch: list[tuple[bytes, bytes]] = []
+    def writing(self, lane: int) -> Iterator[Callable[[Chain, memoryview], None]]:
+        """Gives a function that adds a block to a chain. The blocks are committed in bounded transactions."""
+        batch: list[tuple[Chain, bytearray]] = []
         size = 0
 
-        def put(name: Name, block: memoryview) -> None:
+        def put(chain: Chain, block: memoryview) -> None:
             nonlocal size
-            batch.append((_KEY.pack(*name), bytes(block)))
-            size += len(block) + (_PAGE if len(block) > _PAGE // 4 else 64)
+            value = bytearray(_NUMBER.size)
+            value += block
+            batch.append((chain, value))
+            size += len(value) + (_PAGE if len(value) > _PAGE // 4 else 64)
             if size >= TRANSACTION_BYTES:
                 self._commit(lane, batch, size)
                 batch.clear()
@@ -112,7 +143,7 @@ class Store:
         if batch:
             self._commit(lane, batch, size)
 
-    def _commit(self, lane: int, batch: list[tuple[bytes, bytes]], size: int) -> None:
+    def _commit(self, lane: int, batch: list[tuple[Chain, bytearray]], size: int) -> None:
         most = 2 * size + 16 * _PAGE  # pages may be half full, and the tree's changed pages are copied
         try:
             with self._accounting:
@@ -120,20 +151,10 @@ class Store:
                     raise DoesNotFit(f"the overflow store would pass --max-disk {show_size(self._max_disk)}")
                 self.disk_bytes += most
                 if lane not in self._files:
-                    self._files[lane] = _open(self._scratch.store_path(lane))
-                    self.disk_bytes += self._files[lane].size
+                    self._files[lane] = _File(self._scratch.store_path(lane))
                 file = self._files[lane]
             with file.lock:
-                file.check()
-                before = file.size
-                if before + most + _MAP_STEP // 2 > file.map_size:
-                    file.map_size += _MAP_STEP
-                    file.unmap()
-                with file.environment.begin(write=True) as transaction:
-                    transaction.cursor().putmulti(batch)
-                file.unmap()
-                file.note()
-                grown = file.size - before
+                grown = file.append(batch, most)
             with self._accounting:
                 self.disk_bytes += grown - most
         except (DamagedBlock, FileNotFoundError):
@@ -147,34 +168,32 @@ class Store:
     def _file_rss(self) -> int:
         return int(os.pread(self._statm, 128, 0).split()[2]) * _PAGE
 
-    def read(self, lane: int, name: Name, take: Callable[[memoryview], T]) -> T:
-        """Hand a block to `take`, which must copy it, and may raise DamagedBlock."""
+    def pop(self, lane: int, chain: Chain, take: Callable[[memoryview], T]) -> T:
+        """Hand a chain's first block to `take`, which must copy and check it, and move the chain on."""
         file = self._files[lane]
-        with self._reading, file.lock:
+        with self._reading:
+            if self._mapped is not file:
+                self.rest()
+                self._mapped, self._unmapped_rss = file, self._file_rss()
             try:
-                if self._mapped is not file or self._file_rss() > self._unmapped_rss + _MAPPED_BYTES:
-                    self._unmap()
-                    self._mapped = file
-                file.check()
-                with file.environment.begin(buffers=True) as transaction:
-                    return take(transaction.get(_KEY.pack(*name), b""))
+                with file.lock:
+                    if self._file_rss() > self._unmapped_rss + _MAPPED_BYTES:
+                        file.unmap()
+                        self._unmapped_rss = self._file_rss()
+                    return file.pop(chain, take)
             except (DamagedBlock, lmdb.Error, OSError):
                 raise self.damaged() from None
 
-    def _unmap(self) -> None:
-        if self._mapped:
-            self._mapped.unmap()
-        self._mapped, self._unmapped_rss = None, self._file_rss()
-
     def rest(self) -> None:
-        """Drop the pages that reading left mapped. No other thread may be using the store."""
-        with contextlib.suppress(lmdb.Error):  # the next read or write reports it
-            self._unmap()
+        """Close the file that reading left open."""
+        if self._mapped:
+            with self._mapped.lock:
+                self._mapped.close()
+        self._mapped = None
 
     def discard(self, lane: int) -> None:
         """Delete a lane's file. No other thread may be using the store."""
         self.rest()
         if file := self._files.pop(lane, None):
-            file.environment.close()
             file.path.unlink(missing_ok=True)
             self.disk_bytes -= file.size

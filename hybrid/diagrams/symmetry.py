@@ -26,13 +26,13 @@ def _walk(state: State, ring: Bytes, root: int, ends: int) -> tuple[int, int]:
     met = tree = closes = 0
     state.met[root] = popcount(ends)
     for place in range(popcount(ends)):
-        far, this = end ^ 1, 1 << end
+        far = end ^ 1
         crossing = open_ends >> far & 1
-        open_ends = choose(crossing, open_ends & ~state.members[state.region[far]] | this, open_ends)
+        open_ends = (open_ends | crossing << end) & ~(state.members[state.region[far]] & -crossing)
         tree, closes = wrapping_add(tree << 1, crossing), wrapping_add(closes << 1, met >> far & 1)
-        met |= this
+        met |= 1 << end
         state.met[end] = place
-        end = ring[end ^ crossing]
+        end = choose(crossing, ring[far], ring[end])
     return tree, closes
 
 
