@@ -1,0 +1,63 @@
+"""Count alternating knot diagrams and tangles exactly, under a fixed RAM cap.
+
+>>> import hybrid
+>>> hybrid.count(6, memory="512M").G
+[1, 2, 8, 42, 260, 1796, 13396]
+
+The names in `__all__` are the public API. The modules behind them are not, and may change.
+"""
+
+import logging
+
+from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped, StorageError
+from hybrid.files.profiles import load_profile
+from hybrid.files.results import load_result
+from hybrid.reports import RunRecord, Stage, Step
+from hybrid.results import CountResult, CurvesResult, Profile, ProfiledRun, TanglesResult
+from hybrid.settings import Progress
+from hybrid.tasks.comparing import Comparison, compare
+from hybrid.tasks.counting import count, curves, profile, tangles
+from hybrid.tasks.fitting import Fits, fit
+from hybrid.tasks.planning import Plan, plan
+from hybrid.tasks.plotting import plot
+from hybrid.tasks.tracing import Trace, trace
+from hybrid.tasks.verifying import Verification, verify
+from hybrid.version import VERSION
+
+__version__ = VERSION
+__all__ = [
+    "Comparison",
+    "CountResult",
+    "CurvesResult",
+    "DoesNotFit",
+    "Fits",
+    "HybridError",
+    "InputError",
+    "IntegrityError",
+    "Plan",
+    "Profile",
+    "ProfiledRun",
+    "Progress",
+    "RunRecord",
+    "Stage",
+    "Step",
+    "Stopped",
+    "StorageError",
+    "TanglesResult",
+    "Trace",
+    "Verification",
+    "compare",
+    "count",
+    "curves",
+    "fit",
+    "load_profile",
+    "load_result",
+    "plan",
+    "plot",
+    "profile",
+    "tangles",
+    "trace",
+    "verify",
+]
+
+logging.getLogger("hybrid").addHandler(logging.NullHandler())

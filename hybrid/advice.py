@@ -53,7 +53,9 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
     return Outlook(fits, spans, disk, disk + in_ram, seconds * (1 + _SPILL_SLOWDOWN * spilled))
 
 
-def what_would_fit(forecast: Forecast, settings: Settings, allowance: Allowance, held: int, ranks: int, had_store: bool) -> str:
+def what_would_fit(
+    forecast: Forecast, settings: Settings, allowance: Allowance, held: int, ranks: int, had_store: bool
+) -> str:
     """The remedy for a run that did not fit."""
     capacity, remedies = allowance.capacity(forecast), []
     if had_store:

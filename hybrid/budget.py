@@ -91,7 +91,9 @@ def _memo_bytes(problem: Problem, columns: int) -> int:
     return int(MIB * max(rate, 1) * columns)
 
 
-def divide(problem: Problem, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
+def divide(
+    problem: Problem, settings: Settings, cap: int, held: int, threads: int, expected_states: float
+) -> Allowance:
     """Divide what the cap leaves above the `held` bytes that the process has already."""
     room = cap - held - MPI_BYTES * settings.mpi
     if room < LEAST_ROOM - 6 * MIB:
@@ -119,7 +121,17 @@ def divide(problem: Problem, settings: Settings, cap: int, held: int, threads: i
     wanted = min(pool_bytes, expected_states * state_bytes(problem))
     page_bytes = min(max(1 << int(max(wanted / 2**16, pool_bytes / 2**24, 1)).bit_length(), 512), 32 * KIB)
     return Allowance(
-        cap, columns, threads, disk_threads, records + spare, thread_records, round_records, memo_bytes, pool_bytes, page_bytes, table_states
+        cap,
+        columns,
+        threads,
+        disk_threads,
+        records + spare,
+        thread_records,
+        round_records,
+        memo_bytes,
+        pool_bytes,
+        page_bytes,
+        table_states,
     )
 
 
@@ -167,7 +179,12 @@ class Monitor:
     LAND_SHARE = 0.4
 
     def __init__(self, strategy: str, most_cost: float, capacity: float, forecast: Forecast) -> None:
-        self._strategy, self._most_cost, self._capacity, self._forecast = strategy, most_cost, capacity, forecast
+        self._strategy, self._most_cost, self._capacity, self._forecast = (
+            strategy,
+            most_cost,
+            capacity,
+            forecast,
+        )
         self._previous = 0
         self._scale = 1.0  # measured over forecast
         self.may_bridge = strategy in ("auto", "dfs")
@@ -203,12 +220,19 @@ class Monitor:
             return None
         if self._strategy == "auto" and self.cost > self._most_cost:
             self.may_bridge = False
-            self.why_not = f", and a bridge would cost about {self.cost:.3g}x a pure run, over the limit of {self._most_cost:g}x"
+            self.why_not = (
+                f", and a bridge would cost about {self.cost:.3g}x a pure run, over the limit of {self._most_cost:g}x"
+            )
             return None
         live, last = self._forecast.live, len(self._forecast.live) - 1
         later = range(max(step, self._forecast.peak_step) + 1, last)
-        landing = next((t for t in later if self._scale * live[t] <= self.LAND_SHARE * self._capacity), max(last, step + 1))
-        return Switch("dfs", f"{why}; bridging to step {landing}, at about {self.cost:.1f}x a pure run's moves", landing)
+        landing = next(
+            (t for t in later if self._scale * live[t] <= self.LAND_SHARE * self._capacity),
+            max(last, step + 1),
+        )
+        return Switch(
+            "dfs", f"{why}; bridging to step {landing}, at about {self.cost:.1f}x a pure run's moves", landing
+        )
 
 
 def watch(cap: int, untouched: int) -> tuple[int, int]:

@@ -72,14 +72,20 @@ class Checkpoint:
             self.folder.mkdir(parents=True, exist_ok=True)
             names = sorted(set(os.listdir(self.folder)) - {"lost+found"})
             if names and _LOCK not in names and not self._has_our_manifest():
-                raise InputError(f"{self.folder} holds other files, such as {names[0]}: give --checkpoint an empty folder")
+                raise InputError(
+                    f"{self.folder} holds other files, such as {names[0]}: give --checkpoint an empty folder"
+                )
             self._lock = os.open(self.folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o644)
         except OSError as error:
-            raise InputError(f"cannot keep checkpoints in {self.folder} ({error.strerror}): give another folder") from None
+            raise InputError(
+                f"cannot keep checkpoints in {self.folder} ({error.strerror}): give another folder"
+            ) from None
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
-            raise InputError(f"a live run holds {self.folder}: wait for it to end, or give another --checkpoint") from None
+            raise InputError(
+                f"a live run holds {self.folder}: wait for it to end, or give another --checkpoint"
+            ) from None
         except OSError:
             log.warning("%s cannot be locked: see to it that no other run uses it", self.folder)
 
@@ -181,7 +187,12 @@ class Checkpoint:
                 os.close(descriptor)
 
     def _write_manifest(self, content: dict[str, Any]) -> None:
-        manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": _digest(content), "content": content}
+        manifest = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "checksum": _digest(content),
+            "content": content,
+        }
         with self._writing(_DRAFT) as file:
             file.write(json.dumps(manifest).encode())
         self._sync_folder()

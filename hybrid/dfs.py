@@ -39,7 +39,9 @@ class Bridge:
         free = tables.capacity_bytes - tables.used_bytes
         if most is None:
             return free / _RECORD_BYTES, free / tables.capacity_bytes
-        return min(free / _RECORD_BYTES, most - tables.states), min(free / tables.capacity_bytes, 1 - tables.states / most)
+        return min(free / _RECORD_BYTES, most - tables.states), min(
+            free / tables.capacity_bytes, 1 - tables.states / most
+        )
 
     def crowded(self, depth: int = 0) -> bool:
         """Whether it is time to recurse. Each level leaves some room to those below it."""
@@ -81,7 +83,9 @@ class Bridge:
         tables = self._tables.of_lanes(np.array([lane]))
         if not self._tables.counts[tables].any():
             return True
-        return self._expand(self._transfer.take(tables), self._tables.lane_steps.item(lane), self._place.item(lane), depth)
+        return self._expand(
+            self._transfer.take(tables), self._tables.lane_steps.item(lane), self._place.item(lane), depth
+        )
 
     def _expand(self, frame: Frame, step: int, place: int, depth: int) -> bool:
         while frame.states:

@@ -48,13 +48,19 @@ class Run:
         self.forecast, self.allowance, self._settings, self._around = forecast, allowance, settings, around
         self._ranks, saved = around.ranks, around.checkpoint and around.checkpoint.saved
         self.transfer = Transfer(problem, allowance, around.ranks, self._make_room, saved["generation"] if saved else 0)
-        self.ledger = Ledger(problem, allowance.columns, [worker.tally for worker in self.transfer.workers], around.ranks)
+        self.ledger = Ledger(
+            problem, allowance.columns, [worker.tally for worker in self.transfer.workers], around.ranks
+        )
         self.journal = Journal(problem.steps, around.began)
         self._overflow = Overflow(self.transfer, around.store) if around.store else None
         self._bridge = Bridge(problem, self.transfer, self._pause_bridge)
         strategy = "lmdb" if settings.strategy == "auto" and around.ranks.size > 1 else settings.strategy
-        self.monitor = Monitor(strategy, settings.bridge_cost, allowance.capacity(forecast) * around.ranks.size, forecast)
-        self._snapshots = around.checkpoint and Snapshots(around.checkpoint, settings.checkpoint_every, self.transfer, self._overflow)
+        self.monitor = Monitor(
+            strategy, settings.bridge_cost, allowance.capacity(forecast) * around.ranks.size, forecast
+        )
+        self._snapshots = around.checkpoint and Snapshots(
+            around.checkpoint, settings.checkpoint_every, self.transfer, self._overflow
+        )
         self.transfer.tables.pack(budget.packing(self.monitor.share))
         self.step = 0  # the first that is not finished
         self.stage = "transfer"
@@ -112,7 +118,10 @@ class Run:
         self.journal.note(step, readings, live=not self.journal.steps[step].live_states)
         if not any(reading.on_disk for reading in readings):
             self._spilling = False
-            self._enter("transfer", "the bridge has landed" if self.stage == "dfs" else "the store is empty, and the tables fit again")
+            self._enter(
+                "transfer",
+                "the bridge has landed" if self.stage == "dfs" else "the store is empty, and the tables fit again",
+            )
         else:
             self._enter("lmdb", "")
         switch = self.monitor.before_step(step, self.journal.live) if self.stage == "transfer" else None
@@ -175,7 +184,12 @@ class Run:
         return self.stage == "dfs"
 
     def _read(self, busy: bool) -> list[Reading]:
-        transfer, tables, overflow, snapshots = self.transfer, self.transfer.tables, self._overflow, self._snapshots
+        transfer, tables, overflow, snapshots = (
+            self.transfer,
+            self.transfer.tables,
+            self._overflow,
+            self._snapshots,
+        )
         if not busy or time.monotonic() > self._watched + _WATCH_SECONDS:
             self._watched = time.monotonic()
             try:

@@ -30,7 +30,8 @@ def _extrapolate(sizes: Sequence[int], values: Sequence[float], size: int) -> fl
     points = [(p + 1, math.log(max(value, 1))) for p, value in zip(sizes, values, strict=True)][-3:]
     alpha, rate = 0.0, math.log(_DEFAULT_GROWTH)
     slopes = [
-        ((v2 - v1) / (p2 - p1), math.log(p2 / p1) / (p2 - p1)) for (p1, v1), (p2, v2) in zip(points, points[1:], strict=False)
+        ((v2 - v1) / (p2 - p1), math.log(p2 / p1) / (p2 - p1))
+        for (p1, v1), (p2, v2) in zip(points, points[1:], strict=False)
     ]
     if len(slopes) == 2:
         alpha = min(max((slopes[1][0] - slopes[0][0]) / (slopes[0][1] - slopes[1][1]), 0), 2.5)
@@ -71,7 +72,10 @@ class Forecast:
 
     def at_order(self, order: int) -> "Forecast":
         pilots = [pilot for pilot in self.pilots if pilot.problem.order <= order]
-        return Forecast(with_order(self.problem, order), pilots)
+        return Forecast(
+            dataclasses.replace(self.problem, order=order, tangencies=min(self.problem.tangencies, order)),
+            pilots,
+        )
 
     @property
     def seconds_per_move(self) -> float:
@@ -85,20 +89,18 @@ class Forecast:
         return min(max(extra, whole / 3), whole) * ((self.problem.vertices + 1) / (last.problem.vertices + 1)) ** 0.5
 
 
-def with_order(problem: Problem, order: int) -> Problem:
-    return dataclasses.replace(problem, order=order, tangencies=min(problem.tangencies, order))
-
-
-def make_forecast(problem: Problem, fly: Callable[[Problem], Pilot], share: float, most_moves: float) -> Forecast:
+def make_forecast(problem: Problem, fly: Callable[[Forecast], Pilot], share: float, most_moves: float) -> Forecast:
     """Run ever larger pilots, while the next would cost at most `share` of the run itself and `most_moves`."""
     stride = 3 if problem.kind == "tangles" else 2  # the period of the counts' unevenness
-    forecast, pilots = Forecast(problem), []
-    for order in range(problem.order % stride + (4 * (problem.order > 11) if stride == 2 else 0), problem.order + 1, stride):
-        moves = forecast.at_order(order).total_moves
-        if pilots and moves > max(min(share * forecast.total_moves, most_moves), _CHEAP_MOVES):
+    forecast, pilots = Forecast(problem), list[Pilot]()
+    for order in range(
+        problem.order % stride + (4 * (problem.order > 11) if stride == 2 else 0), problem.order + 1, stride
+    ):
+        pilot = forecast.at_order(order)
+        if pilots and pilot.total_moves > max(min(share * forecast.total_moves, most_moves), _CHEAP_MOVES):
             break
         try:
-            pilots.append(fly(with_order(problem, order)))
+            pilots.append(fly(pilot))
         except DoesNotFit:
             break
         forecast = Forecast(problem, pilots)

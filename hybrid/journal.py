@@ -48,7 +48,11 @@ class Journal:
 
     def enter(self, kind: str, first: int, last: int) -> None:
         """Say that some steps are of one kind, in place of what was said of them before."""
-        stages = [stage for stage in self.stages if stage.first_step < first or (stage.first_step, stage.kind) == (first, "dfs")]
+        stages = [
+            stage
+            for stage in self.stages
+            if stage.first_step < first or (stage.first_step, stage.kind) == (first, "dfs")
+        ]
         if stages and stages[-1].kind == kind:
             first = stages.pop().first_step
         elif stages:  # a bridge that was abandoned in its first step keeps that step
@@ -63,7 +67,7 @@ class Journal:
         row.states += total.states - self._totals[0]
         row.moves += total.moves - self._totals[1]
         self.bytes_sent += total.bytes_sent - self._totals[2]
-        row.seconds += now - self._noted
+        row.seconds = round(row.seconds + now - self._noted, 6)
         self._totals, self._noted, self.live = (total.states, total.moves, total.bytes_sent), now, total.live
         row.table_bytes = max(row.table_bytes, total.table_bytes)
         row.disk_bytes = max(row.disk_bytes, total.disk_bytes)

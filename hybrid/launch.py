@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import logging
+import os
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -66,13 +67,14 @@ class Launch:
         peak = machine.peak_rss()
         return max(peak if peak > self._earlier_peak else machine.rss(), self._compiler_peak)
 
-    def _fly(self, problem: Problem) -> Pilot:
+    def _fly(self, forecast: Forecast) -> Pilot:
         from hybrid.driver import Run, Surroundings
 
         settings = Settings(strategy="transfer", max_states=self.settings.max_states)
-        held = machine.rss()
-        allowance = budget.divide(problem, settings, min(self.cap, held + _PILOT_ROOM), held, self.threads, 0)
-        run = Run(Forecast(problem), settings, allowance, Surroundings(Ranks(), self.stopper, time.monotonic()))
+        problem, held = forecast.problem, machine.rss()
+        cap = min(self.cap, held + _PILOT_ROOM)
+        allowance = budget.divide(problem, settings, cap, held, self.threads, forecast.peak_live)
+        run = Run(forecast, settings, allowance, Surroundings(Ranks(), self.stopper, time.monotonic()))
         run.execute()
         steps = run.journal.steps
         return Pilot(problem, [s.live_states for s in steps], [s.moves for s in steps], sum(s.seconds for s in steps))
@@ -113,12 +115,19 @@ def _scratch(settings: Settings) -> Scratch | None:
     return Scratch(workdir) if workdir else None
 
 
-def _warn(run: "Run", settings: Settings, scratch: Scratch | None, ranks: Ranks) -> None:
+def free_disk(settings: Settings) -> int:
+    """The room where the overflow store would go."""
+    workdir = settings.workdir or default_workdir()
+    folders = [workdir.absolute(), *workdir.absolute().parents] if workdir else []
+    return next((shutil.disk_usage(folder).free for folder in folders if os.path.isdir(folder)), 0)
+
+
+def _warn(run: "Run", settings: Settings, ranks: Ranks) -> None:
     if run.allowance.threads < (settings.threads or 0):
         log.info("using %d threads: more would not fit the cap, or would find no work", run.allowance.threads)
     outlook = advice.outlook(run.forecast, settings, run.allowance, ranks.size)
-    if scratch and outlook.disk_bytes:
-        free = shutil.disk_usage(scratch.folder).free // ranks.on_host
+    if outlook.disk_bytes:
+        free = free_disk(settings) // ranks.on_host
         room = free if settings.max_disk is None else min(free, settings.max_disk)
         if outlook.disk_bytes / ranks.size > room:
             log.warning(
@@ -126,10 +135,16 @@ def _warn(run: "Run", settings: Settings, scratch: Scratch | None, ranks: Ranks)
                 *(show_size(size) for size in (outlook.disk_bytes / ranks.size, room)),
             )
     if settings.checkpoint and 2 * outlook.checkpoint_bytes > (free := shutil.disk_usage(settings.checkpoint).free):
-        log.warning("two checkpoints at the peak may take %s, and the disk has %s", show_size(2 * outlook.checkpoint_bytes), show_size(free))
+        log.warning(
+            "two checkpoints at the peak may take %s, and the disk has %s",
+            show_size(2 * outlook.checkpoint_bytes),
+            show_size(free),
+        )
 
 
-def enumerate_curves(problem: Problem, settings: Settings, save_profile: Callable[[list[Step], RunRecord], None] | None) -> Outcome:
+def enumerate_curves(
+    problem: Problem, settings: Settings, save_profile: Callable[[list[Step], RunRecord], None] | None
+) -> Outcome:
     launch = Launch(settings)
     ranks = launch.ranks
     with _aborting(ranks), contextlib.ExitStack() as stack:
@@ -157,7 +172,7 @@ def enumerate_curves(problem: Problem, settings: Settings, save_profile: Callabl
         observer = Observer(settings.progress, save_profile if ranks.rank == 0 else None, ranks.size)
         around = Surroundings(ranks, launch.stopper, launch.began, store, checkpoint, observer.look)
         run = Run(forecast, settings, launch.allowance(forecast), around)
-        _warn(run, settings, scratch, ranks)
+        _warn(run, settings, ranks)
         error: HybridError | None = None
         try:
             run.execute()

@@ -54,8 +54,8 @@ def _cgroups(controller: str, root: Path) -> Iterator[Path]:
     for line in _read(root / "proc/self/mountinfo").splitlines():
         mount, _, source = (part.split() for part in line.partition(" - "))
         if source and source[0] in paths and (source[0] == "cgroup2" or controller in source[-1].split(",")):
-            path = paths[source[0]]
-            inside = path.relative_to(mount[3]) if path.is_relative_to(mount[3]) else Path()
+            own = paths[source[0]]
+            inside = own.relative_to(mount[3]) if own.is_relative_to(mount[3]) else Path()
             for folder in (inside, *inside.parents):
                 yield root / mount[4].lstrip("/") / folder
 
@@ -110,4 +110,7 @@ def is_in_ram(folder: Path) -> bool:
     """Whether a folder's file system keeps its files in memory."""
     folder = folder.resolve()
     mounts = [mount for mount in psutil.disk_partitions(all=True) if folder.is_relative_to(mount.mountpoint)]
-    return bool(mounts) and max(reversed(mounts), key=lambda mount: len(mount.mountpoint)).fstype in ("tmpfs", "ramfs")
+    return bool(mounts) and max(reversed(mounts), key=lambda mount: len(mount.mountpoint)).fstype in (
+        "tmpfs",
+        "ramfs",
+    )

@@ -24,7 +24,9 @@ class Mappings:
         try:
             mapping = mmap.mmap(-1, max(size, 1), flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
         except OSError:
-            raise DoesNotFit(f"the system refuses {show_size(size)} of memory: give a lower --memory, or raise ulimit -v") from None
+            raise DoesNotFit(
+                f"the system refuses {show_size(size)} of memory: give a lower --memory, or raise ulimit -v"
+            ) from None
         if huge_pages and size > 8 * MIB:
             with contextlib.suppress(OSError):
                 mapping.madvise(mmap.MADV_HUGEPAGE)

@@ -56,7 +56,11 @@ class MpiRanks(Ranks):
             received = incoming * (part + 1) // parts - incoming * part // parts
             for thread, (buckets, inbox) in enumerate(boxes):
                 out, into, width = sent[:, thread], received[:, thread], inbox.rows.shape[1]
-                source = [buckets.records.rows, (out * width, (buckets.starts + skipped[:, thread]) * width), MPI.INT64_T]
+                source = [
+                    buckets.records.rows,
+                    (out * width, (buckets.starts + skipped[:, thread]) * width),
+                    MPI.INT64_T,
+                ]
                 target = [inbox.rows, (into * width, (into.cumsum() - into) * width), MPI.INT64_T]
                 _wait(self._world.Ialltoallv(source, target))
                 self.bytes_sent += 8 * width * int(out.sum() - out[self.rank])

@@ -20,7 +20,10 @@ _PROFILE_SECONDS = 5.0
 
 class Observer:
     def __init__(
-        self, progress: Callable[[Progress], None] | None, save_profile: Callable[[list[Step], RunRecord], None] | None, ranks: int
+        self,
+        progress: Callable[[Progress], None] | None,
+        save_profile: Callable[[list[Step], RunRecord], None] | None,
+        ranks: int,
     ) -> None:
         self._progress, self._save_profile, self._ranks = progress, save_profile, ranks
         self._told = self._saved = 0.0
@@ -54,6 +57,19 @@ class Observer:
         if run.stage == "dfs":
             left = max(forecast.total_moves * run.monitor.cost - done, done / 20)
         made = done - self._start[1]
-        pace = (now - self._start[0]) / made if made > forecast.total_moves / 100 else forecast.seconds_per_move / self._ranks
+        pace = (
+            (now - self._start[0]) / made
+            if made > forecast.total_moves / 100
+            else forecast.seconds_per_move / self._ranks
+        )
         fraction = done / max(done + left, 1)
-        return Progress(run.step, run.problem.steps - 1, run.stage, run.journal.live, run.rss, run.allowance.cap, fraction, left * pace)
+        return Progress(
+            run.step,
+            run.problem.steps - 1,
+            run.stage,
+            run.journal.live,
+            run.rss,
+            run.allowance.cap,
+            fraction,
+            left * pace,
+        )

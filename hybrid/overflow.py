@@ -55,7 +55,14 @@ class Overflow:
         return self._piles[table][-1]
 
     @staticmethod
-    def _append(put: Callable[[Chain, memoryview], None], pile: _Pile, codec: Codec, records: Records, start: int, stop: int) -> None:
+    def _append(
+        put: Callable[[Chain, memoryview], None],
+        pile: _Pile,
+        codec: Codec,
+        records: Records,
+        start: int,
+        stop: int,
+    ) -> None:
         if stop > start:
             put(pile, codec.pack(records, start, stop))
             pile.records += stop - start
@@ -84,7 +91,9 @@ class Overflow:
             jobs.append((lane, [(self._pile(table), tables.frame(np.array([table]), True)) for table in group]))
         # Tasks of a few tables keep the threads equally busy, and taking the lanes in turn keeps them apart.
         size = max(len(chosen) // (8 * transfer.allowance.disk_threads), 4)
-        tasks = iter([(lane, group[at : at + size]) for at in range(0, SHARDS, size) for lane, group in jobs if group[at:]])
+        tasks = iter(
+            [(lane, group[at : at + size]) for at in range(0, SHARDS, size) for lane, group in jobs if group[at:]]
+        )
 
         def write(number: int) -> None:
             worker = transfer.workers[number]
@@ -116,11 +125,22 @@ class Overflow:
 
     def _deal(self, records: Records, buckets: int, salt: int, pile_for: Callable[[int, int], _Pile]) -> None:
         """Append each of a block's worth of records to the pile of its bucket."""
-        lane, sorter, codec = records.rows.item(0, TAG) >> LANE_SHIFT & LANE_MASK, self._sorter, self._transfer.workers[0].codec
+        lane, sorter, codec = (
+            records.rows.item(0, TAG) >> LANE_SHIFT & LANE_MASK,
+            self._sorter,
+            self._transfer.workers[0].codec,
+        )
         route(records, sorter, buckets, salt)
         with self.store.writing(lane) as put:
             for bucket in np.flatnonzero((sorter.stops - sorter.starts)[:buckets]).tolist():
-                self._append(put, pile_for(lane, bucket), codec, sorter.records, sorter.starts.item(bucket), sorter.stops.item(bucket))
+                self._append(
+                    put,
+                    pile_for(lane, bucket),
+                    codec,
+                    sorter.records,
+                    sorter.starts.item(bucket),
+                    sorter.stops.item(bucket),
+                )
 
     def _pop_block(self, table: int, pile: _Pile, worker: Worker) -> Records:
         self.store.pop(table % self._tables.lanes, pile, worker.codec.take)
@@ -155,7 +175,9 @@ class Overflow:
         waiting = waiting[self.spilled[waiting]]
         waiting = waiting[waiting % tables.lanes == waiting[0] % tables.lanes]
         small = np.cumsum([self._piles[table][-1].records for table in waiting.tolist()]) <= BLOCK_RECORDS
-        group = waiting[: max(transfer.allowance.disk_threads, small.sum() if transfer.allowance.table_states is None else 0)]
+        group = waiting[
+            : max(transfer.allowance.disk_threads, small.sum() if transfer.allowance.table_states is None else 0)
+        ]
         deadline = time.monotonic() + _LOAD_SECONDS
         while not self._merge_all(group, deadline):
             if tables.tidy() or self.evict(step, keep=group):
@@ -180,7 +202,9 @@ class Overflow:
         piles = [self._piles[table][-1] for table in group.tolist()]
         before, tasks = sum(pile.records for pile in piles), iter(group.tolist())
         members = min(self._transfer.allowance.disk_threads, len(group)) if before > BLOCK_RECORDS else 1
-        results = self._transfer.fill(lambda worker: all(self._merge(table, worker, deadline) for table in tasks), members)
+        results = self._transfer.fill(
+            lambda worker: all(self._merge(table, worker, deadline) for table in tasks), members
+        )
         self.states += sum(pile.records for pile in piles) - before
         self.store.rest()
         return all(results)

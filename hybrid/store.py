@@ -110,7 +110,9 @@ class Store:
             probe.path.unlink()
         except (lmdb.Error, OSError) as error:
             self.close()
-            raise InputError(f"LMDB cannot write in {self.workdir} ({error}): give a --workdir on a local disk with room") from None
+            raise InputError(
+                f"LMDB cannot write in {self.workdir} ({error}): give a --workdir on a local disk with room"
+            ) from None
 
     def close(self) -> None:
         self.rest()

@@ -35,7 +35,9 @@ _FRAME_SHARE = 8  # a frame cannot be evicted cheaply, so it takes at most this 
 class Worker:
     """One thread's buffers and counts."""
 
-    def __init__(self, problem: Problem, tables: Tables, memo: Memo, buckets: Buckets, ranks: int, mappings: Mappings) -> None:
+    def __init__(
+        self, problem: Problem, tables: Tables, memo: Memo, buckets: Buckets, ranks: int, mappings: Mappings
+    ) -> None:
         capacity, columns = buckets.records.capacity, buckets.records.columns
         self.out = new_records(capacity, columns, mappings)
         self.mover = new_mover(problem, memo, self.out, mappings)
@@ -52,13 +54,19 @@ class Worker:
 
 
 def new_buckets(capacity: int, columns: int, buckets: int, mappings: Mappings) -> Buckets:
-    return Buckets(records=new_records(capacity, columns, mappings), starts=padded_words(buckets), stops=padded_words(buckets))
+    return Buckets(
+        records=new_records(capacity, columns, mappings),
+        starts=padded_words(buckets),
+        stops=padded_words(buckets),
+    )
 
 
 class Transfer:
     """The tables of one rank, and the rounds that move states from them to later ones."""
 
-    def __init__(self, problem: Problem, allowance: Allowance, ranks: Ranks, make_room: Callable[[], None], salt: int) -> None:
+    def __init__(
+        self, problem: Problem, allowance: Allowance, ranks: Ranks, make_room: Callable[[], None], salt: int
+    ) -> None:
         """`make_room` is called when children find no room. It frees some, or raises."""
         self.allowance, self.ranks, self._make_room = allowance, ranks, make_room
         columns, threads, capacity = allowance.columns, allowance.threads, allowance.buffer_records
@@ -155,7 +163,10 @@ class Transfer:
             if number >= members:
                 worker.outgoing.stops[:] = worker.outgoing.starts
         for _ in self.ranks.exchange([(worker.outgoing, worker.out) for worker in self.workers]):
-            self.team.run(lambda n: route(self.workers[n].out, self.workers[n].buckets, SHARDS, BY_SHARD), self.team.size)
+            self.team.run(
+                lambda n: route(self.workers[n].out, self.workers[n].buckets, SHARDS, BY_SHARD),
+                self.team.size,
+            )
             self._insert(self.team.size)
 
     def _insert(self, slices: int) -> None:

@@ -30,6 +30,9 @@ def slot_of(memo: Memo, name: tuple[int, int, int]) -> int:
     slot = multiply_high(mix(name[0], name[1], name[2], 0), memo.slots)
     while True:
         place = memo.index[slot]
-        if not place or not memo.pool[place] ^ name[0] | memo.pool[place + 1] ^ name[1] | memo.pool[place + 2] ^ name[2]:
+        if (
+            not place
+            or not memo.pool[place] ^ name[0] | memo.pool[place + 1] ^ name[1] | memo.pool[place + 2] ^ name[2]
+        ):
             return slot
         slot = slot + 1 if slot + 1 < memo.slots else 0

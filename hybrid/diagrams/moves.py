@@ -9,7 +9,18 @@ from typing import Annotated
 from hybrid.diagrams.cuts import find_cut, merge_faces, split
 from hybrid.diagrams.memo import NAME_WORDS, Memo, entry_name, slot_of
 from hybrid.diagrams.problem import TAIL_BITS
-from hybrid.diagrams.records import HIGH, LANE_SHIFT, LOW, TAG, WEIGHT, Code, Records, lane_number, pack, record_at
+from hybrid.diagrams.records import (
+    HIGH,
+    LANE_SHIFT,
+    LOW,
+    TAG,
+    WEIGHT,
+    Code,
+    Records,
+    lane_number,
+    pack,
+    record_at,
+)
 from hybrid.diagrams.state import HEAD, NEW_REGION, TAIL, State, decode, link, singleton
 from hybrid.diagrams.symmetry import encode
 from hybrid.diagrams.weights import add, multiply
@@ -110,12 +121,12 @@ def _emit(mover: Mover, key: tuple[int, int, int], arches: int, spent: Spent, we
 
 
 @inline
-def _settle(mover: Mover, spent: Spent) -> bool:
+def _settle(mover: Mover, spent: Spent, twice: bool) -> bool:
     """Factor the child and emit a record for each term. False if that needs a series not yet in the memo."""
     child, remaining = mover.child, row_length(mover, spent, 0) - 1
     factoring, factors, known = remaining <= mover.cut_limit, 0, True
     for column in range(mover.columns):
-        mover.series[column] = mover.weight[column]
+        mover.series[column] = add(mover.weight[column], mover.weight[column] * twice, column)
     while True:
         cut, face, other = find_cut(child) if factoring else (0, 0, 0)
         head, tail, ends = split(child, cut, face, other) if cut else (child.head, child.tail, child.ends)
@@ -138,7 +149,14 @@ def _settle(mover: Mover, spent: Spent) -> bool:
     rows, width = extent(mover, spent)
     for j in range(rows):
         for i in range(row_length(mover, spent, j)):
-            _emit(mover, key, arches, (spent[0] + i, spent[1] + j), mover.series, (j * width + i) * mover.columns)
+            _emit(
+                mover,
+                key,
+                arches,
+                (spent[0] + i, spent[1] + j),
+                mover.series,
+                (j * width + i) * mover.columns,
+            )
     return known
 
 
@@ -209,14 +227,17 @@ def make_children(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
     parent.suspects = ~(-1 << parent.faces) if _may_end_in_crosses(code, arches, crosses) else 0
     touches = 2 if spent[0] <= mover.limits[spent[1] + 1] else 0
     end, between = parent.next[HEAD], 0
+    # In `a head a'`, joining a and joining a' make the same child, so it is made once and counted twice.
+    twin = parent.previous[HEAD] if parent.previous[HEAD] == end ^ 1 else TAIL
     while end != HEAD:
+        twice = not touches and twin != TAIL and end == twin ^ 1
         if touches:
             touches -= 1
             copy_struct(child, parent)
             _touch(child, arches, HEAD if touches else parent.previous[HEAD])
             child_spent = spent[0], spent[1] + 1
         else:
-            alive = end != TAIL and _survives(parent, end)
+            alive = (end != TAIL) & (end != twin) and _survives(parent, end)
             if alive:
                 copy_struct(child, parent)
                 _join(child, end, between)
@@ -227,8 +248,8 @@ def make_children(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
             if not alive:
                 continue
             child_spent = spent
-        known &= _settle(mover, child_spent)
-        moves += 1
+        known &= _settle(mover, child_spent, twice)
+        moves += 1 + twice
     if known:
         return moves
     mover.out.count = start

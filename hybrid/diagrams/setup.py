@@ -8,7 +8,7 @@ from hybrid.diagrams.moves import SHAPE_ROW, WANT_WORDS, Mover
 from hybrid.diagrams.problem import Problem
 from hybrid.diagrams.records import WEIGHT, Records
 from hybrid.diagrams.state import State
-from hybrid.diagrams.symmetry import AS_DRAWN, SECOND_ROUTE, FIRST_ROUTE
+from hybrid.diagrams.symmetry import AS_DRAWN, FIRST_ROUTE, SECOND_ROUTE
 from hybrid.jit.structs import Words, padded_words
 from hybrid.mapping import Mappings
 

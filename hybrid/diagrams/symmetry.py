@@ -66,8 +66,8 @@ def _look(state: State, end: int, onward: Bytes, back: Bytes, other: int, ends: 
     far = state.region[end ^ 1]
     size = choose(far == state.region[end], 0, popcount(state.members[far] & ends))
     following = onward[end]
-    look = 4 * size + 2 * (following ^ 1 == back[end ^ 1]) + (following == end ^ 1)
-    return choose(end == other, 511, look)
+    clutter = (size == 0) + (following ^ 1 == back[end ^ 1]) + (following == end ^ 1)  # a loop; a twin; an empty loop
+    return choose(end == other, 508, 4 * size + clutter)
 
 
 @inline
@@ -79,6 +79,7 @@ def _directions(state: State, after: int, before: int, other: int, ends: int, ru
         if ahead != behind or after == before:
             low, high = min(ahead, behind), max(ahead, behind)
             seen = high << 9 | low if rule == SECOND_ROUTE else low << 9 | high
+            seen |= (ahead & 3) + (behind & 3) << 18  # measured: this makes fewest states as the first tie-break
             return _FORWARD * (ahead <= behind) | _BACKWARD * (behind <= ahead), seen
         after, before = state.next[after], state.previous[before]
 

@@ -42,6 +42,7 @@ def hide_scipy() -> None:
 def _compile() -> None:
     hide_scipy()
     importlib.import_module("hybrid.driver")
+    importlib.import_module("hybrid.diagrams.notation")
     print(machine.peak_rss())
 
 

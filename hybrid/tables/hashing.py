@@ -133,7 +133,10 @@ def insert(shards: Shards, inserter: Inserter, records: Records, start: int, sto
             prefetch(slot + 64)
         for index in range(batch):
             record = record_at(records, start)
-            header, layout = header_of(shards, shard, lane_of(record)), layout_of(shards.layouts, lane_of(record))
+            header, layout = (
+                header_of(shards, shard, lane_of(record)),
+                layout_of(shards.layouts, lane_of(record)),
+            )
             if header[COUNT] >= header[LIMIT]:
                 if not _grow(shards, header, layout, inserter.expected):
                     return start

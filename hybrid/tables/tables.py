@@ -17,7 +17,9 @@ from hybrid.tables.slots import new_layout
 class Tables:
     """The hash tables, and the frames that were detached from them. Table number = shard * lanes + lane."""
 
-    def __init__(self, problem: Problem, columns: int, size: int, page_bytes: int, salt: int, mappings: Mappings) -> None:
+    def __init__(
+        self, problem: Problem, columns: int, size: int, page_bytes: int, salt: int, mappings: Mappings
+    ) -> None:
         pages = min(size // (page_bytes + BOOKKEEPING_BYTES), 1 << 30)
         memory = mappings.zeros(((pages + 2) * page_bytes,), np.uint8, huge_pages=True)
         self.pool = Pool(

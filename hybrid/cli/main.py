@@ -1,0 +1,169 @@
+"""The command: from arguments to a function, and from its result or error to output and an exit code."""
+
+import argparse
+import contextlib
+import logging
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import hybrid
+from hybrid.cli.arguments import make_parser
+from hybrid.cli.console import Console
+from hybrid.cli.output import Output
+from hybrid.errors import HybridError, InputError, IntegrityError, Stopped
+from hybrid.jit.cache import cache_folder
+from hybrid.jit.loading import compile_kernels, hide_scipy
+from hybrid.ranks import join_ranks, launched_as
+from hybrid.results import Result, find_series
+from hybrid.series.diagrams import all_series
+from hybrid.settings import Options, whole_number
+from hybrid.stopping import SIGNALS
+from hybrid.tabular import Tabular
+
+log = logging.getLogger("hybrid")
+
+
+def _check_series(args: argparse.Namespace) -> None:
+    """A mistyped --series must not come to light after hours of counting."""
+    if args.command == "curves":
+        most = min(
+            whole_number(value, "the order and --tangencies", 0)
+            for value in (args.order, args.tangencies or args.order)
+        )
+        find_series(args.series, [f"j{j}" for j in range(min(most, 99) + 1)])
+    elif args.command in ("count", "tangles"):
+        find_series(args.series, all_series([]) if args.command == "count" else ("gamma1", "gamma2", "total"))
+
+
+def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console) -> Tabular | None:
+    live = {**options, "progress": console.progress}
+    match args.command:
+        case "count":
+            return hybrid.count(args.order, **live)
+        case "curves":
+            return hybrid.curves(args.order, args.tangencies, **live)
+        case "tangles":
+            return hybrid.tangles(args.order, **live)
+        case "profile":
+            return hybrid.profile(args.orders, **live)
+        case "show":
+            return hybrid.load_result(args.file)
+        case "compare":
+            caps = options.pop("memory", None)
+            return hybrid.compare(
+                args.order,
+                caps and [c for text in caps for c in text.split(",")],
+                timeout=args.timeout,
+                **options,
+            )
+        case "plan":
+            return hybrid.plan(
+                args.order, tangencies=args.tangencies, tangles=args.tangles, ranks=args.ranks, **options
+            )
+        case "trace":
+            return hybrid.trace(args.order, tangencies=args.tangencies, **options)
+        case "fit":
+            return hybrid.fit(
+                args.file,
+                args.series,
+                alpha=args.alpha,
+                last_order=args.last_order,
+                first_order=args.first_order,
+            )
+        case "verify":
+            order = {} if args.order is None else {"order": args.order}
+            return hybrid.verify(args.file, args.series, first_order=args.first_order, **order, **options)
+        case "plot":
+            target = args.plot or Path(
+                "profile" if args.file == "-" else Path(args.file).name or "profile"
+            ).with_suffix(".png")
+            target = target if args.plot else Path(args.file).parent / target
+            hybrid.plot(args.file, target)
+            log.info("drew %s", target)
+        case _:
+            compile_kernels()
+            log.info("the kernels are ready, in %s", cache_folder())
+    return None
+
+
+def _run(argv: Sequence[str] | None, console: Console) -> None:
+    args = make_parser().parse_args(argv)
+    console.quiet = args.quiet
+    options = {
+        name: value for name, value in vars(args).items() if name in Options.__annotations__ and value is not None
+    }
+    if "mpi" in args and args.mpi is None and launched_as()[1] > 1:
+        raise InputError(
+            f"{launched_as()[1]} ranks would each run the whole job: add --mpi to share one enumeration, "
+            "or --no-mpi if they are separate jobs"
+        )
+    hide_scipy()
+    ranks = join_ranks(bool(options.get("mpi")))
+    console.leader = ranks.rank == 0
+    output = Output(args)
+    with ranks.together():
+        if getattr(args, "series", None) is not None:
+            _check_series(args)
+        if console.leader:
+            output.check()
+    if "mpi" in args:
+        console.prepare()
+    try:
+        result = _compute(args, options, console)
+    except HybridError as error:
+        console.end_bar()
+        if error.partial and console.leader:
+            output.show_partial(error.partial)
+        raise
+    console.end_bar()
+    if result is None or not console.leader:
+        return
+    output.write(result)
+    if isinstance(result, Result) and args.command != "show":
+        console.summary(result.run)
+    output.draw(result)
+    if isinstance(result, hybrid.Verification) and not result.ok:
+        raise IntegrityError("some terms differ from the values that they are checked against: do not use this result")
+    if isinstance(result, hybrid.Comparison) and not result.agree:
+        raise IntegrityError("the strategies' counts differ: use none of them, and report this")
+
+
+@contextlib.contextmanager
+def _speaking(console: Console) -> Iterator[None]:
+    """Send messages to the console, and make every stop signal act as Ctrl-C where no run is listening."""
+    numbers = SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    previous, level = [signal.signal(number, signal.default_int_handler) for number in numbers], log.level
+    log.addHandler(console)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        console.end_bar()
+        log.removeHandler(console)
+        log.setLevel(level)
+        for number, handler in zip(numbers, previous, strict=True):
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    console = Console()
+    console.leader = launched_as()[0] == 0
+    try:
+        with _speaking(console):
+            _run(argv, console)
+    except KeyboardInterrupt:
+        error: HybridError = Stopped("stopped by a signal, outside any counting: run the command again")
+    except HybridError as raised:
+        error = raised
+    else:
+        return 0
+    if console.leader:
+        console.say(f"error: {error}" if not isinstance(error, Stopped) else str(error))
+    elif "mpi4py.MPI" not in sys.modules:
+        time.sleep(1)  # a launcher ends all ranks when one fails, and the first has yet to say why
+    return error.exit_code

@@ -1,0 +1,109 @@
+"""Where a command's result goes: standard output or a file, and a plot."""
+
+import argparse
+import os
+import re
+import sys
+from pathlib import Path
+
+from hybrid import machine
+from hybrid.errors import HybridError, InputError, StorageError
+from hybrid.files.writing import TEXT_MARK, check_target, write_file
+from hybrid.results import Profile, Result
+from hybrid.sizes import MIB
+from hybrid.tabular import Tabular
+from hybrid.tasks.comparing import FRESH_COMMAND, Comparison
+from hybrid.tasks.fitting import Fits
+from hybrid.tasks.plotting import check_plot_target, plot
+
+_KINDS = {
+    "profile": "profile",
+    "compare": "comparison",
+    "plan": "plan",
+    "trace": "trace",
+    "fit": "fit",
+    "verify": "verification",
+}
+_PLOT_BYTES = 100 * MIB  # what drawing adds to a process
+
+
+def _suggested(path: Path | None, counts: bool) -> str:
+    name = path.name.lower() if path else ""
+    if name.endswith((".json", ".csv")):
+        return name.rsplit(".", 1)[1]
+    return "bfile" if counts and re.fullmatch(r"b\d+\.txt|.*\.b(file)?(\.txt)?", name) else "table"
+
+
+def _print(text: str) -> None:
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would fail again as it exits
+        if not isinstance(error, BrokenPipeError):
+            raise StorageError(
+                f"cannot write to standard output ({error.strerror}): make room, or use --output"
+            ) from None
+
+
+class Output:
+    def __init__(self, args: argparse.Namespace) -> None:
+        given = vars(args)
+        self._kind = _KINDS.get(args.command, "result")
+        self._path = Path(args.output) if given.get("output") not in (None, "-") else None
+        self._format = given.get("format") or _suggested(self._path, self._kind == "result")
+        self._series = given.get("series") if self._kind == "result" else None
+        self._plot, self._profile, self._source = given.get("plot"), given.get("profile"), given.get("file")
+        self._mpi = bool(given.get("mpi"))
+
+    def check(self) -> None:
+        """Refuse before the run what would fail after it."""
+        names = [os.path.realpath(name) for name in (self._path, self._plot, self._profile, self._source) if name]
+        if len(set(names)) < len(names):
+            raise InputError("one file is named for two purposes: give each its own name")
+        if self._path:
+            check_target(self._path, self._kind)
+        if self._plot is not None:
+            check_plot_target(self._plot)
+
+    def _render(self, result: Tabular) -> str:
+        if self._series and isinstance(result, Result):
+            result = result.only(self._series)
+        return getattr(result, f"to_{self._format}")()
+
+    def show_partial(self, result: Tabular) -> None:
+        """Unfinished counts go to standard output, so that a file under --output is always whole."""
+        if not (
+            self._series and isinstance(result, Result) and self._series.lower() not in map(str.lower, result.series)
+        ):
+            _print(self._render(result))
+
+    def write(self, result: Tabular) -> None:
+        text = self._render(result)
+        if not self._path:
+            _print(text)
+            return
+        mark = TEXT_MARK + "\n" if self._format in ("table", "bfile") else ""
+        try:
+            write_file(self._path, (mark + text).encode(), self._kind)
+        except HybridError as error:
+            _print(text)
+            raise type(error)(f"{error}; the result went to standard output instead") from None
+
+    def draw(self, result: Tabular) -> None:
+        """If matplotlib would not fit under the run's cap beside the kernels, a fresh program takes over."""
+        if self._plot is None:
+            return
+        result = result.to_profile() if isinstance(result, Result) else result
+        assert isinstance(result, Profile | Comparison | Fits)
+        if not isinstance(result, Profile) or machine.rss() + _PLOT_BYTES <= result.runs[0].cap_bytes:
+            plot(result, self._plot)
+            return
+        if self._mpi:
+            from mpi4py import MPI
+
+            MPI.Finalize()
+        carrier = os.memfd_create("profile")
+        os.pwrite(carrier, result.to_json().encode(), 0)
+        os.dup2(carrier, 0)
+        os.execv(sys.executable, [*FRESH_COMMAND, "plot", "-", "--quiet", f"--output={self._plot}"])

@@ -1,0 +1,96 @@
+"""Saving a profile, and reading one back: from JSON, or from CSV that a spreadsheet may have saved again."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from hybrid.diagrams.problem import MAX_ORDER, REDUCTIONS
+from hybrid.files.reading import Text, check_version, json_document, read_text, table_rows, whole
+from hybrid.files.results import result_from
+from hybrid.files.writing import write_file
+from hybrid.reports import Step
+from hybrid.results import Profile, ProfiledRun, plain_name
+from hybrid.settings import STRATEGIES, PathLike
+
+_WORDS = {
+    "stage": ("transfer", "dfs", "lmdb"),
+    "kind": ("count", "curves", "tangles"),
+    "strategy": STRATEGIES,
+    "reduce": REDUCTIONS,
+}
+_RUN_FIELDS = ("kind", "order", "strategy", "reduce", "cap_bytes")
+_FIELDS = (*_RUN_FIELDS, *Step.__dataclass_fields__)
+_Row = tuple[int | None, dict[str, Any]]
+
+
+def save_profile(profile: Profile, path: Path) -> None:
+    write_file(path, (profile.to_csv() if path.suffix.lower() == ".csv" else profile.to_json()).encode(), "profile")
+
+
+def _value(text: Text, line: int | None, name: str, cell: Any) -> Any:
+    """A rounded number does for a plot."""
+    cell = str(cell).strip()
+    if name in _WORDS:
+        if cell.lower() in _WORDS[name]:
+            return cell.lower()
+        raise text.refuse(f"{name} is {cell[:40]!r}: it must be one of {', '.join(_WORDS[name])}", line)
+    number: float | None = None if name == "seconds" else whole(cell)
+    if number is None and re.fullmatch(r"[0-9]*[.,]?[0-9]+([eE][+-]?[0-9]+)?", cell):
+        number = float(cell.replace(",", "."))
+    if number is None and name == "seconds" and (grouped := re.fullmatch(r"(.+)[.,]([0-9]+)", cell)):
+        units = whole(grouped[1])
+        number = None if units is None else float(f"{units}.{grouped[2]}")
+    most = {"order": MAX_ORDER, "step": 2 * MAX_ORDER}.get(name, 1e30)
+    if number is None or not number <= most or (name != "seconds" and number != math.floor(number)):
+        raise text.refuse(f"{name} is {cell[:40]!r}, which it cannot be: restore the number", line)
+    return number if name == "seconds" else int(number)
+
+
+def _csv_rows(text: Text) -> list[_Row]:
+    rows = table_rows(text)
+    start = next((n for n, (_, cells) in enumerate(rows) if {"step", "states"} <= set(map(plain_name, cells))), None)
+    if start is None:
+        raise text.refuse("this is not a profile: give what `--profile` or `hybrid profile` saved as JSON or CSV")
+    known = {plain_name(name): name for name in (*_FIELDS, "format_version")}
+    header, found = [known.get(plain_name(cell), "") for cell in rows[start][1]], list[_Row]()
+    for line, cells in rows[start + 1 :]:
+        if len(cells) > len(header):
+            raise text.refuse("the row has more cells than the header: put numbers with commas in quotes", line)
+        if cells != rows[start][1]:
+            found.append((line, dict(zip(header, cells, strict=False))))
+            check_version(text, whole(found[-1][1].get("format_version", "1")))
+    return found
+
+
+def _runs(text: Text, rows: list[_Row]) -> list[ProfiledRun]:
+    runs: dict[tuple[Any, ...], dict[int, Step]] = {}
+    for line, row in rows:
+        if missing := [name for name in _FIELDS if name not in row]:
+            raise text.refuse(f"the profile has no {missing[0]}: save it as JSON or CSV, with all its columns", line)
+        values = {name: _value(text, line, name, row[name]) for name in _FIELDS}
+        steps = runs.setdefault(tuple(values.pop(name) for name in _RUN_FIELDS), {})
+        if steps.setdefault(values["step"], Step(**values)) != Step(**values):
+            raise text.refuse(f"step {values['step']} of one run comes twice: remove one", line)
+    if not runs:
+        raise text.refuse("the profile has no steps: check the file")
+    for steps in runs.values():
+        if missing_steps := sorted(set(range(max(steps))) - set(steps)):
+            raise text.refuse(f"step {missing_steps[0]} is missing: restore its row")
+    named = [(dict(zip(_RUN_FIELDS, run, strict=True)), steps) for run, steps in runs.items()]
+    return [ProfiledRun(**run, steps=[steps[n] for n in range(len(steps))]) for run, steps in named]
+
+
+def load_profile(file: PathLike) -> Profile:
+    """A saved profile, or the profile that a saved result contains."""
+    text = read_text(file)
+    document = json_document(text)
+    if document is None:
+        return Profile(_runs(text, _csv_rows(text)))
+    try:
+        if document.get("format") == "hybrid-result":
+            document = result_from(text, document).to_profile().to_dict()
+        rows: list[_Row] = [(None, {**run, **step}) for run in document["runs"] for step in run["steps"]]
+    except (KeyError, TypeError):
+        raise text.refuse("this is not a profile: give what `--profile` or `hybrid profile` saved") from None
+    return Profile(_runs(text, rows))

@@ -1,0 +1,130 @@
+"""Text, JSON and tables as editors and spreadsheets save them. Every file that users hand us comes through here."""
+
+import codecs
+import collections
+import csv
+import json
+import os
+import re
+import sys
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+from hybrid.errors import InputError
+from hybrid.settings import PathLike
+from hybrid.sizes import MIB
+from hybrid.tabular import FORMAT_VERSION
+
+_LARGEST = 16 * MIB
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '’_])[0-9]{3}(?:\1[0-9]{3})*")
+
+
+@dataclass(frozen=True)
+class Text:
+    name: str
+    content: str
+
+    def refuse(self, problem: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}{f', line {line}' if line else ''}: {problem}")
+
+
+def _decode(data: bytes) -> str:
+    """Only digits and ASCII names matter, so any one-byte code page reads as well as the right one."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    if data.count(0) > len(data) // 3:
+        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be", "replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def read_text(source: PathLike) -> Text:
+    """`-` is standard input."""
+    name = "standard input" if source == "-" else os.fspath(source)
+    try:
+        if source == "-":
+            data = sys.stdin.buffer.read(_LARGEST + 1)
+        else:
+            with open(source, "rb") as file:
+                data = file.read(_LARGEST + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {name} ({error.strerror}): check the name") from None
+    if len(data) > _LARGEST:
+        raise InputError(f"{name} is larger than {_LARGEST // MIB} MiB, so it is no result or series: check the name")
+    content = _decode(data)
+    if "\0" in content or data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"%PDF")):
+        raise InputError(f"{name} is not text: unpack it, or save it as CSV")
+    content = unicodedata.normalize("NFKC", content.translate(_INVISIBLE))
+    if not content.strip():
+        raise InputError(f"{name} is empty: check the name")
+    return Text(name, content)
+
+
+def check_version(text: Text, version: Any) -> None:
+    if not isinstance(version, int) or version < 1:
+        raise text.refuse("it has no valid format version: use the file as hybrid wrote it")
+    if version > FORMAT_VERSION:
+        raise text.refuse(f"it has the newer format {version}: upgrade hybrid")
+
+
+def json_document(text: Text) -> dict[str, Any] | None:
+    """The JSON object in a text, or None if it is not meant to be one."""
+    if not re.match(r'\s*\{\s*(?:["\'}/]|$)', text.content):
+        return None
+    try:
+        document = json.loads(text.content)
+    except (ValueError, RecursionError) as error:
+        cause, line = getattr(error, "msg", "too large"), getattr(error, "lineno", None)
+        raise text.refuse(f"the JSON is broken or cut short ({cause}): use the file as hybrid wrote it", line) from None
+    if "format_version" in document:
+        check_version(text, document["format_version"])
+    return document
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """The one that most lines have outside quotes, or None for white space. A comma may be part of a number."""
+    bare = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
+    votes = collections.Counter(mark for line in bare for mark in "\t;|," if mark in line)
+    if sum(bool(re.fullmatch(r"\d+\s+\d{1,3}(,\d{3})*", line.strip())) for line in bare) > 0.8 * len(bare) > 2:
+        return None
+    return next((mark for mark in "\t;|," if 2 * votes[mark] > len(lines)), None)
+
+
+def table_rows(text: Text) -> list[tuple[int, list[str]]]:
+    """Each row's line number and cells, without comments, empty rows and empty cells at the end."""
+    lines = [(number, line) for number, line in enumerate(text.content.splitlines(), 1) if line.strip()]
+    lines = [(n, line) for n, line in lines if not re.match(r'\s*"?(#|//|sep=.\s*"?$)|[\s|:+=-]*$', line)]
+    delimiter, rows = _delimiter([line for _, line in lines]), []
+    for number, line in lines:
+        line = re.sub(r"\s+#.*", "", line).strip("|" if delimiter == "|" else "")
+        try:
+            cells = (
+                next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if delimiter else line.split()
+            )
+        except csv.Error as error:
+            raise text.refuse(f"this is not a row of a table ({error}): check the file", number) from None
+        cells = [re.sub(r'^(?:="|["\'])|"$', "", cell.strip()).strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append((number, cells))
+    return rows
+
+
+def whole(cell: str) -> int | None:
+    """The whole number in `1796`, `1,796`, `1 796`, `1796.00` or `1.796,00`, or None."""
+    for digits in (cell.removeprefix("+"), re.sub(r"[.,]0*$", "", cell)):
+        if re.fullmatch(r"[0-9]{1,2000}", digits) or (_GROUPED.fullmatch(digits) and len(digits) < 2000):
+            return int(re.sub(r"\D", "", digits))
+    return None

@@ -1,0 +1,186 @@
+"""Comparing the strategies under one or more caps. Each runs in a fresh process, so its peak RSS is its own."""
+
+import dataclasses
+import logging
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hybrid.errors import DoesNotFit, HybridError, InputError, Stopped
+from hybrid.files.reading import Text, json_document
+from hybrid.files.results import result_from
+from hybrid.jit.loading import compile_kernels
+from hybrid.reports import Stage, Step
+from hybrid.results import Result
+from hybrid.settings import Options, Settings, read_options
+from hybrid.sizes import parse_duration, parse_size, show_size
+from hybrid.tabular import Rows, Tabular, aligned, envelope
+
+log = logging.getLogger("hybrid")
+
+_STRATEGIES = ("transfer", "dfs", "lmdb", "auto")
+_SHARED = ("reduce", "threads", "max_states", "workdir", "bridge_cost")
+_STATUS = {0: "ok", DoesNotFit.exit_code: "does not fit", Stopped.exit_code: "timed out"}
+_CHILD = "import sys; sys.path.insert(0, sys.argv.pop(1)); from hybrid.cli.main import main; sys.exit(main())"
+FRESH_COMMAND = (
+    sys.executable,
+    "-P",
+    "-c",
+    _CHILD,
+    str(Path(__file__).parents[2]),
+)  # this very copy of hybrid
+
+
+@dataclass(frozen=True)
+class ComparedRun:
+    """`status` is "ok", "does not fit", "timed out" or "failed". Ratios are to the pure run, where one finished."""
+
+    strategy: str
+    cap_bytes: int | None
+    status: str
+    seconds: float | None = None
+    moves: int | None = None
+    peak_rss_bytes: int | None = None
+    peak_disk_bytes: int | None = None
+    time_ratio: float | None = None
+    moves_ratio: float | None = None
+    rss_ratio: float | None = None
+    note: str = ""
+    stages: list[Stage] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list, repr=False)
+
+
+@dataclass(frozen=True)
+class Comparison(Tabular):
+    """`agree` says that no two runs differ in an order that both finished."""
+
+    order: int
+    agree: bool
+    runs: list[ComparedRun]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**envelope("comparison"), **dataclasses.asdict(self)}
+
+    def _rows(self) -> Rows:
+        names = list(ComparedRun.__dataclass_fields__)[:-2]
+        return [names, *([getattr(run, name) for name in names] for run in self.runs)]
+
+    def to_table(self) -> str:
+        rows: Rows = [
+            [
+                "cap",
+                "strategy",
+                "seconds",
+                "x pure",
+                "moves",
+                "x pure",
+                "peak RSS",
+                "x pure",
+                "disk",
+                "stages",
+            ]
+        ]
+        for run in self.runs:
+            cap, rss, disk = (
+                None if n is None else show_size(n) for n in (run.cap_bytes, run.peak_rss_bytes, run.peak_disk_bytes)
+            )
+            stages = " > ".join(stage.kind for stage in run.stages) if run.status == "ok" else run.status
+            rows.append(
+                [
+                    cap,
+                    run.strategy,
+                    run.seconds,
+                    run.time_ratio,
+                    run.moves,
+                    run.moves_ratio,
+                    rss,
+                    run.rss_ratio,
+                    disk,
+                    stages,
+                ]
+            )
+        finished = [run for run in self.runs if run.status == "ok"]
+        text = aligned(rows, left=(1, 9)) + f"\n{len(finished)} of {len(self.runs)} runs finished. "
+        text += "The counts agree.\n" if self.agree else "THE COUNTS DIFFER.\n"
+        if not any(run.time_ratio for run in finished):
+            text += "No pure run finished: for ratios of time and RSS, add a cap under which it fits.\n"
+        return text
+
+
+def _run(
+    order: int, strategy: str, cap: int | None, settings: Settings, timeout: float | None
+) -> tuple[ComparedRun, Result | None]:
+    values = {name: getattr(settings, name) for name in _SHARED} | {
+        "strategy": strategy,
+        "time_limit": timeout,
+    }
+    values |= {
+        name: None if size is None else f"{size}B" for name, size in (("memory", cap), ("max_disk", settings.max_disk))
+    }
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in values.items() if value is not None]
+    command = [*FRESH_COMMAND, "count", str(order), *flags]
+    command += ["--quiet", "--no-mpi", "--format=json", *["--check"] * settings.check]
+    log.info("running %s%s", strategy, f" under {show_size(cap)}" if cap else "")
+    with subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as child:
+        try:
+            output, messages = child.communicate()
+        except BaseException:
+            child.terminate()  # not kill: it has scratch to remove
+            child.communicate()
+            raise
+    note = "".join(messages.strip().splitlines()[-1:]).removeprefix("hybrid: error: ")
+    if child.returncode == InputError.exit_code:
+        raise InputError(note)
+    text, status = Text(f"the {strategy} run", output), _STATUS.get(child.returncode, "failed")
+    result = result_from(text, json_document(text)) if output else None
+    if status != "ok" or result is None:
+        return ComparedRun(strategy, result.run.cap_bytes if result else cap, status, note=note), result
+    run = result.run
+    measured = run.seconds, run.moves, run.peak_rss_bytes, run.peak_disk_bytes
+    return ComparedRun(strategy, run.cap_bytes, status, *measured, stages=run.stages, steps=result.steps), result
+
+
+def _ratio(value: float | None, base: float | None) -> float | None:
+    return round(value / base, 2) if value and base else None
+
+
+def compare(
+    p: int,
+    memory: str | int | Sequence[str | int] | None = None,
+    *,
+    timeout: str | float | None = None,
+    **options: Any,
+) -> Comparison:
+    """Run `count` with every strategy under every cap, giving each run `timeout` at most."""
+    if unknown := sorted(set(options) - {*_SHARED, "max_disk", "check"}):
+        raise InputError(f"compare takes no option {unknown[0]!r}: it takes {', '.join(_SHARED)}, max_disk and check")
+    settings = read_options(Options(**options))  # type: ignore[typeddict-item]
+    order = settings.problem("count", p).order
+    given = [] if memory is None else [memory] if isinstance(memory, str | int) else memory
+    caps: list[int | None] = [*sorted({parse_size(size, "--memory") for size in given})]
+    seconds = None if timeout is None else parse_duration(timeout, "--timeout")
+    compile_kernels(caps[-1] if caps else None)
+    outcomes = [_run(order, strategy, cap, settings, seconds) for cap in caps or [None] for strategy in _STRATEGIES]
+    series = [result.series["G"] for _, result in outcomes if result]
+    if not series:
+        raise HybridError(f"no run gave a count: {outcomes[-1][0].note}")
+    longest = max(series, key=len)
+    finished = {run.strategy: run for run, _ in outcomes if run.status == "ok"}
+    nothing = ComparedRun("", None, "")
+    pure = finished.get("transfer", nothing)
+    moves = finished.get("transfer", finished.get("lmdb", nothing)).moves  # spilling repeats no move
+    runs = [
+        dataclasses.replace(
+            run,
+            time_ratio=_ratio(run.seconds, pure.seconds),
+            moves_ratio=_ratio(run.moves, moves),
+            rss_ratio=_ratio(run.peak_rss_bytes, pure.peak_rss_bytes),
+        )
+        for run, _ in outcomes
+    ]
+    return Comparison(order, all(terms == longest[: len(terms)] for terms in series), runs)

@@ -1,0 +1,86 @@
+"""Every state of a small run, with its weight."""
+
+import contextlib
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
+
+from hybrid.errors import DoesNotFit, InputError
+from hybrid.forecast import Forecast
+from hybrid.launch import Launch
+from hybrid.settings import read_options
+from hybrid.tabular import Rows, Tabular, aligned, envelope
+
+MOST_TRACED, MOST_TRACED_WITH_TANGENCIES = 12, 8  # some tens of thousands of states
+
+
+class TracedState(NamedTuple):
+    state: str
+    tangencies: int
+    weight: int
+
+
+@dataclass(frozen=True)
+class Trace(Tabular):
+    """`steps[t]` lists the states of step t."""
+
+    order: int
+    reduce: str
+    steps: list[list[TracedState]]
+
+    def to_dict(self) -> dict[str, Any]:
+        steps = [
+            {"step": step, "states": [{**state._asdict(), "weight": str(state.weight)} for state in states]}
+            for step, states in enumerate(self.steps)
+        ]
+        return {**envelope("trace"), "order": self.order, "reduce": self.reduce, "steps": steps}
+
+    def _rows(self) -> Rows:
+        return [
+            ["step", *TracedState._fields],
+            *([step, *state] for step, states in enumerate(self.steps) for state in states),
+        ]
+
+    def to_table(self) -> str:
+        text = ""
+        for step, states in enumerate(self.steps):
+            text += f"step {step}: {len(states)} state{'s' * (len(states) != 1)}\n"
+            rows = [["", s.state + f"  j={s.tangencies}" * (s.tangencies > 0), s.weight] for s in states]
+            text += aligned(rows, left=(1,)) if rows else ""
+        return text
+
+
+def _no_room() -> NoReturn:
+    raise DoesNotFit("the trace does not fit in memory: trace a lower order")
+
+
+def trace(p: int, *, reduce: str = "full", tangencies: int = 0) -> Trace:
+    """The states and weights at each step of the run to order `p`."""
+    settings = read_options({"reduce": reduce, "strategy": "transfer", "threads": 1})
+    problem = settings.problem("curves", p, tangencies)
+    most = MOST_TRACED_WITH_TANGENCIES if problem.tangencies else MOST_TRACED
+    if problem.order > most:
+        raise InputError(f"order {p} has too many states to list: trace {most} or less, or use `hybrid profile`")
+    launch = Launch(settings)
+    launch.load()
+    from hybrid.diagrams.notation import describe
+    from hybrid.diagrams.records import WEIGHT
+    from hybrid.transfer import Transfer
+
+    steps = []
+    with contextlib.closing(
+        Transfer(problem, launch.allowance(Forecast(problem)), launch.ranks, _no_room, 0)
+    ) as transfer:
+        worker = transfer.workers[0]
+        transfer.start()
+        for step in range(problem.steps):
+            frame = transfer.take(transfer.tables.of_step(step))
+            states = [
+                TracedState(*describe(worker.mover, records, index), records.rows.item(index, WEIGHT))
+                for records in transfer.tables.contents(frame, worker.out, consume=False)
+                for index in range(records.count)
+            ]
+            steps.append(sorted(states, key=lambda state: (-len(state.state), state)))
+            while frame.states:
+                transfer.round(frame)
+            launch.ranks.raise_any(transfer.failure)
+    return Trace(problem.order, reduce, steps)
