@@ -23,8 +23,8 @@ LEAST_ROOM = 40 * MIB  # above the loaded process
 MPI_BYTES = 16 * MIB  # what the MPI library grows by once messages flow
 MOST_THREADS = 64  # there are no more shards to insert into
 _MARGIN_BYTES = 6 * MIB  # Python's own objects, and huge pages rounding up
-_MAPPED_BYTES = 12 * MIB  # LMDB's mapped pages: a few MiB, and the large folios of one more read
-_DISK_THREAD_BYTES = 6 * MIB  # LMDB's own lists, and a write transaction before and after LMDB copies it
+_MAPPED_BYTES = 10 * MIB  # LMDB's mapped pages: a few MiB, and the large folios of one more read
+_DISK_THREAD_BYTES = 5 * MIB  # LMDB's own lists, and a write transaction before and after LMDB copies it
 _THREAD_BYTES = 768 * KIB  # a stack, a block, the tallies and the wants
 _MOST_RECORDS = 65536  # in one thread's round
 _DENSE_LOAD = 0.76  # the mean load of dense tables
@@ -82,13 +82,12 @@ def choose_cap(settings: Settings, to_load: int, sharers: int = 1) -> int:
 
 
 def _memo_bytes(problem: Problem, columns: int) -> int:
-    """A few times what the memo is measured to need. A memo that fills up costs speed, never a count."""
+    """About twice what the memo is measured to need. A memo that fills up costs speed, never a count."""
     if problem.cut_limit < 0:
         return KIB
-    if len(problem.limits) == 1:
-        return int(MIB * max(1.7 ** (problem.vertices - 21), 1) * (1 + columns) * 0.6)
-    rate = 1.7 ** (problem.vertices - 15) if problem.kind == "tangles" else 1.9 ** (problem.vertices - 11)
-    return int(MIB * max(rate, 1) * columns)
+    rows = len(problem.limits)
+    head_start = 0 if rows == 1 else 4.5 if problem.kind == "tangles" else min(3 + rows, 9)  # in orders
+    return int(0.7 * MIB * (1 + columns) * max(1.65 ** (problem.vertices + head_start - 22), 1))
 
 
 def divide(
@@ -106,7 +105,7 @@ def divide(
     spare = problem.most_records
     threads = max(min(threads, MOST_THREADS, room // 6 // (_THREAD_BYTES + (BLOCK_RECORDS + spare) * record_bytes)), 1)
     records = min(max(room // 16 // (threads * record_bytes), BLOCK_RECORDS), _MOST_RECORDS)
-    disk_threads = max(min(threads, 4, room // (12 * _DISK_THREAD_BYTES)), 1)
+    disk_threads = max(min(threads, 4, room // (8 * _DISK_THREAD_BYTES)), 1)
     memo_bytes = min(_memo_bytes(problem, columns), room // 8)
     pool_bytes = room - _MARGIN_BYTES - memo_bytes - threads * (_THREAD_BYTES + (records + spare) * record_bytes)
     pool_bytes -= 8 * 5 * 64 * len(problem.lanes)  # the tables' headers

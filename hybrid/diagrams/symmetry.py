@@ -79,7 +79,7 @@ def _directions(state: State, after: int, before: int, other: int, ends: int, ru
         if ahead != behind or after == before:
             low, high = min(ahead, behind), max(ahead, behind)
             seen = high << 9 | low if rule == SECOND_ROUTE else low << 9 | high
-            seen |= (ahead & 3) + (behind & 3) << 18  # measured: this makes fewest states as the first tie-break
+            seen -= (ahead & 3) + (behind & 3) << 18  # less clutter wins first, which measurably merges more
             return _FORWARD * (ahead <= behind) | _BACKWARD * (behind <= ahead), seen
         after, before = state.next[after], state.previous[before]
 
