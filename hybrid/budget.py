@@ -19,7 +19,7 @@ from hybrid.sizes import KIB, MIB, show_size, size_flag
 log = logging.getLogger("hybrid")
 
 DEFAULT_SHARE = 0.75  # of the memory that is really available
-LEAST_ROOM = 40 * MIB  # above the loaded process
+LEAST_ROOM = 36 * MIB  # above the loaded process
 MPI_BYTES = 16 * MIB  # what the MPI library grows by once messages flow
 MOST_THREADS = 64  # there are no more shards to insert into
 _MARGIN_BYTES = 6 * MIB  # Python's own objects, and huge pages rounding up

@@ -19,7 +19,7 @@ log = logging.getLogger("hybrid")
 
 # Measured on x86-64 Linux, with a margin. A run measures again once the kernels are in.
 _COMPILER_BYTES = 260 * MIB
-_LOADED_BYTES = {"numpy": 18 * MIB, "numba": 70 * MIB, "hybrid.driver": 48 * MIB}
+_LOADED_BYTES = {"numpy": 14 * MIB, "numba": 66 * MIB, "hybrid.driver": 45 * MIB}
 _SCIPY_BYTES = 40 * MIB  # numba imports scipy.linalg wherever it finds it
 _CHILD = "import sys; sys.path.insert(0, sys.argv[1]); from hybrid.jit.loading import _compile; _compile()"
 
