@@ -13,7 +13,7 @@ from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, S
 from hybrid.files.profiles import load_profile
 from hybrid.files.results import load_result
 from hybrid.reports import RunRecord, Stage, Step
-from hybrid.results import CountResult, CurvesResult, Profile, ProfiledRun, TanglesResult
+from hybrid.results import CountResult, CurvesResult, Profile, ProfiledRun, Result, TanglesResult
 from hybrid.settings import Progress
 from hybrid.tasks.comparing import Comparison, compare
 from hybrid.tasks.counting import count, curves, profile, tangles
@@ -38,6 +38,7 @@ __all__ = [
     "Profile",
     "ProfiledRun",
     "Progress",
+    "Result",
     "RunRecord",
     "Stage",
     "Step",

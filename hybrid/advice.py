@@ -27,9 +27,8 @@ class Outlook:
 
 def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks: int = 1) -> Outlook:
     """Play the monitor's decisions through on the forecast."""
-    capacity, last = allowance.capacity(forecast) * ranks, forecast.problem.steps - 1
-    strategy = "lmdb" if settings.strategy == "auto" and ranks > 1 else settings.strategy
-    monitor = Monitor(strategy, settings.bridge_cost, capacity, forecast)
+    monitor = Monitor(settings, allowance, forecast, ranks)
+    capacity, last = monitor.capacity, forecast.problem.steps - 1
     seconds = forecast.total_moves * forecast.seconds_per_move / ranks
     record_bytes = _DISK_SHARE * state_bytes(dataclasses.replace(forecast.problem, check=False))
     in_ram = int(min(forecast.peak_live, capacity) * record_bytes)
@@ -44,7 +43,7 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
     over = [step for step, live in enumerate(forecast.live) if live > capacity]
     if not over:
         return Outlook(True, [Stage("transfer", 0, last)], 0, in_ram, seconds)
-    if strategy not in ("auto", "lmdb"):
+    if not settings.may_spill:
         return Outlook(False, [Stage("transfer", 0, max(over[0] - 1, 0))], 0, in_ram, seconds)
     spilled = 1 - monitor.share
     disk = int(forecast.peak_live * _RECORDS_PER_STATE * spilled**2 * record_bytes + in_ram / 4)
@@ -61,7 +60,7 @@ def what_would_fit(
     if had_store:
         disk = outlook(forecast, dataclasses.replace(settings, strategy="lmdb"), allowance, ranks).disk_bytes / ranks
         remedies.append(f"give --max-disk about {size_flag(max(1.5 * disk + 2**22, 2 * (settings.max_disk or 0)))}")
-    elif settings.strategy in ("auto", "lmdb"):
+    elif settings.may_spill:
         remedies.append("give a --workdir on a real disk")
     else:
         remedies.append("use --strategy auto")

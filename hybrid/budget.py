@@ -46,6 +46,7 @@ class Allowance:
     thread_records: int  # the most children that one thread makes in a round,
     round_records: int  # and that all do
     memo_bytes: int
+    store_bytes: int
     pool_bytes: int
     page_bytes: int
     table_states: int | None
@@ -109,8 +110,8 @@ def divide(
     memo_bytes = min(_memo_bytes(problem, columns), room // 8)
     pool_bytes = room - _MARGIN_BYTES - memo_bytes - threads * (_THREAD_BYTES + (records + spare) * record_bytes)
     pool_bytes -= 8 * 5 * 64 * len(problem.lanes)  # the tables' headers
-    if settings.strategy in ("auto", "lmdb"):
-        pool_bytes -= _MAPPED_BYTES + disk_threads * _DISK_THREAD_BYTES
+    store_bytes = _MAPPED_BYTES + disk_threads * _DISK_THREAD_BYTES if settings.may_spill else 0
+    pool_bytes -= store_bytes
     thread_records = records * 7 // 8 if settings.mpi else records  # a rank may receive more than it sent
     round_records, table_states = threads * thread_records, None
     if settings.max_states is not None:  # children on their way to a table count too
@@ -120,17 +121,18 @@ def divide(
     wanted = min(pool_bytes, expected_states * state_bytes(problem))
     page_bytes = min(max(1 << int(max(wanted / 2**16, pool_bytes / 2**24, 1)).bit_length(), 512), 32 * KIB)
     return Allowance(
-        cap,
-        columns,
-        threads,
-        disk_threads,
-        records + spare,
-        thread_records,
-        round_records,
-        memo_bytes,
-        pool_bytes,
-        page_bytes,
-        table_states,
+        cap=cap,
+        columns=columns,
+        threads=threads,
+        disk_threads=disk_threads,
+        buffer_records=records + spare,
+        thread_records=thread_records,
+        round_records=round_records,
+        memo_bytes=memo_bytes,
+        store_bytes=store_bytes,
+        pool_bytes=pool_bytes,
+        page_bytes=page_bytes,
+        table_states=table_states,
     )
 
 
@@ -177,22 +179,18 @@ class Monitor:
     LEAVE_SHARE = 0.6  # a bridge needs room to merge in, so it starts before the tables are fuller than this
     LAND_SHARE = 0.4
 
-    def __init__(self, strategy: str, most_cost: float, capacity: float, forecast: Forecast) -> None:
-        self._strategy, self._most_cost, self._capacity, self._forecast = (
-            strategy,
-            most_cost,
-            capacity,
-            forecast,
-        )
+    def __init__(self, settings: Settings, allowance: Allowance, forecast: Forecast, ranks: int) -> None:
+        self._strategy, self._most_cost, self._forecast = settings.strategy, settings.bridge_cost, forecast
+        self.capacity = allowance.capacity(forecast) * ranks
         self._previous = 0
         self._scale = 1.0  # measured over forecast
-        self.may_bridge = strategy in ("auto", "dfs")
+        self.may_bridge = settings.strategy in ("auto", "dfs") and ranks == 1
         self.why_not = ""
 
     @property
     def share(self) -> float:
         """The room there is, over the room that a pure run needs."""
-        return self._capacity / (self._scale * self._forecast.peak_live)
+        return self.capacity / (self._scale * self._forecast.peak_live)
 
     @property
     def cost(self) -> float:
@@ -204,9 +202,9 @@ class Monitor:
         self._previous = live
         if step >= self._forecast.peak_step:
             return None
-        if live > 0.1 * self._capacity:
+        if live > 0.1 * self.capacity:
             self._scale = min(max(live / self._forecast.live[step], 0.8), 1.25)
-        if self.share >= 1 or live * growth < self.LEAVE_SHARE * self._capacity:
+        if self.share >= 1 or live * growth < self.LEAVE_SHARE * self.capacity:
             return None
         return self._bridge(step, f"states grow {growth:.1f}x a step, and {self.share:.0%} of the peak would fit")
 
@@ -226,7 +224,7 @@ class Monitor:
         live, last = self._forecast.live, len(self._forecast.live) - 1
         later = range(max(step, self._forecast.peak_step) + 1, last)
         landing = next(
-            (t for t in later if self._scale * live[t] <= self.LAND_SHARE * self._capacity),
+            (t for t in later if self._scale * live[t] <= self.LAND_SHARE * self.capacity),
             max(last, step + 1),
         )
         return Switch(
@@ -234,13 +232,14 @@ class Monitor:
         )
 
 
-def watch(cap: int, untouched: int) -> tuple[int, int]:
+def watch(cap: int, untouched: int, reserved: int) -> tuple[int, int]:
     """The real RSS, and the bytes by which the pool must shrink because something else has grown.
 
     `untouched` is the part of the pool that is not yet resident, which is all that can still be given up.
+    `reserved` has to stay free for later.
     """
     resident = machine.rss()
-    if resident + untouched > cap - _MARGIN_BYTES // 2:
+    if resident + untouched + reserved > cap - _MARGIN_BYTES // 2:
         machine.trim_heap()
         resident = machine.rss()
     if resident > cap - MIB // 2:
@@ -248,4 +247,4 @@ def watch(cap: int, untouched: int) -> tuple[int, int]:
             f"something outside the tables has grown the process to {show_size(resident)}, which is the cap: "
             "give a larger --memory, or run in a process that does nothing else"
         )
-    return resident, min(max(resident + untouched + _MARGIN_BYTES // 2 - cap, 0), untouched)
+    return resident, min(max(resident + untouched + reserved + _MARGIN_BYTES // 2 - cap, 0), untouched)

@@ -39,7 +39,7 @@ class Surroundings:
     began: float
     store: Store | None = None
     checkpoint: Checkpoint | None = None
-    observe: Callable[["Run"], None] = lambda run: None  # called between rounds
+    observe: Callable[["Run"], None] | None = None  # called between rounds
 
 
 class Run:
@@ -54,10 +54,7 @@ class Run:
         self.journal = Journal(problem.steps, around.began)
         self._overflow = Overflow(self.transfer, around.store) if around.store else None
         self._bridge = Bridge(problem, self.transfer, self._pause_bridge)
-        strategy = "lmdb" if settings.strategy == "auto" and around.ranks.size > 1 else settings.strategy
-        self.monitor = Monitor(
-            strategy, settings.bridge_cost, allowance.capacity(forecast) * around.ranks.size, forecast
-        )
+        self.monitor = Monitor(settings, allowance, forecast, around.ranks.size)
         self._snapshots = around.checkpoint and Snapshots(
             around.checkpoint, settings.checkpoint_every, self.transfer, self._overflow
         )
@@ -65,7 +62,7 @@ class Run:
         self.step = 0  # the first that is not finished
         self.stage = "transfer"
         self.rss = 0
-        self._restoring = self._spilling = False
+        self._restoring = self._has_spilled = False
         self._watched = 0.0
 
     def execute(self) -> None:
@@ -117,7 +114,6 @@ class Run:
         readings = self._read(busy=False)
         self.journal.note(step, readings, live=not self.journal.steps[step].live_states)
         if not any(reading.on_disk for reading in readings):
-            self._spilling = False
             self._enter(
                 "transfer",
                 "the bridge has landed" if self.stage == "dfs" else "the store is empty, and the tables fit again",
@@ -170,8 +166,8 @@ class Run:
         if not self._overflow or not self._overflow.evict(self.step):
             held = "the bridge's own states" if self.stage == "dfs" else "the tables"
             raise DoesNotFit(f"{held} do not fit at step {self.step}")
-        if not self._spilling:
-            self._spilling = True
+        if not self._has_spilled:
+            self._has_spilled = True
             self.transfer.tables.pack(budget.packing(self.monitor.share, spilling=True))
 
     def _pause_bridge(self, step: int) -> bool:
@@ -193,7 +189,8 @@ class Run:
         if not busy or time.monotonic() > self._watched + _WATCH_SECONDS:
             self._watched = time.monotonic()
             try:
-                self.rss, excess = budget.watch(self.allowance.cap, tables.untouched_bytes)
+                reserved = 0 if self._has_spilled else self.allowance.store_bytes
+                self.rss, excess = budget.watch(self.allowance.cap, tables.untouched_bytes, reserved)
                 tables.shrink(excess)
             except DoesNotFit as error:
                 transfer.failure = error
@@ -233,5 +230,6 @@ class Run:
             cause = cause or next((theirs for theirs in self._ranks.gather(stopper.cause()) if theirs), 0)
         if cause:
             raise Stopped(f"stopped by {describe(cause)} at step {self.step} of {self.problem.steps - 1}")
-        self._around.observe(self)
+        if self._around.observe:
+            self._around.observe(self)
         return any(reading.busy for reading in readings)

@@ -111,7 +111,7 @@ def _aborting(ranks: Ranks) -> Iterator[None]:
 def _scratch(settings: Settings) -> Scratch | None:
     if settings.workdir and machine.is_in_ram(settings.workdir):
         log.warning("%s is in RAM, and what spills there is outside the cap: prefer a real disk", settings.workdir)
-    workdir = settings.workdir or (default_workdir() if settings.strategy in ("auto", "lmdb") else None)
+    workdir = settings.workdir or (default_workdir() if settings.may_spill else None)
     return Scratch(workdir) if workdir else None
 
 
@@ -161,7 +161,7 @@ def enumerate_curves(
 
         store = None
         with ranks.together():
-            if scratch and settings.strategy in ("auto", "lmdb"):
+            if scratch and settings.may_spill:
                 store = stack.enter_context(contextlib.closing(Store(scratch, settings.max_disk)))
         stack.enter_context(launch.stopper.listening())
         try:
@@ -171,7 +171,9 @@ def enumerate_curves(
         held = machine.rss()
         observer = Observer(settings.progress, save_profile if ranks.rank == 0 else None, ranks.size)
         around = Surroundings(ranks, launch.stopper, launch.began, store, checkpoint, observer.look)
-        run = Run(forecast, settings, launch.allowance(forecast), around)
+        allowance = launch.allowance(forecast)
+        with ranks.together():
+            run = Run(forecast, settings, allowance, around)
         _warn(run, settings, ranks)
         error: HybridError | None = None
         try:

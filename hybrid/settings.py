@@ -70,6 +70,10 @@ class Settings:
     mpi: bool = False
     progress: Callable[[Progress], None] | None = None
 
+    @property
+    def may_spill(self) -> bool:
+        return self.strategy in ("auto", "lmdb")
+
     def problem(self, kind: str, order: Any, tangencies: Any = 0) -> Problem:
         most = MAX_ORDER - (kind == "tangles")
         order = whole_number(order, "the order", 0)

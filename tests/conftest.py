@@ -1,0 +1,52 @@
+import signal
+
+import hypothesis
+import pytest
+
+import hybrid
+from hybrid.cli.main import main
+from hybrid.jit.loading import compile_kernels
+
+compile_kernels()  # before any test module imports a kernel, so that the commands they start find it done
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys):
+    """The command in this process: gives (exit code, stdout, stderr)."""
+
+    def call(*words):
+        return main([str(word) for word in words]), *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def counted():
+    return hybrid.count(14)
+
+
+@pytest.fixture
+def between_rounds(monkeypatch):
+    """Call `action(run)` once, at the first pause at which `when(run)` holds. The default action is SIGTERM."""
+    from hybrid.driver import Run
+
+    pause = Run._pause
+
+    def arrange(when, action=lambda run: signal.raise_signal(signal.SIGTERM)):
+        def wrapped(run, step, busy):
+            if run._around.observe and when(run):  # a pilot has no observer
+                monkeypatch.setattr(Run, "_pause", pause)
+                action(run)
+            return pause(run, step, busy)
+
+        monkeypatch.setattr(Run, "_pause", wrapped)
+
+    return arrange

@@ -1,0 +1,41 @@
+"""Published values, read without the product's readers, and a way to run the command."""
+
+import csv
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+COMMAND = [sys.executable, "-m", "hybrid"]
+
+
+def published(name):
+    lines = [line for line in (ROOT / "hybrid" / "published" / name).read_text().splitlines() if line[0] != "#"]
+    return list(csv.DictReader(lines)) if name.endswith(".csv") else [int(line.split()[1]) for line in lines]
+
+
+G = published("A054993.txt")
+TABLE_2 = {(int(r["crossings"]), int(r["tangencies"])): int(r["count"]) for r in published("tangencies.csv")}
+GAMMA1, GAMMA2 = ([0, *(int(r[name]) for r in published("tangles.csv")[:17])] for name in ("Gamma1", "Gamma2"))
+
+
+def run(*words, prefix=(), **options):
+    return subprocess.run([*prefix, *COMMAND, *map(str, words)], capture_output=True, text=True, timeout=240, **options)
+
+
+def start(*words, prefix=(), **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*prefix, *COMMAND, *map(str, words)], **pipes, **options)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def kinds(result):
+    return [stage.kind for stage in result.run.stages]

@@ -1,0 +1,115 @@
+"""fit, verify, profile, plan, trace, compare and plot."""
+
+import math
+from pathlib import Path
+
+import oracle
+import pytest
+from support import ROOT, G, run
+
+import hybrid
+
+
+def test_the_fits_of_the_paper():
+    fits = hybrid.fit(G[:23])
+    values = fits.log_corrected.values
+    assert values["mu"] == pytest.approx(11.416, abs=0.005) and values["alpha"] == pytest.approx(2.97, abs=0.06)
+    assert values["a"] == pytest.approx(0.04, abs=0.02) and values["b"] == pytest.approx(0.1, abs=0.03)
+    assert fits.power_law.values["alpha"] == pytest.approx(2.76, abs=0.005)
+    assert fits.mu2.values["truncated"] == pytest.approx(6.613, abs=0.008)
+    assert 0 < fits.log_corrected.spread["mu"] < 0.01 and "do not decide" in fits.verdict
+    assert hybrid.fit(G, last_order=22) == fits
+
+
+def test_fits_recover_known_asymptotics():
+    catalan = hybrid.fit([math.comb(2 * n, n) // (n + 1) for n in range(40)], alpha=1.5)
+    assert catalan.inverse_powers[3].values["alpha"] == pytest.approx(1.5, abs=1e-3) and catalan.mu2 is None
+    assert catalan.fixed_alpha[1][1].values["mu"] == pytest.approx(4, abs=1e-4)
+    made = hybrid.fit([round(1e30 * 7**n * n**-2.5 * (0.3 * math.log(n) + 0.2)) for n in range(1, 25)]).log_corrected
+    assert [made.values[name] for name in ("mu", "alpha")] == pytest.approx([7, 2.5], abs=1e-3)
+
+
+def test_uneven_or_short_series_are_called_so():
+    assert "do not settle" in hybrid.fit(hybrid.tangles(14), "gamma1").verdict
+    with pytest.raises(hybrid.InputError, match="too few terms"):
+        hybrid.fit(G[:5])
+
+
+def test_verify_recomputes():
+    verification = hybrid.verify(order=14)
+    assert {term.status for term in verification.terms if term.series in ("G", "sigma2", "j1", "gamma1")} == {"agree"}
+    assert "closed formula" in verification.to_table() and verification.ok
+
+
+@pytest.mark.parametrize("form", ["json", "csv", "bfile"])
+def test_verify_fails_on_one_changed_digit(cli, counted, form):
+    Path("r").write_text(getattr(counted, f"to_{form}")())
+    assert cli("verify", "r")[0] == 0
+    Path("r").write_text(Path("r").read_text().replace("870772", "870782"))
+    code, output, _ = cli("verify", "r")
+    assert code == 5 and "870772, not 870782" in output
+
+
+def test_verify_knows_the_papers_wrong_tangle_counts():
+    wrong = [term for term in hybrid.verify(ROOT / "hybrid/published/tangles.csv").terms if term.status != "agree"]
+    assert [(term.series, term.order) for term in wrong] == [("gamma1", 18), ("gamma2", 19)]
+    assert all("the paper prints" in term.source for term in wrong)
+
+
+def test_the_results_in_the_repository_verify_and_confirm_each_other():
+    results = ROOT / "results"
+    for path in [*results.glob("b-*.txt"), *results.glob("*-plain.json"), *results.glob("*-check.json")]:
+        verification = hybrid.verify(path)
+        assert verification.ok and verification.terms[-1].status == "beyond"
+    for name in ("count-28", "tangles-22"):
+        plain, checked = (hybrid.load_result(results / f"{name}-{route}.json") for route in ("plain", "check"))
+        assert plain.series == checked.series and plain.run.total_states != checked.run.total_states
+
+
+def test_the_profile_of_the_papers_algorithm():
+    small, large = hybrid.profile(8, 16, reduce="none", profile="p.csv").runs
+    peak = max(large.steps, key=lambda step: step.states)
+    assert (peak.step, peak.states, sum(step.states for step in small.steps)) == (21, 321_028, 763)
+    assert peak.table_bytes > 8 * peak.states and peak.peak_rss_bytes > peak.table_bytes
+    assert hybrid.load_profile("p.csv").runs == [small, large]
+
+
+def test_trace_has_the_oracles_weights():
+    assert [sorted(s.weight for s in step) for step in hybrid.trace(7, reduce="none").steps] == oracle.weights_by_step(
+        7
+    )
+    steps = hybrid.trace(4, reduce="none").steps
+    assert list(map(len, steps)) == [1, 1, 2, 2, 5, 7, 7, 2, 1]
+    assert (steps[1], steps[8]) == ([("(head a tail a')", 0, 1)], [("(head tail)", 0, 260)])
+
+
+def test_a_plan_is_close_to_the_run():
+    plan, real = hybrid.plan(24, max_states=10**6), hybrid.load_result(ROOT / "results/count-28-plain.json").run
+    assert [stage.kind for stage in plan.stages] == ["transfer", "lmdb", "transfer"] and plan.disk_bytes > 10**8
+    far = hybrid.plan(28, memory="1T", strategy="transfer")
+    assert far.peak_live_states == pytest.approx(real.peak_live_states, rel=0.25)
+    assert far.moves == pytest.approx(real.moves, rel=0.25) and far.fits and far.cap_bytes == 2**40
+
+
+def test_compare_has_a_row_for_each_strategy_and_cap():
+    compared = hybrid.compare(16, ["300M", "400M"], max_states=7000)
+    assert compared.agree and [r.status for r in compared.runs] == ["does not fit", "ok", "ok", "ok"] * 2
+    assert [r.strategy for r in compared.runs[:4]] == ["transfer", "dfs", "lmdb", "auto"]
+    assert compared.runs[1].moves_ratio > compared.runs[2].moves_ratio == 1
+    hybrid.plot(compared, "c.svg")
+    assert "transfer: does not fit" in Path("c.svg").read_text()
+
+
+def test_compare_times_out_and_gives_ratios():
+    assert {r.status for r in hybrid.compare(26, "300M", timeout=2).runs} == {"timed out"}
+    assert run("compare", 8, "--memory=300M", "--format=csv").stdout.splitlines()[1].endswith(",1.0,1.0,1.0,")
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.PDF", b"%PDF")])
+def test_every_plot_is_drawn_and_replaces_only_our_own(counted, name, start):
+    for source in (counted, hybrid.profile(0, 4), hybrid.fit(G)):
+        hybrid.plot(source, name)
+        assert Path(name).read_bytes().startswith(start)
+    Path(name).write_bytes(start + b" by someone else")
+    with pytest.raises(hybrid.InputError, match="exists"):
+        hybrid.plot(counted, name)

@@ -1,0 +1,172 @@
+"""The cap, as the kernel's own high-water mark sees it."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import COMMAND, G, run
+
+import hybrid
+from hybrid import budget, machine
+from hybrid.sizes import MIB, parse_duration, parse_size, size_flag
+
+# A child's ru_maxrss starts from its parent's size, so a small process stands between pytest and the run.
+MEASURE = (
+    "import resource, subprocess, sys; code = subprocess.call(sys.argv[1:]);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr); sys.exit(code)"
+)
+
+
+def measured(*command, **options):
+    done = subprocess.run(
+        [sys.executable, "-c", MEASURE, *map(str, command)], capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout, int(done.stderr.split()[-1]) * 1024
+
+
+@pytest.fixture(scope="module")
+def least():
+    refusal = run("count", 5, "--memory=20M")
+    assert refusal.returncode == 2
+    return parse_size(re.search(r"at least (\w+)", refusal.stderr)[1], "")
+
+
+@pytest.mark.parametrize(
+    ("flags", "stage"),
+    [
+        (["--strategy=lmdb"], "lmdb"),
+        (["--strategy=lmdb", "--threads=64", "--check"], "lmdb"),
+        (["--strategy=dfs", "--plot=run.png"], "dfs"),
+    ],
+)
+def test_the_least_cap_that_is_named_works_and_holds(least, flags, stage):
+    output, peak = measured(*COMMAND, "count", 22, f"--memory={least}B", "--format=json", "--quiet", *flags)
+    result = json.loads(output)
+    assert result["series"]["G"][22] == str(G[22]) and stage in [stage["kind"] for stage in result["run"]["stages"]]
+    assert 0.9 * peak < result["run"]["peak_rss_bytes"] and peak <= least
+    assert Path("run.png").exists() == (stage == "dfs")
+
+
+def test_the_cap_holds_in_a_busy_process_over_repeated_calls():
+    program = f"""
+import hybrid
+ballast = b"x" * (100 << 20)
+for strategy in ["lmdb", "transfer", "auto"] * 4:
+    assert hybrid.count(19, memory="296M", strategy=strategy, threads=64).G[19] == {G[19]}
+assert hybrid.count(21, memory="296M", strategy="lmdb", check=True).run.peak_disk_bytes
+"""
+    assert measured(sys.executable, "-c", program)[1] <= 296 * MIB
+
+
+def test_the_pool_gives_way_when_something_else_grows(between_rounds):
+    ballast = []
+    between_rounds(lambda run: run.step == 5, lambda run: ballast.append(b"x" * (40 * MIB)))
+    machine.trim_heap()
+    cap = machine.rss() + 85 * MIB
+    result = hybrid.count(22, memory=cap, strategy="lmdb")
+    assert result.G == G[:23] and result.run.peak_disk_bytes
+    assert max(step.peak_rss_bytes for step in result.steps) <= cap
+
+
+def test_a_cold_run_compiles_within_its_cap_or_names_the_command(tmp_path):
+    cold = {**os.environ, "HYBRID_CACHE_DIR": str(tmp_path / "cache")}
+    refusal = run("count", 5, "--memory=220M", env=cold)
+    assert refusal.returncode == 2 and "`hybrid compile`" in refusal.stderr
+    needed = re.search(r"cap of (\w+)", refusal.stderr)[1]
+    first = run("count", 5, f"--memory={needed}", "--format=json", env=cold)
+    assert "compiling" in first.stderr
+    assert 200 * MIB < json.loads(first.stdout)["run"]["peak_rss_bytes"] <= parse_size(needed, "")
+    assert run("count", 5, "--memory=220M", env=cold).returncode == 0
+    next((tmp_path / "cache").rglob("*.nbc")).write_bytes(b"")  # as a crash may leave it
+    assert "`hybrid compile`" in run("count", 5, "--memory=220M", env=cold).stderr
+
+
+def test_nothing_heavy_is_imported_until_it_is_used():
+    program = "import sys, hybrid.cli.main; print({'numba', 'numpy', 'matplotlib', 'flint', 'tqdm'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+def fake_system(root, cgroup, mount, files):
+    for name, text in {"proc/self/cgroup": cgroup, "proc/self/mountinfo": mount, **files}.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text + "\n")
+
+
+V2 = ("0::/job/step", "30 1 0:26 / /cg rw shared:4 - cgroup2 cgroup2 rw")
+V1 = (
+    "4:memory:/job/step\n2:cpu,cpuacct:/job",
+    "31 1 0:27 / /cg rw - cgroup cgroup rw,memory\n32 1 0:28 / /cpu rw - cgroup cgroup rw,cpu,cpuacct",
+)
+
+
+@pytest.mark.parametrize(
+    ("system", "files"),
+    [
+        (
+            V2,
+            {
+                "cg/job/step/memory.max": "max",
+                "cg/job/memory.max": str(300 * MIB),
+                "cg/job/memory.stat": f"anon {100 * MIB}\nfile 9999999999",
+            },
+        ),
+        (V2, {"cg/job/step/memory.high": str(200 * MIB), "cg/job/memory.max": str(900 * MIB)}),
+        (V1, {"cg/job/step/memory.limit_in_bytes": str(2**63 - 4096), "cg/job/memory.limit_in_bytes": str(200 * MIB)}),
+        (
+            ("4:memory:/docker/1", "31 1 0:27 /docker/1 /cg rw - cgroup cgroup rw,memory"),
+            {"cg/memory.limit_in_bytes": str(200 * MIB)},
+        ),
+    ],
+)
+def test_the_smallest_cgroup_limit_counts(tmp_path, monkeypatch, system, files):
+    fake_system(tmp_path, *system, files)
+    monkeypatch.setattr(machine, "rss", lambda: 10 * MIB)
+    assert [machine.memory_share(sharers, tmp_path) for sharers in (1, 2)] == [210 * MIB, 110 * MIB]
+
+
+@pytest.mark.parametrize(
+    "variables", [{"SLURM_MEM_PER_NODE": "2000"}, {"SLURM_MEM_PER_CPU": "500", "SLURM_CPUS_ON_NODE": "4"}]
+)
+def test_the_default_cap_follows_slurm(monkeypatch, variables):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert hybrid.count(2).run.cap_bytes == budget.DEFAULT_SHARE * 2000 * MIB
+    assert hybrid.count(2, memory="1T").run.cap_bytes < 2000 * MIB
+
+
+def test_threads_follow_the_affinity_and_the_cpu_quota(tmp_path, monkeypatch):
+    one_core = {"preexec_fn": lambda: os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])}
+    assert json.loads(run("count", 2, "--format=json", **one_core).stdout)["run"]["threads"] == 1
+    monkeypatch.setattr(machine, "affinity", lambda: frozenset(range(16)))
+    fake_system(tmp_path / "v2", *V2, {"cg/job/cpu.max": "250000 100000", "cg/job/step/cpu.max": "max 100000"})
+    fake_system(tmp_path / "v1", *V1, {"cpu/job/cpu.cfs_quota_us": "400000", "cpu/job/cpu.cfs_period_us": "100000"})
+    assert [machine.usable_cores(1, tmp_path / name) for name in ("v2", "v1", "none")] == [3, 4, 16]
+
+
+def test_the_cache_needs_no_home_folder(tmp_path):
+    homeless = {"PATH": os.environ["PATH"], "HOME": str(tmp_path / "missing"), "TMPDIR": str(tmp_path)}
+    program = "from hybrid.jit.cache import cache_folder; print(cache_folder())"
+    folder = Path(subprocess.check_output([sys.executable, "-c", program], env=homeless, text=True).strip())
+    assert folder.parent == tmp_path / f"hybrid-knots-{os.getuid()}" and not (tmp_path / "missing").exists()
+
+
+@pytest.mark.parametrize("text", ["512M", "512mb", "512 MiB", "0.5G", " 524288k ", "536870912B", "512Mi"])
+def test_sizes_are_read_as_slurm_and_docker_read_them(text):
+    assert parse_size(text, "") == 512 * MIB
+
+
+@given(st.integers(1, 2**50))
+def test_a_size_that_is_suggested_is_enough(size):
+    assert size <= parse_size(size_flag(size), "") <= 1.1 * size + MIB
+
+
+@pytest.mark.parametrize("text", ["7200", "7200s", "120m", "2h", "02:00:00", "0-02:00:00", 7200, 7200.0])
+def test_durations(text):
+    assert parse_duration(text, "") == 7200

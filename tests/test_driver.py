@@ -1,0 +1,107 @@
+"""Switches between stages, runs that cannot fit, and the ledger."""
+
+import logging
+import re
+
+import numpy as np
+import pytest
+from support import G, kinds
+
+import hybrid
+from hybrid.dfs import Bridge
+
+
+@pytest.fixture(scope="module")
+def pure():
+    return hybrid.count(17, strategy="transfer").run
+
+
+def test_auto_bridges_a_modest_overshoot_and_says_why(pure, caplog):
+    caplog.set_level(logging.INFO, "hybrid")
+    result = hybrid.count(17, max_states=pure.peak_live_states * 7 // 10)
+    assert result.G == G[:18] and kinds(result) == ["transfer", "dfs", "transfer"]
+    assert [re.findall(r"(\w+ -> \w+): \w", line) for line in caplog.messages] == [
+        ["transfer -> dfs"],
+        ["dfs -> transfer"],
+    ]
+    steps = [step for stage in result.run.stages for step in range(stage.first_step, stage.last_step + 1)]
+    assert steps == list(range(35)) and result.run.peak_disk_bytes == 0
+
+
+def test_auto_spills_when_a_bridge_would_cost_too_much(pure):
+    assert kinds(hybrid.count(17, max_states=pure.peak_live_states // 5))[:2] == ["transfer", "lmdb"]
+    assert "dfs" not in kinds(hybrid.count(17, max_states=pure.peak_live_states * 7 // 10, bridge_cost=1))
+
+
+def test_auto_only_hashes_when_that_fits(pure):
+    assert kinds(hybrid.count(17, max_states=pure.peak_live_states * 3 // 2)) == ["transfer"]
+
+
+def test_a_bridge_that_overflows_ends_in_lmdb(caplog):
+    caplog.set_level(logging.INFO, "hybrid")
+    result = hybrid.count(11, max_states=12, bridge_cost=1e12)
+    assert result.G == G[:12] and kinds(result)[:3] == ["transfer", "dfs", "lmdb"]
+    assert "dfs -> lmdb: the bridge hit the budget" in caplog.text
+
+
+@pytest.mark.parametrize("depth", [1, 2, 3])
+def test_a_bridge_may_overflow_at_any_depth(pure, monkeypatch, depth):
+    crowded = Bridge.crowded
+    monkeypatch.setattr(Bridge, "crowded", lambda bridge, at=0: at < depth and crowded(bridge, at))
+    result = hybrid.count(17, max_states=pure.peak_live_states // 5, bridge_cost=1e6)
+    assert result.G == G[:18] and kinds(result)[:3] == ["transfer", "dfs", "lmdb"]
+
+
+def test_auto_abandons_a_bridge_that_costs_far_more_than_forecast(pure, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "hybrid")
+    monkeypatch.setattr("hybrid.budget.bridge_cost", lambda share: 1.0)
+    result = hybrid.count(17, max_states=pure.peak_live_states // 3, bridge_cost=1)
+    assert result.G == G[:18] and "dfs -> lmdb: the bridge has cost" in caplog.text
+
+
+def test_a_bridge_with_half_the_memory_makes_few_extra_moves():
+    pure = hybrid.count(20).run
+    bridged = hybrid.count(20, strategy="dfs", max_states=pure.peak_live_states // 2)
+    assert bridged.G == G[:21] and bridged.run.moves <= 3.5 * pure.moves
+
+
+def test_a_run_that_cannot_fit_keeps_its_orders_and_its_remedies_work():
+    with pytest.raises(hybrid.DoesNotFit) as caught:
+        hybrid.count(17, strategy="transfer", max_states=3000)
+    partial = caught.value.partial
+    assert not partial.complete and 5 < len(partial.G) < 17 and partial.G == G[: len(partial.G)]
+    states, order = map(int, re.search(r"--max-states about (\d+); order (\d+) would fit", str(caught.value)).groups())
+    assert hybrid.count(17, strategy="transfer", max_states=states).complete
+    assert hybrid.count(order, strategy="transfer", max_states=3000).complete
+
+
+def lose_a_table(run):
+    tables = run.transfer.tables
+    tables.frame(np.array([tables.counts.argmax()]), detach=True)
+
+
+def lose_a_pile(run):
+    overflow = run._overflow
+    table = next(table for table in overflow._piles if table % len(run.problem.lanes) == max(overflow.store._files))
+    overflow.spilled[table] = False
+    del overflow._piles[table]
+
+
+@pytest.mark.parametrize(
+    ("options", "when", "fault"),
+    [
+        ({}, lambda run: run.step == 15, lose_a_table),
+        ({"check": True}, lambda run: run.step == 20, lose_a_table),
+        (
+            {"strategy": "dfs", "max_states": 1700},
+            lambda run: run.stage == "dfs" and run.journal.moves > 20_000,
+            lose_a_table,
+        ),
+        ({"strategy": "lmdb", "max_states": 300}, lambda run: run.step == 15, lose_a_pile),
+    ],
+)
+def test_a_lost_state_is_an_error_and_not_a_count(between_rounds, options, when, fault):
+    between_rounds(when, fault)
+    with pytest.raises(hybrid.IntegrityError, match="ledger") as caught:
+        hybrid.count(14, **options)
+    assert caught.value.partial is None

@@ -1,0 +1,86 @@
+"""Real mpiexec jobs on this host."""
+
+import json
+import os
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from support import GAMMA1, TABLE_2, G, run, start, wait_for
+
+import hybrid
+
+OVER_TCP = {"MPIR_CVAR_NOLOCAL": "1", "MPIR_CVAR_CH4_NETMOD": "ofi", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
+
+
+def mpiexec(ranks):
+    return [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)]
+
+
+def job(ranks, *words, **options):
+    done = run(*words, "--mpi", "--format=json", prefix=mpiexec(ranks), **options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)  # which fails if more than one rank prints
+
+
+def errors(done):
+    return [line for line in done.stderr.splitlines() if line.startswith("hybrid: error")]
+
+
+@pytest.mark.parametrize("spill", [False, True])
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_ranks_share_one_enumeration(ranks, spill):
+    single = hybrid.count(17).run
+    result = job(ranks, "count", 17, *["--max-states=2000", "--strategy=lmdb"] * spill)
+    record = result["run"]
+    assert result["series"]["G"] == list(map(str, G[:18]))
+    assert (record["moves"], record["total_states"], record["ranks"]) == (single.moves, single.total_states, ranks)
+    assert ("lmdb" in [stage["kind"] for stage in record["stages"]]) == spill
+    assert spill or max(record["rank_peak_live_states"]) <= 1.1 * single.peak_live_states / ranks
+
+
+def test_over_tcp_with_threads():
+    result = job(2, "tangles", 15, "--threads=2", "--check", env={**os.environ, **OVER_TCP})
+    assert result["series"]["gamma1"] == list(map(str, GAMMA1[:16])) and result["run"]["bytes_sent"] > 0
+
+
+def test_curves_and_a_divided_default_cap():
+    result = job(2, "curves", 8, "--tangencies=3", env={**os.environ, "SLURM_MEM_PER_NODE": "2000"})
+    assert all(int(e["count"]) == TABLE_2[e["crossings"], e["tangencies"]] for e in result["counts"])
+    assert result["run"]["cap_bytes"] == 750 << 20
+
+
+@pytest.mark.parametrize(
+    ("words", "code", "cause"),
+    [
+        ([], 2, "add --mpi"),
+        (["--mpi", "--strategy=dfs"], 2, "does not run across ranks"),
+        (["--mpi", "--output=missing/result.json"], 2, "cannot write"),
+        (["--mpi", "--strategy=transfer", "--max-states=1000"], 3, "do not fit"),
+        (["--mpi", "--max-states=1000", "--max-disk=200K"], 3, "--max-disk"),
+    ],
+)
+def test_a_failure_ends_the_job_with_one_message(words, code, cause):
+    done = run("count", 17, *words, prefix=mpiexec(2))
+    assert done.returncode == code and len(errors(done)) == 1 and cause in errors(done)[0]
+    assert "Traceback" not in done.stderr
+
+
+def test_a_killed_rank_ends_the_job_and_another_number_of_ranks_resumes_it():
+    words = ["count", 21, "--checkpoint=ck", "--workdir=work"]
+    with start(*words, "--mpi", "--checkpoint-every=0.3", "--max-states=20000", prefix=mpiexec(2)) as first:
+        wait_for(lambda: Path("ck/manifest.json").exists() and list(Path("work").glob("*/*.mdb")))
+        ranks = [p for p in psutil.Process(first.pid).children(recursive=True) if p.cmdline()[0] == sys.executable]
+        ranks[-1].kill()
+        first.communicate(timeout=30)
+    assert first.returncode != 0
+    psutil.wait_procs(ranks, timeout=30)
+    result = job(3, *words)
+    assert result["series"]["G"][21] == str(G[21]) and result["run"]["legs"] == 2 and not os.listdir("work")
+
+
+def test_a_missing_mpi4py_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mpi4py", None)
+    with pytest.raises(hybrid.InputError, match=r"pip install '\.\[mpi\]'"):
+        hybrid.count(4, mpi=True)
