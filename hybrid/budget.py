@@ -26,7 +26,7 @@ _MARGIN_BYTES = 6 * MIB  # Python's own objects, and huge pages rounding up
 _MAPPED_BYTES = 10 * MIB  # LMDB's mapped pages: a few MiB, and the large folios of one more read
 _DISK_THREAD_BYTES = 5 * MIB  # LMDB's own lists, and a write transaction before and after LMDB copies it
 _THREAD_BYTES = 768 * KIB  # a stack, a block, the tallies and the wants
-_MOST_RECORDS = 65536  # in one thread's round
+_MOST_RECORDS = 196_608  # in one thread's round
 _DENSE_LOAD = 0.76  # the mean load of dense tables
 
 
@@ -88,7 +88,7 @@ def _memo_bytes(problem: Problem, columns: int) -> int:
         return KIB
     rows = len(problem.limits)
     head_start = 0 if rows == 1 else 4.5 if problem.kind == "tangles" else min(3 + rows, 9)  # in orders
-    return int(0.7 * MIB * (1 + columns) * max(1.65 ** (problem.vertices + head_start - 22), 1))
+    return int(1.3 * MIB * (1 + columns) * max(1.8 ** (problem.vertices + head_start - 22), 1))
 
 
 def divide(

@@ -20,7 +20,7 @@ def new_records(capacity: int, columns: int, mappings: Mappings) -> Records:
 
 def new_memo(size: int, mappings: Mappings) -> Memo:
     """An empty memo of `size` bytes."""
-    slots, capacity = size // 32, size * 7 // 64
+    slots, capacity = size // 24, size * 5 // 48
     index, pool = mappings.zeros((slots,), np.uint32), mappings.zeros((capacity,), np.int64)
     return Memo(index=index, slots=slots, pool=pool, capacity=capacity, used=1)
 

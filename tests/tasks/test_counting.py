@@ -146,3 +146,16 @@ def test_a_full_memo_costs_states_but_no_count(monkeypatch):
 def test_bad_arguments_raise_input_errors(call):
     with pytest.raises(hybrid.InputError):
         call()
+
+
+@pytest.mark.parametrize("job", [("count", 18), ("count", 22), ("tangles", 17), ("curves", 13, 13), ("curves", 17, 2)])
+def test_the_memo_has_room_to_spare(between_rounds, job):
+    used = []
+
+    def look(run):
+        memo = run.transfer.memo
+        used.extend([2 * memo.entries / memo.slots, memo.used / memo.capacity])
+
+    between_rounds(lambda run: run.step == run.problem.steps - 1, look)
+    getattr(hybrid, job[0])(*job[1:])
+    assert 0 < max(used) < 0.7
