@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hybrid.budget import Allowance
+from hybrid.budget import Allowance, packing
 from hybrid.diagrams.completions import fill_memo
 from hybrid.diagrams.memo import Memo
 from hybrid.diagrams.problem import Problem
@@ -72,6 +72,7 @@ class Transfer:
         columns, threads, capacity = allowance.columns, allowance.threads, allowance.buffer_records
         self.mappings = mappings = Mappings()
         self.tables = Tables(problem, columns, allowance.pool_bytes, allowance.page_bytes, salt, mappings)
+        self.tables.pack(packing(share=1))
         self.tables.shards.capped = allowance.table_states is not None
         self.memo = new_memo(allowance.memo_bytes, mappings)
         rows = mappings.zeros((threads, capacity, WEIGHT + columns), np.int64)

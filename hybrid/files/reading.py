@@ -24,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+COMMENT = r"#(?![A-Z/0]+[!?]|N/A|##+[,;\t])"  # but not a spreadsheet's error, such as #REF!
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '’_])[0-9]{3}(?:\1[0-9]{3})*")
 
 
@@ -104,10 +105,10 @@ def _delimiter(lines: list[str]) -> str | None:
 def table_rows(text: Text) -> list[tuple[int, list[str]]]:
     """Each row's line number and cells, without comments, empty rows and empty cells at the end."""
     lines = [(number, line) for number, line in enumerate(text.content.splitlines(), 1) if line.strip()]
-    lines = [(n, line) for n, line in lines if not re.match(r'\s*"?(#|//|sep=.\s*"?$)|[\s|:+=-]*$', line)]
+    lines = [(n, line) for n, line in lines if not re.match(rf'\s*"?({COMMENT}|//|```|sep=.\s*"?$)|[\s|:+=-]*$', line)]
     delimiter, rows = _delimiter([line for _, line in lines]), []
     for number, line in lines:
-        line = re.sub(r"\s+#.*", "", line).strip("|" if delimiter == "|" else "")
+        line = re.sub(rf"\s+{COMMENT}.*", "", line).strip("|" if delimiter == "|" else "")
         try:
             cells = (
                 next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if delimiter else line.split()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hybrid.errors import InputError
-from hybrid.files.reading import Text, json_document, read_text, table_rows, whole
+from hybrid.files.reading import COMMENT, Text, json_document, read_text, table_rows, whole
 from hybrid.results import find_series, plain_name
 from hybrid.settings import PathLike
 
@@ -69,6 +69,8 @@ def series_in_json(text: Text, document: dict[str, Any]) -> dict[str, Terms]:
 
 def _order(text: Text, line: int, cells: list[str], column: int) -> int:
     cell = cells[column] if column < len(cells) else ""
+    if _SCIENTIFIC.fullmatch(cell) and (number := float(cell.replace(",", "."))).is_integer():
+        cell = str(int(number))  # an order is too small to have been rounded
     if (order := whole(cell)) is None:
         raise text.refuse(f"{cell[:40]!r} is not an order: remove the line, or start it with #", line)
     return order
@@ -106,7 +108,7 @@ def _is_numbers(cells: list[str]) -> bool:
 def _list(text: Text, start: int, first_order: int) -> dict[str, Cells]:
     words = []
     for number, line in enumerate(text.content.splitlines()[start - 1 :], start):
-        line = re.sub(r"#.*|\.\.\.", "", line).strip()
+        line = re.sub(rf"{COMMENT}.*|\.\.\.|```.*", "", line).strip()
         lone = line.strip('"')
         grouped = re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+", lone)
         words += [(number, word) for word in ([lone] if grouped else re.findall(r"[^\s,;\[\](){}\"']+", line))]

@@ -44,6 +44,7 @@ def rows(pattern):
         "n,a(n)\n" + rows('{p}.0,="{term}"'),
         "| p | G |\n|---|--:|\n" + rows("| {p} | {term} |"),
         rows("{p} {term:,}"),
+        "```csv\np,G\n" + rows("{p:.1E},{term}") + "```\n",
         "G\n" + rows("{term}"),
         rows("{term:,}"),
         ", ".join(map(str, TERMS)) + ", ...",
@@ -51,7 +52,7 @@ def rows(pattern):
         "{" + ",".join(map(str, TERMS)) + "}",
         " ".join(map(str, TERMS)),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_ordinary_files_give_their_terms(content):
     assert read(content) == dict(enumerate(TERMS))
@@ -70,6 +71,8 @@ def test_ordinary_files_give_their_terms(content):
         (BFILE.replace("1796", "-1796"), "not a count"),
         ("p,G\n" + rows("{p},{term:,}"), "more cells than the header"),
         (CSV + "total,5\n", "not an order"),
+        (CSV.replace("\n0,", "\n#REF!,"), "not an order"),
+        (BFILE.replace(str(G[22]), "#VALUE!"), "not a count"),
         ("", "empty"),
         ("p,G\n", "no terms"),
         (b"PK\x03\x04....", "not text"),
@@ -77,7 +80,7 @@ def test_ordinary_files_give_their_terms(content):
         ('{"format_version": 2}', "newer format 2"),
         ('{"series": {"G": [1, 2, 4.05582e19]}}', "rounded"),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_spoilt_files_get_their_cause_named(content, cause):
     with pytest.raises(hybrid.InputError, match=cause):
