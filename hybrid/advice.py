@@ -65,7 +65,7 @@ def what_would_fit(
     else:
         remedies.append("use --strategy auto")
     if capacity == allowance.table_states:
-        remedies.append(f"give --max-states about {math.ceil(max(1.3 * forecast.peak_live / ranks, 2 * capacity))}")
+        remedies.append(f"give --max-states about {math.ceil(max(1.6 * forecast.peak_live / ranks, 2 * capacity))}")
     else:
         needed = memory_needed(forecast, settings, held, allowance.threads, ranks)
         remedies.append(f"give --memory about {size_flag(max(needed, 1.1 * allowance.cap))}")

@@ -156,12 +156,12 @@ def packing(share: float, spilling: bool = False) -> tuple[int, int]:
     return (75, 180) if share > 2 else (87, 125)
 
 
-def bridge_cost(share: float) -> float:
+def bridge_cost(share: float, tangencies: bool) -> float:
     """The moves of a bridged run over those of a pure one, with this share of the pure run's memory.
 
-    A fit to runs with all reductions at orders 16 to 22; `scripts/bench` measures it again.
+    Measured with all reductions: on `count 20`, as `scripts/bench` does, and on `tangles 14`.
     """
-    return min(max(share, 1e-9), 0.95) ** -1.65
+    return min(max(share, 1e-9), 0.95) ** (-3.6 if tangencies else -1.65)
 
 
 @dataclass(frozen=True)
@@ -194,7 +194,7 @@ class Monitor:
 
     @property
     def cost(self) -> float:
-        return bridge_cost(self.share)
+        return bridge_cost(self.share, len(self._forecast.problem.limits) > 1)
 
     def before_step(self, step: int, live: int) -> Switch | None:
         """`live` is the number of states held now, between two steps."""

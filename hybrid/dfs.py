@@ -5,7 +5,8 @@ repeats its moves when the rest arrives. The bridge expands one lane at a time. 
 recurses into a later lane, whose children merge or die, and then goes on where it was.
 
 Two choices make that cheap. Lanes are taken by the number of joins made, so that crosses are followed at once.
-And the recursion goes into lanes with few vertices left, whose states have the fewest descendants.
+And the recursion goes into lanes with few vertices left, whose states have the fewest descendants. With
+tangencies a lane does not say how many are left, so lanes are taken by vertices, and the largest is chosen.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,7 @@ _VERTEX_WEIGHT = 20.0  # a lane with one more vertex used is worth recursing int
 _BROOD = 64  # room for the records of one state, which matters when --max-states is small
 _RECORD_BYTES = 32
 _WORTH_EMPTYING = 0.05  # of the largest lane
-_LEAST_RESERVE, _MOST_RESERVE = 0.02, 0.25
+_LEAST_RESERVE, _TANGENCY_RESERVE, _MOST_RESERVE = 0.02, 0.1, 0.25
 
 
 class Bridge:
@@ -29,8 +30,13 @@ class Bridge:
     def __init__(self, problem: Problem, transfer: Transfer, pause: Callable[[int], bool]) -> None:
         self._transfer, self._tables, self._pause = transfer, transfer.tables, pause
         vertices, arches = np.array(problem.lanes).T
-        self._place = (vertices - arches) * (problem.vertices + 1) + vertices  # every move goes to a later place
-        self._worth = _VERTEX_WEIGHT ** vertices.astype(float)
+        # Every move goes to a later place.
+        if len(problem.limits) == 1:
+            self._place = (vertices - arches) * (problem.vertices + 1) + vertices
+            self._worth, self._least_reserve = _VERTEX_WEIGHT ** vertices.astype(float), _LEAST_RESERVE
+        else:
+            self._place = vertices * (problem.vertices + 1) + vertices - arches
+            self._worth, self._least_reserve = np.ones(len(vertices)), _TANGENCY_RESERVE
         self._reserve = _LEAST_RESERVE  # the share of the room that is left to the recursion
 
     def _room(self) -> tuple[float, float]:
@@ -58,7 +64,7 @@ class Bridge:
 
         The smaller the `share` of the peak that fits, the deeper the recursion goes and the more room it needs.
         """
-        self._reserve = min(max(0.52 - share, _LEAST_RESERVE), _MOST_RESERVE)
+        self._reserve = min(max(0.52 - share, self._least_reserve), _MOST_RESERVE)
         if not all(self._expand(frame, step, -1, 0) for frame in list(self._tables.frames)):
             return False
         lanes = np.flatnonzero(self._tables.lane_steps < landing)

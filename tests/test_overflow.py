@@ -75,13 +75,13 @@ def limited_to(size):
 
 @pytest.mark.parametrize(
     ("flags", "place"),
-    [(["--max-states=3000", "--checkpoint-every=1000"], "overflow store"), (["--checkpoint-every=0"], "checkpoint")],
+    [(["--max-states=20000", "--checkpoint-every=1000"], "overflow store"), (["--checkpoint-every=0"], "checkpoint")],
 )
 def test_a_full_disk_stops_the_run_and_it_resumes_once_there_is_room(flags, place):
     job = ["count", 19, "--workdir=work", "--checkpoint=ck", "--format=bfile", *flags]
     full = run(*job, "--quiet", **limited_to(100_000))
     assert full.returncode == 4 and place in full.stderr and len(full.stderr.splitlines()) == 1
-    again = run(*job, "--checkpoint-every=1000")
+    again = run(*job, "--checkpoint-every=1000", "--max-states=1000000")
     assert again.stdout.split()[1::2] == list(map(str, G[:20]))
     assert ("resuming" in again.stderr) == (place == "checkpoint") and not os.listdir("work")
 

@@ -1,7 +1,9 @@
 """The command: from arguments to a function, and from its result or error to output and an exit code."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import logging
 import signal
 import sys
@@ -151,6 +153,7 @@ def _speaking(console: Console) -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    atexit.register(gc.freeze)  # spares the last collection, which would walk all of numba
     console = Console()
     console.leader = launched_as()[0] == 0
     try:

@@ -15,7 +15,7 @@ SIGNATURE = f"written by hybrid {VERSION}"
 TEXT_MARK = f"# {SIGNATURE}, format {FORMAT_VERSION}"
 _JSON = re.compile(rb'\s*\{\s*"format": "hybrid-(\w+)"')
 _MARKED = re.compile(rb"written by hybrid \d")
-# CSV has no room for a mark, so ours is known by its exact header.
+# CSV has no room for a mark, so ours is known by its exact header. That of `curves` is too common to tell by.
 _CSV_HEADERS = (
     b"p,G,sigma1,sigma2,no_tadpoles\n",
     b"p,gamma1,gamma2,total\n",

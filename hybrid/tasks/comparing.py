@@ -133,7 +133,7 @@ def _run(
             child.terminate()  # not kill: it has scratch to remove
             child.communicate()
             raise
-    note = "".join(messages.strip().splitlines()[-1:]).removeprefix("hybrid: error: ")
+    note = "".join(messages.strip().splitlines()[-1:]).removeprefix("hybrid: ").removeprefix("error: ")
     if child.returncode == InputError.exit_code:
         raise InputError(note)
     text, status = Text(f"the {strategy} run", output), _STATUS.get(child.returncode, "failed")
@@ -167,9 +167,9 @@ def compare(
     compile_kernels(caps[-1] if caps else None)
     outcomes = [_run(order, strategy, cap, settings, seconds) for cap in caps or [None] for strategy in _STRATEGIES]
     series = [result.series["G"] for _, result in outcomes if result]
-    if not series:
+    if all(run.status == "failed" for run, _ in outcomes):
         raise HybridError(f"no run gave a count: {outcomes[-1][0].note}")
-    longest = max(series, key=len)
+    longest = max(series, key=len, default=[])
     finished = {run.strategy: run for run, _ in outcomes if run.status == "ok"}
     nothing = ComparedRun("", None, "")
     pure = finished.get("transfer", nothing)

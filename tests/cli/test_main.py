@@ -54,7 +54,8 @@ def test_show_prints_what_the_run_would_have(cli, form):
 )
 def test_every_command_has_every_format_and_may_replace_its_own_file(cli, words, form):
     Path("terms").write_text(str(G))
-    assert [cli(*words, "--format", form, "--output=out")[0] for _ in range(2)] == [0, 0]
+    unmarked = (words[0], form) == ("curves", "csv")  # anyone's table could have its header
+    assert [cli(*words, "--format", form, "--output=out")[0] for _ in range(2)] == [0, 2 * unmarked]
     assert len(Path("out").read_text().splitlines()) > 1
 
 

@@ -84,11 +84,18 @@ def test_trace_has_the_oracles_weights():
 
 
 def test_a_plan_is_close_to_the_run():
-    plan, real = hybrid.plan(24, max_states=10**6), hybrid.load_result(ROOT / "results/count-28-plain.json").run
-    assert [stage.kind for stage in plan.stages] == ["transfer", "lmdb", "transfer"] and plan.disk_bytes > 10**8
-    far = hybrid.plan(28, memory="1T", strategy="transfer")
-    assert far.peak_live_states == pytest.approx(real.peak_live_states, rel=0.25)
-    assert far.moves == pytest.approx(real.moves, rel=0.25) and far.fits and far.cap_bytes == 2**40
+    plan, real = hybrid.plan(22, memory="1T", strategy="transfer"), hybrid.count(22).run
+    assert plan.pilot_orders[-1] < 22 and plan.fits and plan.cap_bytes == 2**40
+    assert (plan.peak_live_states, plan.moves) == pytest.approx((real.peak_live_states, real.moves), rel=0.2)
+    assert hybrid.plan(16).peak_live_states == hybrid.count(16).run.peak_live_states
+
+
+def test_a_plan_names_the_stages():
+    for states, stage in ((1_400_000, "dfs"), (200_000, "lmdb")):
+        plan = hybrid.plan(22, max_states=states)
+        assert [stage.kind for stage in plan.stages] == ["transfer", stage, "transfer"]
+        assert (plan.disk_bytes > 0) == (stage == "lmdb")
+    assert not hybrid.plan(22, max_states=200_000, strategy="transfer").fits
 
 
 def test_compare_has_a_row_for_each_strategy_and_cap():

@@ -99,9 +99,9 @@ def test_table_2_and_the_closed_formulas():
 
 
 def test_counts_with_tangencies_take_a_second_modulus_when_the_bound_says_so():
-    result = hybrid.curves(18, 2)
+    result = hybrid.curves(17, 4)
     assert len(result.moduli) == 2
-    assert all(result.counts[i, j] == count for (i, j), count in TABLE_2.items() if i + j <= 18 and j <= 2)
+    assert all(result.counts[i, j] == count for (i, j), count in TABLE_2.items() if i + j <= 17 and j <= 4)
 
 
 @pytest.mark.parametrize("p", [0, 1, 2, 3, 4, 5, 17])
@@ -112,7 +112,7 @@ def test_table_3(p):
 
 
 @pytest.mark.parametrize(("reduce", "order"), [("none", 9), ("symmetry", 11), ("full", 13)])
-@pytest.mark.parametrize(("strategy", "share"), [("dfs", 0.65), ("lmdb", 0.05), ("auto", 0.2)])
+@pytest.mark.parametrize(("strategy", "share"), [("dfs", 0.65), ("lmdb", 0.1), ("auto", 0.2)])
 def test_tangles_under_every_strategy(strategy, share, reduce, order):
     states = int(share * pure("tangles", order, reduce).peak_live_states)
     result = hybrid.tangles(order, strategy=strategy, reduce=reduce, max_states=states)
