@@ -137,14 +137,15 @@ class Run:
         """Read a step's tables, unless the monitor calls for a bridge first."""
         frame = None
         while True:
-            careful = self.monitor.may_bridge and self.stage == "transfer"
-            if careful and self._bridge.crowded() and (switch := self.monitor.crowded(step)):
-                return switch
             busy = True
             if not (frame and frame.states):
                 frame, busy = self._next_frame(step)
             if not self._pause(step, busy):
                 return None
+            # Only after the pause is it known that the last round neither spilled nor failed.
+            careful = self.monitor.may_bridge and self.stage == "transfer"
+            if careful and self._bridge.crowded() and (switch := self.monitor.crowded(step)):
+                return switch
             self.transfer.round(frame, self._bridge.safe_round() if careful else None)
 
     def _next_frame(self, step: int) -> tuple[Frame | None, bool]:

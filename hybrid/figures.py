@@ -73,7 +73,7 @@ def one_run(run: ProfiledRun) -> Figure:
     spilled = any(step.disk_bytes for step in run.steps)
     figure, panels = _panels(title, 2 + spilled, 6 + 1.5 * spilled)
     x, peak = [step.step for step in run.steps], max(run.steps, key=lambda step: step.states).step
-    panels[0].plot(x, [step.states for step in run.steps], label="in the step's table", **_style(0))
+    panels[0].plot(x, [step.states for step in run.steps], label="read at the step", **_style(0))
     panels[0].plot(
         x,
         [step.live_states for step in run.steps],

@@ -70,7 +70,7 @@ class Overflow:
     def evict(self, step: int, keep: Words | None = None) -> bool:
         """Write some of what is in RAM to the store, apart from the tables `keep`. False if there is nothing."""
         tables = self._tables
-        candidates = np.flatnonzero(tables.pages)
+        candidates = np.flatnonzero(tables.counts)
         if keep is not None:
             candidates = np.setdiff1d(candidates, keep, assume_unique=True)
         if not len(candidates):

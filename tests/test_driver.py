@@ -105,3 +105,9 @@ def test_a_lost_state_is_an_error_and_not_a_count(between_rounds, options, when,
     with pytest.raises(hybrid.IntegrityError, match="ledger") as caught:
         hybrid.count(14, **options)
     assert caught.value.partial is None
+
+
+@pytest.mark.parametrize("states", [4, 5, 7, 10, 16, 40])
+@pytest.mark.parametrize("bridge_cost", [0, 1e30])
+def test_auto_survives_any_squeeze(states, bridge_cost):
+    assert hybrid.count(8, max_states=states, bridge_cost=bridge_cost).G == G[:9]
