@@ -159,9 +159,9 @@ def packing(share: float, spilling: bool = False) -> tuple[int, int]:
 def bridge_cost(share: float, tangencies: bool) -> float:
     """The moves of a bridged run over those of a pure one, with this share of the pure run's memory.
 
-    Measured with all reductions: on `count 20`, as `scripts/bench` does, and on `tangles 14`.
+    Measured with all reductions: on `count 20`, as `scripts/bench` does, and on `tangles 16`.
     """
-    return min(max(share, 1e-9), 0.95) ** (-3.6 if tangencies else -1.65)
+    return min(max(share, 1e-9), 0.95) ** (-5.4 if tangencies else -1.65)
 
 
 @dataclass(frozen=True)

@@ -45,9 +45,9 @@ def run_leg(command: list[str], folder: Path, rng: random.Random, kill: bool) ->
         assert child.stderr
         if kill:
             if rng.random() < 0.95:  # otherwise the kill comes during start-up
-                child.stderr.readline()
+                next((line for line in child.stderr if "step" in line), None)
             time.sleep(rng.uniform(0, 0.5))
-            deadline = time.monotonic() + 0.3 * (rng.random() < 0.3)  # some kills lie in wait for a write
+            deadline = time.monotonic() + 0.5 * (rng.random() < 0.3)  # some kills lie in wait for a write
             while time.monotonic() < deadline and folder.exists() and not unfinished_write(folder):
                 time.sleep(0.0005)
             child.kill()
@@ -68,8 +68,9 @@ def kill_runs(kills: int, rng: random.Random, home: Path) -> collections.Counter
         job = rng.choice(JOBS)
         base = [sys.executable, "-m", "hybrid", job[0], str(job[1]), f"--checkpoint={folder}", f"--workdir={scratch}"]
         while True:
-            settings = random_settings(rng, peaks[job])
+            settings, resumable = random_settings(rng, peaks[job]), (folder / "manifest.json").exists()
             code, output, messages = run_leg([*base, *settings, "--format=json"], folder, rng, seen["kills"] < kills)
+            seen["legs that resumed a checkpoint"] += resumable
             if code == 0:
                 break
             if code == hybrid.DoesNotFit.exit_code and settings[0] in ("--strategy=transfer", "--strategy=dfs"):

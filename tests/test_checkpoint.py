@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -152,3 +153,6 @@ def test_a_short_soak():
     soak = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert soak.returncode == 0, soak.stderr
     assert "12 kills\n" in soak.stdout and "clear refusals" in soak.stdout
+    assert (
+        int(re.search(r"(\d+) legs that resumed", soak.stdout)[1]) > 0
+    )  # or the kills came too early to test anything
