@@ -152,7 +152,7 @@ def comparison(compared: Comparison) -> Figure:
         (f"cap ({name})", "whole run (s)"),
     ]
     for axes, (x_label, y_label) in zip(panels, labels, strict=False):
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
         _finish(axes, x_label, y_label)
     return figure
 
