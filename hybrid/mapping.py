@@ -11,6 +11,9 @@ from numpy.typing import DTypeLike, NDArray
 from hybrid.errors import DoesNotFit
 from hybrid.sizes import MIB, show_size
 
+# Unreserved, or the address space of finished runs would count against a later fork until it is collected.
+_FLAGS = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | getattr(mmap, "MAP_NORESERVE", 0x4000)
+
 
 class Mappings:
     """Arrays that are given back together."""
@@ -22,7 +25,7 @@ class Mappings:
         """An array that starts on a page, and is resident only where it has been touched."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         try:
-            mapping = mmap.mmap(-1, max(size, 1), flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+            mapping = mmap.mmap(-1, max(size, 1), flags=_FLAGS)
         except OSError:
             raise DoesNotFit(
                 f"the system refuses {show_size(size)} of memory: give a lower --memory, or raise ulimit -v"

@@ -1,5 +1,6 @@
 """The cap, as the kernel's own high-water mark sees it."""
 
+import gc
 import json
 import os
 import re
@@ -170,3 +171,12 @@ def test_a_size_that_is_suggested_is_enough(size):
 @pytest.mark.parametrize("text", ["7200", "7200s", "120m", "2h", "02:00:00", "0-02:00:00", 7200, 7200.0])
 def test_durations(text):
     assert parse_duration(text, "") == 7200
+
+
+def test_the_caller_can_fork_after_many_runs():
+    gc.disable()  # so that every run's address space is still mapped
+    try:
+        assert [hybrid.count(2).G for _ in range(4)] == [G[:3]] * 4
+        assert subprocess.run(["true"], preexec_fn=lambda: None).returncode == 0
+    finally:
+        gc.enable()
