@@ -1,6 +1,5 @@
 """The cap, as the kernel's own high-water mark sees it."""
 
-import gc
 import json
 import os
 import re
@@ -15,6 +14,7 @@ from support import COMMAND, G, run
 
 import hybrid
 from hybrid import budget, machine
+from hybrid.mapping import Mappings
 from hybrid.sizes import MIB, parse_duration, parse_size, size_flag
 
 # A child's ru_maxrss starts from its parent's size, so a small process stands between pytest and the run.
@@ -173,10 +173,8 @@ def test_durations(text):
     assert parse_duration(text, "") == 7200
 
 
-def test_the_caller_can_fork_after_many_runs():
-    gc.disable()  # so that every run's address space is still mapped
-    try:
-        assert [hybrid.count(2).G for _ in range(4)] == [G[:3]] * 4
-        assert subprocess.run(["true"], preexec_fn=lambda: None).returncode == 0
-    finally:
-        gc.enable()
+def test_mapped_arrays_do_not_count_against_a_fork():
+    array = Mappings().zeros((64 * MIB,), "uint8")
+    areas = re.findall(r"(?ms)^([0-9a-f]+)-([0-9a-f]+) .*?^VmFlags:(.*?)$", Path("/proc/self/smaps").read_text())
+    (flags,) = [flags.split() for low, high, flags in areas if int(low, 16) <= array.ctypes.data < int(high, 16)]
+    assert "nr" in flags or Path("/proc/sys/vm/overcommit_memory").read_text().strip() == "2"

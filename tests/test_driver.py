@@ -39,8 +39,8 @@ def test_auto_only_hashes_when_that_fits(pure):
 
 def test_a_bridge_that_overflows_ends_in_lmdb(caplog):
     caplog.set_level(logging.INFO, "hybrid")
-    result = hybrid.count(11, max_states=12, bridge_cost=1e12)
-    assert result.G == G[:12] and kinds(result)[:3] == ["transfer", "dfs", "lmdb"]
+    result = hybrid.count(9, max_states=16, bridge_cost=1e30)
+    assert result.G == G[:10] and kinds(result)[:3] == ["transfer", "dfs", "lmdb"]
     assert "dfs -> lmdb: the bridge hit the budget" in caplog.text
 
 
