@@ -15,13 +15,14 @@ from hybrid.forecast import Forecast
 from hybrid.series.moduli import moduli_for
 from hybrid.settings import Settings
 from hybrid.sizes import KIB, MIB, show_size, size_flag
+from hybrid.tables.headers import HEADER_WORDS, SHARDS
 
 log = logging.getLogger("hybrid")
 
 DEFAULT_SHARE = 0.75  # of the memory that is really available
 LEAST_ROOM = 36 * MIB  # above the loaded process
 MPI_BYTES = 16 * MIB  # what the MPI library grows by once messages flow
-MOST_THREADS = 64  # there are no more shards to insert into
+MOST_THREADS = SHARDS  # a thread inserts into whole shards
 _MARGIN_BYTES = 6 * MIB  # Python's own objects, and huge pages rounding up
 _MAPPED_BYTES = 10 * MIB  # LMDB's mapped pages: a few MiB, and the large folios of one more read
 _DISK_THREAD_BYTES = 5 * MIB  # LMDB's own lists, and a write transaction before and after LMDB copies it
@@ -109,7 +110,7 @@ def divide(
     disk_threads = max(min(threads, 4, room // (8 * _DISK_THREAD_BYTES)), 1)
     memo_bytes = min(_memo_bytes(problem, columns), room // 8)
     pool_bytes = room - _MARGIN_BYTES - memo_bytes - threads * (_THREAD_BYTES + (records + spare) * record_bytes)
-    pool_bytes -= 8 * 5 * 64 * len(problem.lanes)  # the tables' headers
+    pool_bytes -= 8 * HEADER_WORDS * SHARDS * len(problem.lanes)
     store_bytes = _MAPPED_BYTES + disk_threads * _DISK_THREAD_BYTES if settings.may_spill else 0
     pool_bytes -= store_bytes
     thread_records = records * 7 // 8 if settings.mpi else records  # a rank may receive more than it sent
@@ -224,8 +225,7 @@ class Monitor:
         live, last = self._forecast.live, len(self._forecast.live) - 1
         later = range(max(step, self._forecast.peak_step) + 1, last)
         landing = next(
-            (t for t in later if self._scale * live[t] <= self.LAND_SHARE * self.capacity),
-            max(last, step + 1),
+            (t for t in later if self._scale * live[t] <= self.LAND_SHARE * self.capacity), max(last, step + 1)
         )
         return Switch(
             "dfs", f"{why}; bridging to step {landing}, at about {self.cost:.1f}x a pure run's moves", landing

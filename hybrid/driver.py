@@ -181,12 +181,8 @@ class Run:
         return self.stage == "dfs"
 
     def _read(self, busy: bool) -> list[Reading]:
-        transfer, tables, overflow, snapshots = (
-            self.transfer,
-            self.transfer.tables,
-            self._overflow,
-            self._snapshots,
-        )
+        transfer, tables = self.transfer, self.transfer.tables
+        overflow, snapshots = self._overflow, self._snapshots
         if not busy or time.monotonic() > self._watched + _WATCH_SECONDS:
             self._watched = time.monotonic()
             try:

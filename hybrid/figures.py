@@ -75,10 +75,7 @@ def one_run(run: ProfiledRun) -> Figure:
     x, peak = [step.step for step in run.steps], max(run.steps, key=lambda step: step.states).step
     panels[0].plot(x, [step.states for step in run.steps], label="read at the step", **_style(0))
     panels[0].plot(
-        x,
-        [step.live_states for step in run.steps],
-        label="live, RAM and disk" if spilled else "live",
-        **_style(1),
+        x, [step.live_states for step in run.steps], label="live, RAM and disk" if spilled else "live", **_style(1)
     )
     panels[0].yaxis.set_major_formatter(EngFormatter())
     most = max(step.peak_rss_bytes for step in run.steps)
@@ -146,11 +143,7 @@ def comparison(compared: Comparison) -> Figure:
             )
     if caps and caps[0] < 5 * max(run.peak_rss_bytes or 0 for run in finished):
         panels[0].axhline(caps[0] / unit, color="0.5", linewidth=2, label=f"cap, {show_size(caps[0])}")
-    labels = [
-        ("time step", f"peak RSS ({name})"),
-        ("time step", "time so far (s)"),
-        (f"cap ({name})", "whole run (s)"),
-    ]
+    labels = [("time step", f"peak RSS ({name})"), ("time step", "time so far (s)"), (f"cap ({name})", "whole run (s)")]
     for axes, (x_label, y_label) in zip(panels, labels, strict=False):
         axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
         _finish(axes, x_label, y_label)

@@ -73,8 +73,7 @@ class Forecast:
     def at_order(self, order: int) -> "Forecast":
         pilots = [pilot for pilot in self.pilots if pilot.problem.order <= order]
         return Forecast(
-            dataclasses.replace(self.problem, order=order, tangencies=min(self.problem.tangencies, order)),
-            pilots,
+            dataclasses.replace(self.problem, order=order, tangencies=min(self.problem.tangencies, order)), pilots
         )
 
     @property

@@ -110,7 +110,4 @@ def is_in_ram(folder: Path) -> bool:
     """Whether a folder's file system keeps its files in memory."""
     folder = folder.resolve()
     mounts = [mount for mount in psutil.disk_partitions(all=True) if folder.is_relative_to(mount.mountpoint)]
-    return bool(mounts) and max(reversed(mounts), key=lambda mount: len(mount.mountpoint)).fstype in (
-        "tmpfs",
-        "ramfs",
-    )
+    return bool(mounts) and max(reversed(mounts), key=lambda mount: len(mount.mountpoint)).fstype in ("tmpfs", "ramfs")

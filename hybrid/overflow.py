@@ -13,13 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybrid.diagrams.problem import BLOCK_RECORDS
-from hybrid.diagrams.records import LANE_MASK, LANE_SHIFT, TAG, Records
+from hybrid.diagrams.records import Records, lane_at
 from hybrid.errors import DoesNotFit
 from hybrid.jit.structs import Words
 from hybrid.sizes import MIB
 from hybrid.store import Chain, Store
 from hybrid.tables.blocks import Codec, DamagedBlock
-from hybrid.tables.hashing import SHARDS, insert
+from hybrid.tables.hashing import insert
+from hybrid.tables.headers import SHARDS
 from hybrid.tables.reading import Frame
 from hybrid.tables.routing import BY_PART, BY_SHARD, route
 from hybrid.transfer import Transfer, Worker, new_buckets
@@ -56,12 +57,7 @@ class Overflow:
 
     @staticmethod
     def _append(
-        put: Callable[[Chain, memoryview], None],
-        pile: _Pile,
-        codec: Codec,
-        records: Records,
-        start: int,
-        stop: int,
+        put: Callable[[Chain, memoryview], None], pile: _Pile, codec: Codec, records: Records, start: int, stop: int
     ) -> None:
         if stop > start:
             put(pile, codec.pack(records, start, stop))
@@ -125,11 +121,7 @@ class Overflow:
 
     def _deal(self, records: Records, buckets: int, salt: int, pile_for: Callable[[int, int], _Pile]) -> None:
         """Append each of a block's worth of records to the pile of its bucket."""
-        lane, sorter, codec = (
-            records.rows.item(0, TAG) >> LANE_SHIFT & LANE_MASK,
-            self._sorter,
-            self._transfer.workers[0].codec,
-        )
+        lane, sorter, codec = lane_at(records, 0), self._sorter, self._transfer.workers[0].codec
         route(records, sorter, buckets, salt)
         with self.store.writing(lane) as put:
             for bucket in np.flatnonzero((sorter.stops - sorter.starts)[:buckets]).tolist():

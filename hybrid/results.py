@@ -64,10 +64,7 @@ class Result(Tabular):
         }
 
     def _rows(self) -> Rows:
-        return [
-            ["p", *self.series],
-            *([p, *terms] for p, terms in enumerate(zip(*self.series.values(), strict=True))),
-        ]
+        return [["p", *self.series], *([p, *terms] for p, terms in enumerate(zip(*self.series.values(), strict=True)))]
 
     def to_bfile(self) -> str:
         """An OEIS b-file of the main series, or of the only one."""
@@ -80,6 +77,11 @@ class Result(Tabular):
 
 def _series(name: str) -> Any:
     return property(lambda result: result.series[name])
+
+
+def series_names(kind: type[Result]) -> list[str]:
+    """The series that a kind of result declares with `_series`."""
+    return [name for name, member in vars(kind).items() if isinstance(member, property)]
 
 
 class CountResult(Result):

@@ -5,7 +5,7 @@ import logging
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import FrameType
 
 log = logging.getLogger("hybrid")
@@ -33,16 +33,20 @@ class Stopper:
     def _catch(self, number: int, frame: FrameType | None) -> None:
         self._signal = number
 
-    @contextlib.contextmanager
-    def listening(self) -> Iterator[None]:
-        """Python delivers signals to the main thread only, so a run on another thread leaves them alone."""
-        numbers = SIGNALS if threading.current_thread() is threading.main_thread() else ()
-        previous = [signal.signal(number, self._catch) for number in numbers]
-        try:
-            yield
-        finally:
-            for number, handler in zip(numbers, previous, strict=True):
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    def listening(self) -> contextlib.AbstractContextManager[None]:
+        return handling_signals(self._catch)
+
+
+@contextlib.contextmanager
+def handling_signals(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+    """Python delivers signals to the main thread only, so on another thread this leaves them alone."""
+    numbers = SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    previous = [signal.signal(number, handler) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, earlier in zip(numbers, previous, strict=True):
+            signal.signal(number, signal.SIG_DFL if earlier is None else earlier)
 
 
 def describe(cause: int) -> str:

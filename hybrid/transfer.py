@@ -20,7 +20,8 @@ from hybrid.jit.structs import Words, padded_words
 from hybrid.mapping import Mappings
 from hybrid.ranks import Ranks
 from hybrid.tables.blocks import Codec
-from hybrid.tables.hashing import SHARDS, Inserter
+from hybrid.tables.hashing import Inserter
+from hybrid.tables.headers import SHARDS
 from hybrid.tables.reading import Frame, Tally, discard, expand, rewind
 from hybrid.tables.routing import BY_RANK, BY_SHARD, Buckets, Delivery, deliver, route
 from hybrid.tables.tables import Tables
@@ -55,9 +56,7 @@ class Worker:
 
 def new_buckets(capacity: int, columns: int, buckets: int, mappings: Mappings) -> Buckets:
     return Buckets(
-        records=new_records(capacity, columns, mappings),
-        starts=padded_words(buckets),
-        stops=padded_words(buckets),
+        records=new_records(capacity, columns, mappings), starts=padded_words(buckets), stops=padded_words(buckets)
     )
 
 
@@ -165,8 +164,7 @@ class Transfer:
                 worker.outgoing.stops[:] = worker.outgoing.starts
         for _ in self.ranks.exchange([(worker.outgoing, worker.out) for worker in self.workers]):
             self.team.run(
-                lambda n: route(self.workers[n].out, self.workers[n].buckets, SHARDS, BY_SHARD),
-                self.team.size,
+                lambda n: route(self.workers[n].out, self.workers[n].buckets, SHARDS, BY_SHARD), self.team.size
             )
             self._insert(self.team.size)
 

@@ -50,11 +50,7 @@ class Console(logging.Handler):
 
             tqdm.tqdm.monitor_interval = 0
             self._bar = tqdm.tqdm(
-                total=1.0,
-                bar_format="{percentage:3.0f}%|{bar}| {desc}",
-                leave=False,
-                delay=1e9,
-                dynamic_ncols=True,
+                total=1.0, bar_format="{percentage:3.0f}%|{bar}| {desc}", leave=False, delay=1e9, dynamic_ncols=True
             )
 
     def progress(self, now: Progress) -> None:

@@ -7,7 +7,6 @@ import gc
 import logging
 import signal
 import sys
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -21,10 +20,9 @@ from hybrid.errors import HybridError, InputError, IntegrityError, Stopped
 from hybrid.jit.cache import cache_folder
 from hybrid.jit.loading import compile_kernels, hide_scipy
 from hybrid.ranks import join_ranks, launched_as
-from hybrid.results import Result, find_series
-from hybrid.series.diagrams import all_series
+from hybrid.results import CountResult, Result, TanglesResult, find_series, series_names
 from hybrid.settings import Options, whole_number
-from hybrid.stopping import SIGNALS
+from hybrid.stopping import handling_signals
 from hybrid.tabular import Tabular
 
 log = logging.getLogger("hybrid")
@@ -39,7 +37,7 @@ def _check_series(args: argparse.Namespace) -> None:
         )
         find_series(args.series, [f"j{j}" for j in range(min(most, 99) + 1)])
     elif args.command in ("count", "tangles"):
-        find_series(args.series, all_series([]) if args.command == "count" else ("gamma1", "gamma2", "total"))
+        find_series(args.series, series_names(CountResult if args.command == "count" else TanglesResult))
 
 
 def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console) -> Tabular | None:
@@ -58,10 +56,7 @@ def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console
         case "compare":
             caps = options.pop("memory", None)
             return hybrid.compare(
-                args.order,
-                caps and [c for text in caps for c in text.split(",")],
-                timeout=args.timeout,
-                **options,
+                args.order, caps and [c for text in caps for c in text.split(",")], timeout=args.timeout, **options
             )
         case "plan":
             return hybrid.plan(
@@ -71,11 +66,7 @@ def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console
             return hybrid.trace(args.order, tangencies=args.tangencies, **options)
         case "fit":
             return hybrid.fit(
-                args.file,
-                args.series,
-                alpha=args.alpha,
-                last_order=args.last_order,
-                first_order=args.first_order,
+                args.file, args.series, alpha=args.alpha, last_order=args.last_order, first_order=args.first_order
             )
         case "verify":
             order = {} if args.order is None else {"order": args.order}
@@ -137,9 +128,8 @@ def _run(argv: Sequence[str] | None, console: Console) -> None:
 
 @contextlib.contextmanager
 def _speaking(console: Console) -> Iterator[None]:
-    """Send messages to the console, and make every stop signal act as Ctrl-C where no run is listening."""
-    numbers = SIGNALS if threading.current_thread() is threading.main_thread() else ()
-    previous, level = [signal.signal(number, signal.default_int_handler) for number in numbers], log.level
+    """Send messages to the console."""
+    level = log.level
     log.addHandler(console)
     log.setLevel(logging.INFO)
     try:
@@ -148,8 +138,6 @@ def _speaking(console: Console) -> Iterator[None]:
         console.end_bar()
         log.removeHandler(console)
         log.setLevel(level)
-        for number, handler in zip(numbers, previous, strict=True):
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -157,7 +145,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     console = Console()
     console.leader = launched_as()[0] == 0
     try:
-        with _speaking(console):
+        # Where no run is listening, every stop signal acts as Ctrl-C.
+        with handling_signals(signal.default_int_handler), _speaking(console):
             _run(argv, console)
     except KeyboardInterrupt:
         error: HybridError = Stopped("stopped by a signal, outside any counting: run the command again")

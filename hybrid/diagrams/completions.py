@@ -2,7 +2,7 @@
 
 from hybrid.diagrams.memo import NAME_WORDS, slot_of
 from hybrid.diagrams.moves import WANT_WORDS, Mover, Spent, extent, make_children, name_of, recall, row_length
-from hybrid.diagrams.records import HIGH, LOW, TAG, TOP_MASK, WEIGHT, Code, lane_of, record_at, unpack
+from hybrid.diagrams.records import WEIGHT, Code, key_of, lane_of, record_at, unpack
 from hybrid.diagrams.weights import add, multiply
 from hybrid.jit.decorators import inline, kernel
 
@@ -19,7 +19,7 @@ def _sum_children(mover: Mover, spent: Spent, start: int) -> bool:
     for index in range(mover.out.count):
         record = record_at(mover.out, index)
         arches = mover.lane_arches[lane_of(record)]
-        code, tangencies = unpack((record[LOW], record[HIGH], record[TAG] & TOP_MASK), arches, mover.mark_bits)
+        code, tangencies = unpack(key_of(record), arches, mover.mark_bits)
         later = mover.lane_vertices[lane_of(record)] - tangencies, tangencies
         place = recall(mover, code, arches, later)
         known &= place != 0

@@ -9,18 +9,7 @@ from typing import Annotated
 from hybrid.diagrams.cuts import find_cut, merge_faces, split
 from hybrid.diagrams.memo import NAME_WORDS, Memo, entry_name, slot_of
 from hybrid.diagrams.problem import TAIL_BITS
-from hybrid.diagrams.records import (
-    HIGH,
-    LANE_SHIFT,
-    LOW,
-    TAG,
-    WEIGHT,
-    Code,
-    Records,
-    lane_number,
-    pack,
-    record_at,
-)
+from hybrid.diagrams.records import HIGH, LANE_SHIFT, LOW, TAG, WEIGHT, Code, Records, lane_number, pack, record_at
 from hybrid.diagrams.state import HEAD, NEW_REGION, TAIL, State, decode, link, singleton
 from hybrid.diagrams.symmetry import encode
 from hybrid.diagrams.weights import add, multiply
@@ -149,14 +138,7 @@ def _settle(mover: Mover, spent: Spent, twice: bool) -> bool:
     rows, width = extent(mover, spent)
     for j in range(rows):
         for i in range(row_length(mover, spent, j)):
-            _emit(
-                mover,
-                key,
-                arches,
-                (spent[0] + i, spent[1] + j),
-                mover.series,
-                (j * width + i) * mover.columns,
-            )
+            _emit(mover, key, arches, (spent[0] + i, spent[1] + j), mover.series, (j * width + i) * mover.columns)
     return known
 
 

@@ -3,7 +3,7 @@
 import string
 
 from hybrid.diagrams.moves import Mover
-from hybrid.diagrams.records import HIGH, LOW, TAG, TOP_MASK, Records, lane_of, record_at, unpack
+from hybrid.diagrams.records import Records, key_of, lane_of, record_at, unpack
 from hybrid.diagrams.state import HEAD, TAIL, decode
 from hybrid.jit.decorators import kernel
 
@@ -12,7 +12,7 @@ from hybrid.jit.decorators import kernel
 def _decode_record(mover: Mover, records: Records, index: int) -> int:
     record = record_at(records, index)
     arches = mover.lane_arches[lane_of(record)]
-    code, tangencies = unpack((record[LOW], record[HIGH], record[TAG] & TOP_MASK), arches, mover.mark_bits)
+    code, tangencies = unpack(key_of(record), arches, mover.mark_bits)
     decode(code, arches, mover.parent)
     return tangencies
 

@@ -15,6 +15,7 @@ from hybrid.jit.intrinsics import shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at
 
 Code = tuple[int, int, int]
+Key = tuple[int, int, int]
 
 LOW, HIGH, TAG, WEIGHT = range(4)
 TOP_MASK = LANE_MASK = 0xFFFF
@@ -45,6 +46,21 @@ def lane_of(record: Words) -> int:
     return record[TAG] >> LANE_SHIFT & LANE_MASK
 
 
+def lane_at(records: Records, index: int) -> int:
+    """`lane_of` for Python."""
+    return records.rows.item(index, TAG) >> LANE_SHIFT & LANE_MASK
+
+
+@inline
+def key_of(record: Words) -> Key:
+    return record[LOW], record[HIGH], record[TAG] & TOP_MASK
+
+
+@inline
+def set_key(record: Words, key: Key, lane: int) -> None:
+    record[LOW], record[HIGH], record[TAG] = key[0], key[1], key[2] | lane << LANE_SHIFT
+
+
 @inline
 def mix(low: int, high: int, top: int, salt: int) -> int:
     """A hash of three words, best in its high bits. Different salts give unrelated hashes."""
@@ -56,7 +72,7 @@ def mix(low: int, high: int, top: int, salt: int) -> int:
 
 
 @inline
-def pack(code: Code, arches: int, mark_bits: int) -> tuple[int, int, int]:
+def pack(code: Code, arches: int, mark_bits: int) -> Key:
     """The three words of a key with no tangencies. Shifts go in two halves, since 2m may be 0 or 64."""
     tree, closes, tail = code
     low = tree | closes << arches << arches
@@ -66,7 +82,7 @@ def pack(code: Code, arches: int, mark_bits: int) -> tuple[int, int, int]:
 
 
 @inline
-def unpack(key: tuple[int, int, int], arches: int, mark_bits: int) -> tuple[Code, int]:
+def unpack(key: Key, arches: int, mark_bits: int) -> tuple[Code, int]:
     """The code and the number of tangencies in a key."""
     rest = 64 - mark_bits
     low = shift_right(key[0], mark_bits) | key[1] << rest

@@ -32,8 +32,7 @@ def _terms(text: Text, name: str, cells: Cells) -> Terms:
     if re.fullmatch("0{3,}", "".join(tails.values())):
         order = next(order for order, tail in tails.items() if tail)
         raise text.refuse(
-            f"from {terms[order]} on, a spreadsheet has rounded the terms to 15 digits: {_AS_TEXT}",
-            cells[order][0],
+            f"from {terms[order]} on, a spreadsheet has rounded the terms to 15 digits: {_AS_TEXT}", cells[order][0]
         )
     return terms
 

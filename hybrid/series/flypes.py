@@ -68,8 +68,4 @@ def tangle_series(counts: Counts, order: int) -> dict[str, list[int]]:
         x = (g * (1 - h_plus - h_minus)).mul_low(per_t2, length)
         y = (-g * ((h_plus - h_minus) / 2 + (1 - g) * gamma2 * (1 - h_plus) ** 2)).mul_low(per_t2, length)
     first, second = _integers(gamma1, length, "Gamma1"), _integers(gamma2, length, "Gamma2")
-    return {
-        "gamma1": first,
-        "gamma2": second,
-        "total": [a + 2 * b for a, b in zip(first, second, strict=True)],
-    }
+    return {"gamma1": first, "gamma2": second, "total": [a + 2 * b for a, b in zip(first, second, strict=True)]}

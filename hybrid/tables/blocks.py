@@ -13,12 +13,12 @@ import numpy as np
 import xxhash
 
 from hybrid.diagrams.problem import BLOCK_RECORDS
-from hybrid.diagrams.records import LANE_MASK, LANE_SHIFT, TAG, WEIGHT, Records, lane_of, record_at
+from hybrid.diagrams.records import WEIGHT, Records, key_of, lane_at, lane_of, record_at, set_key
 from hybrid.jit.decorators import kernel
 from hybrid.jit.intrinsics import bit_length, peek, poke
 from hybrid.mapping import Mappings
-from hybrid.tables.hashing import Shards, key_of
-from hybrid.tables.slots import KEY_BYTES, layout_of, read_key, set_key, write_key
+from hybrid.tables.hashing import Shards
+from hybrid.tables.slots import KEY_BYTES, layout_of, read_key, write_key
 
 HEADER = struct.Struct("<QIII")
 _DIFFERENT = 16
@@ -80,8 +80,7 @@ class Codec:
         """A block of up to BLOCK_RECORDS records. It is valid until the next call."""
         size = _encode(self._shards, records, start, stop, self._body)
         block = self._buffer[: HEADER.size + size]
-        lane = records.rows.item(start, TAG) >> LANE_SHIFT & LANE_MASK
-        HEADER.pack_into(block, 0, 0, lane, stop - start, size)
+        HEADER.pack_into(block, 0, 0, lane_at(records, start), stop - start, size)
         block[:8] = xxhash.xxh3_64_intdigest(block[8:]).to_bytes(8, "little")
         return block
 

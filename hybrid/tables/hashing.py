@@ -6,18 +6,18 @@ without locks. Inserts go in batches: first every home slot is prefetched, then 
 
 from typing import Annotated
 
-from hybrid.diagrams.records import HIGH, LOW, TAG, TOP_MASK, WEIGHT, Records, lane_of, mix, record_at
+from hybrid.diagrams.records import WEIGHT, Key, Records, key_of, lane_of, mix, record_at
 from hybrid.diagrams.weights import add
 from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.intrinsics import clear, fetch_add, multiply_high, peek, poke, prefetch, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at
+from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, LIMIT, PAGES, SALT
 from hybrid.tables.pool import Pool, allocate, page_address, release
 from hybrid.tables.slots import (
     FILLED,
     KEY_BYTES,
     SLOT_BYTES,
     SLOTS,
-    Key,
     copy_slot,
     layout_of,
     occupied,
@@ -25,10 +25,6 @@ from hybrid.tables.slots import (
     write_slot,
 )
 
-SHARDS = 64
-# A table's header: its list in the directory, its states, the number at which it grows, and its hash's salt.
-FIRST, PAGES, COUNT, LIMIT, SALT = range(5)
-HEADER_WORDS = 5
 _BATCH = 48
 _UTMOST_LOAD = 96  # per cent, for a table that finds no pages to grow into
 
@@ -104,11 +100,6 @@ def _grow(shards: Shards, header: Words, layout: Words, expected: int) -> bool:
 
 
 @inline
-def key_of(record: Words) -> Key:
-    return record[LOW], record[HIGH], record[TAG] & TOP_MASK
-
-
-@inline
 def _probe(pool: Pool, header: Words, layout: Words, key: Key, slot: int, number: int) -> int:
     """The slot that has this key, or else the empty one where it belongs."""
     while True:
@@ -133,10 +124,7 @@ def insert(shards: Shards, inserter: Inserter, records: Records, start: int, sto
             prefetch(slot + 64)
         for index in range(batch):
             record = record_at(records, start)
-            header, layout = (
-                header_of(shards, shard, lane_of(record)),
-                layout_of(shards.layouts, lane_of(record)),
-            )
+            header, layout = header_of(shards, shard, lane_of(record)), layout_of(shards.layouts, lane_of(record))
             if header[COUNT] >= header[LIMIT]:
                 if not _grow(shards, header, layout, inserter.expected):
                     return start

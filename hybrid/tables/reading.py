@@ -7,14 +7,15 @@ children are made, so at every pause the listed pages hold exactly the states th
 from typing import Annotated
 
 from hybrid.diagrams.moves import Mover, make_children_somehow
-from hybrid.diagrams.records import WEIGHT, Records, lane_of, record_at, unpack
+from hybrid.diagrams.records import WEIGHT, Records, lane_of, record_at, set_key, unpack
 from hybrid.diagrams.weights import add
 from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.intrinsics import exchange, fetch_add, observe, poke
 from hybrid.jit.structs import Struct, Words, address_of, words_at
-from hybrid.tables.hashing import COUNT, FIRST, HEADER_WORDS, LIMIT, PAGES, Shards
+from hybrid.tables.hashing import Shards
+from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, LIMIT, PAGES
 from hybrid.tables.pool import page_address, release
-from hybrid.tables.slots import SLOT_BYTES, SLOTS, layout_of, occupied, read_key, read_weight, set_key
+from hybrid.tables.slots import SLOT_BYTES, SLOTS, layout_of, occupied, read_key, read_weight
 
 DONE = -1
 PAGE_MASK = 0xFFFFFFFF

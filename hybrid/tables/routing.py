@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from hybrid.diagrams.records import BUCKET_SHIFT, TAG, WEIGHT, Records, mix, record_at
+from hybrid.diagrams.records import BUCKET_SHIFT, TAG, WEIGHT, Records, key_of, mix, record_at
 from hybrid.jit.decorators import kernel
 from hybrid.jit.intrinsics import fetch_add, multiply_high
 from hybrid.jit.structs import Struct, Words, address_of
-from hybrid.tables.hashing import SHARDS, Inserter, Shards, insert, key_of
+from hybrid.tables.hashing import Inserter, Shards, insert
+from hybrid.tables.headers import SHARDS
 
 # Salts. Deeper splits of a shard on disk count on from BY_PART.
 BY_SHARD, BY_RANK, BY_PART = 0, 1, 2

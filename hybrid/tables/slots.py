@@ -1,11 +1,9 @@
 """Slots: a state as it lies in a page, with a key of only as many bytes as its lane needs, then its weight."""
 
-from hybrid.diagrams.records import HIGH, LANE_SHIFT, LOW, TAG, WEIGHT
+from hybrid.diagrams.records import WEIGHT, Key
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import peek, poke
 from hybrid.jit.structs import Words, address_of, words_at
-
-Key = tuple[int, int, int]
 
 # A lane's layout. FILLED is the part of a page that whole slots fill; the masks pick the key out of three words.
 KEY_BYTES, SLOT_BYTES, SLOTS, FILLED, LOW_MASK, HIGH_MASK, TOP_MASK = range(7)
@@ -53,11 +51,6 @@ def copy_slot(target: int, source: int, layout: Words) -> None:
         poke(target + offset, peek(source + offset))
         offset += 8
     poke(target + last, peek(source + last))
-
-
-@inline
-def set_key(record: Words, key: Key, lane: int) -> None:
-    record[LOW], record[HIGH], record[TAG] = key[0], key[1], key[2] | lane << LANE_SHIFT
 
 
 @inline

@@ -8,7 +8,8 @@ from hybrid.diagrams.problem import BLOCK_RECORDS, Problem
 from hybrid.diagrams.records import Records
 from hybrid.jit.structs import Words
 from hybrid.mapping import Mappings
-from hybrid.tables.hashing import COUNT, FIRST, HEADER_WORDS, PAGES, SALT, SHARDS, Shards
+from hybrid.tables.hashing import Shards
+from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, PAGES, SALT, SHARDS
 from hybrid.tables.pool import BOOKKEEPING_BYTES, Pool
 from hybrid.tables.reading import Frame, copy_out, list_pages
 from hybrid.tables.slots import new_layout

@@ -25,13 +25,7 @@ _STRATEGIES = ("transfer", "dfs", "lmdb", "auto")
 _SHARED = ("reduce", "threads", "max_states", "workdir", "bridge_cost")
 _STATUS = {0: "ok", DoesNotFit.exit_code: "does not fit", Stopped.exit_code: "timed out"}
 _CHILD = "import sys; sys.path.insert(0, sys.argv.pop(1)); from hybrid.cli.main import main; sys.exit(main())"
-FRESH_COMMAND = (
-    sys.executable,
-    "-P",
-    "-c",
-    _CHILD,
-    str(Path(__file__).parents[2]),
-)  # this very copy of hybrid
+FRESH_COMMAND = (sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[2]))  # this very copy of hybrid
 
 
 @dataclass(frozen=True)
@@ -70,18 +64,7 @@ class Comparison(Tabular):
 
     def to_table(self) -> str:
         rows: Rows = [
-            [
-                "cap",
-                "strategy",
-                "seconds",
-                "x pure",
-                "moves",
-                "x pure",
-                "peak RSS",
-                "x pure",
-                "disk",
-                "stages",
-            ]
+            ["cap", "strategy", "seconds", "x pure", "moves", "x pure", "peak RSS", "x pure", "disk", "stages"]
         ]
         for run in self.runs:
             cap, rss, disk = (
@@ -113,10 +96,7 @@ class Comparison(Tabular):
 def _run(
     order: int, strategy: str, cap: int | None, settings: Settings, timeout: float | None
 ) -> tuple[ComparedRun, Result | None]:
-    values = {name: getattr(settings, name) for name in _SHARED} | {
-        "strategy": strategy,
-        "time_limit": timeout,
-    }
+    values = {name: getattr(settings, name) for name in _SHARED} | {"strategy": strategy, "time_limit": timeout}
     values |= {
         name: None if size is None else f"{size}B" for name, size in (("memory", cap), ("max_disk", settings.max_disk))
     }
@@ -150,11 +130,7 @@ def _ratio(value: float | None, base: float | None) -> float | None:
 
 
 def compare(
-    p: int,
-    memory: str | int | Sequence[str | int] | None = None,
-    *,
-    timeout: str | float | None = None,
-    **options: Any,
+    p: int, memory: str | int | Sequence[str | int] | None = None, *, timeout: str | float | None = None, **options: Any
 ) -> Comparison:
     """Run `count` with every strategy under every cap, giving each run `timeout` at most."""
     if unknown := sorted(set(options) - {*_SHARED, "max_disk", "check"}):

@@ -67,9 +67,7 @@ def tangles(p: int, **options: Unpack[Options]) -> TanglesResult:
     """Count the prime alternating tangles with two strands and up to `p` crossings, up to flypes."""
     settings = read_options(options)
     problem = settings.problem("tangles", p)
-    from hybrid.series.flypes import (
-        tangle_series,
-    )  # before the run, so that FLINT is accounted for in the cap
+    from hybrid.series.flypes import tangle_series  # before the run, so that FLINT is accounted for in the cap
 
     return _enumerate(
         TanglesResult, problem, settings, lambda outcome: tangle_series(outcome.counts, outcome.vertices - 1)

@@ -74,12 +74,7 @@ class Fits(Tabular):
     def _rows(self) -> Rows:
         names = (*_COLUMNS, "mu2")
         rows: Rows = [
-            [
-                "fit",
-                "first_order",
-                "last_order",
-                *(f"{name}{end}" for name in names for end in ("", "_spread")),
-            ]
+            ["fit", "first_order", "last_order", *(f"{name}{end}" for name in names for end in ("", "_spread"))]
         ]
         for label, fit in [*self._named(), ("mu2", self.mu2)]:
             if fit:

@@ -45,11 +45,7 @@ class Plan(Tabular):
         return ", ".join(f"{stage.kind} {stage.first_step}-{stage.last_step}" for stage in self.stages)
 
     def _rows(self) -> Rows:
-        values = {
-            **vars(self),
-            "stages": self._stages(),
-            "pilot_orders": " ".join(map(str, self.pilot_orders)),
-        }
+        values = {**vars(self), "stages": self._stages(), "pilot_orders": " ".join(map(str, self.pilot_orders))}
         return [list(values), list(values.values())]
 
     def to_table(self) -> str:
@@ -73,12 +69,7 @@ class Plan(Tabular):
 
 
 def plan(
-    p: int,
-    *,
-    tangencies: int | None = None,
-    tangles: bool = False,
-    ranks: int = 1,
-    **options: Unpack[Options],
+    p: int, *, tangencies: int | None = None, tangles: bool = False, ranks: int = 1, **options: Unpack[Options]
 ) -> Plan:
     """Forecast `count`, or `curves` if `tangencies` is given, or `tangles`, with the same options.
 

@@ -43,20 +43,13 @@ class Verification(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         terms = [
-            {
-                **vars(term),
-                "value": str(term.value),
-                "expected": None if term.expected is None else str(term.expected),
-            }
+            {**vars(term), "value": str(term.value), "expected": None if term.expected is None else str(term.expected)}
             for term in self.terms
         ]
         return {**envelope("verification"), "ok": self.ok, "terms": terms}
 
     def _rows(self) -> Rows:
-        return [
-            list(CheckedTerm.__dataclass_fields__),
-            *(list(dataclasses.astuple(term)) for term in self.terms),
-        ]
+        return [list(CheckedTerm.__dataclass_fields__), *(list(dataclasses.astuple(term)) for term in self.terms)]
 
     def to_table(self) -> str:
         rows: Rows = [["series", "orders", "status", "compared with"]]
@@ -103,10 +96,7 @@ def _known() -> Known:
     add(_table("tangencies.csv"), "the paper's Table 2")
     catalan = [math.comb(2 * n, n) // (n + 1) for n in range(_FORMULA_TANGENCIES + 3)]
     for j in range(1, _FORMULA_TANGENCIES + 1):
-        add(
-            {f"j{j}": {0: catalan[j] * catalan[j + 1], 1: (j + 1) * catalan[j + 1] * catalan[j + 2]}},
-            "closed formula",
-        )
+        add({f"j{j}": {0: catalan[j] * catalan[j + 1], 1: (j + 1) * catalan[j + 1] * catalan[j + 2]}}, "closed formula")
     add({name: {0: 0} for name in ("gamma1", "gamma2")}, "the paper's Table 3")
     add(printed, "the paper's Table 3")
     for name, terms in _table("tangle_corrections.csv").items():
@@ -176,11 +166,7 @@ def verify(
     results = [source] if source else []
     if source is None:
         order = settings.problem("count", order).order
-        results = [
-            count(order, **options),
-            curves(order * 2 // 3, **options),
-            tangles(max(order - 4, 0), **options),
-        ]
+        results = [count(order, **options), curves(order * 2 // 3, **options), tangles(max(order - 4, 0), **options)]
     found = {name: dict(enumerate(terms)) for result in results for name, terms in result.series.items()}
     if series is not None:
         found = {(name := find_series(series, found)): found[name]}

@@ -87,6 +87,7 @@ def test_a_run_that_cannot_fit_prints_the_orders_that_it_finished(cli):
         ("count 30 --workdir mine", "--workdir"),
         ("count 30 --checkpoint mine", "another folder"),
         ("count 30 --series H", "no_tadpoles"),
+        ("tangles 30 --series G", "gamma1, gamma2, total"),
         ("curves 30 --tangencies 2 --series j3", "j2"),
         ("count 30 --output mine", "exists"),
         ("count 30 --profile mine", "exists"),
