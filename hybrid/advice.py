@@ -4,15 +4,16 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from hybrid.budget import Allowance, Monitor, memory_needed, state_bytes
+from hybrid.budget import Allowance, Monitor, mean_key_bytes, memory_needed
 from hybrid.forecast import Forecast
 from hybrid.reports import Stage
 from hybrid.settings import Settings
 from hybrid.sizes import size_flag
 
-# Measured on runs that spill nearly everything. A state waits on disk as several unmerged records.
-_RECORDS_PER_STATE = 3.6
-_DISK_SHARE = 0.8  # a record on disk, over a state in a table
+# Fitted to runs of orders 22 to 28, and rounded up, since a forecast of the states runs about a tenth low.
+_RECORDS_PER_STATE = 4.5  # if all is spilled: a state waits on disk as several unmerged records
+_WEIGHT_BYTES = 4  # in a block, whatever the moduli, since most weights are short
+_STORE_SLACK = 1.4  # a lane's file keeps the blocks that have been read, until all have
 _SPILL_SLOWDOWN = 0.4
 
 
@@ -30,7 +31,7 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
     monitor = Monitor(settings, allowance, forecast, ranks)
     capacity, last = monitor.capacity, forecast.problem.steps - 1
     seconds = forecast.total_moves * forecast.seconds_per_move / ranks
-    record_bytes = _DISK_SHARE * state_bytes(dataclasses.replace(forecast.problem, check=False))
+    record_bytes = mean_key_bytes(forecast.problem) + _WEIGHT_BYTES
     in_ram = int(min(forecast.peak_live, capacity) * record_bytes)
 
     def stages(kind: str, first: int, stop: int) -> list[Stage]:
@@ -46,10 +47,11 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
     if not settings.may_spill:
         return Outlook(False, [Stage("transfer", 0, max(over[0] - 1, 0))], 0, in_ram, seconds)
     spilled = 1 - monitor.share
-    disk = int(forecast.peak_live * _RECORDS_PER_STATE * spilled**2 * record_bytes + in_ram / 4)
+    waiting = int(forecast.peak_live * _RECORDS_PER_STATE * spilled**1.5 * record_bytes)
+    disk = int(_STORE_SLACK * waiting + in_ram / 4)
     fits = settings.max_disk is None or disk / ranks <= settings.max_disk
     spans = stages("lmdb", max(over[0] - 1, 0), min(over[-1] + 2, last + 1))
-    return Outlook(fits, spans, disk, disk + in_ram, seconds * (1 + _SPILL_SLOWDOWN * spilled))
+    return Outlook(fits, spans, disk, waiting + in_ram, seconds * (1 + _SPILL_SLOWDOWN * spilled))
 
 
 def what_would_fit(

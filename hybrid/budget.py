@@ -57,10 +57,14 @@ class Allowance:
         return min(self.pool_bytes / state_bytes(forecast.problem), self.table_states or math.inf)
 
 
+def mean_key_bytes(problem: Problem) -> float:
+    """At the peak, where a state has a little over half its vertices as arches."""
+    return (4 * 0.54 * problem.vertices + problem.mark_bits) / 8 + 0.5
+
+
 def state_bytes(problem: Problem) -> float:
-    """The bytes of table per live state at the peak, where a state has a little over half its vertices as arches."""
-    key = (4 * 0.54 * problem.vertices + problem.mark_bits) / 8 + 0.5
-    return (key + 8 * len(moduli_for(problem))) / _DENSE_LOAD
+    """The bytes of table per live state at the peak."""
+    return (mean_key_bytes(problem) + 8 * len(moduli_for(problem))) / _DENSE_LOAD
 
 
 def choose_cap(settings: Settings, to_load: int, sharers: int = 1) -> int:

@@ -91,6 +91,21 @@ def test_a_plan_is_close_to_the_run():
     assert hybrid.plan(16).peak_live_states == hybrid.count(16).run.peak_live_states
 
 
+@pytest.mark.parametrize("states", [500_000, 150_000])
+def test_a_plan_allows_enough_disk(states):
+    options = {"strategy": "lmdb", "max_states": states, "threads": 2}
+    assert 0.95 < hybrid.plan(21, **options).disk_bytes / hybrid.count(21, **options).run.peak_disk_bytes < 1.7
+
+
+@pytest.mark.parametrize("options", [{}, {"check": True}, {"strategy": "lmdb", "max_states": 15_000}])
+def test_a_plan_knows_the_size_of_a_checkpoint(between_rounds, options):
+    plan = hybrid.plan(19, **options)
+    between_rounds(lambda run: run.step == plan.peak_step)
+    with pytest.raises(hybrid.Stopped):
+        hybrid.count(19, **options, checkpoint="ck")
+    assert 0.95 < plan.checkpoint_bytes / sum(path.stat().st_size for path in Path("ck").glob("states-*")) < 1.6
+
+
 def test_a_plan_names_the_stages():
     for states, stage in ((1_400_000, "dfs"), (200_000, "lmdb")):
         plan = hybrid.plan(22, max_states=states)
