@@ -56,7 +56,7 @@ def test_verify_knows_the_papers_wrong_tangle_counts():
     assert all("the paper prints" in term.source for term in wrong)
 
 
-@pytest.mark.parametrize("name", ["tangles-22"])
+@pytest.mark.parametrize("name", ["count-28", "tangles-22"])
 def test_the_results_in_the_repository_verify_and_confirm_each_other(name):
     folder = ROOT / "results"
     plain, checked = (hybrid.load_result(folder / f"{name}-{route}.json") for route in ("plain", "check"))
