@@ -1,7 +1,8 @@
 """Forecasts of a run, extrapolated from small measured ones: the *pilots*.
 
-Totals grow like mu^p p^-alpha, which three pilots fix. At a fixed fraction of the way through a run, the
-logarithm of the number of states is close to linear in p, which gives the shape of the curve.
+Totals grow like mu^p p^-alpha, which three pilots fix. The peak grows too unevenly for that, since it falls
+between two steps, but keeps its share of the total. At a fixed fraction of the way through a run, the logarithm of
+the number of states is close to linear in p, which gives the shape of the curve.
 """
 
 import dataclasses
@@ -13,6 +14,7 @@ from hybrid.diagrams.problem import Problem
 from hybrid.errors import DoesNotFit
 
 _DEFAULT_GROWTH = 2.5
+_MOST_ALPHA = 4.5  # pilots show 5 or more, which does not last: this fits the runs of orders 23 and 28
 _CHEAP_MOVES = 200_000  # a pilot this small is always worth running
 
 
@@ -34,7 +36,7 @@ def _extrapolate(sizes: Sequence[int], values: Sequence[float], size: int) -> fl
         for (p1, v1), (p2, v2) in zip(points, points[1:], strict=False)
     ]
     if len(slopes) == 2:
-        alpha = min(max((slopes[1][0] - slopes[0][0]) / (slopes[0][1] - slopes[1][1]), 0), 2.5)
+        alpha = min(max((slopes[1][0] - slopes[0][0]) / (slopes[0][1] - slopes[1][1]), 0), _MOST_ALPHA)
     if slopes:
         rate = slopes[-1][0] + alpha * slopes[-1][1]
     p, value = points[-1]
@@ -62,7 +64,8 @@ class Forecast:
         self.problem = problem
         self.pilots = list(pilots) or [Pilot(Problem("count", 0), [1], [1], 0.0)]
         sizes = [pilot.problem.vertices for pilot in self.pilots]
-        self.peak_live = _extrapolate(sizes, [max(pilot.live) for pilot in self.pilots], problem.vertices)
+        all_live = _extrapolate(sizes, [sum(pilot.live) for pilot in self.pilots], problem.vertices)
+        self.peak_live = all_live * max(self.pilots[-1].live) / sum(self.pilots[-1].live)
         self.total_moves = _extrapolate(sizes, [sum(pilot.moves) for pilot in self.pilots], problem.vertices)
         live = _shape([pilot.live for pilot in self.pilots], problem.steps)
         moves = _shape([pilot.moves for pilot in self.pilots], problem.steps)
