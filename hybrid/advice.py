@@ -10,7 +10,7 @@ from hybrid.reports import Stage
 from hybrid.settings import Settings
 from hybrid.sizes import size_flag
 
-# Fitted to runs of orders 22 to 28, and rounded up, since a forecast of the states runs about a tenth low.
+# Fitted to runs of orders 22 to 28, and rounded up: too little disk costs more than too much.
 _RECORDS_PER_STATE = 4.5  # if all is spilled: a state waits on disk as several unmerged records
 _WEIGHT_BYTES = 4  # in a block, whatever the moduli, since most weights are short
 _STORE_SLACK = 1.4  # a lane's file keeps the blocks that have been read, until all have

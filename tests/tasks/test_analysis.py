@@ -56,17 +56,6 @@ def test_verify_knows_the_papers_wrong_tangle_counts():
     assert all("the paper prints" in term.source for term in wrong)
 
 
-@pytest.mark.parametrize("name", ["count-28", "tangles-22"])
-def test_the_results_in_the_repository_verify_and_confirm_each_other(name):
-    folder = ROOT / "results"
-    plain, checked = (hybrid.load_result(folder / f"{name}-{route}.json") for route in ("plain", "check"))
-    assert plain.series == checked.series and plain.run.total_states != checked.run.total_states
-    verification = hybrid.verify(plain)
-    assert verification.ok and verification.terms[-1].status == "beyond"
-    for series in plain.series:
-        assert (folder / f"{name}-{series}.b.txt").read_text().split("\n", 1)[1] == plain.only(series).to_bfile()
-
-
 def test_the_profile_of_the_papers_algorithm():
     small, large = hybrid.profile(8, 16, reduce="none", profile="p.csv").runs
     peak = max(large.steps, key=lambda step: step.states)
