@@ -66,10 +66,13 @@ def what_would_fit(
         remedies.append("give a --workdir on a real disk")
     else:
         remedies.append("use --strategy auto")
+    # The smaller the pilots, the further their forecast falls short. They obey --max-states, and can then be tiny.
+    doubt = ((forecast.problem.vertices + 1) / (forecast.pilots[-1].problem.vertices + 1)) ** 3
     if capacity == allowance.table_states:
-        remedies.append(f"give --max-states about {math.ceil(max(1.6 * forecast.peak_live / ranks, 2 * capacity))}")
+        states = 1.6 * doubt * forecast.peak_live / ranks
+        remedies.append(f"give --max-states about {math.ceil(max(states, 2 * capacity))}")
     else:
-        needed = memory_needed(forecast, settings, held, allowance.threads, ranks)
+        needed = memory_needed(forecast, settings, held, allowance.threads, max(0.6 * doubt, 1.5) / ranks)
         remedies.append(f"give --memory about {size_flag(max(needed, 1.1 * allowance.cap))}")
     smaller = [p for p in range(forecast.problem.order) if 1.1 * forecast.at_order(p).peak_live <= capacity * ranks]
     return ", or ".join(remedies) + (f"; order {smaller[-1]} would fit as it is" if smaller else "")

@@ -141,9 +141,9 @@ def divide(
     )
 
 
-def memory_needed(forecast: Forecast, settings: Settings, held: int, threads: int, ranks: int = 1) -> int:
-    """About the least cap under which a pure transfer run fits."""
-    tables = 1.15 * forecast.peak_live * state_bytes(forecast.problem) / ranks
+def memory_needed(forecast: Forecast, settings: Settings, held: int, threads: int, share: float) -> int:
+    """About the least cap under which this multiple of a pure transfer run's states fits."""
+    tables = 1.15 * share * forecast.peak_live * state_bytes(forecast.problem)
     cap = held + LEAST_ROOM + MPI_BYTES * settings.mpi
     while (short := tables - divide(forecast.problem, settings, cap, held, threads, 0).pool_bytes) > 0:
         cap += int(short) + MIB

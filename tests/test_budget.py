@@ -55,6 +55,14 @@ def test_the_least_cap_that_is_named_works_and_holds(least, flags, stage):
     assert Path("run.png").exists() == (stage == "dfs")
 
 
+@pytest.mark.parametrize("job", ["count 23", "curves 15 --tangencies=5 --check"])
+def test_the_advised_cap_is_enough_for_a_pure_run(least, job):
+    words = [*job.split(), "--strategy=transfer"]
+    failed = run(*words, f"--memory={least + 10 * MIB}B")
+    assert failed.returncode == 3
+    assert run(*words, "--memory", re.search(r"--memory about (\w+)", failed.stderr)[1]).returncode == 0
+
+
 def test_the_cap_holds_in_a_busy_process_over_repeated_calls():
     program = f"""
 import hybrid

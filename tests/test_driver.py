@@ -75,6 +75,16 @@ def test_a_run_that_cannot_fit_keeps_its_orders_and_its_remedies_work():
     assert hybrid.count(order, strategy="transfer", max_states=3000).complete
 
 
+@pytest.mark.parametrize("states", [100, 1000, 10_000])
+@pytest.mark.parametrize(("job", "order"), [(hybrid.count, 19), (hybrid.count, 20), (hybrid.tangles, 14)])
+def test_the_advised_max_states_is_enough_however_small_the_pilots_were(job, order, states):
+    with pytest.raises(hybrid.DoesNotFit) as caught:
+        job(order, strategy="transfer", max_states=states)
+    advised = int(re.search(r"--max-states about (\d+)", str(caught.value))[1])
+    real = job(order, strategy="transfer", max_states=advised)
+    assert real.complete and advised < 50 * real.run.peak_live_states
+
+
 def lose_a_table(run):
     tables = run.transfer.tables
     tables.frame(np.array([tables.counts.argmax()]), detach=True)

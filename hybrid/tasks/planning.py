@@ -101,7 +101,7 @@ def plan(
         peak_live_states=round(forecast.peak_live),
         peak_step=forecast.peak_step,
         moves=round(forecast.total_moves),
-        pure_ram_bytes=budget.memory_needed(forecast, pure, held, threads, ranks),
+        pure_ram_bytes=budget.memory_needed(forecast, pure, held, threads, 1 / ranks),
         stages=outlook.stages,
         disk_bytes=outlook.disk_bytes,
         free_disk_bytes=free,
