@@ -183,6 +183,7 @@ class Monitor:
 
     LEAVE_SHARE = 0.6  # a bridge needs room to merge in, so it starts before the tables are fuller than this
     LAND_SHARE = 0.4
+    PACK_SHARE = 0.3  # tables this full are packed densely, even if the forecast leaves room to spare
 
     def __init__(self, settings: Settings, allowance: Allowance, forecast: Forecast, ranks: int) -> None:
         self._strategy, self._most_cost, self._forecast = settings.strategy, settings.bridge_cost, forecast

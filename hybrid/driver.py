@@ -120,6 +120,8 @@ class Run:
             )
         else:
             self._enter("lmdb", "")
+        if not self._has_spilled and self.journal.live > Monitor.PACK_SHARE * self.monitor.capacity:
+            self.transfer.tables.pack(budget.packing(share=1))
         switch = self.monitor.before_step(step, self.journal.live) if self.stage == "transfer" else None
         switch = switch or self._hash(step)
         if switch:
