@@ -67,7 +67,7 @@ def what_would_fit(
     else:
         remedies.append("use --strategy auto")
     # The smaller the pilots, the further their forecast falls short. They obey --max-states, and can then be tiny.
-    doubt = ((forecast.problem.vertices + 1) / (forecast.pilots[-1].problem.vertices + 1)) ** 3
+    doubt = min((forecast.problem.vertices + 1) / (forecast.pilots[-1].problem.vertices + 1), 2) ** 3
     if capacity == allowance.table_states:
         states = 1.6 * doubt * forecast.peak_live / ranks
         remedies.append(f"give --max-states about {math.ceil(max(states, 2 * capacity))}")
