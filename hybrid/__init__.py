@@ -12,8 +12,8 @@ import logging
 from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped, StorageError
 from hybrid.files.profiles import load_profile
 from hybrid.files.results import load_result
-from hybrid.reports import RunRecord, Stage, Step
-from hybrid.results import CountResult, CurvesResult, Profile, ProfiledRun, Result, TanglesResult
+from hybrid.results.counts import CountResult, CurvesResult, Profile, ProfiledRun, Result, TanglesResult
+from hybrid.results.reports import RunRecord, Stage, Step
 from hybrid.settings import Progress
 from hybrid.tasks.comparing import Comparison, compare
 from hybrid.tasks.counting import count, curves, profile, tangles

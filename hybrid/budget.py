@@ -8,13 +8,13 @@ import logging
 import math
 from dataclasses import dataclass
 
-from hybrid import machine
-from hybrid.diagrams.problem import BLOCK_RECORDS, Problem
 from hybrid.errors import DoesNotFit, InputError
-from hybrid.forecast import Forecast
+from hybrid.interface.forecast import Forecast
+from hybrid.interface.problem import BLOCK_RECORDS, Problem
 from hybrid.series.moduli import moduli_for
 from hybrid.settings import Settings
-from hybrid.sizes import KIB, MIB, show_size, size_flag
+from hybrid.system import machine
+from hybrid.system.sizes import KIB, MIB, show_size, size_flag
 from hybrid.tables.headers import HEADER_WORDS, SHARDS
 
 log = logging.getLogger("hybrid")

@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hybrid.diagrams.problem import Problem
+from hybrid.interface.problem import Problem
 from hybrid.tables.reading import Frame
 from hybrid.transfer import Transfer
 

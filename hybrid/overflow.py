@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid.diagrams.problem import BLOCK_RECORDS
-from hybrid.diagrams.records import Records, lane_at
 from hybrid.errors import DoesNotFit
+from hybrid.interface.problem import BLOCK_RECORDS
+from hybrid.interface.records import Records, lane_at
 from hybrid.jit.structs import Words
-from hybrid.sizes import MIB
-from hybrid.store import Chain, Store
+from hybrid.storage.store import Chain, Store
+from hybrid.system.sizes import MIB
 from hybrid.tables.blocks import Codec, DamagedBlock
 from hybrid.tables.hashing import insert
 from hybrid.tables.headers import SHARDS

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict
 
-from hybrid.diagrams.problem import MAX_ORDER, REDUCTIONS, Problem
 from hybrid.errors import InputError
-from hybrid.sizes import parse_duration, parse_size
+from hybrid.interface.problem import MAX_ORDER, REDUCTIONS, Problem
+from hybrid.system.sizes import parse_duration, parse_size
 
 STRATEGIES = ("auto", "transfer", "dfs", "lmdb")
 LEAST_STATES = 4

@@ -10,22 +10,22 @@ from collections.abc import Callable
 import numpy as np
 
 from hybrid.budget import Allowance, packing
-from hybrid.diagrams.completions import fill_memo
-from hybrid.diagrams.memo import Memo
-from hybrid.diagrams.problem import Problem
-from hybrid.diagrams.records import WEIGHT, Records
-from hybrid.diagrams.setup import new_memo, new_mover, new_records
 from hybrid.errors import HybridError
+from hybrid.interface.problem import Problem
+from hybrid.interface.records import WEIGHT, Records
 from hybrid.jit.structs import Words, padded_words
-from hybrid.mapping import Mappings
-from hybrid.ranks import Ranks
+from hybrid.methods.arches.completions import fill_memo
+from hybrid.methods.arches.memo import Memo
+from hybrid.methods.arches.setup import new_memo, new_mover, new_records
+from hybrid.system.mapping import Mappings
+from hybrid.system.ranks import Ranks
+from hybrid.system.team import Team
 from hybrid.tables.blocks import Codec
 from hybrid.tables.hashing import Inserter
 from hybrid.tables.headers import SHARDS
 from hybrid.tables.reading import Frame, Tally, discard, expand, rewind
 from hybrid.tables.routing import BY_RANK, BY_SHARD, Buckets, Delivery, deliver, route
 from hybrid.tables.tables import Tables
-from hybrid.team import Team
 
 _STATES_PER_THREAD = 32  # fewer are not worth waking a thread for
 _RECORDS_PER_THREAD = 128

@@ -10,9 +10,9 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from hybrid import machine
-from hybrid.sizes import MIB
-from hybrid.tabular import aligned
+from hybrid.results.tabular import aligned
+from hybrid.system import machine
+from hybrid.system.sizes import MIB
 
 HYBRID = [sys.executable, "-m", "hybrid"]
 

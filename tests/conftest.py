@@ -36,7 +36,7 @@ def counted():
 @pytest.fixture
 def between_rounds(monkeypatch):
     """Call `action(run)` once, at the first pause at which `when(run)` holds. The default action is SIGTERM."""
-    from hybrid.driver import Run
+    from hybrid.run.driver import Run
 
     pause = Run._pause
 

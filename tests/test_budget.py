@@ -13,9 +13,10 @@ from hypothesis import strategies as st
 from support import COMMAND, G, run
 
 import hybrid
-from hybrid import budget, machine
-from hybrid.mapping import Mappings
-from hybrid.sizes import MIB, parse_duration, parse_size, size_flag
+from hybrid import budget
+from hybrid.system import machine
+from hybrid.system.mapping import Mappings
+from hybrid.system.sizes import MIB, parse_duration, parse_size, size_flag
 
 # A child's ru_maxrss starts from its parent's size, so a small process stands between pytest and the run.
 MEASURE = (

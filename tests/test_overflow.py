@@ -10,8 +10,8 @@ import pytest
 from support import G, run, start, wait_for
 
 import hybrid
-from hybrid import machine
-from hybrid.scratch import default_workdir
+from hybrid.storage.scratch import default_workdir
+from hybrid.system import machine
 
 SPILLING = {"strategy": "lmdb", "max_states": 2000, "workdir": "work"}
 

@@ -3,8 +3,8 @@
 import argparse
 from typing import NoReturn
 
-from hybrid.diagrams.problem import MAX_ORDER, REDUCTIONS
 from hybrid.errors import InputError
+from hybrid.interface.problem import MAX_ORDER, REDUCTIONS
 from hybrid.settings import STRATEGIES
 from hybrid.version import VERSION
 

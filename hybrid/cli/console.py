@@ -6,9 +6,9 @@ import sys
 import time
 from typing import Any
 
-from hybrid.reports import RunRecord
+from hybrid.results.reports import RunRecord
 from hybrid.settings import Progress
-from hybrid.sizes import show_duration, show_size
+from hybrid.system.sizes import show_duration, show_size
 
 _LINE_SECONDS, _LONG_STEP_SECONDS = 1.0, 60.0
 

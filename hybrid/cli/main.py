@@ -19,11 +19,11 @@ from hybrid.cli.output import Output
 from hybrid.errors import HybridError, InputError, IntegrityError, Stopped
 from hybrid.jit.cache import cache_folder
 from hybrid.jit.loading import compile_kernels, hide_scipy
-from hybrid.ranks import join_ranks, launched_as
-from hybrid.results import CountResult, Result, TanglesResult, find_series, series_names
+from hybrid.results.counts import CountResult, Result, TanglesResult, find_series, series_names
+from hybrid.results.tabular import Tabular
 from hybrid.settings import Options, whole_number
-from hybrid.stopping import handling_signals
-from hybrid.tabular import Tabular
+from hybrid.system.ranks import join_ranks, launched_as
+from hybrid.system.stopping import handling_signals
 
 log = logging.getLogger("hybrid")
 

@@ -6,12 +6,12 @@ import re
 import sys
 from pathlib import Path
 
-from hybrid import machine
 from hybrid.errors import HybridError, InputError, StorageError
 from hybrid.files.writing import TEXT_MARK, check_target, write_file
-from hybrid.results import Profile, Result
-from hybrid.sizes import MIB
-from hybrid.tabular import Tabular
+from hybrid.results.counts import Profile, Result
+from hybrid.results.tabular import Tabular
+from hybrid.system import machine
+from hybrid.system.sizes import MIB
 from hybrid.tasks.comparing import FRESH_COMMAND, Comparison
 from hybrid.tasks.fitting import Fits
 from hybrid.tasks.plotting import check_plot_target, plot

@@ -5,12 +5,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-from hybrid.diagrams.problem import MAX_ORDER, REDUCTIONS
 from hybrid.files.reading import Text, check_version, json_document, read_text, table_rows, whole
 from hybrid.files.results import result_from
 from hybrid.files.writing import write_file
-from hybrid.reports import Step
-from hybrid.results import Profile, ProfiledRun, plain_name
+from hybrid.interface.problem import MAX_ORDER, REDUCTIONS
+from hybrid.results.counts import Profile, ProfiledRun, plain_name
+from hybrid.results.reports import Step
 from hybrid.settings import STRATEGIES, PathLike
 
 _WORDS = {

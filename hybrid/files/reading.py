@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from hybrid.errors import InputError
+from hybrid.results.tabular import FORMAT_VERSION
 from hybrid.settings import PathLike
-from hybrid.sizes import MIB
-from hybrid.tabular import FORMAT_VERSION
+from hybrid.system.sizes import MIB
 
 _LARGEST = 16 * MIB
 _MARKS = (

@@ -4,8 +4,8 @@ from typing import Any
 
 from hybrid.files.reading import Text, check_version, json_document, read_text
 from hybrid.files.terms import series_in_json
-from hybrid.reports import RunRecord, Step
-from hybrid.results import CountResult, CurvesResult, Result, TanglesResult
+from hybrid.results.counts import CountResult, CurvesResult, Result, TanglesResult
+from hybrid.results.reports import RunRecord, Step
 from hybrid.settings import PathLike
 
 _KINDS = {kind.kind: kind for kind in (CountResult, CurvesResult, TanglesResult)}

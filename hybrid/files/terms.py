@@ -6,7 +6,7 @@ from typing import Any
 
 from hybrid.errors import InputError
 from hybrid.files.reading import COMMENT, Text, json_document, read_text, table_rows, whole
-from hybrid.results import find_series, plain_name
+from hybrid.results.counts import find_series, plain_name
 from hybrid.settings import PathLike
 
 Terms = dict[int, int]  # by order, ascending and without gaps

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from hybrid.errors import InputError, StorageError
-from hybrid.tabular import FORMAT_VERSION
+from hybrid.results.tabular import FORMAT_VERSION
 from hybrid.version import VERSION
 
 SIGNATURE = f"written by hybrid {VERSION}"

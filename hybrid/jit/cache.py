@@ -18,13 +18,13 @@ from pathlib import Path
 from hybrid.errors import InputError
 
 _PACKAGE = Path(__file__).parent.parent
-_KERNEL_FOLDERS = ("jit", "diagrams", "tables")
+_KERNEL_FOLDERS = ("jit", "interface", "methods", "tables")
 
 
 def _fingerprint() -> str:
     parts = [sys.version, platform.machine(), str(_PACKAGE)]
     parts += [f"{name}={value}" for name, value in sorted(os.environ.items()) if name.startswith("NUMBA_CPU")]
-    sources = sorted(path for folder in _KERNEL_FOLDERS for path in (_PACKAGE / folder).glob("*.py"))
+    sources = sorted(path for folder in _KERNEL_FOLDERS for path in (_PACKAGE / folder).rglob("*.py"))
     specs = [importlib.util.find_spec(name) for name in ("numba", "llvmlite")]
     sources += [Path(spec.origin) for spec in specs if spec and spec.origin]
     parts += [f"{path.stat().st_mtime_ns} {path.read_text('utf-8')}" for path in sources]

@@ -10,16 +10,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-from hybrid import machine
 from hybrid.errors import InputError, StorageError
 from hybrid.jit.cache import cache_folder
-from hybrid.sizes import MIB, size_flag
+from hybrid.system import machine
+from hybrid.system.sizes import MIB, size_flag
 
 log = logging.getLogger("hybrid")
 
 # Measured on x86-64 Linux, with a margin. A run measures again once the kernels are in.
 _COMPILER_BYTES = 260 * MIB
-_LOADED_BYTES = {"numpy": 14 * MIB, "numba": 66 * MIB, "hybrid.driver": 45 * MIB}
+_LOADED_BYTES = {"numpy": 14 * MIB, "numba": 66 * MIB, "hybrid.run.driver": 45 * MIB}
 _SCIPY_BYTES = 40 * MIB  # numba imports scipy.linalg wherever it finds it
 _CHILD = "import sys; sys.path.insert(0, sys.argv[1]); from hybrid.jit.loading import _compile; _compile()"
 
@@ -41,8 +41,8 @@ def hide_scipy() -> None:
 
 def _compile() -> None:
     hide_scipy()
-    importlib.import_module("hybrid.driver")
-    importlib.import_module("hybrid.diagrams.notation")
+    importlib.import_module("hybrid.run.driver")
+    importlib.import_module("hybrid.methods.arches.notation")
     print(machine.peak_rss())
 
 

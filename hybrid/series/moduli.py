@@ -2,8 +2,8 @@
 
 from math import comb, factorial, prod
 
-from hybrid.diagrams.problem import Problem
 from hybrid.errors import IntegrityError
+from hybrid.interface.problem import Problem
 from hybrid.series.diagrams import diagrams_from_sigma2, sigma2
 
 # Pairwise coprime, since gcd(2^a - 1, 2^b - 1) = 2^gcd(a, b) - 1. `diagrams/weights.py` computes with them.

@@ -12,11 +12,11 @@ import struct
 import numpy as np
 import xxhash
 
-from hybrid.diagrams.problem import BLOCK_RECORDS
-from hybrid.diagrams.records import WEIGHT, Records, key_of, lane_at, lane_of, record_at, set_key
+from hybrid.interface.problem import BLOCK_RECORDS
+from hybrid.interface.records import WEIGHT, Records, key_of, lane_at, lane_of, record_at, set_key
 from hybrid.jit.decorators import kernel
 from hybrid.jit.intrinsics import bit_length, peek, poke
-from hybrid.mapping import Mappings
+from hybrid.system.mapping import Mappings
 from hybrid.tables.hashing import Shards
 from hybrid.tables.slots import KEY_BYTES, layout_of, read_key, write_key
 

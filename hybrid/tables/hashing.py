@@ -6,8 +6,8 @@ without locks. Inserts go in batches: first every home slot is prefetched, then 
 
 from typing import Annotated
 
-from hybrid.diagrams.records import WEIGHT, Key, Records, key_of, lane_of, mix, record_at
-from hybrid.diagrams.weights import add
+from hybrid.interface.records import WEIGHT, Key, Records, key_of, lane_of, mix, record_at
+from hybrid.interface.weights import add
 from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.intrinsics import clear, fetch_add, multiply_high, peek, poke, prefetch, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at

@@ -6,12 +6,12 @@ children are made, so at every pause the listed pages hold exactly the states th
 
 from typing import Annotated
 
-from hybrid.diagrams.moves import Mover, make_children_somehow
-from hybrid.diagrams.records import WEIGHT, Records, lane_of, record_at, set_key, unpack
-from hybrid.diagrams.weights import add
+from hybrid.interface.records import WEIGHT, Records, lane_of, record_at, set_key, unpack
+from hybrid.interface.weights import add
 from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.intrinsics import exchange, fetch_add, observe, poke
 from hybrid.jit.structs import Struct, Words, address_of, words_at
+from hybrid.methods.arches.moves import Mover, make_children_somehow
 from hybrid.tables.hashing import Shards
 from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, LIMIT, PAGES
 from hybrid.tables.pool import page_address, release

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from hybrid.diagrams.records import BUCKET_SHIFT, TAG, WEIGHT, Records, key_of, mix, record_at
+from hybrid.interface.records import BUCKET_SHIFT, TAG, WEIGHT, Records, key_of, mix, record_at
 from hybrid.jit.decorators import kernel
 from hybrid.jit.intrinsics import fetch_add, multiply_high
 from hybrid.jit.structs import Struct, Words, address_of

@@ -1,6 +1,6 @@
 """Slots: a state as it lies in a page, with a key of only as many bytes as its lane needs, then its weight."""
 
-from hybrid.diagrams.records import WEIGHT, Key
+from hybrid.interface.records import WEIGHT, Key
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import peek, poke
 from hybrid.jit.structs import Words, address_of, words_at

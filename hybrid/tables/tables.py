@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hybrid.diagrams.problem import BLOCK_RECORDS, Problem
-from hybrid.diagrams.records import Records
+from hybrid.interface.problem import BLOCK_RECORDS, Problem
+from hybrid.interface.records import Records
 from hybrid.jit.structs import Words
-from hybrid.mapping import Mappings
+from hybrid.system.mapping import Mappings
 from hybrid.tables.hashing import Shards
 from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, PAGES, SALT, SHARDS
 from hybrid.tables.pool import BOOKKEEPING_BYTES, Pool

@@ -13,11 +13,11 @@ from hybrid.errors import DoesNotFit, HybridError, InputError, Stopped
 from hybrid.files.reading import Text, json_document
 from hybrid.files.results import result_from
 from hybrid.jit.loading import compile_kernels
-from hybrid.reports import Stage, Step
-from hybrid.results import Result
+from hybrid.results.counts import Result
+from hybrid.results.reports import Stage, Step
+from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.settings import Options, Settings, read_options
-from hybrid.sizes import parse_duration, parse_size, show_size
-from hybrid.tabular import Rows, Tabular, aligned, envelope
+from hybrid.system.sizes import parse_duration, parse_size, show_size
 
 log = logging.getLogger("hybrid")
 

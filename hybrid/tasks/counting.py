@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterable
 from typing import TypeVar, Unpack
 
-from hybrid.diagrams.problem import Problem
 from hybrid.errors import HybridError, InputError
 from hybrid.files.profiles import save_profile
 from hybrid.files.writing import check_target
-from hybrid.launch import Outcome, enumerate_curves
-from hybrid.ranks import join_ranks
-from hybrid.reports import RunRecord, Step
-from hybrid.results import CountResult, CurvesResult, Profile, ProfiledRun, Result, TanglesResult, columns_of
+from hybrid.interface.problem import Problem
+from hybrid.results.counts import CountResult, CurvesResult, Profile, ProfiledRun, Result, TanglesResult, columns_of
+from hybrid.results.reports import RunRecord, Step
+from hybrid.run.launch import Outcome, enumerate_curves
 from hybrid.series.diagrams import all_series
 from hybrid.series.moduli import moduli_for
 from hybrid.settings import Options, Settings, read_options
+from hybrid.system.ranks import join_ranks
 
 R = TypeVar("R", bound=Result)
 

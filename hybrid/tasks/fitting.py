@@ -9,9 +9,9 @@ from typing import Any
 
 from hybrid.errors import InputError
 from hybrid.files.terms import Terms, read_series
-from hybrid.results import Result, find_series
+from hybrid.results.counts import Result, find_series
+from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.settings import PathLike, real_number, whole_number
-from hybrid.tabular import Rows, Tabular, aligned, envelope
 
 # The paper's conjecture, and that of Schaeffer and Zinn-Justin (math-ph/0304034).
 CONJECTURES = (3.0, 2 + (1 + math.sqrt(13)) / 6)

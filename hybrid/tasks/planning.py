@@ -4,13 +4,15 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from hybrid import advice, budget, machine
+from hybrid import budget
 from hybrid.errors import InputError
-from hybrid.launch import Launch, free_disk
-from hybrid.reports import Stage
+from hybrid.results.reports import Stage
+from hybrid.results.tabular import Rows, Tabular, aligned, envelope
+from hybrid.run import advice
+from hybrid.run.launch import Launch, free_disk
 from hybrid.settings import Options, read_options, whole_number
-from hybrid.sizes import show_duration, show_size
-from hybrid.tabular import Rows, Tabular, aligned, envelope
+from hybrid.system import machine
+from hybrid.system.sizes import show_duration, show_size
 
 _MOST_PILOT_MOVES = 2e7
 _START_SECONDS = 1.0  # to load the kernels

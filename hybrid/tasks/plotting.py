@@ -7,7 +7,7 @@ from pathlib import Path
 from hybrid.errors import InputError
 from hybrid.files.profiles import load_profile
 from hybrid.files.writing import SIGNATURE, check_target, write_file
-from hybrid.results import Profile, Result
+from hybrid.results.counts import Profile, Result
 from hybrid.settings import PathLike
 from hybrid.tasks.comparing import Comparison
 from hybrid.tasks.fitting import Fits
@@ -29,7 +29,7 @@ def plot(source: Profile | Result | Comparison | Fits | PathLike, file: PathLike
     kind = check_plot_target(file)
     if isinstance(source, str | os.PathLike):
         source = load_profile(source)
-    from hybrid import figures
+    from hybrid.tasks import figures
 
     if isinstance(source, Comparison):
         figure = figures.comparison(source)

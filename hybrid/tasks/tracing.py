@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
 from hybrid.errors import DoesNotFit, InputError
-from hybrid.forecast import Forecast
-from hybrid.launch import Launch
+from hybrid.interface.forecast import Forecast
+from hybrid.results.tabular import Rows, Tabular, aligned, envelope
+from hybrid.run.launch import Launch
 from hybrid.settings import read_options
-from hybrid.tabular import Rows, Tabular, aligned, envelope
 
 MOST_TRACED, MOST_TRACED_WITH_TANGENCIES = 12, 8  # some tens of thousands of states
 
@@ -62,8 +62,8 @@ def trace(p: int, *, reduce: str = "full", tangencies: int = 0) -> Trace:
         raise InputError(f"order {p} has too many states to list: trace {most} or less, or use `hybrid profile`")
     launch = Launch(settings)
     launch.load()
-    from hybrid.diagrams.notation import describe
-    from hybrid.diagrams.records import WEIGHT
+    from hybrid.interface.records import WEIGHT
+    from hybrid.methods.arches.notation import describe
     from hybrid.transfer import Transfer
 
     steps = []

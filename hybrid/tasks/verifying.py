@@ -9,10 +9,10 @@ from typing import Any, Unpack
 
 from hybrid.errors import InputError
 from hybrid.files.terms import UNNAMED, Terms, read_series
-from hybrid.results import Result, find_series, plain_name
+from hybrid.results.counts import Result, find_series, plain_name
+from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.series.diagrams import all_series
 from hybrid.settings import Options, PathLike, read_options, whole_number
-from hybrid.tabular import Rows, Tabular, aligned, envelope
 from hybrid.tasks.counting import count, curves, tangles
 
 _PUBLISHED = Path(__file__).parents[1] / "published"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import TABLE_2, G, published
 
 from hybrid import IntegrityError
-from hybrid.diagrams.problem import MAX_ORDER, Problem
+from hybrid.interface.problem import MAX_ORDER, Problem
 from hybrid.series.diagrams import all_series, diagrams_from_sigma2, sigma2
 from hybrid.series.flypes import tangle_series
 from hybrid.series.moduli import MODULI, combine, curves_bound, exact_counts, moduli_for, sigma2_bound

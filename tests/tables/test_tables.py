@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hybrid import budget
-from hybrid.diagrams.problem import Problem
-from hybrid.ranks import Ranks
+from hybrid.interface.problem import Problem
 from hybrid.series.moduli import moduli_for
 from hybrid.settings import Settings
+from hybrid.system.ranks import Ranks
 from hybrid.tables.blocks import DamagedBlock
 from hybrid.transfer import Transfer
 

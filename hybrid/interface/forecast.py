@@ -1,0 +1,109 @@
+"""Forecasts of a run, extrapolated from small measured ones: the *pilots*.
+
+Totals grow like mu^p p^-alpha, which three pilots fix. The peak grows too unevenly for that, since it falls
+between two steps, but keeps its share of the total. At a fixed fraction of the way through a run, the logarithm of
+the number of states is close to linear in p, which gives the shape of the curve.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from hybrid.errors import DoesNotFit
+from hybrid.interface.problem import Problem
+
+_DEFAULT_GROWTH = 2.5
+_MOST_ALPHA = 4.5  # pilots show 5 or more, which does not last: this fits the runs of orders 23 and 28
+_CHEAP_MOVES = 200_000  # a pilot this small is always worth running
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """What a small run measured."""
+
+    problem: Problem
+    live: Sequence[int]  # before each step
+    moves: Sequence[int]
+    seconds: float
+
+
+def _extrapolate(sizes: Sequence[int], values: Sequence[float], size: int) -> float:
+    points = [(p + 1, math.log(max(value, 1))) for p, value in zip(sizes, values, strict=True)][-3:]
+    alpha, rate = 0.0, math.log(_DEFAULT_GROWTH)
+    slopes = [
+        ((v2 - v1) / (p2 - p1), math.log(p2 / p1) / (p2 - p1))
+        for (p1, v1), (p2, v2) in zip(points, points[1:], strict=False)
+    ]
+    if len(slopes) == 2:
+        alpha = min(max((slopes[1][0] - slopes[0][0]) / (slopes[0][1] - slopes[1][1]), 0), _MOST_ALPHA)
+    if slopes:
+        rate = slopes[-1][0] + alpha * slopes[-1][1]
+    p, value = points[-1]
+    return math.exp(value + rate * (size + 1 - p) - alpha * math.log((size + 1) / p))
+
+
+def _log_at(curve: Sequence[int], fraction: float) -> float:
+    place = fraction * (len(curve) - 1)
+    below = int(place)
+    low, high = (math.log(max(curve[min(at, len(curve) - 1)], 1)) for at in (below, below + 1))
+    return low + (high - low) * (place - below)
+
+
+def _shape(curves: Sequence[Sequence[int]], steps: int) -> list[float]:
+    older, newer = curves[max(len(curves) - 3, 0)], curves[-1]
+    reach = (steps - len(newer)) / (len(newer) - len(older)) if len(newer) > len(older) else 0
+    fractions = [step / max(steps - 1, 1) for step in range(steps)]
+    return [math.exp((1 + reach) * _log_at(newer, at) - reach * _log_at(older, at)) for at in fractions]
+
+
+class Forecast:
+    """The pure transfer run of a problem, step by step."""
+
+    def __init__(self, problem: Problem, pilots: Sequence[Pilot] = ()) -> None:
+        self.problem = problem
+        self.pilots = list(pilots) or [Pilot(Problem("count", 0), [1], [1], 0.0)]
+        sizes = [pilot.problem.vertices for pilot in self.pilots]
+        all_live = _extrapolate(sizes, [sum(pilot.live) for pilot in self.pilots], problem.vertices)
+        self.peak_live = all_live * max(self.pilots[-1].live) / sum(self.pilots[-1].live)
+        self.total_moves = _extrapolate(sizes, [sum(pilot.moves) for pilot in self.pilots], problem.vertices)
+        live = _shape([pilot.live for pilot in self.pilots], problem.steps)
+        moves = _shape([pilot.moves for pilot in self.pilots], problem.steps)
+        self.live = [max(value * self.peak_live / max(live), 1) for value in live]
+        self.moves = [value * self.total_moves / sum(moves) for value in moves]
+        self.peak_step = live.index(max(live))
+
+    def at_order(self, order: int) -> "Forecast":
+        pilots = [pilot for pilot in self.pilots if pilot.problem.order <= order]
+        return Forecast(
+            dataclasses.replace(self.problem, order=order, tangencies=min(self.problem.tangencies, order)), pilots
+        )
+
+    @property
+    def seconds_per_move(self) -> float:
+        """The last two pilots' difference leaves out what a run costs whatever its size.
+
+        A move's cost grows with the number of arches that it walks, and large tables miss the cache.
+        """
+        last, before = self.pilots[-1], self.pilots[max(len(self.pilots) - 2, 0)]
+        whole = last.seconds / max(sum(last.moves), 1)
+        extra = (last.seconds - before.seconds) / max(sum(last.moves) - sum(before.moves), 1)
+        return min(max(extra, whole / 3), whole) * ((self.problem.vertices + 1) / (last.problem.vertices + 1)) ** 0.5
+
+
+def make_forecast(problem: Problem, fly: Callable[[Forecast], Pilot], share: float, most_moves: float) -> Forecast:
+    """Run ever larger pilots, while the next would cost at most `share` of the run itself and `most_moves`."""
+    stride = 3 if problem.kind == "tangles" else 2  # the period of the counts' unevenness
+    forecast, pilots = Forecast(problem), list[Pilot]()
+    for order in range(
+        problem.order % stride + (4 * (problem.order > 11) if stride == 2 else 0), problem.order + 1, stride
+    ):
+        pilot = forecast.at_order(order)
+        if pilots and pilot.total_moves > max(min(share * forecast.total_moves, most_moves), _CHEAP_MOVES):
+            break
+        try:
+            pilots.append(fly(pilot))
+        except DoesNotFit:
+            break
+        forecast = Forecast(problem, pilots)
+    return forecast

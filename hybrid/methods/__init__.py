@@ -1,0 +1,1 @@
+"""The counting methods. They know nothing of tables, stores or ranks."""

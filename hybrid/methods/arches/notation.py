@@ -1,0 +1,37 @@
+"""States written out for people: `(head a tail b) (a' b')`, with a region in each pair of brackets."""
+
+import string
+
+from hybrid.interface.records import Records, key_of, lane_of, record_at, unpack
+from hybrid.jit.decorators import kernel
+from hybrid.methods.arches.moves import Mover
+from hybrid.methods.arches.state import HEAD, TAIL, decode
+
+
+@kernel
+def _decode_record(mover: Mover, records: Records, index: int) -> int:
+    record = record_at(records, index)
+    arches = mover.lane_arches[lane_of(record)]
+    code, tangencies = unpack(key_of(record), arches, mover.mark_bits)
+    decode(code, arches, mover.parent)
+    return tangencies
+
+
+def describe(mover: Mover, records: Records, index: int) -> tuple[str, int]:
+    """A record's state, and the tangencies that it has used."""
+    tangencies, state = _decode_record(mover, records, index), mover.parent
+    letters: dict[int, str] = {}
+    names = {HEAD: "head", TAIL: "tail"}
+    regions, seen = [], set()
+    for end in [HEAD, *range(state.ends.bit_length())]:
+        words = []
+        while end not in seen:
+            seen.add(end)
+            if end not in names:
+                prime = "'" * (end // 2 in letters)
+                names[end] = letters.setdefault(end // 2, string.ascii_letters[len(letters)]) + prime
+            words.append(names[end])
+            end = int(state.next[end])
+        if words:
+            regions.append(f"({' '.join(words)})")
+    return " ".join(regions), tangencies

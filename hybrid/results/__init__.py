@@ -1,0 +1,1 @@
+"""The types of results, and their formats. Imports no numba."""

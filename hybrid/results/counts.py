@@ -1,0 +1,178 @@
+"""The results of enumerating: counts as Python ints, with the record of the run, and profiles."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+from hybrid.errors import InputError
+from hybrid.results.reports import RunRecord, Step
+from hybrid.results.tabular import FORMAT_VERSION, Rows, Tabular, aligned, envelope
+from hybrid.system.sizes import show_size
+from hybrid.version import VERSION
+
+
+def plain_name(name: str) -> str:
+    """`Sigma_1`, `sigma1` and `Σ1` are one name."""
+    return "".join(c for c in name.lower().replace("σ", "sigma").replace("γ", "gamma") if c.isalnum())
+
+
+def find_series(name: str, names: Iterable[str]) -> str:
+    names = list(names)
+    for candidate in names:
+        if plain_name(candidate) == plain_name(name):
+            return candidate
+    raise InputError(f"there is no series {name!r} here: choose one of {', '.join(names)}")
+
+
+@dataclass(frozen=True)
+class Result(Tabular):
+    """Each series is indexed by the order, from 0. `order` is what was asked for; a partial result ends sooner."""
+
+    kind: ClassVar[str]
+    main_series: ClassVar[str]
+
+    order: int
+    series: dict[str, list[int]]
+    complete: bool
+    settings: dict[str, Any]
+    moduli: list[int]
+    run: RunRecord
+    steps: list[Step] = field(repr=False)
+    version: str = VERSION
+
+    def only(self, name: str) -> Self:
+        """The same result with one series."""
+        name = find_series(name, self.series)
+        return dataclasses.replace(self, series={name: self.series[name]})
+
+    def _counts(self) -> dict[str, Any]:
+        return {"series": {name: [str(term) for term in terms] for name, terms in self.series.items()}}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **envelope("result"),
+            "version": self.version,
+            "kind": self.kind,
+            "order": self.order,
+            "complete": self.complete,
+            **self._counts(),
+            "settings": self.settings,
+            "moduli": [str(modulus) for modulus in self.moduli],
+            "run": dataclasses.asdict(self.run),
+            "steps": [dataclasses.asdict(step) for step in self.steps],
+        }
+
+    def _rows(self) -> Rows:
+        return [["p", *self.series], *([p, *terms] for p, terms in enumerate(zip(*self.series.values(), strict=True)))]
+
+    def to_bfile(self) -> str:
+        """An OEIS b-file of the main series, or of the only one."""
+        terms = self.series.get(self.main_series, next(iter(self.series.values())))
+        return "".join(f"{p} {term}\n" for p, term in enumerate(terms))
+
+    def to_profile(self) -> "Profile":
+        return Profile([ProfiledRun.of(self.kind, self.order, self.settings, self.run, self.steps)])
+
+
+def _series(name: str) -> Any:
+    return property(lambda result: result.series[name])
+
+
+def series_names(kind: type[Result]) -> list[str]:
+    """The series that a kind of result declares with `_series`."""
+    return [name for name, member in vars(kind).items() if isinstance(member, property)]
+
+
+class CountResult(Result):
+    """Knot diagrams with two open ends: all, 1PI, 2PI, and without tadpoles."""
+
+    kind, main_series = "count", "G"
+    G: list[int] = _series("G")
+    sigma1: list[int] = _series("sigma1")
+    sigma2: list[int] = _series("sigma2")
+    no_tadpoles: list[int] = _series("no_tadpoles")
+
+
+class TanglesResult(Result):
+    """Prime alternating tangles with two strands, up to flypes."""
+
+    kind, main_series = "tangles", "total"
+    gamma1: list[int] = _series("gamma1")
+    gamma2: list[int] = _series("gamma2")
+    total: list[int] = _series("total")
+
+
+class CurvesResult(Result):
+    """Curves with crossings and tangencies. The series `j2` has two tangencies, and is indexed by the crossings."""
+
+    kind, main_series = "curves", "j0"
+
+    @property
+    def counts(self) -> dict[tuple[int, int], int]:
+        """By (crossings, tangencies)."""
+        return dict(sorted(((i, int(name[1:])), n) for name, terms in self.series.items() for i, n in enumerate(terms)))
+
+    def _counts(self) -> dict[str, Any]:
+        return {"counts": [{"crossings": i, "tangencies": j, "count": str(n)} for (i, j), n in self.counts.items()]}
+
+    def _rows(self) -> Rows:
+        return [["crossings", "tangencies", "count"], *([i, j, n] for (i, j), n in self.counts.items())]
+
+    def to_table(self) -> str:
+        columns = list(self.series.values())
+        body = ([i, *(terms[i] for terms in columns if i < len(terms))] for i in range(len(columns[0])))
+        return aligned([["crossings", *self.series], *body])
+
+
+def columns_of(counts: dict[tuple[int, int], int]) -> dict[str, list[int]]:
+    """The series of a `CurvesResult`."""
+    series: dict[str, list[int]] = {}
+    for (_, j), count in sorted(counts.items(), key=lambda item: item[0][::-1]):
+        series.setdefault(f"j{j}", []).append(count)
+    return series
+
+
+@dataclass(frozen=True)
+class ProfiledRun:
+    """The steps of one run, as far as it came."""
+
+    kind: str
+    order: int
+    strategy: str
+    reduce: str
+    cap_bytes: int
+    steps: list[Step]
+
+    @staticmethod
+    def of(kind: str, order: int, settings: dict[str, Any], record: RunRecord, steps: list[Step]) -> "ProfiledRun":
+        reached = max((step.step for step in steps if step.states or step.live_states), default=0)
+        return ProfiledRun(
+            kind, order, settings["strategy"], settings["reduce"], record.cap_bytes, steps[: reached + 1]
+        )
+
+
+@dataclass(frozen=True)
+class Profile(Tabular):
+    """Memory and work against the step, for one or more runs."""
+
+    runs: list[ProfiledRun]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**envelope("profile"), "runs": [dataclasses.asdict(run) for run in self.runs]}
+
+    def _rows(self) -> Rows:
+        shared = ["kind", "strategy", "reduce", "cap_bytes"]
+        rows: Rows = [["order", *Step.__dataclass_fields__, *shared, "format_version"]]
+        for run in self.runs:
+            about = [*(getattr(run, name) for name in shared), FORMAT_VERSION]
+            rows += [[run.order, *dataclasses.astuple(step), *about] for step in run.steps]
+        return rows
+
+    def to_table(self) -> str:
+        rows: Rows = [["order", "step", "stage", "states", "live", "tables", "peak RSS", "disk", "moves", "seconds"]]
+        for run in self.runs:
+            for s in run.steps:
+                sizes = map(show_size, (s.table_bytes, s.peak_rss_bytes, s.disk_bytes))
+                rows.append([run.order, s.step, s.stage, s.states, s.live_states, *sizes, s.moves, f"{s.seconds:.3f}"])
+        return aligned(rows)

@@ -1,0 +1,212 @@
+"""Setting up a run and winding it down. All that can be refused is refused before numba is imported."""
+
+import contextlib
+import dataclasses
+import logging
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from hybrid import budget
+from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
+from hybrid.interface.forecast import Forecast, Pilot, make_forecast
+from hybrid.interface.problem import Problem
+from hybrid.jit.loading import bytes_to_load, compile_kernels
+from hybrid.results.reports import RunRecord, Step
+from hybrid.run import advice
+from hybrid.run.observer import Observer
+from hybrid.series.moduli import Counts, exact_counts
+from hybrid.settings import Settings
+from hybrid.storage.checkpoint import Checkpoint
+from hybrid.storage.scratch import Scratch, default_workdir
+from hybrid.system import machine
+from hybrid.system.ranks import Ranks, join_ranks
+from hybrid.system.sizes import MIB, show_size
+from hybrid.system.stopping import Stopper
+
+if TYPE_CHECKING:
+    from hybrid.run.driver import Run
+
+log = logging.getLogger("hybrid")
+
+_PILOT_SHARE, _PILOT_MOVES = 0.01, 8e6
+_PILOT_ROOM = 256 * MIB
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run found: the counts with up to `vertices` vertices, which is all of them unless it has an error."""
+
+    counts: Counts
+    vertices: int
+    record: RunRecord
+    steps: list[Step]
+    error: HybridError | None
+
+
+class Launch:
+    """A process that is ready to run: its ranks are joined, its cap is chosen and its kernels are compiled."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.began, self._earlier_peak = settings, time.monotonic(), machine.peak_rss()
+        self.stopper = Stopper(self.began, settings.time_limit)
+        self.ranks = join_ranks(settings.mpi)
+        with self.ranks.together():
+            self.cap = budget.choose_cap(settings, bytes_to_load(), self.ranks.on_host)
+        self.threads = settings.threads or machine.usable_cores(self.ranks.on_cores)
+        self._compiler_peak = 0
+
+    def load(self) -> None:
+        with self.ranks.together():
+            if bytes_to_load():
+                self._compiler_peak = compile_kernels(self.cap)
+
+    def peak_rss(self) -> int:
+        """The high-water mark, unless it is from before this run, when it says nothing about the run."""
+        peak = machine.peak_rss()
+        return max(peak if peak > self._earlier_peak else machine.rss(), self._compiler_peak)
+
+    def _fly(self, forecast: Forecast) -> Pilot:
+        from hybrid.run.driver import Run, Surroundings
+
+        settings = Settings(strategy="transfer", max_states=self.settings.max_states)
+        problem, held = forecast.problem, machine.rss()
+        cap = min(self.cap, held + _PILOT_ROOM)
+        allowance = budget.divide(problem, settings, cap, held, self.threads, forecast.peak_live)
+        run = Run(forecast, settings, allowance, Surroundings(Ranks(), self.stopper, time.monotonic()))
+        run.execute()
+        steps = run.journal.steps
+        return Pilot(problem, [s.live_states for s in steps], [s.moves for s in steps], sum(s.seconds for s in steps))
+
+    def forecast(self, problem: Problem, share: float = _PILOT_SHARE, most_moves: float = _PILOT_MOVES) -> Forecast:
+        with self.ranks.together():
+            forecast = make_forecast(problem, self._fly, share, most_moves)
+        return self.ranks.gather(forecast)[0]
+
+    def allowance(self, forecast: Forecast) -> budget.Allowance:
+        """All ranks send their threads' batches together, so all take the fewest threads and the least buffer."""
+        problem, expected = forecast.problem, forecast.peak_live / self.ranks.size
+        held = machine.rss()
+        room, threads = map(min, zip(*self.ranks.gather((self.cap - held, self.threads)), strict=True))
+        with self.ranks.together():
+            allowance = budget.divide(problem, self.settings, held + room, held, threads, expected)
+        return dataclasses.replace(allowance, cap=self.cap)
+
+
+@contextlib.contextmanager
+def _aborting(ranks: Ranks) -> Iterator[None]:
+    """Our own errors reach every rank. After any other, the rest would wait for ever."""
+    try:
+        yield
+    except HybridError:
+        raise
+    except BaseException as error:
+        if ranks.size > 1:
+            log.critical("rank %d failed, which ends the job: %r", ranks.rank, error)
+            ranks.abort()
+        raise
+
+
+def _scratch(settings: Settings) -> Scratch | None:
+    if settings.workdir and machine.is_in_ram(settings.workdir):
+        log.warning("%s is in RAM, and what spills there is outside the cap: prefer a real disk", settings.workdir)
+    workdir = settings.workdir or (default_workdir() if settings.may_spill else None)
+    return Scratch(workdir) if workdir else None
+
+
+def free_disk(settings: Settings) -> int:
+    """The room where the overflow store would go."""
+    workdir = settings.workdir or default_workdir()
+    folders = [workdir.absolute(), *workdir.absolute().parents] if workdir else []
+    return next((shutil.disk_usage(folder).free for folder in folders if os.path.isdir(folder)), 0)
+
+
+def _warn(run: "Run", settings: Settings, ranks: Ranks) -> None:
+    if run.allowance.threads < (settings.threads or 0):
+        log.info("using %d threads: more would not fit the cap, or would find no work", run.allowance.threads)
+    outlook = advice.outlook(run.forecast, settings, run.allowance, ranks.size)
+    if outlook.disk_bytes:
+        free = free_disk(settings) // ranks.on_host
+        room = free if settings.max_disk is None else min(free, settings.max_disk)
+        if outlook.disk_bytes / ranks.size > room:
+            log.warning(
+                "this run is forecast to need %s of disk, and has %s: give it more memory or more disk",
+                *(show_size(size) for size in (outlook.disk_bytes / ranks.size, room)),
+            )
+    if settings.checkpoint and 2 * outlook.checkpoint_bytes > (free := shutil.disk_usage(settings.checkpoint).free):
+        log.warning(
+            "two checkpoints at the peak may take %s, and the disk has %s",
+            show_size(2 * outlook.checkpoint_bytes),
+            show_size(free),
+        )
+
+
+def enumerate_curves(
+    problem: Problem, settings: Settings, save_profile: Callable[[list[Step], RunRecord], None] | None
+) -> Outcome:
+    launch = Launch(settings)
+    ranks = launch.ranks
+    with _aborting(ranks), contextlib.ExitStack() as stack:
+        with ranks.together():
+            scratch = _scratch(settings)
+            if scratch:
+                stack.callback(scratch.close)
+        checkpoint = None
+        if settings.checkpoint:
+            checkpoint = stack.enter_context(contextlib.closing(Checkpoint(settings.checkpoint, problem, ranks)))
+        launch.load()
+        from hybrid.run.driver import Run, Surroundings
+        from hybrid.storage.store import Store
+
+        store = None
+        with ranks.together():
+            if scratch and settings.may_spill:
+                store = stack.enter_context(contextlib.closing(Store(scratch, settings.max_disk)))
+        stack.enter_context(launch.stopper.listening())
+        try:
+            forecast = launch.forecast(problem)
+        except Stopped:
+            forecast = Forecast(problem)  # the run itself stops at its first pause, and says what to do
+        held = machine.rss()
+        observer = Observer(settings.progress, save_profile if ranks.rank == 0 else None, ranks.size)
+        around = Surroundings(ranks, launch.stopper, launch.began, store, checkpoint, observer.look)
+        allowance = launch.allowance(forecast)
+        with ranks.together():
+            run = Run(forecast, settings, allowance, around)
+        _warn(run, settings, ranks)
+        error: HybridError | None = None
+        try:
+            run.execute()
+        except IntegrityError:
+            raise
+        except budget.CapReached as cause:
+            error = cause
+        except DoesNotFit as cause:
+            remedy = advice.what_would_fit(forecast, settings, run.allowance, held, ranks.size, store is not None)
+            error = DoesNotFit(f"{cause}: {remedy}")
+        except Stopped as cause:
+            error = Stopped(f"{cause}: {advice.how_to_go_on(settings)}")
+        except HybridError as cause:
+            error = cause
+        run.journal.peak_rss = max(run.journal.peak_rss, *ranks.gather(launch.peak_rss()))
+        vertices = (run.step - 1) // 2
+        counts = exact_counts(problem, run.ledger.residues(vertices))
+        record = run.journal.record(launch.cap, run.allowance.threads, ranks.size)
+        if checkpoint and not error:
+            record = _keep_result(checkpoint, run, record)
+        observer.save(run, record)
+        return Outcome(counts, vertices, record, run.journal.steps, error)
+
+
+def _keep_result(checkpoint: Checkpoint, run: "Run", record: RunRecord) -> RunRecord:
+    """Leave only the finished run in its checkpoint. If that was done before, its record is the one that counts."""
+    if checkpoint.saved and "record" in checkpoint.saved:
+        return RunRecord.from_dict(checkpoint.saved["record"])
+    try:
+        checkpoint.save(None, lambda: {**run.progress(), "record": dataclasses.asdict(record)})
+    except HybridError as error:
+        log.warning("the counts are whole, but: %s", error)
+    return record

@@ -1,0 +1,1 @@
+"""What lies on disk: the LMDB store, its scratch, and checkpoints."""

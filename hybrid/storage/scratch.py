@@ -1,0 +1,83 @@
+"""The scratch folder of a run's overflow store, and the reclaiming of those that killed runs left behind."""
+
+import contextlib
+import fcntl
+import logging
+import os
+import re
+import secrets
+import time
+from pathlib import Path
+
+from hybrid.errors import InputError
+from hybrid.system import machine
+
+log = logging.getLogger("hybrid")
+
+_FOLDER = re.compile(r"hybrid-scratch-[0-9a-f]{16}")
+_STORE = re.compile(r"lane-\d+\.mdb")
+_MARKER, _MAGIC = "owner", b"hybrid scratch, format 1\n"
+_UNMARKED_SECONDS = 60  # a folder that has no marker by then was cut off while it was being made
+
+
+def default_workdir() -> Path | None:
+    """A writable folder on a real disk. A tmpfs would spill from RAM into RAM."""
+    for name in (os.environ.get("TMPDIR"), "/var/tmp", "/tmp", ".", os.environ.get("HOME")):
+        if name and os.path.isdir(name) and os.access(name, os.W_OK | os.X_OK) and not machine.is_in_ram(Path(name)):
+            return Path(name).absolute()
+    return None
+
+
+def _remove(folder: Path) -> None:
+    """Remove what we put there. Anything else stays, and so does its folder."""
+    with contextlib.suppress(OSError):
+        for path in folder.iterdir():
+            if _STORE.fullmatch(path.name):
+                path.unlink()
+        (folder / _MARKER).unlink(missing_ok=True)
+        folder.rmdir()
+
+
+def _reclaim(folder: Path) -> None:
+    """Remove a scratch folder if it is ours and no live run holds its lock."""
+    with contextlib.suppress(OSError):
+        status = folder.lstat()
+        if status.st_uid != os.getuid() or folder.is_symlink():
+            return
+        stale = time.time() - status.st_mtime > _UNMARKED_SECONDS
+        if stale and not any(folder.iterdir()):
+            folder.rmdir()
+            return
+        with open(folder / _MARKER, "r+b") as marker:
+            text = marker.read(len(_MAGIC) + 1)
+            if text == _MAGIC or (stale and not text):
+                fcntl.flock(marker, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                _remove(folder)
+                log.info("removed %s, the scratch of a run that was killed", folder)
+
+
+class Scratch:
+    """A folder of our own in `workdir`, locked for as long as this process lives."""
+
+    def __init__(self, workdir: Path) -> None:
+        self.folder = workdir.absolute() / f"hybrid-scratch-{secrets.token_hex(8)}"
+        try:
+            workdir.mkdir(parents=True, exist_ok=True)
+            for path in workdir.iterdir():
+                if _FOLDER.fullmatch(path.name):
+                    _reclaim(path)
+            self.folder.mkdir(0o700)
+            self._marker = open(self.folder / _MARKER, "xb", buffering=0)  # noqa: SIM115
+            with contextlib.suppress(OSError):  # where locks do not work, nothing is reclaimed either
+                fcntl.flock(self._marker, fcntl.LOCK_EX)
+            self._marker.write(_MAGIC)
+        except OSError as error:
+            _remove(self.folder)
+            raise InputError(f"cannot write in {workdir} ({error.strerror}): give another --workdir") from None
+
+    def store_path(self, lane: int) -> Path:
+        return self.folder / f"lane-{lane}.mdb"
+
+    def close(self) -> None:
+        self._marker.close()
+        _remove(self.folder)

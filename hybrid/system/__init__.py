@@ -1,0 +1,1 @@
+"""The machine, threads, ranks, signals and sizes. Imports no numba."""

@@ -1,0 +1,113 @@
+"""What this process may really use: memory and cores, within cgroups, Slurm and the CPU affinity."""
+
+import contextlib
+import ctypes
+import math
+import os
+import resource
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import psutil
+
+from hybrid.system.sizes import KIB, MIB
+
+
+def rss() -> int:
+    return psutil.Process().memory_info().rss
+
+
+def peak_rss() -> int:
+    """The kernel's high-water mark, which sees the spikes that sampling misses."""
+    # ru_maxrss alone would not do: it starts from the size of the process that started this one.
+    for line in _read(Path("/proc/self/status")).splitlines():
+        if line.startswith("VmHWM:"):
+            return int(line.split()[1]) * KIB
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * KIB
+
+
+def trim_heap() -> None:
+    """Give back what malloc holds but does not use, where the C library can."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace")
+    except OSError:
+        return ""
+
+
+def _number(text: str | None) -> int | None:
+    text = (text or "").strip()
+    return int(text) if text.isascii() and text.isdigit() else None
+
+
+def _cgroups(controller: str, root: Path) -> Iterator[Path]:
+    """The folders of this process's cgroup and of all its ancestors, v1 and v2."""
+    paths = {}
+    for line in _read(root / "proc/self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            paths["cgroup" if controllers else "cgroup2"] = Path(path)
+    for line in _read(root / "proc/self/mountinfo").splitlines():
+        mount, _, source = (part.split() for part in line.partition(" - "))
+        if source and source[0] in paths and (source[0] == "cgroup2" or controller in source[-1].split(",")):
+            own = paths[source[0]]
+            inside = own.relative_to(mount[3]) if own.is_relative_to(mount[3]) else Path()
+            for folder in (inside, *inside.parents):
+                yield root / mount[4].lstrip("/") / folder
+
+
+def _cgroup_rooms(root: Path) -> Iterator[int]:
+    """What each limit leaves. The page cache does not count as used, since the kernel takes it back."""
+    for folder in _cgroups("memory", root):
+        statistics = dict(line.split()[:2] for line in _read(folder / "memory.stat").splitlines())
+        used = sum(int(statistics.get(name, 0)) for name in ("anon", "total_rss"))
+        used += int(statistics.get("total_shmem", statistics.get("shmem", 0)))
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+            if (limit := _number(_read(folder / name))) is not None:
+                yield limit - used
+
+
+def _slurm_limit(environment: Mapping[str, str]) -> int | None:
+    """The job's memory on this node. Slurm gives it in MiB, and 0 means all there is."""
+    if per_node := _number(environment.get("SLURM_MEM_PER_NODE")):
+        return per_node * MIB
+    if per_cpu := _number(environment.get("SLURM_MEM_PER_CPU")):
+        cpus = _number(environment.get("SLURM_CPUS_ON_NODE")) or _number(environment.get("SLURM_CPUS_PER_TASK"))
+        return per_cpu * MIB * (cpus or 1)
+    return None
+
+
+def memory_share(sharers: int = 1, root: Path = Path("/")) -> int:
+    """The most that this process can grow to, if `sharers` processes like it divide what is left."""
+    share = rss() + max(min(psutil.virtual_memory().available, *_cgroup_rooms(root), 1 << 62), 0) // sharers
+    job = _slurm_limit(os.environ)
+    return share if job is None else min(share, job // sharers)
+
+
+def affinity() -> frozenset[int]:
+    with contextlib.suppress(AttributeError):
+        return frozenset(os.sched_getaffinity(0))
+    return frozenset(range(os.cpu_count() or 1))
+
+
+def usable_cores(sharers: int = 1, root: Path = Path("/")) -> int:
+    """This process's part of its cores, if `sharers` processes are bound to them."""
+    cores = len(affinity())
+    for folder in _cgroups("cpu", root):
+        words = _read(folder / "cpu.max") or _read(folder / "cpu.cfs_quota_us") + _read(folder / "cpu.cfs_period_us")
+        quota, period, *_ = [*map(_number, words.split()), None, None]
+        if quota and period:
+            cores = min(cores, math.ceil(quota / period))
+    cores = max(cores // sharers, 1)
+    return min(cores, _number(os.environ.get("SLURM_CPUS_PER_TASK")) or cores)
+
+
+def is_in_ram(folder: Path) -> bool:
+    """Whether a folder's file system keeps its files in memory."""
+    folder = folder.resolve()
+    mounts = [mount for mount in psutil.disk_partitions(all=True) if folder.is_relative_to(mount.mountpoint)]
+    return bool(mounts) and max(reversed(mounts), key=lambda mount: len(mount.mountpoint)).fstype in ("tmpfs", "ramfs")
