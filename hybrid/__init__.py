@@ -13,6 +13,7 @@ from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, S
 from hybrid.files.profiles import load_profile
 from hybrid.files.results import load_result
 from hybrid.results.counts import CountResult, CurvesResult, Profile, ProfiledRun, Result, TanglesResult
+from hybrid.results.loops import LinksResult, LoopTanglesResult
 from hybrid.results.reports import RunRecord, Stage, Step
 from hybrid.settings import Progress
 from hybrid.tasks.comparing import Comparison, compare
@@ -34,6 +35,8 @@ __all__ = [
     "HybridError",
     "InputError",
     "IntegrityError",
+    "LinksResult",
+    "LoopTanglesResult",
     "Plan",
     "Profile",
     "ProfiledRun",

@@ -8,18 +8,22 @@ from typing import Any
 from hybrid.files.reading import Text, check_version, json_document, read_text, table_rows, whole
 from hybrid.files.results import result_from
 from hybrid.files.writing import write_file
-from hybrid.interface.problem import MAX_ORDER, REDUCTIONS
-from hybrid.results.counts import Profile, ProfiledRun, plain_name
+from hybrid.interface.problem import METHODS, REDUCTIONS
+from hybrid.results.counts import ADDED_TO_PROFILES, Profile, ProfiledRun, plain_name
 from hybrid.results.reports import Step
 from hybrid.settings import STRATEGIES, PathLike
 
 _WORDS = {
     "stage": ("transfer", "dfs", "lmdb"),
-    "kind": ("count", "curves", "tangles"),
+    "kind": ("count", "curves", "tangles", "links"),
+    "method": METHODS,
     "strategy": STRATEGIES,
     "reduce": REDUCTIONS,
 }
-_RUN_FIELDS = ("kind", "order", "strategy", "reduce", "cap_bytes")
+_TRUTHS = {"true": True, "1": True, "false": False, "0": False}
+_HIGHEST_ORDER = 38
+_RUN_FIELDS = ("kind", "order", "strategy", "reduce", "cap_bytes", *ADDED_TO_PROFILES)
+_IN_VERSION_1 = {name: ProfiledRun.__dataclass_fields__[name].default for name in ADDED_TO_PROFILES}
 _FIELDS = (*_RUN_FIELDS, *Step.__dataclass_fields__)
 _Row = tuple[int | None, dict[str, Any]]
 
@@ -35,13 +39,19 @@ def _value(text: Text, line: int | None, name: str, cell: Any) -> Any:
         if cell.lower() in _WORDS[name]:
             return cell.lower()
         raise text.refuse(f"{name} is {cell[:40]!r}: it must be one of {', '.join(_WORDS[name])}", line)
+    if name == "loops":
+        if cell.lower() in _TRUTHS:
+            return _TRUTHS[cell.lower()]
+        raise text.refuse(f"loops is {cell[:40]!r}: it must be true or false", line)
+    if name == "max_states" and cell in ("", "None"):
+        return None
     number: float | None = None if name == "seconds" else whole(cell)
     if number is None and re.fullmatch(r"[0-9]*[.,]?[0-9]+([eE][+-]?[0-9]+)?", cell):
         number = float(cell.replace(",", "."))
     if number is None and name == "seconds" and (grouped := re.fullmatch(r"(.+)[.,]([0-9]+)", cell)):
         units = whole(grouped[1])
         number = None if units is None else float(f"{units}.{grouped[2]}")
-    most = {"order": MAX_ORDER, "step": 2 * MAX_ORDER}.get(name, 1e30)
+    most = {"order": _HIGHEST_ORDER, "step": 2 * _HIGHEST_ORDER}.get(name, 1e30)
     if number is None or not number <= most or (name != "seconds" and number != math.floor(number)):
         raise text.refuse(f"{name} is {cell[:40]!r}, which it cannot be: restore the number", line)
     return number if name == "seconds" else int(number)
@@ -66,6 +76,8 @@ def _csv_rows(text: Text) -> list[_Row]:
 def _runs(text: Text, rows: list[_Row]) -> list[ProfiledRun]:
     runs: dict[tuple[Any, ...], dict[int, Step]] = {}
     for line, row in rows:
+        if whole(str(row.get("format_version", 1))) == 1:
+            row = _IN_VERSION_1 | row
         if missing := [name for name in _FIELDS if name not in row]:
             raise text.refuse(f"the profile has no {missing[0]}: save it as JSON or CSV, with all its columns", line)
         values = {name: _value(text, line, name, row[name]) for name in _FIELDS}
@@ -90,7 +102,8 @@ def load_profile(file: PathLike) -> Profile:
     try:
         if document.get("format") == "hybrid-result":
             document = result_from(text, document).to_profile().to_dict()
-        rows: list[_Row] = [(None, {**run, **step}) for run in document["runs"] for step in run["steps"]]
+        version = {"format_version": document.get("format_version", 1)}
+        rows: list[_Row] = [(None, {**run, **step, **version}) for run in document["runs"] for step in run["steps"]]
     except (KeyError, TypeError):
         raise text.refuse("this is not a profile: give what `--profile` or `hybrid profile` saved") from None
     return Profile(_runs(text, rows))

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hybrid.errors import InputError
-from hybrid.results.tabular import FORMAT_VERSION
+from hybrid.results.tabular import NEWEST_FORMAT
 from hybrid.settings import PathLike
 from hybrid.system.sizes import MIB
 
@@ -75,7 +75,7 @@ def read_text(source: PathLike) -> Text:
 def check_version(text: Text, version: Any) -> None:
     if not isinstance(version, int) or version < 1:
         raise text.refuse("it has no valid format version: use the file as hybrid wrote it")
-    if version > FORMAT_VERSION:
+    if version > NEWEST_FORMAT:
         raise text.refuse(f"it has the newer format {version}: upgrade hybrid")
 
 

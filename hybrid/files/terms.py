@@ -6,13 +6,18 @@ from typing import Any
 
 from hybrid.errors import InputError
 from hybrid.files.reading import COMMENT, Text, json_document, read_text, table_rows, whole
-from hybrid.results.counts import find_series, plain_name
+from hybrid.results.counts import CountResult, CurvesResult, TanglesResult, find_series, plain_name
+from hybrid.results.loops import LinksResult, LoopTanglesResult, column_name
 from hybrid.settings import PathLike
 
 Terms = dict[int, int]  # by order, ascending and without gaps
 Cells = dict[int, tuple[int | None, str]]  # by order: the line and the text
 UNNAMED = "terms"
 _ORDER_NAMES = ("p", "n", "order", "crossings", "k", "i", "index")
+_BY_LOOPS = (*LinksResult.quantities, *LoopTanglesResult.quantities)
+_KINDS = (CountResult, TanglesResult, CurvesResult, LinksResult, LoopTanglesResult)
+# Where each series stands in its result, whatever the order of a JSON's keys.
+_PLACES = {name: n for n, name in enumerate(name for kind in _KINDS for name in kind.names(99))}
 _SCIENTIFIC = re.compile(r"[+-]?[0-9]+([.,][0-9]*)?\s*[eE][+-]?[0-9]+")
 _SPREADSHEET_DIGITS = 15
 _AS_TEXT = "use the file that hybrid wrote, or import the column as text"
@@ -43,14 +48,25 @@ def _put(text: Text, cells: Cells, order: int, line: int | None, cell: str) -> N
     cells[order] = line, cell
 
 
+def _index(value: Any) -> int:
+    if (number := whole(str(value))) is None:
+        raise ValueError(value)
+    return number
+
+
 def _json_cells(text: Text, document: dict[str, Any]) -> dict[str, Cells]:
     columns: dict[str, Cells] = {}
     try:
         for entry in document.get("counts", ()):
-            column = columns.setdefault(f"j{int(entry['tangencies'])}", {})
-            _put(text, column, int(entry["crossings"]), None, str(entry["count"]))
+            if "tangencies" in entry:
+                found = {f"j{_index(entry['tangencies'])}": entry["count"]}
+            else:
+                found = {column_name(name, _index(entry["loops"])): entry[name] for name in _BY_LOOPS if name in entry}
+            for name, count in found.items():
+                _put(text, columns.setdefault(name, {}), _index(entry["crossings"]), None, str(count))
         for name, terms in document.get("series", {}).items():
-            columns[name] = {order: (None, str(term)) for order, term in enumerate(terms[:] + [])}
+            if isinstance(terms, list):
+                columns[name] = {order: (None, str(term)) for order, term in enumerate(terms)}
     except (KeyError, TypeError, AttributeError, OverflowError):
         columns = {}
     except InputError:
@@ -58,8 +74,8 @@ def _json_cells(text: Text, document: dict[str, Any]) -> dict[str, Cells]:
     except ValueError:
         columns = {}
     if not columns:
-        raise text.refuse("this JSON has no counts: give the result of `hybrid count`, `curves` or `tangles`")
-    return columns
+        raise text.refuse("this JSON has no counts: give the result of `hybrid count`, `curves`, `tangles` or `links`")
+    return dict(sorted(columns.items(), key=lambda column: _PLACES.get(column[0], len(_PLACES))))
 
 
 def series_in_json(text: Text, document: dict[str, Any]) -> dict[str, Terms]:
@@ -75,24 +91,32 @@ def _order(text: Text, line: int, cells: list[str], column: int) -> int:
     return order
 
 
-def _columns(text: Text, header: list[str], rows: list[tuple[int, list[str]]]) -> dict[str, Cells]:
+def _row_cells(text: Text, line: int, header: list[str], cells: list[str], index: int) -> dict[str, str]:
+    """A row's terms by their series. Rows of `curves` and `links` say in a cell of their own which series that is."""
     names = [plain_name(name) for name in header]
-    index = next((names.index(name) for name in _ORDER_NAMES if name in names), None)
-    index = next((n for n, name in enumerate(rows[0][1]) if name), 0) if index is None else index
+    named = dict(zip(names, [*cells, *[""] * len(header)], strict=False))
+    if "tangencies" in names and "count" in names:
+        return {f"j{_order(text, line, cells, names.index('tangencies'))}": named["count"]}
+    if "loops" in names and set(names) & set(_BY_LOOPS):
+        loops = _order(text, line, cells, names.index("loops"))
+        return {column_name(name, loops): named[name] for name in _BY_LOOPS if name in named}
+    return {header[n]: cell for n, cell in enumerate(cells) if n != index and names[n] and cell not in ("", "-", "...")}
+
+
+def _columns(text: Text, header: list[str], rows: list[tuple[int, list[str]]]) -> dict[str, Cells]:
+    first_filled = next((n for n, cell in enumerate(rows[0][1]) if cell), 0)
     columns: dict[str, Cells] = {}
     for line, cells in rows:
-        if cells == header:
+        if cells == header or (_has_names(cells) and not _is_numbers(cells)):  # again, or that of the next block
+            header = cells
             continue
         if len(cells) > len(header):
             raise text.refuse("the row has more cells than the header: put numbers with commas in quotes", line)
+        names = [plain_name(name) for name in header]
+        index = next((names.index(name) for name in _ORDER_NAMES if name in names), first_filled)
         order = _order(text, line, cells, index)
-        if "tangencies" in names and "count" in names:
-            column = columns.setdefault(f"j{_order(text, line, cells, names.index('tangencies'))}", {})
-            _put(text, column, order, line, [*cells, *[""] * len(header)][names.index("count")])
-            continue
-        for n, cell in enumerate(cells):
-            if n != index and names[n] and cell not in ("", "-", "..."):
-                _put(text, columns.setdefault(header[n], {}), order, line, cell)
+        for name, cell in _row_cells(text, line, header, cells, index).items():
+            _put(text, columns.setdefault(name, {}), order, line, cell)
     return columns
 
 

@@ -19,6 +19,8 @@ _MARKED = re.compile(rb"written by hybrid \d")
 _CSV_HEADERS = (
     b"p,G,sigma1,sigma2,no_tadpoles\n",
     b"p,gamma1,gamma2,total\n",
+    b"crossings,loops,count,prime\n",
+    b"crossings,loops,gamma1,gamma2,total\n",
     b"order,step,stage,states,live_states,table_bytes,",
     b"strategy,cap_bytes,status,",
     b"order,cap_bytes,threads,",

@@ -1,7 +1,7 @@
 """The results of enumerating: counts as Python ints, with the record of the run, and profiles."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -31,6 +31,7 @@ class Result(Tabular):
 
     kind: ClassVar[str]
     main_series: ClassVar[str]
+    format_version: ClassVar[int] = FORMAT_VERSION
 
     order: int
     series: dict[str, list[int]]
@@ -40,6 +41,11 @@ class Result(Tabular):
     run: RunRecord
     steps: list[Step] = field(repr=False)
     version: str = VERSION
+
+    @classmethod
+    def names(cls, order: int) -> list[str]:
+        """The series that a result of this order can have."""
+        return series_names(cls)
 
     def only(self, name: str) -> Self:
         """The same result with one series."""
@@ -51,7 +57,7 @@ class Result(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            **envelope("result"),
+            **envelope("result", self.format_version),
             "version": self.version,
             "kind": self.kind,
             "order": self.order,
@@ -102,11 +108,21 @@ class TanglesResult(Result):
     gamma2: list[int] = _series("gamma2")
     total: list[int] = _series("total")
 
+    @staticmethod
+    def columns(counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
+        """The series, from (gamma1, gamma2) by (crossings, 0)."""
+        first, second = ([counts[place][n] for place in sorted(counts)] for n in range(2))
+        return {"gamma1": first, "gamma2": second, "total": [a + 2 * b for a, b in zip(first, second, strict=True)]}
+
 
 class CurvesResult(Result):
     """Curves with crossings and tangencies. The series `j2` has two tangencies, and is indexed by the crossings."""
 
     kind, main_series = "curves", "j0"
+
+    @classmethod
+    def names(cls, order: int) -> list[str]:
+        return [f"j{j}" for j in range(order + 1)]
 
     @property
     def counts(self) -> dict[tuple[int, int], int]:
@@ -133,6 +149,10 @@ def columns_of(counts: dict[tuple[int, int], int]) -> dict[str, list[int]]:
     return series
 
 
+PROFILE_VERSION = 2
+ADDED_TO_PROFILES = ("method", "loops", "max_states", "ranks")  # by version 2
+
+
 @dataclass(frozen=True)
 class ProfiledRun:
     """The steps of one run, as far as it came."""
@@ -143,13 +163,17 @@ class ProfiledRun:
     reduce: str
     cap_bytes: int
     steps: list[Step]
+    method: str = "arches"
+    loops: bool = False  # whether tangles were counted by their closed loops
+    max_states: int | None = None  # for each rank
+    ranks: int = 1
 
     @staticmethod
     def of(kind: str, order: int, settings: dict[str, Any], record: RunRecord, steps: list[Step]) -> "ProfiledRun":
         reached = max((step.step for step in steps if step.states or step.live_states), default=0)
-        return ProfiledRun(
-            kind, order, settings["strategy"], settings["reduce"], record.cap_bytes, steps[: reached + 1]
-        )
+        about = kind, order, settings["strategy"], settings["reduce"], record.cap_bytes, steps[: reached + 1]
+        added = {name: settings[name] for name in ("method", "loops", "max_states") if settings.get(name)}
+        return ProfiledRun(*about, **added, ranks=record.ranks)
 
 
 @dataclass(frozen=True)
@@ -159,13 +183,14 @@ class Profile(Tabular):
     runs: list[ProfiledRun]
 
     def to_dict(self) -> dict[str, Any]:
-        return {**envelope("profile"), "runs": [dataclasses.asdict(run) for run in self.runs]}
+        return {**envelope("profile", PROFILE_VERSION), "runs": [dataclasses.asdict(run) for run in self.runs]}
 
     def _rows(self) -> Rows:
         shared = ["kind", "strategy", "reduce", "cap_bytes"]
-        rows: Rows = [["order", *Step.__dataclass_fields__, *shared, "format_version"]]
+        rows: Rows = [["order", *Step.__dataclass_fields__, *shared, "format_version", *ADDED_TO_PROFILES]]
         for run in self.runs:
-            about = [*(getattr(run, name) for name in shared), FORMAT_VERSION]
+            about = [*(getattr(run, name) for name in shared), PROFILE_VERSION]
+            about += [getattr(run, name) for name in ADDED_TO_PROFILES]
             rows += [[run.order, *dataclasses.astuple(step), *about] for step in run.steps]
         return rows
 

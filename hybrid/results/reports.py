@@ -5,6 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 
+def known_fields(record: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of a dataclass's fields, without any that someone added."""
+    return {name: values[name] for name in record.__dataclass_fields__}
+
+
 @dataclass(frozen=True)
 class Stage:
     """A stretch of steps. `kind` is "transfer", "dfs" or "lmdb"."""
@@ -51,5 +56,5 @@ class RunRecord:
 
     @staticmethod
     def from_dict(values: Mapping[str, Any]) -> "RunRecord":
-        known = {name: values[name] for name in RunRecord.__dataclass_fields__}
-        return RunRecord(**{**known, "stages": [Stage(**stage) for stage in values["stages"]]})
+        stages = [Stage(**known_fields(Stage, stage)) for stage in values["stages"]]
+        return RunRecord(**{**known_fields(RunRecord, values), "stages": stages})

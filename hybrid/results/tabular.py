@@ -9,13 +9,14 @@ from typing import Any
 
 from hybrid.version import VERSION
 
-FORMAT_VERSION = 1  # of every JSON document, and of a profile's CSV
+FORMAT_VERSION = 1  # of every document whose layout is still the first
+NEWEST_FORMAT = 2  # of profiles, and of results with closed loops
 Rows = list[list[Any]]  # the first is the header
 
 
-def envelope(kind: str) -> dict[str, Any]:
+def envelope(kind: str, format_version: int = FORMAT_VERSION) -> dict[str, Any]:
     """The fields with which every JSON document starts."""
-    return {"format": f"hybrid-{kind}", "format_version": FORMAT_VERSION, "version": VERSION}
+    return {"format": f"hybrid-{kind}", "format_version": format_version, "version": VERSION}
 
 
 def aligned(rows: Sequence[Sequence[Any]], left: Sequence[int] = ()) -> str:

@@ -1,18 +1,22 @@
-"""Prime alternating tangles up to flypes, from the curves with crossings and tangencies.
+"""Prime alternating tangles up to flypes, from diagrams with crossings and tangencies.
 
-With A(x, y) the series of those curves, B and C are its derivatives that open one crossing or one tangency
-into four legs. The equations choose the weights x and y of the two vertices, and the weight t of an edge, so
-that diagrams that differ by flypes or by a decorated edge are counted once. Each pass gains one order in g.
+The flype equations choose the weights x and y of the two vertices so that diagrams that differ by flypes are
+counted once. They need the four-leg series Gamma1 and Gamma2 at those weights. The chord method gives them directly.
+The arches method gives the curves A(x, y): its derivatives B and C open one crossing or one tangency into four legs,
+and the weight t of an edge takes out the decorated edges.
 """
+
+import collections
+from collections.abc import Callable
 
 from flint import fmpq_poly
 
-from hybrid.errors import IntegrityError
-from hybrid.series.moduli import Counts
+from hybrid.series.polynomials import Terms3, coefficients, miscounted
+from hybrid.series.solutions import confirm, tangles_at_weight_1
 
-
-def _inexact(what: str) -> IntegrityError:
-    return IntegrityError(f"{what} is not a whole number, so the enumeration is wrong: run again, and report it")
+Counts = dict[tuple[int, int], int]  # by crossings and tangencies
+# From x, y and a number of terms: Gamma1, Gamma2, and the factor of a vertex for its edges.
+FourLegs = Callable[[fmpq_poly, fmpq_poly, int], tuple[fmpq_poly, fmpq_poly, fmpq_poly]]
 
 
 def _opened(counts: Counts, crossing: bool) -> Counts:
@@ -22,16 +26,16 @@ def _opened(counts: Counts, crossing: bool) -> Counts:
         if choices := i if crossing else j:
             quotient, remainder = divmod(choices * count, 2 * (i + j))
             if remainder:
-                raise _inexact(f"{choices} * a[{i}][{j}] / {2 * (i + j)}")
+                raise miscounted(f"{choices} * a[{i}][{j}] / {2 * (i + j)} is not a whole number")
             opened[(i - 1, j) if crossing else (i, j - 1)] = quotient
     return opened
 
 
 def _evaluate(terms: Counts, x: fmpq_poly, y: fmpq_poly, length: int) -> fmpq_poly:
     total = fmpq_poly()
-    for j in range(max((j for _, j in terms), default=0), -1, -1):
+    for j in range((length - 1) // 3, -1, -1):  # x starts at g, and y at g^3
         row = fmpq_poly()
-        for i in range(length - 1, -1, -1):
+        for i in range(length - 1 - 3 * j, -1, -1):
             row = row.mul_low(x, length) + terms.get((i, j), 0)
         total = total.mul_low(y, length) + row
     return total
@@ -47,25 +51,61 @@ def _inverse(series: fmpq_poly, length: int) -> fmpq_poly:
 
 def _integers(series: fmpq_poly, length: int, name: str) -> list[int]:
     if series.denom() != 1:
-        raise _inexact(f"a term of {name}")
+        raise miscounted(f"a term of {name} is not a whole number")
     return [int(series.numer()[n]) for n in range(length)]
 
 
-def tangle_series(counts: Counts, order: int) -> dict[str, list[int]]:
-    """Needs a[i][0] for i <= order + 1, and a[i][j] for i + 3j <= order + 3."""
-    length = order + 1
-    b, c = _opened(counts, crossing=True), _opened(counts, crossing=False)
+def _solve(four_legs: FourLegs, order: int, loop_weight: int) -> tuple[list[int], list[int]]:
+    """Gamma1 and Gamma2 in g. Each pass gains one order."""
     g = fmpq_poly([0, 1])
     x = y = gamma1 = gamma2 = fmpq_poly()
-    for _ in range(length):
-        t = _evaluate(counts, x, y, length)
+    for length in range(1, order + 2):
+        gamma1, gamma2, edges = four_legs(x, y, length)
+        h_plus, h_minus = (1 - _inverse((1 - s * g) * (1 + gamma2 + s * gamma1), length) for s in (1, -1))
+        chain = (1 - g) * gamma2.mul_low(1 - h_plus, length)
+        v = (chain * (1 - h_plus)).mul_low(_inverse(1 + loop_weight * chain, length), length)
+        x = g * (1 - h_plus - h_minus).mul_low(edges, length)
+        y = -g * ((h_plus - h_minus) / 2 + v).mul_low(edges, length)
+    return _integers(gamma1, order + 1, "Gamma1"), _integers(gamma2, order + 1, "Gamma2")
+
+
+def tangle_series(counts: Counts, order: int) -> dict[str, list[int]]:
+    """From the curves. Needs a[i][0] for i <= order + 1, and a[i][j] for i + 3j <= order + 3."""
+    b, c = _opened(counts, crossing=True), _opened(counts, crossing=False)
+
+    def four_legs(x: fmpq_poly, y: fmpq_poly, length: int) -> tuple[fmpq_poly, fmpq_poly, fmpq_poly]:
+        t, b_value, c_value = (_evaluate(terms, x, y, length) for terms in (counts, b, c))
         per_t2 = _inverse(t.mul_low(t, length), length)
-        b_value = _evaluate(b, x, y, length)
-        gamma2 = b_value.mul_low(per_t2, length) - 1
-        gamma1 = (_evaluate(c, x, y, length) - b_value).mul_low(per_t2, length)
-        w_plus, w_minus = (1 - g) * (gamma2 + gamma1) - g, (1 + g) * (gamma2 - gamma1) + g
-        h_plus, h_minus = (w.mul_low(_inverse(1 + w, length), length) for w in (w_plus, w_minus))
-        x = (g * (1 - h_plus - h_minus)).mul_low(per_t2, length)
-        y = (-g * ((h_plus - h_minus) / 2 + (1 - g) * gamma2 * (1 - h_plus) ** 2)).mul_low(per_t2, length)
-    first, second = _integers(gamma1, length, "Gamma1"), _integers(gamma2, length, "Gamma2")
+        return (c_value - b_value).mul_low(per_t2, length), b_value.mul_low(per_t2, length) - 1, per_t2
+
+    first, second = _solve(four_legs, order, 0)
     return {"gamma1": first, "gamma2": second, "total": [a + 2 * b for a, b in zip(first, second, strict=True)]}
+
+
+def _weighted(terms: Terms3, loop_weight: int) -> Counts:
+    counts: Counts = collections.defaultdict(int)
+    for (i, j, k), count in terms.items():
+        counts[i, j] += count * loop_weight**k
+    return counts
+
+
+def tangles_from_legs(
+    crossed: Terms3, parallel: Terms3, order: int, loops: bool
+) -> dict[tuple[int, int], tuple[int, int]]:
+    """(Gamma1, Gamma2) by (crossings, closed loops), from the two series of two chords, known for i + 3j <= order.
+
+    With loops, every order is checked at the loop weight 1.
+    """
+
+    def at(n: int) -> list[int]:
+        a, b = _weighted(crossed, n), _weighted(parallel, n)
+        first, second = _solve(lambda *xy: (_evaluate(a, *xy), _evaluate(b, *xy), fmpq_poly([1])), order, n)
+        return first + second
+
+    orders = range(order + 1)
+    rows = coefficients(at, [p // 2 for p in orders] * 2, "the tangles") if loops else [[term] for term in at(0)]
+    first, second = rows[: order + 1], rows[order + 1 :]
+    if loops and orders:
+        totals = [sum(first[p]) + 2 * sum(second[p]) for p in orders]
+        confirm("the tangles at the loop weight 1", totals, tangles_at_weight_1(order))
+    return {(p, k): pair for p in orders for k, pair in enumerate(zip(first[p], second[p], strict=True))}

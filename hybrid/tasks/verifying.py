@@ -2,23 +2,20 @@
 
 import dataclasses
 import itertools
-import math
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Unpack
 
 from hybrid.errors import InputError
-from hybrid.files.terms import UNNAMED, Terms, read_series
+from hybrid.files.terms import Terms, read_series
 from hybrid.results.counts import Result, find_series, plain_name
+from hybrid.results.loops import LinksResult, LoopTanglesResult, column_parts
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
-from hybrid.series.diagrams import all_series
 from hybrid.settings import Options, PathLike, read_options, whole_number
 from hybrid.tasks.counting import count, curves, tangles
+from hybrid.tasks.references import Known, Series, derived, known_terms, odd_prime, sigma2_by_rootings, sums_over_loops
 
-_PUBLISHED = Path(__file__).parents[1] / "published"
 DEFAULT_ORDER = 18
-_FORMULA_TANGENCIES = 40
-Known = dict[str, dict[int, tuple[int, str]]]  # by series and order: the value and its source
+_CONGRUENCE = "the congruence at odd primes: 2"
 
 
 @dataclass(frozen=True)
@@ -58,7 +55,7 @@ class Verification(Tabular):
             if status == "differ":
                 rows += [[series, t.order, "DIFFER", f"{source}: {t.expected}, not {t.value}"] for t in terms]
             else:
-                rows.append([series, f"{terms[0].order}" + f"..{terms[-1].order}" * (len(terms) > 1), status, source])
+                rows.append([series, _orders([term.order for term in terms]), status, source])
         agree, differ, beyond = (
             sum(t.status == status for t in self.terms) for status in ("agree", "differ", "beyond")
         )
@@ -68,56 +65,45 @@ class Verification(Tabular):
         )
 
 
-def _table(name: str) -> dict[str, Terms]:
-    file = read_series(_PUBLISHED / name)
-    return {"G" if column in ("G", UNNAMED) else column.lower(): file.terms(column) for column in file.columns}
+def _orders(orders: list[int]) -> str:
+    if len(orders) > 1 and orders == list(range(orders[0], orders[-1] + 1)):
+        return f"{orders[0]}..{orders[-1]}"
+    return ",".join(map(str, orders))
 
 
-def _derived(series: dict[str, Terms]) -> dict[str, Terms]:
-    """The series that follow from others."""
-    derived = {}
-    if 0 in series.get("G", {}) and series["G"][0] == 1 and len(series["G"]) <= 64:
-        derived = {name: dict(enumerate(terms)) for name, terms in all_series(list(series["G"].values())).items()}
-    first, second = series.get("gamma1", {}), series.get("gamma2", {})
-    return derived | {"total": {p: first[p] + 2 * second[p] for p in first if p in second}}
+def _compared(name: str, p: int, value: int, expected: int | None, source: str) -> CheckedTerm:
+    status = "beyond" if expected is None else "agree" if value == expected else "differ"
+    return CheckedTerm(name, p, status, value, expected, source)
 
 
-def _known() -> Known:
-    known: Known = {}
-
-    def add(series: dict[str, Terms], source: str) -> None:
-        for name, terms in series.items():
-            known.setdefault(name, {}).update({p: (term, source) for p, term in terms.items()})
-
-    oeis, printed = _table("A054993.txt"), _table("tangles.csv")
-    add(_derived(oeis), "derived from OEIS A054993")
-    add(oeis | {"j0": oeis["G"]}, "OEIS A054993")
-    add(_table("diagrams.csv"), "the paper's Table 1")
-    add(_table("tangencies.csv"), "the paper's Table 2")
-    catalan = [math.comb(2 * n, n) // (n + 1) for n in range(_FORMULA_TANGENCIES + 3)]
-    for j in range(1, _FORMULA_TANGENCIES + 1):
-        add({f"j{j}": {0: catalan[j] * catalan[j + 1], 1: (j + 1) * catalan[j + 1] * catalan[j + 2]}}, "closed formula")
-    add({name: {0: 0} for name in ("gamma1", "gamma2")}, "the paper's Table 3")
-    add(printed, "the paper's Table 3")
-    for name, terms in _table("tangle_corrections.csv").items():
-        for p, term in terms.items():
-            add({name: {p: term}}, f"Table 3 corrected (the paper prints {printed[name][p]}, which is wrong)")
-    gammas = {name: {p: term for p, (term, _) in known[name].items()} for name in ("gamma1", "gamma2")}
-    add(_derived(gammas), "derived from Table 3, corrected")
-    return known
+def _at_odd_primes(series: Series, following: Series, known: Known) -> list[CheckedTerm]:
+    """Sigma2 against the closed curves, and modulo 2p. If only G is given, that is done for its unpublished terms."""
+    unpublished = {p: term for p, term in following.get("sigma2", {}).items() if p not in known["G"]}
+    terms = series.get("sigma2") or series.get("prime_k0") or unpublished
+    return [
+        *(
+            _compared("sigma2 by rootings", p, terms[p], expected, "derived from OEIS A264761")
+            for p, expected in sigma2_by_rootings().items()
+            if p in terms
+        ),
+        *(_compared("sigma2 mod 2p", p, term % (2 * p), 2, _CONGRUENCE) for p, term in terms.items() if odd_prime(p)),
+    ]
 
 
-def _check(series: dict[str, Terms], known: Known) -> list[CheckedTerm]:
+def _check(series: Series, known: Known) -> list[CheckedTerm]:
     """A term beyond what is published must still follow from the others in its own result."""
-    derived, checked = _derived(series), []
-    for name, terms in series.items():
+    following, checked = derived(series), []
+    for name, terms in (series | {name: sums for name, sums in sums_over_loops(series).items() if sums}).items():
+        first = 2 * parts[1] if (parts := column_parts(name)) else 0
         for p, value in terms.items():
             expected, source = known.get(name, {}).get(p, (None, ""))
-            if expected is None and derived.get(name, {}).get(p, value) != value:
-                expected, source = derived[name][p], "derived from this result's other series"
-            status = "beyond" if expected is None else "agree" if value == expected else "differ"
-            checked.append(CheckedTerm(name, p, status, value, expected, source))
-    return checked
+            if p < first:
+                expected, source = 0, "a closed loop needs two crossings"
+            elif expected is None and following.get(name, {}).get(p, value) != value:
+                expected, source = following[name][p], "derived from this result's other series"
+            if p >= first or value:
+                checked.append(_compared(name, p, value, expected, source))
+    return checked + _at_odd_primes(series, following, known)
 
 
 def _identify(file: str, terms: Terms, known: Known) -> str:
@@ -135,12 +121,12 @@ def _identify(file: str, terms: Terms, known: Known) -> str:
 
 def _file_series(source: PathLike, only: str | None, first_order: int, known: Known) -> dict[str, Terms]:
     file = read_series(source, first_order)
-    names = {plain_name(name): name for name in known}
+    names = {plain_name(name): name for name in (*known, *LinksResult.names(99), *LoopTanglesResult.names(99))}
     named = {names[plain_name(column)]: column for column in file.columns if plain_name(column) in names}
     if only is None and named:
         return {name: file.terms(column) for name, column in named.items()}
     if only is not None and len(file.columns) == 1 and not named:
-        return {find_series(only, known): file.terms(next(iter(file.columns)))}
+        return {names.get(plain_name(only)) or find_series(only, known): file.terms(next(iter(file.columns)))}
     columns = list(file.columns) if only is None else [file.choose(only, ())]
     return {names.get(plain_name(c)) or _identify(file.text.name, file.terms(c), known): file.terms(c) for c in columns}
 
@@ -154,7 +140,7 @@ def verify(
     **options: Unpack[Options],
 ) -> Verification:
     """Check a result or a file. With neither, recompute: diagrams to `order`, and curves and tangles to less."""
-    known, settings = _known(), read_options(options)
+    known, settings = known_terms(), read_options(options)
     if source is not None and not isinstance(source, Result):
         return Verification(
             _check(_file_series(source, series, whole_number(first_order, "--first-order", 0), known), known)

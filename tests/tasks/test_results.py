@@ -15,7 +15,7 @@ def test_the_results_in_the_repository_verify_and_confirm_each_other(name):
     plain, checked = (hybrid.load_result(RESULTS / f"{name}-{route}.json") for route in ("plain", "check"))
     assert plain.series == checked.series and plain.run.total_states != checked.run.total_states
     verification = hybrid.verify(plain)
-    assert verification.ok and verification.terms[-1].status == "beyond"
+    assert verification.ok and any(term.status == "beyond" for term in verification.terms)
     for series in plain.series:
         assert (RESULTS / f"{name}-{series}.b.txt").read_text().split("\n", 1)[1] == plain.only(series).to_bfile()
 

@@ -1,0 +1,101 @@
+"""The results that count closed loops: links, and tangles with loops.
+
+Each row of counts has one or more quantities. A series is one quantity at one number of loops, such as `prime_k2`,
+indexed by the crossings from 0. A loop needs two crossings, so that series starts with four zeros, which are no rows.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+from hybrid.results.counts import Result
+from hybrid.results.tabular import Rows, aligned
+
+
+def column_name(quantity: str, loops: int) -> str:
+    return f"k{loops}" if quantity == "count" else f"{quantity}_k{loops}"
+
+
+def column_parts(name: str) -> tuple[str, int] | None:
+    """The quantity and the loops that `column_name` put together, or None for any other name."""
+    match = re.fullmatch(r"(?:(prime|gamma1|gamma2|total)_)?k(0|[1-9][0-9]?)", name)
+    return (match[1] or "count", int(match[2])) if match else None
+
+
+class ByLoops(Result):
+    format_version = 2
+    quantities: ClassVar[tuple[str, ...]]
+
+    @classmethod
+    def names(cls, order: int) -> list[str]:
+        """The series of a result of this order."""
+        return [column_name(quantity, k) for quantity in cls.quantities for k in range(order // 2 + 1)]
+
+    @classmethod
+    def columns(cls, counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
+        """The series, from the quantities by (crossings, loops)."""
+        order = max((p for p, _ in counts), default=-1)
+        return {
+            column_name(quantity, k): [counts[p, k][n] if p >= 2 * k else 0 for p in range(order + 1)]
+            for n, quantity in enumerate(cls.quantities)
+            for k in range(order // 2 + 1)
+        }
+
+    def _quantity(self, quantity: str) -> dict[tuple[int, int], int]:
+        found: dict[tuple[int, int], int] = {}
+        for name, terms in self.series.items():
+            if (parts := column_parts(name)) and parts[0] == quantity:
+                found |= {(p, parts[1]): term for p, term in enumerate(terms) if p >= 2 * parts[1]}
+        return dict(sorted(found.items()))
+
+    def _present(self) -> dict[str, dict[tuple[int, int], int]]:
+        return {quantity: found for quantity in self.quantities if (found := self._quantity(quantity))}
+
+    def _rows(self) -> Rows:
+        present = self._present()
+        places = sorted({place for found in present.values() for place in found})
+        return [["crossings", "loops", *present], *([*at, *(f.get(at) for f in present.values())] for at in places)]
+
+    def _counts(self) -> dict[str, Any]:
+        header, *rows = self._rows()
+        cells = ([p, k, *map(str, counts)] for p, k, *counts in rows)
+        return {"counts": [dict(zip(header, row, strict=True)) for row in cells]}
+
+    def _blocks(self) -> list[Rows]:
+        """A block for each quantity, with a column for each number of loops."""
+        blocks: list[Rows] = []
+        for quantity, found in self._present().items():
+            orders, loops = (sorted({place[n] for place in found}) for n in range(2))
+            body = ([p, *(found[p, k] for k in loops if (p, k) in found)] for p in orders)
+            blocks.append([["crossings", *(column_name(quantity, k) for k in loops)], *body])
+        return blocks
+
+    def to_table(self) -> str:
+        return "\n".join(map(aligned, self._blocks()))
+
+
+def _by_place(quantity: str) -> Any:
+    return property(lambda result: result._quantity(quantity), doc="By (crossings, loops).")
+
+
+class LinksResult(ByLoops):
+    """Link diagrams with two open ends, by (crossings, closed loops): all of them, and the prime (2PI) ones."""
+
+    kind, main_series, quantities = "links", "k0", ("count", "prime")
+    counts: dict[tuple[int, int], int] = _by_place("count")
+    prime: dict[tuple[int, int], int] = _by_place("prime")
+
+
+class LoopTanglesResult(ByLoops):
+    """Prime alternating tangles up to flypes, by (crossings, closed loops)."""
+
+    kind, main_series, quantities = "tangles", "total_k0", ("gamma1", "gamma2", "total")
+    gamma1: dict[tuple[int, int], int] = _by_place("gamma1")
+    gamma2: dict[tuple[int, int], int] = _by_place("gamma2")
+    total: dict[tuple[int, int], int] = _by_place("total")
+    counts: dict[tuple[int, int], int] = _by_place("total")
+
+    @classmethod
+    def columns(cls, counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
+        """The series, from (gamma1, gamma2) by (crossings, loops)."""
+        return super().columns({place: (a, b, a + 2 * b) for place, (a, b) in counts.items()})

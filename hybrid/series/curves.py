@@ -1,0 +1,17 @@
+"""Curves by crossings and tangencies, from the prime ones."""
+
+from hybrid.series.diagrams import diagrams_from_sigma2
+from hybrid.series.polynomials import Terms3, coefficients, value_at
+from hybrid.series.solutions import confirm, curves_with_few_crossings
+
+
+def curve_counts(sigma2: Terms3, order: int, tangencies: int) -> dict[tuple[int, int], int]:
+    """By (crossings, tangencies), from G(x/t^2, y/t^2) = t: a series in the vertices, with a weight for a tangency."""
+    vertices = range(order + 1)
+    prime = [[sigma2.get((v - j, j, 0), 0) for j in range(min(v, tangencies) + 1)] for v in vertices]
+    rows = coefficients(lambda w: diagrams_from_sigma2([value_at(row, w) for row in prime]), vertices, "the curves")
+    counts = {(v - j, j): count for v, row in enumerate(rows) for j, count in enumerate(row[: tangencies + 1])}
+    for j in range(min(order, tangencies) + 1):
+        few = [counts[i, j] for i in range(2) if (i, j) in counts]
+        confirm(f"the curves with {j} tangencies", few, curves_with_few_crossings(j)[: len(few)])
+    return counts
