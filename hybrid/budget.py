@@ -7,6 +7,7 @@ the rest is divided before anything is allocated. The tables' part is one pool t
 import logging
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from hybrid.errors import DoesNotFit, InputError
 from hybrid.interface.forecast import Forecast
@@ -17,6 +18,9 @@ from hybrid.system import machine
 from hybrid.system.sizes import KIB, MIB, show_size, size_flag
 from hybrid.tables.headers import HEADER_WORDS, SHARDS
 
+if TYPE_CHECKING:
+    import numpy as np
+
 log = logging.getLogger("hybrid")
 
 DEFAULT_SHARE = 0.75  # of the memory that is really available
@@ -26,6 +30,10 @@ MOST_THREADS = SHARDS  # a thread inserts into whole shards
 _MARGIN_BYTES = 6 * MIB  # Python's own objects, and huge pages rounding up
 _MAPPED_BYTES = 10 * MIB  # LMDB's mapped pages: a few MiB, and the large folios of one more read
 _DISK_THREAD_BYTES = 5 * MIB  # LMDB's own lists, and a write transaction before and after LMDB copies it
+_PILE_BYTES = 34  # what RAM holds about each table's pile
+_EVICTED_SHARE = 4  # an eviction frees this part of the memory,
+_EVICTED_BYTES = 64 * MIB  # or this much, so that it is over in a moment
+_MERGED_SHARE = 16  # small piles come back together, up to this part of the memory
 _THREAD_BYTES = 768 * KIB  # a stack, a block, the tallies and the wants
 _MOST_RECORDS = 196_608  # in one thread's round
 _DENSE_LOAD = 0.76  # the mean load of dense tables
@@ -51,6 +59,11 @@ class Allowance:
     pool_bytes: int
     page_bytes: int
     table_states: int | None
+
+    @property
+    def rough_states(self) -> int:
+        """The order of magnitude of the states that the tables can hold."""
+        return min(self.pool_bytes // 16, self.table_states or self.pool_bytes)
 
     def capacity(self, forecast: Forecast) -> float:
         """About how many states the tables can hold."""
@@ -116,7 +129,7 @@ def divide(
     pool_bytes = room - _MARGIN_BYTES - memo_bytes - threads * (_THREAD_BYTES + (records + spare) * record_bytes)
     pool_bytes -= 8 * HEADER_WORDS * SHARDS * len(problem.lanes)
     store_bytes = _MAPPED_BYTES + disk_threads * _DISK_THREAD_BYTES if settings.may_spill else 0
-    pool_bytes -= store_bytes
+    pool_bytes -= store_bytes + _PILE_BYTES * SHARDS * len(problem.lanes) * settings.may_spill
     thread_records = records * 7 // 8 if settings.mpi else records  # a rank may receive more than it sent
     round_records, table_states = threads * thread_records, None
     if settings.max_states is not None:  # children on their way to a table count too
@@ -159,6 +172,24 @@ def packing(share: float, spilling: bool = False) -> tuple[int, int]:
     if spilling:
         return 80, 200
     return (75, 180) if share > 2 else (87, 125)
+
+
+def to_evict(states: "np.ndarray", sizes: "np.ndarray", complete: "np.ndarray", used_bytes: int) -> "np.ndarray":
+    """Which of some tables to evict, given their states, their bytes, and whether any child can still reach them."""
+    # Large tables make large blocks, and evicting a complete one forgoes no merging.
+    order = (-states * (1 + 3 * complete)).argsort(kind="stable")
+    return order[: sizes[order].cumsum().searchsorted(min(used_bytes // _EVICTED_SHARE, _EVICTED_BYTES)) + 1]
+
+
+def to_merge(allowance: Allowance, records: "np.ndarray") -> int:
+    """How many of some piles, with so many records each, to bring back at once: as many for each thread."""
+    fit, threads = int((records.cumsum() <= allowance.rough_states // _MERGED_SHARE).sum()), allowance.disk_threads
+    return fit if fit == len(records) else max(fit - fit % threads, threads)
+
+
+def files_per_lane(allowance: Allowance) -> int:
+    """More files give disk back sooner, but cut an eviction into more transactions."""
+    return 1 if allowance.rough_states < 10_000 else 4 if allowance.rough_states < 30_000_000 else 16
 
 
 def bridge_cost(share: float, tangencies: bool) -> float:

@@ -46,9 +46,11 @@ class Snapshots:
             for records in tables.contents(frame, worker.out, consume=False):
                 heed()
                 yield worker.codec.pack(records, 0, records.count)
-        for block in self._overflow.blocks(worker.codec) if self._overflow else ():
-            heed()
-            yield block
+        if piles := self._overflow and self._overflow.piles:
+            for lane in piles.lanes():
+                for _, block in piles.changes(lane, everything=True):
+                    heed()
+                    yield block
 
     def save(self, step: int, progress: Callable[[], dict[str, Any]], heed: Callable[[], None]) -> None:
         """`heed` is called often, so that a signal can be acknowledged."""

@@ -75,8 +75,8 @@ class Scratch:
             _remove(self.folder)
             raise InputError(f"cannot write in {workdir} ({error.strerror}): give another --workdir") from None
 
-    def store_path(self, lane: int) -> Path:
-        return self.folder / f"lane-{lane}.mdb"
+    def store_path(self, number: int) -> Path:
+        return self.folder / f"lane-{number}.mdb"
 
     def close(self) -> None:
         self._marker.close()

@@ -1,113 +1,43 @@
-"""Blocks in LMDB.
+"""The overflow store: numbered LMDB files of chains, within bounds on disk and RAM.
 
-Each lane has a file of its own, which is deleted once the lane has been read. LMDB never shrinks a file, and
-data that is deleted soon enough never leaves the page cache. The pages that LMDB maps count as RSS, so
-blocks are only ever appended, which touches few of them, and the map is dropped after every few megabytes.
+LMDB never shrinks a file, so there are many, and each is deleted once it has been read. Data that is deleted soon
+enough never leaves the page cache. The pages that LMDB maps count as RSS, so parcels are only ever appended, which
+touches few of them, and the map is dropped after every few megabytes.
 """
 
 import contextlib
+import itertools
 import os
-import struct
 import threading
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TypeVar
+from collections.abc import Iterator
 
 import lmdb
 
 from hybrid.errors import DoesNotFit, InputError, StorageError
+from hybrid.storage.chains import LINK_BYTES, NO_LINK, PAGE, Altered, ChainFile, Chains, number_of, unwrap
 from hybrid.storage.scratch import Scratch
 from hybrid.system.sizes import MIB, show_size
-from hybrid.tables.blocks import DamagedBlock
 
-T = TypeVar("T")
 TRANSACTION_BYTES = MIB  # a write transaction stays in RAM until it is committed
-_MAP_STEP = 64 * MIB
 _MAPPED_BYTES = 3 * MIB
-_PAGE = os.sysconf("SC_PAGE_SIZE")
-# Scratch has one user and need not outlive a crash.
-_SCRATCH_MODE = {"lock": False, "sync": False, "metasync": False, "meminit": False, "max_spare_txns": 0}
-_NUMBER = struct.Struct(">Q")
-
-
-@dataclass(slots=True)
-class Chain:
-    """Blocks of one lane, newest first. Each is stored under its number, after the number of the one before."""
-
-    head: int = 0
-
-
-class _File:
-    """A lane's file. An open environment holds megabytes of LMDB's own lists, so it is open only while in use."""
-
-    def __init__(self, path: Path) -> None:
-        self.path, self.lock = path, threading.Lock()
-        self._environment: lmdb.Environment | None = None
-        self._blocks = self.size = self._modified = 0
-
-    def _open(self, room: int) -> lmdb.Environment:
-        if self.size:  # LMDB trusts its file: reading one that was cut short would end in SIGBUS
-            status = self.path.stat()
-            if (status.st_size, status.st_mtime_ns) != (self.size, self._modified):
-                raise DamagedBlock
-        if self._environment is None:
-            map_size = (self.size + room) // _MAP_STEP * _MAP_STEP + 2 * _MAP_STEP
-            self._environment = lmdb.open(os.fspath(self.path), map_size, subdir=False, lib_version=0, **_SCRATCH_MODE)
-        return self._environment
-
-    def close(self) -> None:
-        if self._environment is not None:
-            self._environment.close()
-            self._environment = None
-
-    def unmap(self) -> None:
-        """Setting the map's size, even to what it was, drops its pages."""
-        if self._environment is not None:
-            self._environment.set_mapsize(self._environment.info()["map_size"])
-
-    def append(self, batch: list[tuple[Chain, bytearray]], most: int) -> int:
-        """Commit some blocks, each at the head of its chain. Gives the bytes by which the file grew."""
-        before, items = self.size, []
-        for chain, value in batch:
-            _NUMBER.pack_into(value, 0, chain.head)
-            self._blocks = chain.head = self._blocks + 1
-            items.append((_NUMBER.pack(self._blocks), value))
-        try:
-            with self._open(most).begin(write=True) as transaction:
-                transaction.cursor().putmulti(items, append=True)
-        finally:
-            self.close()
-        status = self.path.stat()
-        self.size, self._modified = status.st_size, status.st_mtime_ns
-        return self.size - before
-
-    def pop(self, chain: Chain, take: Callable[[memoryview], T]) -> T:
-        with self._open(0).begin(buffers=True) as transaction:
-            value = transaction.get(_NUMBER.pack(chain.head), b"")
-            result = take(value[_NUMBER.size :])
-            (following,) = _NUMBER.unpack_from(value)
-        if following >= chain.head:
-            raise DamagedBlock
-        chain.head = following
-        return result
 
 
 class Store:
-    """The blocks of one rank. Any thread may call it."""
+    """The chains of one rank. Any thread may call it."""
 
     def __init__(self, scratch: Scratch, max_disk: int | None) -> None:
         self._scratch, self.workdir, self._max_disk = scratch, scratch.folder.parent, max_disk
-        self._files: dict[int, _File] = {}
+        self._files: dict[int, ChainFile] = {}
+        self._numbers = itertools.count(1)
         self._reading, self._accounting = threading.Lock(), threading.Lock()
-        self._mapped: _File | None = None  # the one file that is open for reading
+        self._mapped: ChainFile | None = None  # the one file that is open for reading
         self._statm = os.open("/proc/self/statm", os.O_RDONLY)
         self._unmapped_rss = 0
-        self.disk_bytes = 0
+        self.disk_bytes = self.written_bytes = 0
         try:  # some cluster file systems cannot hold LMDB: find out now, not at the peak
-            probe = _File(scratch.store_path(0))
-            probe.append([(Chain(), bytearray(_NUMBER.size))], 0)
-            probe.path.unlink()
+            probe = ChainFile(os.fspath(scratch.store_path(0)))
+            probe.append([(NO_LINK, [bytearray(LINK_BYTES)])], self._numbers, 0)
+            os.unlink(probe.path)
         except (lmdb.Error, OSError) as error:
             self.close()
             raise InputError(
@@ -124,67 +54,73 @@ class Store:
             "see that nothing else touches it, and run the command again"
         )
 
-    @contextlib.contextmanager
-    def writing(self, lane: int) -> Iterator[Callable[[Chain, memoryview], None]]:
-        """Gives a function that adds a block to a chain. The blocks are committed in bounded transactions."""
-        batch: list[tuple[Chain, bytearray]] = []
-        size = 0
+    def _failure(self, error: Exception, writing: bool) -> Exception:
+        """What an error of LMDB or of the system means to the user."""
+        if isinstance(error, (Altered, FileNotFoundError, lmdb.CorruptedError, lmdb.InvalidError)) or not writing:
+            return self.damaged()
+        return StorageError(
+            f"cannot write the overflow store in {self.workdir}, whose disk may be full ({error}): "
+            "make room or give another --workdir, and run the command again"
+        )
 
-        def put(chain: Chain, block: memoryview) -> None:
-            nonlocal size
-            value = bytearray(_NUMBER.size)
-            value += block
-            batch.append((chain, value))
-            size += len(value) + (_PAGE if len(value) > _PAGE // 4 else 64)
-            if size >= TRANSACTION_BYTES:
-                self._commit(lane, batch, size)
-                batch.clear()
-                size = 0
+    def clock(self) -> int:
+        """A time that lies between all earlier parcels and all later ones."""
+        return next(self._numbers)
 
-        yield put
-        if batch:
-            self._commit(lane, batch, size)
-
-    def _commit(self, lane: int, batch: list[tuple[Chain, bytearray]], size: int) -> None:
-        most = 2 * size + 16 * _PAGE  # pages may be half full, and the tree's changed pages are copied
+    def append(self, name: int, chains: Chains) -> list[bytes]:
+        """Add parcels to some chains of one file, in one transaction. Gives their new heads."""
+        size = sum(len(parcel) + 32 for _, parcels in chains for parcel in parcels)
+        most = 2 * size + 16 * PAGE  # pages may be half full, and the tree's changed pages are copied
+        with self._accounting:
+            if self._max_disk is not None and self.disk_bytes + most > self._max_disk:
+                raise DoesNotFit(f"the overflow store would pass --max-disk {show_size(self._max_disk)}")
+            self.disk_bytes += most
+            if name not in self._files:
+                self._files[name] = ChainFile(os.fspath(self._scratch.store_path(name)))
+            file = self._files[name]
+        grown = 0
         try:
-            with self._accounting:
-                if self._max_disk is not None and self.disk_bytes + most > self._max_disk:
-                    raise DoesNotFit(f"the overflow store would pass --max-disk {show_size(self._max_disk)}")
-                self.disk_bytes += most
-                if lane not in self._files:
-                    self._files[lane] = _File(self._scratch.store_path(lane))
-                file = self._files[lane]
             with file.lock:
-                grown = file.append(batch, most)
+                before = file.size
+                heads = file.append(chains, self._numbers, most)
+                grown = file.size - before
+        except (Altered, lmdb.Error, OSError) as error:
+            raise self._failure(error, writing=True) from None
+        finally:
             with self._accounting:
                 self.disk_bytes += grown - most
-        except (DamagedBlock, FileNotFoundError):
-            raise self.damaged() from None
-        except (lmdb.Error, OSError) as error:
-            raise StorageError(
-                f"cannot write the overflow store in {self.workdir}, whose disk may be full ({error}): "
-                "make room or give another --workdir, and run the command again"
-            ) from None
+                self.written_bytes += size
+        return heads
 
     def _file_rss(self) -> int:
-        return int(os.pread(self._statm, 128, 0).split()[2]) * _PAGE
+        return int(os.pread(self._statm, 128, 0).split()[2]) * PAGE
 
-    def pop(self, lane: int, chain: Chain, take: Callable[[memoryview], T]) -> T:
-        """Hand a chain's first block to `take`, which must copy and check it, and move the chain on."""
-        file = self._files[lane]
+    def _fetch(self, file: ChainFile, link: bytes) -> bytes:
         with self._reading:
             if self._mapped is not file:
                 self.rest()
                 self._mapped, self._unmapped_rss = file, self._file_rss()
-            try:
-                with file.lock:
-                    if self._file_rss() > self._unmapped_rss + _MAPPED_BYTES:
-                        file.unmap()
-                        self._unmapped_rss = self._file_rss()
-                    return file.pop(chain, take)
-            except (DamagedBlock, lmdb.Error, OSError):
-                raise self.damaged() from None
+            with file.lock:
+                if self._file_rss() > self._unmapped_rss + _MAPPED_BYTES:
+                    file.unmap()
+                    self._unmapped_rss = self._file_rss()
+                return file.fetch(link)
+
+    def read(self, name: int, link: bytes, since: int = 0) -> Iterator[tuple[memoryview, bytes]]:
+        """The checked parcels of a chain that are later than the time `since`, each with the link to the next."""
+        if number_of(link) <= since:
+            return
+        file = self._files[name]
+        try:
+            with file.prefetching() as prefetch:
+                prefetch(link)
+                while number_of(link) > since:
+                    content, link = unwrap(link, self._fetch(file, link))
+                    if number_of(link) > since:
+                        prefetch(link)
+                    yield content, link
+        except (Altered, lmdb.Error, OSError) as error:
+            raise self._failure(error, writing=False) from None
 
     def rest(self) -> None:
         """Close the file that reading left open."""
@@ -193,9 +129,10 @@ class Store:
                 self._mapped.close()
         self._mapped = None
 
-    def discard(self, lane: int) -> None:
-        """Delete a lane's file. No other thread may be using the store."""
+    def discard(self, name: int) -> None:
+        """Delete a file. No other thread may be using the store."""
         self.rest()
-        if file := self._files.pop(lane, None):
-            file.path.unlink(missing_ok=True)
+        if file := self._files.pop(name, None):
+            with contextlib.suppress(OSError):
+                os.unlink(file.path)
             self.disk_bytes -= file.size

@@ -90,11 +90,9 @@ def lose_a_table(run):
     tables.frame(np.array([tables.counts.argmax()]), detach=True)
 
 
-def lose_a_pile(run):
-    overflow = run._overflow
-    table = next(table for table in overflow._piles if table % len(run.problem.lanes) == max(overflow.store._files))
-    overflow.spilled[table] = False
-    del overflow._piles[table]
+def lose_a_parcel(run):
+    piles = run._overflow.piles
+    next(piles.take(int(piles.records.argmax())))
 
 
 @pytest.mark.parametrize(
@@ -107,7 +105,7 @@ def lose_a_pile(run):
             lambda run: run.stage == "dfs" and run.journal.moves > 20_000,
             lose_a_table,
         ),
-        ({"strategy": "lmdb", "max_states": 300}, lambda run: run.step == 15, lose_a_pile),
+        ({"strategy": "lmdb", "max_states": 300}, lambda run: run.step == 15, lose_a_parcel),
     ],
 )
 def test_a_lost_state_is_an_error_and_not_a_count(between_rounds, options, when, fault):

@@ -1,0 +1,47 @@
+"""The overflow: tables that find no room go to the LMDB store, and come back a few shards at a time.
+
+What a table has spilled is its *pile* of blocks. A state may lie in several of them. When its step comes, the
+pile is merged into the table before that is read, so no move is repeated.
+"""
+
+from hybrid import budget
+from hybrid.jit.structs import Words
+from hybrid.overflow.evicting import Evictor
+from hybrid.overflow.merging import Merger
+from hybrid.overflow.piles import Piles
+from hybrid.storage.store import Store
+from hybrid.tables.reading import Frame
+from hybrid.transfer import Transfer
+
+
+class Overflow:
+    """The states that one rank keeps on disk."""
+
+    def __init__(self, transfer: Transfer, store: Store) -> None:
+        self.store = store
+        self.piles = Piles(store, transfer.tables.lanes, budget.files_per_lane(transfer.allowance))
+        self._evictor = Evictor(transfer, self.piles)
+        self._merger = Merger(transfer, self.piles, self._evictor)
+
+    @property
+    def spilled(self) -> Words:
+        """For each table, whether it has a pile."""
+        return self.piles.spilled
+
+    @property
+    def states(self) -> int:
+        """A bound on the states on disk: the number of records there."""
+        return self.piles.total
+
+    def evict(self, step: int) -> bool:
+        """Write some of what is in RAM to the store. False if there is nothing."""
+        return self._evictor.evict(step)
+
+    def evict_frames(self) -> None:
+        """Clear away the frames of an abandoned bridge, which are of many steps."""
+        while self._evictor.evict_frame():
+            pass
+
+    def load(self, step: int) -> Frame | None:
+        """Work for a moment on bringing back a step's piles. Gives a frame of the tables that are now whole."""
+        return self._merger.load(step)
