@@ -6,6 +6,8 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 COMMAND = [sys.executable, "-m", "hybrid"]
@@ -35,6 +37,11 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def slow(*cases):
+    """Cases that run only with --slow."""
+    return [pytest.param(*case, marks=pytest.mark.slow) for case in cases]
 
 
 def kinds(result):

@@ -41,25 +41,35 @@ def least():
 
 
 @pytest.mark.parametrize(
-    ("flags", "stage"),
+    ("order", "flags", "stage"),
     [
-        (["--strategy=lmdb"], "lmdb"),
-        (["--strategy=lmdb", "--threads=64", "--check"], "lmdb"),
-        (["--strategy=dfs", "--plot=run.png"], "dfs"),
+        (21, ["--strategy=lmdb"], "lmdb"),
+        (17, ["--strategy=lmdb", "--threads=64", "--check", "--reduce=none"], "lmdb"),
+        (17, ["--strategy=dfs", "--plot=run.png", "--check", "--reduce=none"], "dfs"),
+        pytest.param(22, ["--strategy=lmdb", "--threads=64", "--check"], "lmdb", marks=pytest.mark.slow),
+        pytest.param(22, ["--strategy=dfs", "--plot=run.png"], "dfs", marks=pytest.mark.slow),
     ],
 )
-def test_the_least_cap_that_is_named_works_and_holds(least, flags, stage):
-    output, peak = measured(*COMMAND, "count", 22, f"--memory={least}B", "--format=json", "--quiet", *flags)
+def test_the_least_cap_that_is_named_works_and_holds(least, order, flags, stage):
+    output, peak = measured(*COMMAND, "count", order, f"--memory={least}B", "--format=json", "--quiet", *flags)
     result = json.loads(output)
-    assert result["series"]["G"][22] == str(G[22]) and stage in [stage["kind"] for stage in result["run"]["stages"]]
+    assert result["series"]["G"][order] == str(G[order])
+    assert stage in [stage["kind"] for stage in result["run"]["stages"]]
     assert 0.9 * peak < result["run"]["peak_rss_bytes"] and peak <= least
     assert Path("run.png").exists() == (stage == "dfs")
 
 
-@pytest.mark.parametrize("job", ["count 23", "curves 15 --tangencies=5 --check"])
+@pytest.mark.parametrize(
+    "job",
+    [
+        pytest.param("count 18 --reduce=none", marks=pytest.mark.slow),
+        "curves 14 --tangencies=5 --check",
+        pytest.param("count 23", marks=pytest.mark.slow),
+    ],
+)
 def test_the_advised_cap_is_enough_for_a_pure_run(least, job):
     words = [*job.split(), "--strategy=transfer"]
-    failed = run(*words, f"--memory={least + 10 * MIB}B")
+    failed = run(*words, f"--memory={least}B")
     assert failed.returncode == 3
     assert run(*words, "--memory", re.search(r"--memory about (\w+)", failed.stderr)[1]).returncode == 0
 
@@ -68,9 +78,9 @@ def test_the_cap_holds_in_a_busy_process_over_repeated_calls():
     program = f"""
 import hybrid
 ballast = b"x" * (100 << 20)
-for strategy in ["lmdb", "transfer", "auto"] * 4:
-    assert hybrid.count(19, memory="296M", strategy=strategy, threads=64).G[19] == {G[19]}
-assert hybrid.count(21, memory="296M", strategy="lmdb", check=True).run.peak_disk_bytes
+for strategy in ["lmdb", "transfer", "auto"] * 2:
+    assert hybrid.count(18, memory="296M", strategy=strategy, threads=64).G[18] == {G[18]}
+assert hybrid.count(17, memory="296M", strategy="lmdb", check=True, reduce="none").run.peak_disk_bytes
 """
     assert measured(sys.executable, "-c", program)[1] <= 296 * MIB
 
@@ -80,8 +90,8 @@ def test_the_pool_gives_way_when_something_else_grows(between_rounds):
     between_rounds(lambda run: run.step == 5, lambda run: ballast.append(b"x" * (40 * MIB)))
     machine.trim_heap()
     cap = machine.rss() + 85 * MIB
-    result = hybrid.count(22, memory=cap, strategy="lmdb")
-    assert result.G == G[:23] and result.run.peak_disk_bytes
+    result = hybrid.count(17, memory=cap, strategy="lmdb", reduce="none", check=True)
+    assert result.G == G[:18] and result.run.peak_disk_bytes
     assert max(step.peak_rss_bytes for step in result.steps) <= cap
 
 

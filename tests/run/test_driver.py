@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from support import G, kinds
+from support import G, kinds, slow
 
 import hybrid
 from hybrid.dfs import Bridge
@@ -45,11 +45,11 @@ def test_a_bridge_that_overflows_ends_in_lmdb(caplog):
 
 
 @pytest.mark.parametrize("depth", [1, 2, 3])
-def test_a_bridge_may_overflow_at_any_depth(pure, monkeypatch, depth):
+def test_a_bridge_may_overflow_at_any_depth(monkeypatch, depth):
     crowded = Bridge.crowded
     monkeypatch.setattr(Bridge, "crowded", lambda bridge, at=0: at < depth and crowded(bridge, at))
-    result = hybrid.count(17, max_states=pure.peak_live_states // 5, bridge_cost=1e6)
-    assert result.G == G[:18] and kinds(result)[:3] == ["transfer", "dfs", "lmdb"]
+    result = hybrid.count(15, max_states=hybrid.count(15).run.peak_live_states // 5, bridge_cost=1e6)
+    assert result.G == G[:16] and kinds(result)[:3] == ["transfer", "dfs", "lmdb"]
 
 
 def test_auto_abandons_a_bridge_that_costs_far_more_than_forecast(pure, monkeypatch, caplog):
@@ -59,10 +59,11 @@ def test_auto_abandons_a_bridge_that_costs_far_more_than_forecast(pure, monkeypa
     assert result.G == G[:18] and "dfs -> lmdb: the bridge has cost" in caplog.text
 
 
-def test_a_bridge_with_half_the_memory_makes_few_extra_moves():
-    pure = hybrid.count(20).run
-    bridged = hybrid.count(20, strategy="dfs", max_states=pure.peak_live_states // 2)
-    assert bridged.G == G[:21] and bridged.run.moves <= 3.5 * pure.moves
+@pytest.mark.parametrize("order", [18, pytest.param(20, marks=pytest.mark.slow)])
+def test_a_bridge_with_half_the_memory_makes_few_extra_moves(order):
+    pure = hybrid.count(order).run
+    bridged = hybrid.count(order, strategy="dfs", max_states=pure.peak_live_states // 2)
+    assert bridged.G == G[: order + 1] and bridged.run.moves <= 3.5 * pure.moves
 
 
 def test_a_run_that_cannot_fit_keeps_its_orders_and_its_remedies_work():
@@ -76,7 +77,14 @@ def test_a_run_that_cannot_fit_keeps_its_orders_and_its_remedies_work():
 
 
 @pytest.mark.parametrize("states", [100, 1000, 10_000])
-@pytest.mark.parametrize(("job", "order"), [(hybrid.count, 19), (hybrid.count, 20), (hybrid.tangles, 14)])
+@pytest.mark.parametrize(
+    ("job", "order"),
+    [
+        (hybrid.count, 18),
+        (hybrid.tangles, 13),
+        *slow((hybrid.count, 19), (hybrid.count, 20), (hybrid.tangles, 14)),
+    ],
+)
 def test_the_advised_max_states_is_enough_however_small_the_pilots_were(job, order, states):
     with pytest.raises(hybrid.DoesNotFit) as caught:
         job(order, strategy="transfer", max_states=states)

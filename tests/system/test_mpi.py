@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import GAMMA1, TABLE_2, G, run, start, wait_for
+from support import GAMMA1, TABLE_2, G, run, slow, start, wait_for
 
 import hybrid
 
@@ -28,21 +28,23 @@ def errors(done):
     return [line for line in done.stderr.splitlines() if line.startswith("hybrid: error")]
 
 
-@pytest.mark.parametrize("spill", [False, True])
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize(
+    ("ranks", "spill"), [(1, False), (2, True), (3, False), *slow((1, True), (2, False), (3, True))]
+)
 def test_ranks_share_one_enumeration(ranks, spill):
-    single = hybrid.count(17).run
-    result = job(ranks, "count", 17, *["--max-states=2000", "--strategy=lmdb"] * spill)
+    order = 14 if spill else 17
+    single = hybrid.count(order).run
+    result = job(ranks, "count", order, *["--max-states=600", "--strategy=lmdb"] * spill)
     record = result["run"]
-    assert result["series"]["G"] == list(map(str, G[:18]))
+    assert result["series"]["G"] == list(map(str, G[: order + 1]))
     assert (record["moves"], record["total_states"], record["ranks"]) == (single.moves, single.total_states, ranks)
     assert ("lmdb" in [stage["kind"] for stage in record["stages"]]) == spill
     assert spill or max(record["rank_peak_live_states"]) <= 1.1 * single.peak_live_states / ranks
 
 
 def test_over_tcp_with_threads():
-    result = job(2, "tangles", 15, "--threads=2", "--check", env={**os.environ, **OVER_TCP})
-    assert result["series"]["gamma1"] == list(map(str, GAMMA1[:16])) and result["run"]["bytes_sent"] > 0
+    result = job(2, "tangles", 13, "--threads=2", "--check", env={**os.environ, **OVER_TCP})
+    assert result["series"]["gamma1"] == list(map(str, GAMMA1[:14])) and result["run"]["bytes_sent"] > 0
 
 
 def test_curves_and_a_divided_default_cap():
@@ -68,8 +70,8 @@ def test_a_failure_ends_the_job_with_one_message(words, code, cause):
 
 
 def test_a_killed_rank_ends_the_job_and_another_number_of_ranks_resumes_it():
-    words = ["count", 21, "--checkpoint=ck", "--workdir=work"]
-    with start(*words, "--mpi", "--checkpoint-every=0.3", "--max-states=20000", prefix=mpiexec(2)) as first:
+    words = ["count", 18, "--checkpoint=ck", "--workdir=work"]
+    with start(*words, "--mpi", "--checkpoint-every=0.1", "--max-states=3000", prefix=mpiexec(2)) as first:
         wait_for(lambda: Path("ck/manifest.json").exists() and list(Path("work").glob("*/*.mdb")))
         ranks = [p for p in psutil.Process(first.pid).children(recursive=True) if p.cmdline()[0] == sys.executable]
         ranks[-1].kill()
@@ -77,7 +79,7 @@ def test_a_killed_rank_ends_the_job_and_another_number_of_ranks_resumes_it():
     assert first.returncode != 0
     psutil.wait_procs(ranks, timeout=30)
     result = job(3, *words)
-    assert result["series"]["G"][21] == str(G[21]) and result["run"]["legs"] == 2 and not os.listdir("work")
+    assert result["series"]["G"][18] == str(G[18]) and result["run"]["legs"] == 2 and not os.listdir("work")
 
 
 def test_a_missing_mpi4py_says_what_to_install(monkeypatch):

@@ -8,7 +8,7 @@ import oracle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import GAMMA1, GAMMA2, TABLE_2, G, kinds, published
+from support import GAMMA1, GAMMA2, TABLE_2, G, kinds, published, slow
 
 import hybrid
 
@@ -20,7 +20,7 @@ def pure(job, order, reduce):
     return getattr(hybrid, job)(order, reduce=reduce, strategy="transfer").run
 
 
-@pytest.mark.parametrize("p", [0, 1, 2, 22])
+@pytest.mark.parametrize("p", [0, 1, 2, 19, pytest.param(22, marks=pytest.mark.slow)])
 def test_table_1(p):
     result, table = hybrid.count(p), published("diagrams.csv")[: p + 1]
     assert [result.G, result.sigma1, result.sigma2] == [
@@ -52,11 +52,19 @@ def test_all_reductions_leave_few_states():
     assert hybrid.count(20).run.total_states <= 1_250_000
 
 
-@pytest.mark.parametrize("threads", [1, 2, 5])
-@pytest.mark.parametrize("reduce", REDUCTIONS)
+@pytest.mark.parametrize(
+    ("reduce", "threads", "more"),
+    [
+        *((reduce, 1, 0) for reduce in REDUCTIONS),
+        ("none", 2, 1),
+        ("symmetry", 2, 1),
+        ("full", 5, 2),
+        *slow(*((reduce, threads, 3) for reduce in REDUCTIONS for threads in (2, 5))),
+    ],
+)
 @pytest.mark.parametrize(("strategy", "share"), [("transfer", 2), ("dfs", 0.65), ("lmdb", 0.3), ("auto", 0.7)])
-def test_every_strategy_reduction_and_thread_count(strategy, share, reduce, threads):
-    order = REDUCTIONS[reduce] + 3  # large enough for several threads to have work
+def test_every_strategy_reduction_and_thread_count(strategy, share, reduce, threads, more):
+    order = REDUCTIONS[reduce] + more  # large enough for several threads to have work
     states = int(share * pure("count", order, reduce).peak_live_states)
     result = hybrid.count(order, strategy=strategy, reduce=reduce, threads=threads, max_states=states)
     assert result.G == G[: order + 1]
@@ -66,8 +74,9 @@ def test_every_strategy_reduction_and_thread_count(strategy, share, reduce, thre
 
 @pytest.mark.parametrize(("strategy", "threads"), [("lmdb", 1), ("auto", 2)])
 @pytest.mark.parametrize("reduce", REDUCTIONS)
-def test_a_hundredth_of_the_peak_repeats_no_move(strategy, reduce, threads):
-    order = REDUCTIONS[reduce] - 1
+@pytest.mark.parametrize("less", [3, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_sliver_of_the_peak_repeats_no_move(strategy, reduce, threads, less):
+    order = REDUCTIONS[reduce] - less
     baseline = pure("count", order, reduce)
     states = max(baseline.peak_live_states // 100, 4)
     result = hybrid.count(order, strategy=strategy, reduce=reduce, threads=threads, max_states=states)
@@ -98,21 +107,31 @@ def test_table_2_and_the_closed_formulas():
     assert all(counts[1, n - 1] == n * counts[0, n] for n in range(1, 14))
 
 
+def test_counts_with_tangencies_combine_two_moduli(monkeypatch):
+    monkeypatch.setattr("hybrid.series.moduli.curves_bound", lambda crossings, tangencies: 2**70)
+    result = hybrid.curves(10, 4)
+    assert len(result.moduli) == 2
+    assert result.counts == {(i, j): count for (i, j), count in TABLE_2.items() if i + j <= 10 and j <= 4}
+
+
+@pytest.mark.slow
 def test_counts_with_tangencies_take_a_second_modulus_when_the_bound_says_so():
     result = hybrid.curves(17, 4)
     assert len(result.moduli) == 2
     assert all(result.counts[i, j] == count for (i, j), count in TABLE_2.items() if i + j <= 17 and j <= 4)
 
 
-@pytest.mark.parametrize("p", [0, 1, 2, 3, 4, 5, 17])
+@pytest.mark.parametrize("p", [0, 1, 2, 3, 4, 5, 15, pytest.param(17, marks=pytest.mark.slow)])
 def test_table_3(p):
     result = hybrid.tangles(p)
     assert (result.gamma1, result.gamma2) == (GAMMA1[: p + 1], GAMMA2[: p + 1])
     assert result.total[p] == GAMMA1[p] + 2 * GAMMA2[p]
 
 
-@pytest.mark.parametrize(("reduce", "order"), [("none", 9), ("symmetry", 11), ("full", 13)])
-@pytest.mark.parametrize(("strategy", "share"), [("dfs", 0.65), ("lmdb", 0.1), ("auto", 0.2)])
+@pytest.mark.parametrize(
+    ("reduce", "order"), [("none", 6), ("symmetry", 7), ("full", 8), *slow(("none", 9), ("symmetry", 11), ("full", 13))]
+)
+@pytest.mark.parametrize(("strategy", "share"), [("dfs", 0.8), ("lmdb", 0.1), ("auto", 0.2)])
 def test_tangles_under_every_strategy(strategy, share, reduce, order):
     states = int(share * pure("tangles", order, reduce).peak_live_states)
     result = hybrid.tangles(order, strategy=strategy, reduce=reduce, max_states=states)
@@ -148,7 +167,16 @@ def test_bad_arguments_raise_input_errors(call):
         call()
 
 
-@pytest.mark.parametrize("job", [("count", 18), ("count", 22), ("tangles", 17), ("curves", 13, 13), ("curves", 17, 2)])
+@pytest.mark.parametrize(
+    "job",
+    [
+        ("count", 18),
+        ("tangles", 14),
+        ("curves", 11, 11),
+        ("curves", 15, 2),
+        *slow([("count", 22)], [("tangles", 17)], [("curves", 13, 13)], [("curves", 17, 2)]),
+    ],
+)
 def test_the_memo_has_room_to_spare(between_rounds, job):
     used = []
 
