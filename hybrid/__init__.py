@@ -17,7 +17,7 @@ from hybrid.results.loops import LinksResult, LoopTanglesResult
 from hybrid.results.reports import RunRecord, Stage, Step
 from hybrid.settings import Progress
 from hybrid.tasks.comparing import Comparison, compare
-from hybrid.tasks.counting import count, curves, profile, tangles
+from hybrid.tasks.counting import count, curves, links, profile, tangles
 from hybrid.tasks.fitting import Fits, fit
 from hybrid.tasks.planning import Plan, plan
 from hybrid.tasks.plotting import plot
@@ -54,6 +54,7 @@ __all__ = [
     "count",
     "curves",
     "fit",
+    "links",
     "load_profile",
     "load_result",
     "plan",

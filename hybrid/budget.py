@@ -7,16 +7,15 @@ the rest is divided before anything is allocated. The tables' part is one pool t
 import logging
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from hybrid.errors import DoesNotFit, InputError
 from hybrid.interface.forecast import Forecast
-from hybrid.interface.problem import BLOCK_RECORDS, Problem
-from hybrid.series.moduli import moduli_for
+from hybrid.interface.method import BLOCK_RECORDS, Habits, Method
 from hybrid.settings import Settings
 from hybrid.system import machine
 from hybrid.system.sizes import KIB, MIB, show_size, size_flag
-from hybrid.tables.headers import HEADER_WORDS, SHARDS
+from hybrid.tables.headers import NARROW, SHARDS, TABLE_BYTES, WIDE, slot_bytes
 
 if TYPE_CHECKING:
     import numpy as np
@@ -37,10 +36,29 @@ _MERGED_SHARE = 16  # small piles come back together, up to this part of the mem
 _THREAD_BYTES = 768 * KIB  # a stack, a block, the tallies and the wants
 _MOST_RECORDS = 196_608  # in one thread's round
 _DENSE_LOAD = 0.76  # the mean load of dense tables
+_WIDE_SHARE = 0.02  # of the states at the peak, about this many need a wide slot too
+_FRAME_SHARE = 8  # a frame cannot be evicted cheaply, so it takes at most this part of the memory
+_BROOD = 64  # room for the records of one state, which matters when --max-states is small
+LEAST_RESERVE, _MOST_RESERVE = 0.02, 0.25  # the share of the room that a bridge leaves to its recursion
+# The load at which a table grows, and its new size, in per cent. Dense tables cost time, so they are used only where
+# they may decide whether a run fits. Tables that are evicted again and again have to regrow quickly.
+_LOOSE_PACKING, DENSE_PACKING, _SPILLING_PACKING = (75, 180), (87, 125), (80, 200)
 
 
 class CapReached(DoesNotFit):
     """The process has reached the cap, and not through its tables."""
+
+
+class Room(NamedTuple):
+    """The states that there is still room for, and the share of all room that this is."""
+
+    states: float
+    share: float
+
+    @property
+    def safe_round(self) -> int:
+        """A number of records that cannot overrun it."""
+        return max(int(self.states / 3), 1)
 
 
 @dataclass(frozen=True)
@@ -59,6 +77,7 @@ class Allowance:
     pool_bytes: int
     page_bytes: int
     table_states: int | None
+    state_bytes: float  # of table, per state at the peak
 
     @property
     def rough_states(self) -> int:
@@ -66,18 +85,30 @@ class Allowance:
         return min(self.pool_bytes // 16, self.table_states or self.pool_bytes)
 
     def capacity(self, forecast: Forecast) -> float:
-        """About how many states the tables can hold."""
-        return min(self.pool_bytes / state_bytes(forecast.problem), self.table_states or math.inf)
+        """About how many live states the tables can hold, leaving room for their surge within a step."""
+        return min(self.pool_bytes / self.state_bytes, self.table_states or math.inf) / forecast.surge
+
+    def frame_tables(self, pages: "np.ndarray", states: "np.ndarray", pool_pages: int) -> int:
+        """How many of some tables make a modest frame."""
+        fits = pages.cumsum() <= pool_pages // _FRAME_SHARE
+        if self.table_states is not None:
+            fits &= states.cumsum() <= self.table_states // _FRAME_SHARE
+        return max(int(fits.sum()), 1)
+
+    def room(self, used_bytes: int, pool_bytes: int, states: int) -> Room:
+        free, most = pool_bytes - used_bytes, self.table_states or math.inf
+        return Room(min(free / (1.5 * self.state_bytes), most - states), min(free / pool_bytes, 1 - states / most))
+
+    def crowded(self, room: Room, reserve: float, depth: int) -> bool:
+        """Whether a bridge must recurse. Each level leaves some room to those below it."""
+        brood = min(_BROOD, (self.table_states or 2 * _BROOD) / 2)
+        return room.share < reserve * 0.55**depth + 0.025 * 0.85**depth or room.states < brood * 0.85**depth
 
 
-def mean_key_bytes(problem: Problem) -> float:
-    """At the peak, where a state has a little over half its vertices as arches."""
-    return (4 * 0.54 * problem.vertices + problem.mark_bits) / 8 + 0.5
-
-
-def state_bytes(problem: Problem) -> float:
-    """The bytes of table per live state at the peak."""
-    return (mean_key_bytes(problem) + 8 * len(moduli_for(problem))) / _DENSE_LOAD
+def state_bytes(method: Method) -> float:
+    """The bytes of table per state at the peak."""
+    narrow, wide = (slot_bytes(method.typical, tier, len(method.moduli)) for tier in (NARROW, WIDE))
+    return (narrow + _WIDE_SHARE * wide) / _DENSE_LOAD
 
 
 def choose_cap(settings: Settings, to_load: int, sharers: int = 1) -> int:
@@ -100,18 +131,7 @@ def choose_cap(settings: Settings, to_load: int, sharers: int = 1) -> int:
     return settings.memory
 
 
-def _memo_bytes(problem: Problem, columns: int) -> int:
-    """About twice what the memo is measured to need. A memo that fills up costs speed, never a count."""
-    if problem.cut_limit < 0:
-        return KIB
-    rows = len(problem.limits)
-    head_start = 0 if rows == 1 else 4.5 if problem.kind == "tangles" else min(3 + rows, 9)  # in orders
-    return int(1.3 * MIB * (1 + columns) * max(1.8 ** (problem.vertices + head_start - 22), 1))
-
-
-def divide(
-    problem: Problem, settings: Settings, cap: int, held: int, threads: int, expected_states: float
-) -> Allowance:
+def divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
     """Divide what the cap leaves above the `held` bytes that the process has already."""
     room = cap - held - MPI_BYTES * settings.mpi
     if room < LEAST_ROOM - 6 * MIB:
@@ -119,25 +139,28 @@ def divide(
             f"the process holds {show_size(held)} before it counts, and the cap covers that: "
             f"give --memory at least {size_flag(cap - room + LEAST_ROOM + 4 * MIB)}"
         )
-    columns = len(moduli_for(problem))
+    columns = len(method.moduli)
     record_bytes = 8 * (3 + columns) * (3 if settings.mpi else 2)  # in each of a thread's buffers
-    spare = problem.most_records
-    threads = max(min(threads, MOST_THREADS, room // 6 // (_THREAD_BYTES + (BLOCK_RECORDS + spare) * record_bytes)), 1)
+    spare = method.most_records
+    accounts = 8 * columns * (2 * sum(lane.terms for lane in method.lanes) + 12 * method.totals)  # and series
+    thread_bytes = _THREAD_BYTES + accounts
+    threads = max(min(threads, MOST_THREADS, room // 6 // (thread_bytes + (BLOCK_RECORDS + spare) * record_bytes)), 1)
     records = min(max(room // 16 // (threads * record_bytes), BLOCK_RECORDS), _MOST_RECORDS)
     disk_threads = max(min(threads, 4, room // (8 * _DISK_THREAD_BYTES)), 1)
-    memo_bytes = min(_memo_bytes(problem, columns), room // 8)
-    pool_bytes = room - _MARGIN_BYTES - memo_bytes - threads * (_THREAD_BYTES + (records + spare) * record_bytes)
-    pool_bytes -= 8 * HEADER_WORDS * SHARDS * len(problem.lanes)
+    memo_bytes = min(method.memo_bytes, room // 8)
+    pool_bytes = room - _MARGIN_BYTES - memo_bytes - threads * (thread_bytes + (records + spare) * record_bytes)
+    pool_bytes -= TABLE_BYTES * SHARDS * len(method.lanes)
     store_bytes = _MAPPED_BYTES + disk_threads * _DISK_THREAD_BYTES if settings.may_spill else 0
-    pool_bytes -= store_bytes + _PILE_BYTES * SHARDS * len(problem.lanes) * settings.may_spill
+    pool_bytes -= store_bytes + _PILE_BYTES * SHARDS * len(method.lanes) * settings.may_spill
     thread_records = records * 7 // 8 if settings.mpi else records  # a rank may receive more than it sent
     round_records, table_states = threads * thread_records, None
     if settings.max_states is not None:  # children on their way to a table count too
         round_records = min(round_records, max(settings.max_states // 64, min(settings.max_states // 8, 256), 1))
         table_states = settings.max_states - round_records
     # Each table wastes half a page, and each page costs a line of the directory.
-    wanted = min(pool_bytes, expected_states * state_bytes(problem))
+    wanted = min(pool_bytes, expected_states * state_bytes(method))
     page_bytes = min(max(1 << int(max(wanted / 2**16, pool_bytes / 2**24, 1)).bit_length(), 512), 32 * KIB)
+    page_bytes = max(page_bytes, 1 << max(slot_bytes(lane, WIDE, columns) for lane in method.lanes).bit_length())
     return Allowance(
         cap=cap,
         columns=columns,
@@ -151,27 +174,17 @@ def divide(
         pool_bytes=pool_bytes,
         page_bytes=page_bytes,
         table_states=table_states,
+        state_bytes=state_bytes(method),
     )
 
 
 def memory_needed(forecast: Forecast, settings: Settings, held: int, threads: int, share: float) -> int:
     """About the least cap under which this multiple of a pure transfer run's states fits."""
-    tables = 1.15 * share * forecast.peak_live * state_bytes(forecast.problem)
+    tables = 1.05 * share * forecast.most_held * state_bytes(forecast.method)
     cap = held + LEAST_ROOM + MPI_BYTES * settings.mpi
-    while (short := tables - divide(forecast.problem, settings, cap, held, threads, 0).pool_bytes) > 0:
+    while (short := tables - divide(forecast.method, settings, cap, held, threads, 0).pool_bytes) > 0:
         cap += int(short) + MIB
     return cap
-
-
-def packing(share: float, spilling: bool = False) -> tuple[int, int]:
-    """The load at which a table grows and its new size, in per cent, given the share of the peak that fits.
-
-    Dense tables cost time, so they are used only where they may decide whether a run fits. Tables that are
-    evicted again and again have to regrow quickly.
-    """
-    if spilling:
-        return 80, 200
-    return (75, 180) if share > 2 else (87, 125)
 
 
 def to_evict(states: "np.ndarray", sizes: "np.ndarray", complete: "np.ndarray", used_bytes: int) -> "np.ndarray":
@@ -192,21 +205,22 @@ def files_per_lane(allowance: Allowance) -> int:
     return 1 if allowance.rough_states < 10_000 else 4 if allowance.rough_states < 30_000_000 else 16
 
 
-def bridge_cost(share: float, tangencies: bool) -> float:
-    """The moves of a bridged run over those of a pure one, with this share of the pure run's memory.
+def bridge_cost(share: float, habits: Habits) -> float:
+    """The moves of a bridged run over those of a pure one, with this share of the pure run's memory."""
+    return min(max(share, 1e-9), 0.95) ** -habits.bridge_exponent
 
-    Measured with all reductions: on `count 20`, as `scripts/bench` does, and on `tangles 16`.
-    """
-    return min(max(share, 1e-9), 0.95) ** (-5.4 if tangencies else -1.65)
+
+def bridge_reserve(share: float, habits: Habits) -> float:
+    """The smaller the share of the peak that fits, the deeper the recursion goes and the more room it needs."""
+    return min(max(0.52 - share, habits.bridge_reserve), _MOST_RESERVE)
 
 
 @dataclass(frozen=True)
 class Switch:
-    """A decision to leave hashing in RAM."""
+    """A decision to bridge."""
 
-    stage: str
     why: str
-    landing: int = 0  # the step at which a bridge ends
+    landing: int  # the step at which a bridge ends
 
 
 class Monitor:
@@ -214,6 +228,7 @@ class Monitor:
 
     LEAVE_SHARE = 0.6  # a bridge needs room to merge in, so it starts before the tables are fuller than this
     LAND_SHARE = 0.4
+    OVERRUN = 2  # `auto` abandons a bridge that has cost this many times its limit
     PACK_SHARE = 0.3  # tables this full are packed densely, even if the forecast leaves room to spare
 
     def __init__(self, settings: Settings, allowance: Allowance, forecast: Forecast, ranks: int) -> None:
@@ -223,6 +238,18 @@ class Monitor:
         self._scale = 1.0  # measured over forecast
         self.may_bridge = settings.strategy in ("auto", "dfs") and ranks == 1
         self.why_not = ""
+        self.has_spilled = False
+        self._dense = False
+
+    def packing(self, live: int) -> tuple[int, int]:
+        """How tables are to grow from now on."""
+        self._dense |= self.share <= 2 or live > self.PACK_SHARE * self.capacity
+        return _SPILLING_PACKING if self.has_spilled else DENSE_PACKING if self._dense else _LOOSE_PACKING
+
+    def overrun(self, moves: int) -> str:
+        """Why a bridge that could spill instead is to be abandoned, if it is."""
+        cost = moves / self._forecast.total_moves
+        return f"the bridge has cost {cost:.1f}x a pure run already" * (cost > self.OVERRUN * max(self._most_cost, 1))
 
     @property
     def share(self) -> float:
@@ -231,7 +258,7 @@ class Monitor:
 
     @property
     def cost(self) -> float:
-        return bridge_cost(self.share, len(self._forecast.problem.limits) > 1)
+        return bridge_cost(self.share, self._forecast.method.habits)
 
     def before_step(self, step: int, live: int) -> Switch | None:
         """`live` is the number of states held now, between two steps."""
@@ -263,9 +290,7 @@ class Monitor:
         landing = next(
             (t for t in later if self._scale * live[t] <= self.LAND_SHARE * self.capacity), max(last, step + 1)
         )
-        return Switch(
-            "dfs", f"{why}; bridging to step {landing}, at about {self.cost:.1f}x a pure run's moves", landing
-        )
+        return Switch(f"{why}; bridging to step {landing}, at about {self.cost:.1f}x a pure run's moves", landing)
 
 
 def watch(cap: int, untouched: int, reserved: int) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from hybrid.errors import InputError
-from hybrid.interface.problem import MAX_ORDER, REDUCTIONS, Problem
+from hybrid.interface.problem import METHODS, REDUCTIONS
 from hybrid.system.sizes import parse_duration, parse_size
 
 STRATEGIES = ("auto", "transfer", "dfs", "lmdb")
@@ -37,7 +37,8 @@ class Options(TypedDict, total=False):
 
     memory: str | int | None
     strategy: str
-    reduce: str
+    method: str | None
+    reduce: str | None
     threads: int | None
     check: bool
     max_states: int | None
@@ -56,7 +57,8 @@ class Options(TypedDict, total=False):
 class Settings:
     memory: int | None = None
     strategy: str = "auto"
-    reduce: str = "full"
+    method: str | None = None  # None leaves it to the job
+    reduce: str | None = None
     threads: int | None = None
     check: bool = False
     max_states: int | None = None
@@ -73,14 +75,6 @@ class Settings:
     @property
     def may_spill(self) -> bool:
         return self.strategy in ("auto", "lmdb")
-
-    def problem(self, kind: str, order: Any, tangencies: Any = 0) -> Problem:
-        most = MAX_ORDER - (kind == "tangles")
-        order = whole_number(order, "the order", 0)
-        if order > most:
-            raise InputError(f"order {order} is past the limit of {most}: ask for {most} or less")
-        tangencies = min(whole_number(tangencies, "--tangencies", 0), order)
-        return Problem(kind, order, tangencies, self.reduce, self.check)
 
     def to_dict(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -123,6 +117,7 @@ def _path(value: Any, name: str) -> Path:
 _READERS: dict[str, Callable[[Any, str], Any]] = {
     "memory": parse_size,
     "strategy": lambda value, name: one_of(value, name, STRATEGIES),
+    "method": lambda value, name: one_of(value, name, METHODS),
     "reduce": lambda value, name: one_of(value, name, REDUCTIONS),
     "threads": lambda value, name: whole_number(value, name, 1),
     "check": lambda value, name: bool(value),

@@ -9,48 +9,44 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hybrid.budget import Allowance, packing
-from hybrid.errors import HybridError
-from hybrid.interface.problem import Problem
-from hybrid.interface.records import WEIGHT, Records
+from hybrid.budget import DENSE_PACKING, Allowance, CapReached
+from hybrid.errors import DoesNotFit, HybridError, IntegrityError
+from hybrid.interface.method import Method
+from hybrid.interface.records import WEIGHT, Desk, Records, new_records
 from hybrid.jit.structs import Words, padded_words
-from hybrid.methods.arches.completions import fill_memo
-from hybrid.methods.arches.memo import Memo
-from hybrid.methods.arches.setup import new_memo, new_mover, new_records
 from hybrid.system.mapping import Mappings
 from hybrid.system.ranks import Ranks
 from hybrid.system.team import Team
 from hybrid.tables.blocks import Codec
 from hybrid.tables.hashing import Inserter
 from hybrid.tables.headers import SHARDS
-from hybrid.tables.reading import Frame, Tally, discard, expand, rewind
+from hybrid.tables.reading import Frame, Tally, discard, expand, post, rewind
 from hybrid.tables.routing import BY_RANK, BY_SHARD, Buckets, Delivery, deliver, route
 from hybrid.tables.tables import Tables
 
 _STATES_PER_THREAD = 32  # fewer are not worth waking a thread for
 _RECORDS_PER_THREAD = 128
-_MEMO_EFFORT = 100_000
-_FRAME_SHARE = 8  # a frame cannot be evicted cheaply, so it takes at most this part of the memory
 
 
 class Worker:
     """One thread's buffers and counts."""
 
-    def __init__(
-        self, problem: Problem, tables: Tables, memo: Memo, buckets: Buckets, ranks: int, mappings: Mappings
-    ) -> None:
+    def __init__(self, method: Method, tables: Tables, buckets: Buckets, ranks: int, mappings: Mappings) -> None:
         capacity, columns = buckets.records.capacity, buckets.records.columns
         self.out = new_records(capacity, columns, mappings)
-        self.mover = new_mover(problem, memo, self.out, mappings)
+        self.desk = Desk(
+            parent=new_records(max(lane.terms for lane in method.lanes), columns, mappings),
+            out=self.out,
+            finished=new_records(method.totals, columns, mappings),
+        )
         self.buckets = buckets
         self.outgoing = new_buckets(capacity if ranks > 1 else 0, columns, ranks, mappings)
         self.inserter = Inserter()
         self.codec = Codec(tables.shards, columns, mappings)
         self.tally = Tally(
-            sent=padded_words(tables.lanes * columns),
-            read=padded_words(tables.lanes * columns),
-            found=padded_words((problem.vertices + 1) * len(problem.limits) * columns),
-            found_row=len(problem.limits),
+            sent=padded_words(tables.ledger_rows[-1] * columns),
+            read=padded_words(tables.ledger_rows[-1] * columns),
+            found=padded_words(method.totals * columns),
         )
 
 
@@ -64,16 +60,16 @@ class Transfer:
     """The tables of one rank, and the rounds that move states from them to later ones."""
 
     def __init__(
-        self, problem: Problem, allowance: Allowance, ranks: Ranks, make_room: Callable[[], None], salt: int
+        self, method: Method, allowance: Allowance, ranks: Ranks, make_room: Callable[[], None], salt: int
     ) -> None:
         """`make_room` is called when children find no room. It frees some, or raises."""
         self.allowance, self.ranks, self._make_room = allowance, ranks, make_room
         columns, threads, capacity = allowance.columns, allowance.threads, allowance.buffer_records
         self.mappings = mappings = Mappings()
-        self.tables = Tables(problem, columns, allowance.pool_bytes, allowance.page_bytes, salt, mappings)
-        self.tables.pack(packing(share=1))
+        self.tables = Tables(method.lanes, columns, allowance.pool_bytes, allowance.page_bytes, salt, mappings)
+        self.tables.pack(DENSE_PACKING)
         self.tables.shards.capped = allowance.table_states is not None
-        self.memo = new_memo(allowance.memo_bytes, mappings)
+        self.rules = method.rules(allowance.memo_bytes, mappings)
         rows = mappings.zeros((threads, capacity, WEIGHT + columns), np.int64)
         starts, stops = np.zeros((2, threads, SHARDS), np.int64)
         everything = Records(rows=rows, columns=columns)
@@ -82,10 +78,12 @@ class Transfer:
         for number in range(threads):
             records = Records(rows=rows[number], capacity=capacity, columns=columns)
             buckets = Buckets(records=records, starts=starts[number], stops=stops[number])
-            self.workers.append(Worker(problem, self.tables, self.memo, buckets, ranks.size, mappings))
+            self.workers.append(Worker(method, self.tables, buckets, ranks.size, mappings))
+            self.rules.attach(self.workers[-1].desk)
         self.team = Team(threads)
         self.failure: HybridError | None = None  # waits for the next pause, so that no rank leaves a collective
-        self.peak_states = 0
+        self.peak_held = 0  # the most states in tables and frames,
+        self.peak_states = 0  # and with the children on their way there
         self.states_read = self.moves = 0
 
     def close(self) -> None:
@@ -93,9 +91,11 @@ class Transfer:
         self.mappings.release()
 
     def start(self) -> None:
-        """Put in the start state: lane 0, no arch, the tail in place 0, and the weight 1."""
-        out = self.workers[0].out
-        out.rows[0], out.count = [1, 0, 0] + [1] * out.columns, self.ranks.rank == 0
+        """Put in the start states."""
+        worker = self.workers[0]
+        if self.ranks.rank == 0:
+            self.rules.start(worker.desk)
+            post(self.tables.shards, worker.out, worker.tally)
         self.accept()
 
     def take(self, tables: Words) -> Frame:
@@ -106,10 +106,8 @@ class Transfer:
 
     def take_some(self, tables: Words) -> Frame:
         """Detach the first of these tables, and as many more as make a modest frame."""
-        fits = self.tables.pages[tables].cumsum() <= self.tables.pool.limit // _FRAME_SHARE
-        if self.allowance.table_states is not None:
-            fits &= self.tables.counts[tables].cumsum() <= self.allowance.table_states // _FRAME_SHARE
-        return self.take(tables[: max(fits.sum(), 1)])
+        pages, states = self.tables.pages[tables], self.tables.counts[tables]
+        return self.take(tables[: self.allowance.frame_tables(pages, states, self.tables.pool.limit)])
 
     def drop(self, frame: Frame) -> None:
         """Forget a frame that has no state left, and free the pages that were still listed."""
@@ -126,23 +124,33 @@ class Transfer:
         def make_children(number: int) -> None:
             worker = self.workers[number]
             if frame:
-                expand(self.tables.shards, frame, worker.mover, worker.tally, share)
+                expand(self.tables.shards, frame, worker.desk, worker.tally, share)
+                post(self.tables.shards, worker.out, worker.tally)
             self._route(worker)
 
         self.team.run(make_children, members)
         if frame:
-            read = sum(worker.tally.states for worker in self.workers) - self.states_read
-            self.states_read += read
-            self.moves = sum(worker.tally.moves for worker in self.workers)
-            self.tables.states -= read
-            frame.states -= read
-            rewind(frame)
-            if not frame.states:
-                self.drop(frame)
+            self._settle(frame)
         self._send(members)
-        for worker in self.workers[:members]:
-            if worker.mover.wanted:
-                fill_memo(worker.mover, _MEMO_EFFORT)
+        try:
+            for worker in self.workers[:members]:
+                self.rules.learn(worker.desk)
+        except DoesNotFit as error:
+            self.failure = self.failure or CapReached(f"{error}: give a larger --memory")
+
+    def _settle(self, frame: Frame) -> None:
+        """Take the expanded states off the books."""
+        tallies = [worker.tally for worker in self.workers]
+        self.states_read, self.moves = sum(t.states for t in tallies), sum(t.moves for t in tallies)
+        for tally in tallies:
+            self.tables.states -= tally.taken
+            frame.states -= tally.taken
+            tally.taken = 0
+            if tally.strays:
+                self.failure = IntegrityError("a child has no place in the tables, so no count is given: report this")
+        rewind(frame)
+        if not frame.states:
+            self.drop(frame)
 
     def accept(self) -> None:
         """Insert the records that have been put in the first worker's `out`, on whichever rank owns them."""
@@ -192,5 +200,6 @@ class Transfer:
         for worker in self.workers[:members]:
             self.tables.states += worker.inserter.added
             worker.inserter.added = 0
-        self.peak_states = max(self.peak_states, self.tables.states)
+        self.peak_held = max(self.peak_held, self.tables.states)
+        self.peak_states = max(self.peak_states, self.peak_held)
         return results

@@ -5,9 +5,9 @@ import pytest
 
 import hybrid
 from hybrid.cli.main import main
-from hybrid.jit.loading import compile_kernels
+from hybrid.tasks.jobs import compile_methods
 
-compile_kernels()  # before any test module imports a kernel, so that the commands they start find it done
+compile_methods()  # before any test module imports a kernel, so that the commands they start find it done
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")

@@ -4,13 +4,15 @@ import argparse
 from typing import NoReturn
 
 from hybrid.errors import InputError
-from hybrid.interface.problem import MAX_ORDER, REDUCTIONS
+from hybrid.interface.problem import MAX_ORDER, METHODS, REDUCTIONS
 from hybrid.settings import STRATEGIES
+from hybrid.tasks.jobs import HIGHEST_ORDERS
 from hybrid.version import VERSION
 
 _EXAMPLES = """\
 examples:
   hybrid count 22 --memory 300M                    the paper's Table 1, within 300 MiB
+  hybrid count 28 --method chords                  the fast way to a number
   hybrid plan 28 --memory 2G                       forecast a long run
   hybrid count 28 --memory 2G --checkpoint ck      the same command again resumes it
   hybrid tangles 16 --format bfile                 an OEIS b-file
@@ -30,9 +32,13 @@ _OPTIONS: dict[str, dict[str, object]] = {
         "choices": STRATEGIES,
         "help": "auto (default) bridges or spills; transfer only hashes; dfs never spills; lmdb never recurses",
     },
+    "method": {
+        "choices": METHODS,
+        "help": "arches is the paper's, and the default wherever it reaches; chords is far faster",
+    },
     "reduce": {
         "choices": REDUCTIONS,
-        "help": "full (default) uses symmetry and cuts; none is the paper's algorithm",
+        "help": "for arches: full (default) uses symmetry and cuts; none is the paper's algorithm",
     },
     "threads": {"metavar": "N", "help": "(default: all usable cores)"},
     "check": {
@@ -61,7 +67,7 @@ _OPTIONS: dict[str, dict[str, object]] = {
         "help": "run one enumeration on all ranks of mpiexec or srun; --no-mpi says that each task is a job of its own",
     },
 }
-_ENGINE = list(_OPTIONS)[:9]
+_ENGINE = list(_OPTIONS)[:10]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -84,6 +90,14 @@ def _add_output(parser: argparse.ArgumentParser, counts: bool = False, plot: boo
         group.add_argument("--series", metavar="NAME", help="only this series, such as G, sigma2, gamma1 or j2")
     if plot:
         group.add_argument("--plot", metavar="FILE", help="also draw a plot: .png, .svg or .pdf")
+
+
+def _add_job(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("another job than `count`")
+    group.add_argument("--tangencies", metavar="K", help="`curves`")
+    group.add_argument("--tangles", action="store_true", help="`tangles`")
+    group.add_argument("--loops", action="store_true", help="with --tangles: `tangles --loops`")
+    group.add_argument("--links", action="store_true", help="`links`")
 
 
 def _add_terms(parser: argparse.ArgumentParser) -> None:
@@ -110,7 +124,7 @@ def make_parser() -> argparse.ArgumentParser:
             sub.add_argument(
                 "order",
                 metavar="P",
-                help=_ORDER.replace(str(MAX_ORDER), str(MAX_ORDER - (name == "tangles"))),
+                help=_ORDER.replace(str(MAX_ORDER), str(HIGHEST_ORDERS.get(name, {}).get("chords", MAX_ORDER))),
             )
         return sub
 
@@ -122,11 +136,17 @@ def make_parser() -> argparse.ArgumentParser:
             "count prime alternating tangles up to flypes: gamma1, gamma2 and total",
             "16 --memory 512M",
         ),
+        ("links", "count link diagrams by their closed loops: all of them, and the prime ones", "20 --series k1"),
     ):
         sub = command(name, summary, example, order=True)
         if name == "curves":
             sub.add_argument(
                 "--tangencies", metavar="K", help="the most tangencies, which count towards P (default: P)"
+            )
+        if name == "tangles":
+            most = HIGHEST_ORDERS["tangles --loops"]["chords"]
+            sub.add_argument(
+                "--loops", action="store_true", help=f"allow closed loops, and count by them (P <= {most})"
             )
         _add_options(sub, list(_OPTIONS))
         _add_output(sub, counts=True, plot=True)
@@ -139,6 +159,7 @@ def make_parser() -> argparse.ArgumentParser:
         "profile", "record memory and work at each time step", "8 10 12 14 16 --reduce none --plot states.png"
     )
     sub.add_argument("orders", metavar="P", nargs="+", help=_ORDER)
+    _add_job(sub)
     _add_options(sub, list(_OPTIONS))
     _add_output(sub, plot=True)
 
@@ -161,20 +182,19 @@ def make_parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("--memory", metavar="SIZE", nargs="+", action="extend", help="one or more caps")
     sub.add_argument("--timeout", metavar="TIME", help="give up on a run after this long")
-    _add_options(sub, _ENGINE[2:])
+    _add_options(sub, _ENGINE[3:])
     _add_output(sub, plot=True)
 
     sub = command("plan", "forecast a run's states, memory, stages, disk and time", "28 --memory 2G", order=True)
-    sub.add_argument("--tangencies", metavar="K", help="plan `curves`")
-    sub.add_argument("--tangles", action="store_true", help="plan `tangles`")
+    _add_job(sub)
     sub.add_argument("--ranks", metavar="N", default=1, help="plan for this many MPI ranks")
-    _add_options(sub, _ENGINE)
+    _add_options(sub, [*_ENGINE, "checkpoint", "checkpoint-every"])
     _add_output(sub)
 
     sub = command("trace", "print each step's states and weights, for small P", "4 --reduce none")
     sub.add_argument("order", metavar="P", help="the highest number of crossings, up to 12 (8 with tangencies)")
     sub.add_argument("--tangencies", metavar="K", default=0, help="the most tangencies (default: 0)")
-    _add_options(sub, ["reduce"])
+    _add_options(sub, ["method", "reduce"])
     _add_output(sub)
 
     sub = command("fit", "fit the asymptotic growth of a series", "result.json --plot fits.png")

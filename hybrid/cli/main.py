@@ -17,13 +17,16 @@ from hybrid.cli.arguments import make_parser
 from hybrid.cli.console import Console
 from hybrid.cli.output import Output
 from hybrid.errors import HybridError, InputError, IntegrityError, Stopped
+from hybrid.interface.problem import MAX_ORDER
 from hybrid.jit.cache import cache_folder
-from hybrid.jit.loading import compile_kernels, hide_scipy
-from hybrid.results.counts import CountResult, Result, TanglesResult, find_series, series_names
+from hybrid.jit.loading import hide_scipy
+from hybrid.results.counts import CountResult, Result, TanglesResult, find_series
+from hybrid.results.loops import LinksResult, LoopTanglesResult
 from hybrid.results.tabular import Tabular
 from hybrid.settings import Options, whole_number
 from hybrid.system.ranks import join_ranks, launched_as
 from hybrid.system.stopping import handling_signals
+from hybrid.tasks.jobs import compile_methods
 
 log = logging.getLogger("hybrid")
 
@@ -36,21 +39,26 @@ def _check_series(args: argparse.Namespace) -> None:
             for value in (args.order, args.tangencies or args.order)
         )
         find_series(args.series, [f"j{j}" for j in range(min(most, 99) + 1)])
-    elif args.command in ("count", "tangles"):
-        find_series(args.series, series_names(CountResult if args.command == "count" else TanglesResult))
+    elif args.command in ("count", "tangles", "links"):
+        kinds: dict[str, type[Result]] = {"count": CountResult, "tangles": TanglesResult, "links": LinksResult}
+        kind = LoopTanglesResult if getattr(args, "loops", False) else kinds[args.command]
+        find_series(args.series, kind.names(min(whole_number(args.order, "the order", 0), MAX_ORDER)))
 
 
 def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console) -> Tabular | None:
     live = {**options, "progress": console.progress}
+    job: dict[str, Any] = {name: getattr(args, name, None) for name in ("tangencies", "tangles", "links", "loops")}
     match args.command:
         case "count":
             return hybrid.count(args.order, **live)
         case "curves":
             return hybrid.curves(args.order, args.tangencies, **live)
         case "tangles":
-            return hybrid.tangles(args.order, **live)
+            return hybrid.tangles(args.order, loops=args.loops, **live)
+        case "links":
+            return hybrid.links(args.order, **live)
         case "profile":
-            return hybrid.profile(args.orders, **live)
+            return hybrid.profile(args.orders, **job, **live)
         case "show":
             return hybrid.load_result(args.file)
         case "compare":
@@ -59,9 +67,7 @@ def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console
                 args.order, caps and [c for text in caps for c in text.split(",")], timeout=args.timeout, **options
             )
         case "plan":
-            return hybrid.plan(
-                args.order, tangencies=args.tangencies, tangles=args.tangles, ranks=args.ranks, **options
-            )
+            return hybrid.plan(args.order, ranks=args.ranks, **job, **options)
         case "trace":
             return hybrid.trace(args.order, tangencies=args.tangencies, **options)
         case "fit":
@@ -79,7 +85,7 @@ def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console
             hybrid.plot(args.file, target)
             log.info("drew %s", target)
         case _:
-            compile_kernels()
+            compile_methods()
             log.info("the kernels are ready, in %s", cache_folder())
     return None
 

@@ -5,16 +5,13 @@ between two steps, but keeps its share of the total. At a fixed fraction of the 
 the number of states is close to linear in p, which gives the shape of the curve.
 """
 
-import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from hybrid.errors import DoesNotFit
-from hybrid.interface.problem import Problem
+from hybrid.interface.method import Habits, Method
 
-_DEFAULT_GROWTH = 2.5
-_MOST_ALPHA = 4.5  # pilots show 5 or more, which does not last: this fits the runs of orders 23 and 28
 _CHEAP_MOVES = 200_000  # a pilot this small is always worth running
 
 
@@ -22,21 +19,22 @@ _CHEAP_MOVES = 200_000  # a pilot this small is always worth running
 class Pilot:
     """What a small run measured."""
 
-    problem: Problem
+    method: Method
     live: Sequence[int]  # before each step
     moves: Sequence[int]
     seconds: float
+    most_held: int  # states at any moment, within a step too
 
 
-def _extrapolate(sizes: Sequence[int], values: Sequence[float], size: int) -> float:
+def _extrapolate(sizes: Sequence[int], values: Sequence[float], size: int, habits: Habits) -> float:
     points = [(p + 1, math.log(max(value, 1))) for p, value in zip(sizes, values, strict=True)][-3:]
-    alpha, rate = 0.0, math.log(_DEFAULT_GROWTH)
+    alpha, rate = 0.0, math.log(habits.growth)
     slopes = [
         ((v2 - v1) / (p2 - p1), math.log(p2 / p1) / (p2 - p1))
         for (p1, v1), (p2, v2) in zip(points, points[1:], strict=False)
     ]
     if len(slopes) == 2:
-        alpha = min(max((slopes[1][0] - slopes[0][0]) / (slopes[0][1] - slopes[1][1]), 0), _MOST_ALPHA)
+        alpha = min(max((slopes[1][0] - slopes[0][0]) / (slopes[0][1] - slopes[1][1]), 0), habits.most_alpha)
     if slopes:
         rate = slopes[-1][0] + alpha * slopes[-1][1]
     p, value = points[-1]
@@ -58,43 +56,50 @@ def _shape(curves: Sequence[Sequence[int]], steps: int) -> list[float]:
 
 
 class Forecast:
-    """The pure transfer run of a problem, step by step."""
+    """The pure transfer run of a method, step by step. `correction` is how far off it has been found to be."""
 
-    def __init__(self, problem: Problem, pilots: Sequence[Pilot] = ()) -> None:
-        self.problem = problem
-        self.pilots = list(pilots) or [Pilot(Problem("count", 0), [1], [1], 0.0)]
-        sizes = [pilot.problem.vertices for pilot in self.pilots]
-        all_live = _extrapolate(sizes, [sum(pilot.live) for pilot in self.pilots], problem.vertices)
-        self.peak_live = all_live * max(self.pilots[-1].live) / sum(self.pilots[-1].live)
-        self.total_moves = _extrapolate(sizes, [sum(pilot.moves) for pilot in self.pilots], problem.vertices)
-        live = _shape([pilot.live for pilot in self.pilots], problem.steps)
-        moves = _shape([pilot.moves for pilot in self.pilots], problem.steps)
+    def __init__(self, method: Method, pilots: Sequence[Pilot] = (), correction: float = 1.0) -> None:
+        self.method = method
+        self.pace = 1.0  # the pilots' threads over the run's
+        self.pilots = list(pilots) or [Pilot(method.at_order(0), [1], [1], 0.0, 1)]
+        sizes, last = [pilot.method.size for pilot in self.pilots], self.pilots[-1]
+        all_live, self.total_moves = (
+            correction * _extrapolate(sizes, totals, method.size, method.habits)
+            for totals in ([sum(p.live) for p in self.pilots], [sum(p.moves) for p in self.pilots])
+        )
+        self.peak_live = all_live * max(*last.live, 1) / max(sum(last.live), 1)
+        self.surge = max(last.most_held / max(*last.live, 1), 1)
+        self.most_held = self.peak_live * self.surge
+        live = _shape([pilot.live for pilot in self.pilots], method.steps)
+        moves = _shape([pilot.moves for pilot in self.pilots], method.steps)
         self.live = [max(value * self.peak_live / max(live), 1) for value in live]
         self.moves = [value * self.total_moves / sum(moves) for value in moves]
         self.peak_step = live.index(max(live))
 
     def at_order(self, order: int) -> "Forecast":
-        pilots = [pilot for pilot in self.pilots if pilot.problem.order <= order]
-        return Forecast(
-            dataclasses.replace(self.problem, order=order, tangencies=min(self.problem.tangencies, order)), pilots
-        )
+        return Forecast(self.method.at_order(order), [p for p in self.pilots if p.method.problem.order <= order])
+
+    def corrected(self, step: int, live: int) -> "Forecast":
+        """In the light of the live states that the run itself had before a step. Early steps say little of the peak."""
+        trust = min(self.live[step] / self.peak_live * 2, 1)
+        return Forecast(self.method, self.pilots, (max(live, 1) / self.live[step]) ** trust)
 
     @property
     def seconds_per_move(self) -> float:
         """The last two pilots' difference leaves out what a run costs whatever its size.
 
-        A move's cost grows with the number of arches that it walks, and large tables miss the cache.
+        A move's cost grows with the size of a state, and large tables miss the cache.
         """
         last, before = self.pilots[-1], self.pilots[max(len(self.pilots) - 2, 0)]
         whole = last.seconds / max(sum(last.moves), 1)
         extra = (last.seconds - before.seconds) / max(sum(last.moves) - sum(before.moves), 1)
-        return min(max(extra, whole / 3), whole) * ((self.problem.vertices + 1) / (last.problem.vertices + 1)) ** 0.5
+        return self.pace * min(max(extra, whole / 3), whole) * ((self.method.size + 1) / (last.method.size + 1)) ** 0.5
 
 
-def make_forecast(problem: Problem, fly: Callable[[Forecast], Pilot], share: float, most_moves: float) -> Forecast:
+def make_forecast(method: Method, fly: Callable[[Forecast], Pilot], share: float, most_moves: float) -> Forecast:
     """Run ever larger pilots, while the next would cost at most `share` of the run itself and `most_moves`."""
-    stride = 3 if problem.kind == "tangles" else 2  # the period of the counts' unevenness
-    forecast, pilots = Forecast(problem), list[Pilot]()
+    stride, problem = method.habits.period, method.problem
+    forecast, pilots = Forecast(method), list[Pilot]()
     for order in range(
         problem.order % stride + (4 * (problem.order > 11) if stride == 2 else 0), problem.order + 1, stride
     ):
@@ -105,5 +110,5 @@ def make_forecast(problem: Problem, fly: Callable[[Forecast], Pilot], share: flo
             pilots.append(fly(pilot))
         except DoesNotFit:
             break
-        forecast = Forecast(problem, pilots)
+        forecast = Forecast(method, pilots)
     return forecast

@@ -1,14 +1,14 @@
-"""Machine operations that numba lacks. All take and give int64, and all are portable LLVM."""
+"""Machine operations that numba lacks. All take and give int64, and all run on any processor."""
 
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, registry
 from numba.extending import intrinsic
 
-_I1, _I32, _I64, _I128 = (ir.IntType(bits) for bits in (1, 32, 64, 128))
+_I1, _I8, _I32, _I64, _I128 = (ir.IntType(bits) for bits in (1, 8, 32, 64, 128))
 
 
 def _operation(emit: Callable[..., Any]) -> Callable[..., int]:
@@ -49,6 +49,20 @@ def bit_length(builder: Any, word: Any) -> Any:
 
 
 @_operation
+def nth_bit(builder: Any, word: Any, rank: Any) -> Any:
+    """The one that has `rank` ones below it: nth_bit(0b11010, 1) is 0b01000. It must exist."""
+    if "+bmi2" in registry.cpu_target.target_context.codegen().magic_tuple()[2].split(","):
+        deposit = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_I64, [_I64, _I64]), "llvm.x86.bmi.pdep.64"
+        )
+        return builder.call(deposit, [builder.shl(_I64(1), rank), word])
+    rest = cgutils.alloca_once_value(builder, word)
+    with cgutils.for_range(builder, rank):
+        builder.store(builder.and_(builder.load(rest), builder.sub(builder.load(rest), _I64(1))), rest)
+    return builder.and_(builder.load(rest), builder.neg(builder.load(rest)))
+
+
+@_operation
 def wrapping_add(builder: Any, a: Any, b: Any) -> Any:
     """The sum modulo 2^64. numba's own + lets LLVM assume that it never overflows."""
     return builder.add(a, b)
@@ -85,6 +99,23 @@ def peek(builder: Any, address: Any) -> Any:
 def poke(builder: Any, address: Any, word: Any) -> None:
     """Write a word at any address."""
     builder.store(word, builder.inttoptr(address, _I64.as_pointer()), align=1)
+
+
+@_operation
+def peek_byte(builder: Any, address: Any) -> Any:
+    return builder.zext(builder.load(builder.inttoptr(address, _I8.as_pointer())), _I64)
+
+
+@_operation
+def poke_byte(builder: Any, address: Any, byte: Any) -> None:
+    builder.store(builder.trunc(byte, _I8), builder.inttoptr(address, _I8.as_pointer()))
+
+
+@_operation
+def call(builder: Any, address: Any, context: Any) -> Any:
+    """Call the `entry` at an address, with the address of its struct."""
+    kind = ir.FunctionType(_I64, [cgutils.voidptr_t])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), [builder.inttoptr(context, cgutils.voidptr_t)])
 
 
 @_operation

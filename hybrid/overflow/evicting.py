@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from hybrid import budget
-from hybrid.interface.problem import BLOCK_RECORDS
+from hybrid.interface.method import BLOCK_RECORDS
 from hybrid.interface.records import Records, lane_at
 from hybrid.jit.structs import Words
 from hybrid.overflow.piles import Piles, Put

@@ -6,7 +6,7 @@ import numpy as np
 
 from hybrid import budget
 from hybrid.errors import DoesNotFit
-from hybrid.interface.problem import BLOCK_RECORDS
+from hybrid.interface.method import BLOCK_RECORDS
 from hybrid.interface.records import Records
 from hybrid.jit.structs import Words
 from hybrid.overflow.evicting import Evictor

@@ -4,60 +4,97 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from hybrid.budget import Allowance, Monitor, mean_key_bytes, memory_needed
+from hybrid.budget import Allowance, Monitor, memory_needed
 from hybrid.interface.forecast import Forecast
+from hybrid.interface.method import Lane
 from hybrid.results.reports import Stage
 from hybrid.settings import Settings
-from hybrid.system.sizes import size_flag
+from hybrid.system.sizes import MIB, show_duration, show_size, size_flag
 
-# Fitted to runs of orders 22 to 28, and rounded up: too little disk costs more than too much.
-_RECORDS_PER_STATE = 4.5  # if all is spilled: a state waits on disk as several unmerged records
-_WEIGHT_BYTES = 4  # in a block, whatever the moduli, since most weights are short
-_STORE_SLACK = 1.4  # a lane's file keeps the blocks that have been read, until all have
-_SPILL_SLOWDOWN = 0.4
+# Fitted to measured runs, and rounded up: too little disk costs more than too much.
+_STORE_SLACK = 1.2  # a file keeps the blocks that have been read, until all have
+_SPILL_SECONDS = 70e-9  # of one thread, to write a record, read it and insert it again
+_DISK_RATE = 300 * MIB  # bytes a second, for checkpoints and for a store that outgrows the page cache
+_ENDLESS_COST = 1000  # a bridge that is forecast to cost this much finds no room for its own recursion
+_ENDLESS_SECONDS = 365 * 86400
+_LONG_SECONDS, _MUCH_FASTER = 60, 1.5
+_MARGIN = 1.2  # of advice over the forecast
 
 
 @dataclass(frozen=True)
 class Outlook:
-    fits: bool
     stages: list[Stage]
-    disk_bytes: int
+    seconds: float  # without checkpoints
     checkpoint_bytes: int
-    seconds: float
+    disk_bytes: int = 0
+    obstacle: str = ""  # why the run does not fit, if it does not
+
+    def checkpoint_seconds(self, every: float) -> float:
+        """Over a run, the mean checkpoint has about half of the largest's states in RAM, and half its store is new."""
+        return self.seconds // max(every, 1) * self.checkpoint_bytes / 2 / _DISK_RATE
+
+
+def _record_bytes(lane: Lane) -> float:
+    """A state in a block. Most weights take about half of what their slots allow, and few terms are not zero."""
+    weight = lane.term_bytes / 2 + 1
+    return (lane.key_bits + 7) // 8 + (weight if lane.terms == 1 else (weight + 1) * lane.terms**0.5)
 
 
 def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks: int = 1) -> Outlook:
     """Play the monitor's decisions through on the forecast."""
-    monitor = Monitor(settings, allowance, forecast, ranks)
-    capacity, last = monitor.capacity, forecast.problem.steps - 1
+    monitor, method = Monitor(settings, allowance, forecast, ranks), forecast.method
+    capacity, last = monitor.capacity, method.steps - 1
     seconds = forecast.total_moves * forecast.seconds_per_move / ranks
-    record_bytes = mean_key_bytes(forecast.problem) + _WEIGHT_BYTES
+    record_bytes = _record_bytes(method.typical)
     in_ram = int(min(forecast.peak_live, capacity) * record_bytes)
 
     def stages(kind: str, first: int, stop: int) -> list[Stage]:
         spans = [("transfer", 0, first - 1), (kind, first, stop - 1), ("transfer", stop, last)]
         return [Stage(*span) for span in spans if span[1] <= span[2]]
 
+    little = f"only {monitor.share:.2%} of the peak fits in RAM"
     for step, live in enumerate(forecast.live):
         if switch := monitor.before_step(step, int(live)):
-            return Outlook(True, stages("dfs", step, switch.landing), 0, in_ram, seconds * monitor.cost)
+            endless = monitor.cost > _ENDLESS_COST or seconds * monitor.cost > _ENDLESS_SECONDS
+            obstacle = f"{little}, too little for a bridge: use --strategy lmdb, or more memory" * endless
+            return Outlook(stages("dfs", step, switch.landing), seconds * monitor.cost, in_ram, 0, obstacle)
     over = [step for step, live in enumerate(forecast.live) if live > capacity]
     if not over:
-        return Outlook(True, [Stage("transfer", 0, last)], 0, in_ram, seconds)
+        return Outlook([Stage("transfer", 0, last)], seconds, in_ram)
     if not settings.may_spill:
-        return Outlook(False, [Stage("transfer", 0, max(over[0] - 1, 0))], 0, in_ram, seconds)
-    spilled = 1 - monitor.share
-    waiting = int(forecast.peak_live * _RECORDS_PER_STATE * spilled**1.5 * record_bytes)
-    disk = int(_STORE_SLACK * waiting + in_ram / 4)
-    fits = settings.max_disk is None or disk / ranks <= settings.max_disk
+        obstacle = f"{little}: use --strategy auto, or more memory"
+        return Outlook([Stage("transfer", 0, max(over[0] - 1, 0))], seconds, in_ram, 0, obstacle)
+    spilled = (1 - monitor.share) ** 1.5
+    waiting = int(forecast.peak_live * method.habits.records_per_state * spilled * record_bytes)
+    disk, records = int(_STORE_SLACK * waiting + in_ram / 4), forecast.total_moves * spilled / ranks
+    seconds += records * _SPILL_SECONDS / allowance.disk_threads
+    obstacle = ""
+    if settings.max_disk is not None and disk / ranks > settings.max_disk:
+        obstacle = f"the store would pass --max-disk {show_size(settings.max_disk)}: allow more, or give more memory"
+    elif seconds > _ENDLESS_SECONDS:
+        obstacle = "it would take over a year: ask for a lower order, or use more ranks"
     spans = stages("lmdb", max(over[0] - 1, 0), min(over[-1] + 2, last + 1))
-    return Outlook(fits, spans, disk, waiting + in_ram, seconds * (1 + _SPILL_SLOWDOWN * spilled))
+    return Outlook(spans, seconds, waiting + in_ram, disk, obstacle)
+
+
+def faster_by_spilling(forecast: Forecast, settings: Settings, allowance: Allowance, free_disk: int) -> str:
+    """A sentence to say so, if a long run that `auto` bridges would be."""
+    chosen = outlook(forecast, settings, allowance)
+    other = outlook(forecast, dataclasses.replace(settings, strategy="lmdb"), allowance)
+    if settings.strategy != "auto" or settings.mpi or other.obstacle or other.disk_bytes > free_disk:
+        return ""
+    if chosen.seconds < max(_LONG_SECONDS, _MUCH_FASTER * other.seconds):
+        return ""
+    return (
+        f"the bridge will make this run take about {show_duration(chosen.seconds)}; with --strategy lmdb it would "
+        f"take {show_duration(other.seconds)}, and {show_size(other.disk_bytes)} of disk"
+    )
 
 
 def what_would_fit(
     forecast: Forecast, settings: Settings, allowance: Allowance, held: int, ranks: int, had_store: bool
 ) -> str:
-    """The remedy for a run that did not fit."""
+    """The remedy for a run that did not fit. The forecast should have been corrected by that run's own steps."""
     capacity, remedies = allowance.capacity(forecast), []
     if had_store:
         disk = outlook(forecast, dataclasses.replace(settings, strategy="lmdb"), allowance, ranks).disk_bytes / ranks
@@ -66,15 +103,14 @@ def what_would_fit(
         remedies.append("give a --workdir on a real disk")
     else:
         remedies.append("use --strategy auto")
-    # The smaller the pilots, the further their forecast falls short. They obey --max-states, and can then be tiny.
-    doubt = min((forecast.problem.vertices + 1) / (forecast.pilots[-1].problem.vertices + 1), 2) ** 3
-    if capacity == allowance.table_states:
-        states = 1.6 * doubt * forecast.peak_live / ranks
-        remedies.append(f"give --max-states about {math.ceil(max(states, 2 * capacity))}")
+    if allowance.table_states is not None and allowance.table_states * allowance.state_bytes < allowance.pool_bytes:
+        states = _MARGIN * forecast.most_held / ranks
+        remedies.append(f"give --max-states about {math.ceil(max(states, _MARGIN * allowance.table_states) + 8)}")
     else:
-        needed = memory_needed(forecast, settings, held, allowance.threads, max(0.6 * doubt, 1.5) / ranks)
+        needed = memory_needed(forecast, settings, held, allowance.threads, _MARGIN / ranks)
         remedies.append(f"give --memory about {size_flag(max(needed, 1.1 * allowance.cap))}")
-    smaller = [p for p in range(forecast.problem.order) if 1.1 * forecast.at_order(p).peak_live <= capacity * ranks]
+    orders = range(forecast.method.problem.order)
+    smaller = [p for p in orders if _MARGIN * forecast.at_order(p).most_held <= capacity * forecast.surge * ranks]
     return ", or ".join(remedies) + (f"; order {smaller[-1]} would fit as it is" if smaller else "")
 
 

@@ -2,19 +2,18 @@
 
 import contextlib
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from hybrid import budget
 from hybrid.budget import Allowance, Monitor, Switch
 from hybrid.dfs import Bridge
 from hybrid.errors import DoesNotFit, HybridError, Stopped
 from hybrid.interface.forecast import Forecast
 from hybrid.overflow import Overflow
-from hybrid.run.journal import Journal, Reading
+from hybrid.run.journal import Journal
 from hybrid.run.ledger import Ledger
+from hybrid.run.lookout import Lookout
 from hybrid.run.snapshot import Snapshots
 from hybrid.settings import Settings
 from hybrid.storage.checkpoint import Checkpoint
@@ -25,9 +24,6 @@ from hybrid.tables.reading import Frame
 from hybrid.transfer import Transfer
 
 log = logging.getLogger("hybrid")
-
-_WATCH_SECONDS = 0.02
-_OVERRUN = 2  # `auto` abandons a bridge that has cost this many times its limit
 
 
 @dataclass(frozen=True)
@@ -44,26 +40,23 @@ class Surroundings:
 
 class Run:
     def __init__(self, forecast: Forecast, settings: Settings, allowance: Allowance, around: Surroundings) -> None:
-        self.problem = problem = forecast.problem
+        self.method = method = forecast.method
         self.forecast, self.allowance, self._settings, self._around = forecast, allowance, settings, around
         self._ranks, saved = around.ranks, around.checkpoint and around.checkpoint.saved
-        self.transfer = Transfer(problem, allowance, around.ranks, self._make_room, saved["generation"] if saved else 0)
-        self.ledger = Ledger(
-            problem, allowance.columns, [worker.tally for worker in self.transfer.workers], around.ranks
-        )
-        self.journal = Journal(problem.steps, around.began)
+        self.transfer = Transfer(method, allowance, around.ranks, self._make_room, saved["generation"] if saved else 0)
+        self.ledger = Ledger(self.transfer)
+        self.journal = Journal(method.steps, around.began)
         self._overflow = Overflow(self.transfer, around.store) if around.store else None
-        self._bridge = Bridge(problem, self.transfer, self._pause_bridge)
+        self._bridge = Bridge(method, self.transfer, self._pause_bridge)
         self.monitor = Monitor(settings, allowance, forecast, around.ranks.size)
         self._snapshots = around.checkpoint and Snapshots(
             around.checkpoint, settings.checkpoint_every, self.transfer, self._overflow
         )
-        self.transfer.tables.pack(budget.packing(self.monitor.share))
+        self.lookout = Lookout(self.transfer, self._overflow, self._snapshots or None, around.stopper)
+        self.transfer.tables.pack(self.monitor.packing(0))
         self.step = 0  # the first that is not finished
         self.stage = "transfer"
-        self.rss = 0
-        self._restoring = self._has_spilled = False
-        self._watched = 0.0
+        self._restoring = False
 
     def execute(self) -> None:
         with contextlib.closing(self.transfer):
@@ -72,21 +65,19 @@ class Run:
                 self._resume(checkpoint.saved)
             else:
                 self.transfer.start()
-            while self.step < self.problem.steps:
+            while self.step < self.method.steps:
                 self._advance()
 
     def progress(self) -> dict[str, Any]:
         """All that a checkpoint needs beside the states. Every rank calls this together."""
-        self.ledger.collect()
-        ledger = {name: [str(value) for value in account] for name, account in self.ledger.totals.items()}
-        return {"step": self.step, "ledger": ledger, "journal": self.journal.to_dict()}
+        return {"step": self.step, "ledger": self.ledger.to_dict(), "journal": self.journal.to_dict()}
 
     def _resume(self, saved: dict[str, Any]) -> None:
         assert self._snapshots
-        self.ledger.totals = {name: [int(value) for value in account] for name, account in saved["ledger"].items()}
+        self.ledger.restore(saved["ledger"])
         self.journal.restore(saved["journal"])
         self.step = saved["step"]
-        if self.step == self.problem.steps:
+        if self.step == self.method.steps:
             log.info("%s holds the finished run", self._snapshots.checkpoint.folder)
             return
         log.info("resuming from step %d of the checkpoint in %s", self.step, self._snapshots.checkpoint.folder)
@@ -111,7 +102,7 @@ class Run:
     def _advance(self) -> None:
         """Finish a step by hashing, or several by a bridge."""
         step = self.step
-        readings = self._read(busy=False)
+        readings = self.lookout.read(False, self.monitor.has_spilled)
         self.journal.note(step, readings, live=not self.journal.steps[step].live_states)
         if not any(reading.on_disk for reading in readings):
             self._enter(
@@ -120,8 +111,7 @@ class Run:
             )
         else:
             self._enter("lmdb", "")
-        if not self._has_spilled and self.journal.live > Monitor.PACK_SHARE * self.monitor.capacity:
-            self.transfer.tables.pack(budget.packing(share=1))
+        self.transfer.tables.pack(self.monitor.packing(self.journal.live))
         switch = self.monitor.before_step(step, self.journal.live) if self.stage == "transfer" else None
         switch = switch or self._hash(step)
         if switch:
@@ -169,51 +159,19 @@ class Run:
         if not self._overflow or not self._overflow.evict(self.step):
             held = "the bridge's own states" if self.stage == "dfs" else "the tables"
             raise DoesNotFit(f"{held} do not fit at step {self.step}")
-        if not self._has_spilled:
-            self._has_spilled = True
-            self.transfer.tables.pack(budget.packing(self.monitor.share, spilling=True))
+        self.monitor.has_spilled = True
+        self.transfer.tables.pack(self.monitor.packing(self.journal.live))
 
     def _pause_bridge(self, step: int) -> bool:
         self._pause(step, busy=True)
-        if self._overflow and self.stage == "dfs":
-            cost = self.journal.moves / self.forecast.total_moves
-            if cost > _OVERRUN * max(self._settings.bridge_cost, 1):
-                self.monitor.may_bridge = False
-                self._enter("lmdb", f"the bridge has cost {cost:.1f}x a pure run already")
+        if self._overflow and self.stage == "dfs" and (why := self.monitor.overrun(self.journal.moves)):
+            self.monitor.may_bridge = False
+            self._enter("lmdb", why)
         return self.stage == "dfs"
-
-    def _read(self, busy: bool) -> list[Reading]:
-        transfer, tables = self.transfer, self.transfer.tables
-        overflow, snapshots = self._overflow, self._snapshots
-        if not busy or time.monotonic() > self._watched + _WATCH_SECONDS:
-            self._watched = time.monotonic()
-            try:
-                reserved = 0 if self._has_spilled else self.allowance.store_bytes
-                self.rss, excess = budget.watch(self.allowance.cap, tables.untouched_bytes, reserved)
-                tables.shrink(excess)
-            except DoesNotFit as error:
-                transfer.failure = error
-        on_disk = overflow.states if overflow else 0
-        reading = Reading(
-            busy=busy,
-            failed=transfer.failure is not None,
-            stop=self._around.stopper.cause(snapshots.seconds_needed if snapshots else 0),
-            save=bool(snapshots and snapshots.due),
-            states=transfer.states_read,
-            moves=transfer.moves,
-            live=tables.states + on_disk,
-            on_disk=on_disk,
-            peak_ram_states=transfer.peak_states,
-            table_bytes=tables.used_bytes,
-            disk_bytes=overflow.store.disk_bytes if overflow else 0,
-            rss=self.rss,
-            bytes_sent=self._ranks.bytes_sent,
-        )
-        return [Reading(*theirs) for theirs in self._ranks.gather_numbers(list(reading))]
 
     def _pause(self, step: int, busy: bool) -> bool:
         """Between two rounds: take stock, save or stop if it is time, and say whether any rank is still busy."""
-        readings = self._read(busy)
+        readings = self.lookout.read(busy, self.monitor.has_spilled)
         self.journal.note(step, readings, live=self.stage == "dfs")
         if any(reading.failed for reading in readings):
             self._ranks.raise_any(self.transfer.failure)
@@ -221,14 +179,8 @@ class Run:
             why = "the bridge hit the budget" if self.stage == "dfs" else "the tables are full" + self.monitor.why_not
             self.monitor.may_bridge = False
             self._enter("lmdb", why)
-        stopper = self._around.stopper
-        cause = next((reading.stop for reading in readings if reading.stop), 0)
-        stopper.announce(cause)
-        if self._snapshots and not self._restoring and (cause or any(reading.save for reading in readings)):
-            self._snapshots.save(self.step, self.progress, lambda: stopper.announce(stopper.cause()))
-            cause = cause or next((theirs for theirs in self._ranks.gather(stopper.cause()) if theirs), 0)
-        if cause:
-            raise Stopped(f"stopped by {describe(cause)} at step {self.step} of {self.problem.steps - 1}")
+        if cause := self.lookout.save_if_due(readings, self.step, None if self._restoring else self.progress):
+            raise Stopped(f"stopped by {describe(cause)} at step {self.step} of {self.method.steps - 1}")
         if self._around.observe:
             self._around.observe(self)
         return any(reading.busy for reading in readings)

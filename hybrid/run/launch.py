@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import importlib
 import logging
 import os
 import shutil
@@ -13,12 +14,12 @@ from typing import TYPE_CHECKING
 from hybrid import budget
 from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
 from hybrid.interface.forecast import Forecast, Pilot, make_forecast
-from hybrid.interface.problem import Problem
+from hybrid.interface.method import Method
+from hybrid.interface.problem import Counts
 from hybrid.jit.loading import bytes_to_load, compile_kernels
 from hybrid.results.reports import RunRecord, Step
 from hybrid.run import advice
 from hybrid.run.observer import Observer
-from hybrid.series.moduli import Counts, exact_counts
 from hybrid.settings import Settings
 from hybrid.storage.checkpoint import Checkpoint
 from hybrid.storage.scratch import Scratch, default_workdir
@@ -33,15 +34,16 @@ if TYPE_CHECKING:
 log = logging.getLogger("hybrid")
 
 _PILOT_SHARE, _PILOT_MOVES = 0.01, 8e6
+THOROUGH_MOVES = 2e7  # the largest pilot where the forecast is all that is asked for
+ENGINE_KERNELS = ("hybrid.transfer",)
 _PILOT_ROOM = 256 * MIB
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a run found: the counts with up to `vertices` vertices, which is all of them unless it has an error."""
+    """What a run found: all its counts, unless it has an error."""
 
     counts: Counts
-    vertices: int
     record: RunRecord
     steps: list[Step]
     error: HybridError | None
@@ -50,19 +52,22 @@ class Outcome:
 class Launch:
     """A process that is ready to run: its ranks are joined, its cap is chosen and its kernels are compiled."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, method: Method, settings: Settings) -> None:
+        self._method, self._kernels = method, (*ENGINE_KERNELS, *method.kernels)
         self.settings, self.began, self._earlier_peak = settings, time.monotonic(), machine.peak_rss()
         self.stopper = Stopper(self.began, settings.time_limit)
         self.ranks = join_ranks(settings.mpi)
         with self.ranks.together():
-            self.cap = budget.choose_cap(settings, bytes_to_load(), self.ranks.on_host)
+            self.cap = budget.choose_cap(settings, bytes_to_load(self._kernels), self.ranks.on_host)
         self.threads = settings.threads or machine.usable_cores(self.ranks.on_cores)
         self._compiler_peak = 0
 
     def load(self) -> None:
         with self.ranks.together():
-            if bytes_to_load():
-                self._compiler_peak = compile_kernels(self.cap)
+            if bytes_to_load(self._kernels):
+                self._compiler_peak = compile_kernels(self._kernels, self.cap)
+        for module in self._kernels:
+            importlib.import_module(module)
 
     def peak_rss(self) -> int:
         """The high-water mark, unless it is from before this run, when it says nothing about the run."""
@@ -72,27 +77,28 @@ class Launch:
     def _fly(self, forecast: Forecast) -> Pilot:
         from hybrid.run.driver import Run, Surroundings
 
-        settings = Settings(strategy="transfer", max_states=self.settings.max_states)
-        problem, held = forecast.problem, machine.rss()
+        settings = Settings(strategy="transfer")
+        method, held = forecast.method, machine.rss()
         cap = min(self.cap, held + _PILOT_ROOM)
-        allowance = budget.divide(problem, settings, cap, held, self.threads, forecast.peak_live)
+        allowance = budget.divide(method, settings, cap, held, self.threads, forecast.peak_live)
         run = Run(forecast, settings, allowance, Surroundings(Ranks(), self.stopper, time.monotonic()))
         run.execute()
         steps = run.journal.steps
-        return Pilot(problem, [s.live_states for s in steps], [s.moves for s in steps], sum(s.seconds for s in steps))
+        live, moves = [s.live_states for s in steps], [s.moves for s in steps]
+        return Pilot(method, live, moves, sum(s.seconds for s in steps), run.transfer.peak_held)
 
-    def forecast(self, problem: Problem, share: float = _PILOT_SHARE, most_moves: float = _PILOT_MOVES) -> Forecast:
+    def forecast(self, share: float = _PILOT_SHARE, most_moves: float = _PILOT_MOVES) -> Forecast:
         with self.ranks.together():
-            forecast = make_forecast(problem, self._fly, share, most_moves)
+            forecast = make_forecast(self._method, self._fly, share, most_moves)
         return self.ranks.gather(forecast)[0]
 
     def allowance(self, forecast: Forecast) -> budget.Allowance:
         """All ranks send their threads' batches together, so all take the fewest threads and the least buffer."""
-        problem, expected = forecast.problem, forecast.peak_live / self.ranks.size
+        method, expected = forecast.method, forecast.peak_live / self.ranks.size
         held = machine.rss()
         room, threads = map(min, zip(*self.ranks.gather((self.cap - held, self.threads)), strict=True))
         with self.ranks.together():
-            allowance = budget.divide(problem, self.settings, held + room, held, threads, expected)
+            allowance = budget.divide(method, self.settings, held + room, held, threads, expected)
         return dataclasses.replace(allowance, cap=self.cap)
 
 
@@ -124,7 +130,8 @@ def free_disk(settings: Settings) -> int:
     return next((shutil.disk_usage(folder).free for folder in folders if os.path.isdir(folder)), 0)
 
 
-def _warn(run: "Run", settings: Settings, ranks: Ranks) -> None:
+def _warn(run: "Run", settings: Settings, ranks: Ranks) -> float:
+    """Gives the time that the run is forecast to take."""
     if run.allowance.threads < (settings.threads or 0):
         log.info("using %d threads: more would not fit the cap, or would find no work", run.allowance.threads)
     outlook = advice.outlook(run.forecast, settings, run.allowance, ranks.size)
@@ -142,12 +149,29 @@ def _warn(run: "Run", settings: Settings, ranks: Ranks) -> None:
             show_size(2 * outlook.checkpoint_bytes),
             show_size(free),
         )
+    if hint := advice.faster_by_spilling(run.forecast, settings, run.allowance, free_disk(settings)):
+        log.info("%s", hint)
+    return outlook.seconds
 
 
-def enumerate_curves(
-    problem: Problem, settings: Settings, save_profile: Callable[[list[Step], RunRecord], None] | None
+def _better_forecast(launch: Launch, run: "Run") -> Forecast:
+    """For advice to a run that has failed: from larger pilots, now that its memory is free, and from its own steps."""
+    forecast, step = run.forecast, run.journal.steps[run.step]
+    with contextlib.suppress(HybridError):
+        thorough = launch.forecast(share=2, most_moves=THOROUGH_MOVES)
+        forecast = max(forecast, thorough, key=lambda option: len(option.pilots))
+    hashed = all(stage.kind == "transfer" for stage in run.journal.stages)
+    return forecast.corrected(step.step, step.live_states) if hashed else forecast
+
+
+def perform(
+    method: Method,
+    settings: Settings,
+    save_profile: Callable[[list[Step], RunRecord], None] | None = None,
+    foresee: Callable[[Forecast, float], None] | None = None,
 ) -> Outcome:
-    launch = Launch(settings)
+    """`foresee` is given the forecast and its time before the counting starts."""
+    launch = Launch(method, settings)
     ranks = launch.ranks
     with _aborting(ranks), contextlib.ExitStack() as stack:
         with ranks.together():
@@ -156,7 +180,7 @@ def enumerate_curves(
                 stack.callback(scratch.close)
         checkpoint = None
         if settings.checkpoint:
-            checkpoint = stack.enter_context(contextlib.closing(Checkpoint(settings.checkpoint, problem, ranks)))
+            checkpoint = stack.enter_context(contextlib.closing(Checkpoint(settings.checkpoint, method, ranks)))
         launch.load()
         from hybrid.run.driver import Run, Surroundings
         from hybrid.storage.store import Store
@@ -167,16 +191,18 @@ def enumerate_curves(
                 store = stack.enter_context(contextlib.closing(Store(scratch, settings.max_disk)))
         stack.enter_context(launch.stopper.listening())
         try:
-            forecast = launch.forecast(problem)
+            forecast = launch.forecast()
         except Stopped:
-            forecast = Forecast(problem)  # the run itself stops at its first pause, and says what to do
+            forecast = Forecast(method)  # the run itself stops at its first pause, and says what to do
         held = machine.rss()
         observer = Observer(settings.progress, save_profile if ranks.rank == 0 else None, ranks.size)
         around = Surroundings(ranks, launch.stopper, launch.began, store, checkpoint, observer.look)
         allowance = launch.allowance(forecast)
         with ranks.together():
             run = Run(forecast, settings, allowance, around)
-        _warn(run, settings, ranks)
+        seconds = _warn(run, settings, ranks)
+        if foresee and not (checkpoint and checkpoint.saved):
+            foresee(forecast, seconds)
         error: HybridError | None = None
         try:
             run.execute()
@@ -185,20 +211,20 @@ def enumerate_curves(
         except budget.CapReached as cause:
             error = cause
         except DoesNotFit as cause:
-            remedy = advice.what_would_fit(forecast, settings, run.allowance, held, ranks.size, store is not None)
+            better = _better_forecast(launch, run)
+            remedy = advice.what_would_fit(better, settings, run.allowance, held, ranks.size, store is not None)
             error = DoesNotFit(f"{cause}: {remedy}")
         except Stopped as cause:
             error = Stopped(f"{cause}: {advice.how_to_go_on(settings)}")
         except HybridError as cause:
             error = cause
         run.journal.peak_rss = max(run.journal.peak_rss, *ranks.gather(launch.peak_rss()))
-        vertices = (run.step - 1) // 2
-        counts = exact_counts(problem, run.ledger.residues(vertices))
+        counts = method.counts(run.ledger.totals, run.step)
         record = run.journal.record(launch.cap, run.allowance.threads, ranks.size)
         if checkpoint and not error:
             record = _keep_result(checkpoint, run, record)
         observer.save(run, record)
-        return Outcome(counts, vertices, record, run.journal.steps, error)
+        return Outcome(counts, record, run.journal.steps, error)
 
 
 def _keep_result(checkpoint: Checkpoint, run: "Run", record: RunRecord) -> RunRecord:

@@ -65,10 +65,10 @@ class Observer:
         fraction = done / max(done + left, 1)
         return Progress(
             run.step,
-            run.problem.steps - 1,
+            run.method.steps - 1,
             run.stage,
             run.journal.live,
-            run.rss,
+            run.lookout.rss,
             run.allowance.cap,
             fraction,
             left * pace,

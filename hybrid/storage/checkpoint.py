@@ -20,8 +20,8 @@ from typing import Any
 import xxhash
 
 from hybrid.errors import InputError, StorageError
+from hybrid.interface.method import Method
 from hybrid.interface.problem import Problem
-from hybrid.series.moduli import moduli_for
 from hybrid.system.ranks import Ranks
 from hybrid.version import VERSION
 
@@ -47,8 +47,9 @@ def _command(problem: dict[str, Any]) -> str:
 class Checkpoint:
     """A folder that this run holds. `saved` is the content of its manifest, if it has one."""
 
-    def __init__(self, folder: Path, problem: Problem, ranks: Ranks) -> None:
-        self.folder, self._problem, self._ranks = folder, problem, ranks
+    def __init__(self, folder: Path, method: Method, ranks: Ranks) -> None:
+        self.folder, self._problem, self._ranks = folder, method.problem, ranks
+        self._moduli = method.moduli
         self._lock: int | None = None
         saved = None
         try:
@@ -211,7 +212,7 @@ class Checkpoint:
             content = {
                 "version": VERSION,
                 "problem": dataclasses.asdict(self._problem),
-                "moduli": [str(modulus) for modulus in moduli_for(self._problem)],
+                "moduli": [str(modulus) for modulus in self._moduli],
                 "generation": generation,
                 "files": [theirs for theirs in ranks.gather(entry) if theirs],
                 **progress(),

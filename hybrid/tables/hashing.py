@@ -6,23 +6,30 @@ without locks. Inserts go in batches: first every home slot is prefetched, then 
 
 from typing import Annotated
 
-from hybrid.interface.records import WEIGHT, Key, Records, key_of, lane_of, mix, record_at
-from hybrid.interface.weights import add
-from hybrid.jit.decorators import inline, kernel
-from hybrid.jit.intrinsics import clear, fetch_add, multiply_high, peek, poke, prefetch, wrapping_multiply
+from hybrid.interface.records import WEIGHT, Key, Records, key_of, lane_of, mix, record_at, term_of
+from hybrid.interface.weights import add, is_number, residue
+from hybrid.jit.decorators import inline, kernel, outline
+from hybrid.jit.intrinsics import clear, fetch_add, multiply_high, peek, poke, prefetch, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at
-from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, LIMIT, PAGES, SALT
+from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, LIMIT, NARROW, PAGES, SALT, WIDE
 from hybrid.tables.pool import Pool, allocate, page_address, release
 from hybrid.tables.slots import (
     FILLED,
     KEY_BYTES,
+    MOVED,
     SLOT_BYTES,
     SLOTS,
+    TERM_AT,
+    TERM_BYTES,
+    TERMS,
+    UNUSED,
     copy_slot,
+    flags,
     layout_of,
-    occupied,
+    narrow_term,
     read_key,
-    write_slot,
+    shorten,
+    write_key,
 )
 
 _BATCH = 48
@@ -30,10 +37,14 @@ _UTMOST_LOAD = 96  # per cent, for a table that finds no pages to grow into
 
 
 class Shards(Struct):
+    """Table number = shard * lanes + lane."""
+
     pool: Pool
     layouts: Words
     lanes: int
-    headers: Words  # shard by shard, lane by lane
+    headers: Words  # table by table, tier by tier
+    pages: Words  # of each table, in both tiers
+    salt: int
     load: int  # per cent full at which a table grows
     growth: int  # its new size, in per cent
     capped: int  # whether `vacancies` applies
@@ -49,8 +60,8 @@ class Inserter(Struct):
 
 
 @inline
-def header_of(shards: Shards, shard: int, lane: int) -> Words:
-    return words_at(address_of(shards.headers) + 8 * HEADER_WORDS * (shard * shards.lanes + lane))
+def header_of(shards: Shards, table: int, tier: int) -> Words:
+    return words_at(address_of(shards.headers) + 8 * HEADER_WORDS * (2 * table + tier))
 
 
 @inline
@@ -63,16 +74,27 @@ def _home(pool: Pool, header: Words, layout: Words, key: Key) -> tuple[int, int]
 
 
 @inline
-def _following(pool: Pool, header: Words, layout: Words, slot: int, number: int) -> tuple[int, int]:
-    if (slot & pool.page_bytes - 1) + layout[SLOT_BYTES] < layout[FILLED]:
-        return slot + layout[SLOT_BYTES], number
-    number = number + 1 if number + 1 < header[PAGES] else 0
-    return page_address(pool, pool.directory[header[FIRST] + number]), number
+def _probe(pool: Pool, header: Words, layout: Words, key: Key, home: tuple[int, int], new: bool) -> int:
+    """The slot that has this key, or else the empty one where it belongs. A key known to be `new` is not looked for."""
+    slot, number = home
+    size = layout[SLOT_BYTES]
+    while True:
+        stop = (slot & -pool.page_bytes) + layout[FILLED]
+        while slot < stop:
+            if not flags(slot):
+                return slot
+            low, high, top = read_key(slot, layout)
+            if not new and not low ^ key[0] | high ^ key[1] | top ^ key[2]:
+                return slot
+            slot += size
+        number = number + 1 if number + 1 < header[PAGES] else 0
+        slot = page_address(pool, pool.directory[header[FIRST] + number])
 
 
-@inline
-def _grow(shards: Shards, header: Words, layout: Words, expected: int) -> bool:
-    """Make room in a table for at least one more state."""
+@outline
+def _grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
+    """Make room in a tier for at least one more state."""
+    header, layout = header_of(shards, table, tier), layout_of(shards.layouts, table % shards.lanes, tier)
     pool, old_first, old_pages = shards.pool, header[FIRST], header[PAGES]
     wanted = max(header[COUNT] * shards.growth // 100, expected, header[COUNT] + 2)
     pages = max(old_pages + 1, 100 * wanted // (shards.load * layout[SLOTS]) + 1)
@@ -82,64 +104,88 @@ def _grow(shards: Shards, header: Words, layout: Words, expected: int) -> bool:
         return header[COUNT] < header[LIMIT]
     if not old_pages:
         # States that come back from a disk are in their old table's order, and would pile up in that order.
-        header[SALT] = mix(header[SALT], first, 1, 0)
+        header[SALT] = mix(header[SALT], first, table, shards.salt)
     header[FIRST], header[PAGES], header[LIMIT] = first, pages, pages * layout[SLOTS] * shards.load // 100
+    shards.pages[table] += pages - old_pages
     for place in range(first, first + pages):
         clear(page_address(pool, pool.directory[place]), pool.page_bytes)
+    size = layout[SLOT_BYTES]
     for place in range(old_first, old_first + old_pages):
         start = page_address(pool, pool.directory[place])
         for index in range(layout[SLOTS]):
-            old = start + index * layout[SLOT_BYTES]
-            if occupied(old):
-                slot, number = _home(pool, header, layout, read_key(old, layout))
-                while occupied(slot):
-                    slot, number = _following(pool, header, layout, slot, number)
-                copy_slot(slot, old, layout)
+            old = start + index * size
+            if flags(old):
+                key = read_key(old, layout)
+                copy_slot(_probe(pool, header, layout, key, _home(pool, header, layout, key), True), old, size)
         release(pool, pool.directory[place])
     return True
 
 
 @inline
-def _probe(pool: Pool, header: Words, layout: Words, key: Key, slot: int, number: int) -> int:
-    """The slot that has this key, or else the empty one where it belongs."""
-    while True:
-        low, high, top = read_key(slot, layout)
-        if min((low ^ key[0] | high ^ key[1] | top ^ key[2]) != 0, low != 0) == 0:
-            return slot
-        slot, number = _following(pool, header, layout, slot, number)
+def _add_narrow(slot: int, layout: Words, record: Words, columns: int) -> bool:
+    """Add a record to its narrow slot, unless that has moved or the sum would not fit."""
+    at, unused = slot + layout[TERM_AT] + term_of(record) * layout[TERM_BYTES], layout[UNUSED]
+    word = peek(at)
+    total = wrapping_add(word >> unused, record[WEIGHT])
+    if flags(slot) & MOVED or total << unused >> unused != total or not is_number(record, columns, 4):
+        return False
+    poke(at, wrapping_add(word, record[WEIGHT] << unused))
+    return True
+
+
+@outline
+def _add_wide(shards: Shards, table: int, narrow: int, record: Words, columns: int) -> bool:
+    """Add a record to its wide slot, and first move the narrow one's terms there. False if there is no room."""
+    header, layout = header_of(shards, table, WIDE), layout_of(shards.layouts, lane_of(record), WIDE)
+    moving, key = not flags(narrow) & MOVED, shorten(key_of(record))
+    if moving and header[COUNT] >= header[LIMIT] and not _grow(shards, table, WIDE, 0):
+        return False
+    slot = _probe(shards.pool, header, layout, key, _home(shards.pool, header, layout, key), moving)
+    terms = slot + layout[KEY_BYTES]
+    if moving:
+        write_key(slot, layout, key)
+        for term in range(layout[TERMS]):
+            number = narrow_term(narrow, layout_of(shards.layouts, lane_of(record), NARROW), term)
+            for column in range(columns):
+                poke(terms + 8 * (term * columns + column), residue(number, column))
+        poke(narrow, peek(narrow) | MOVED)
+        header[COUNT] += 1
+    for column in range(columns):
+        at = terms + 8 * (term_of(record) * columns + column)
+        poke(at, add(peek(at), record[WEIGHT + column], column))
+    return True
 
 
 @kernel
 def insert(shards: Shards, inserter: Inserter, records: Records, start: int, stop: int, shard: int) -> int:
     """Add a range of one shard's records to the tables. Gives the first one that found no room, or `stop`."""
-    pool, columns, homes = shards.pool, records.columns, inserter.homes
+    pool, columns, homes, first_table = shards.pool, records.columns, inserter.homes, shard * shards.lanes
     while start < stop:
         batch = min(_BATCH, stop - start)
         for index in range(batch):
             record = record_at(records, start + index)
-            header = header_of(shards, shard, lane_of(record))
-            slot, number = _home(pool, header, layout_of(shards.layouts, lane_of(record)), key_of(record))
+            header = header_of(shards, first_table + lane_of(record), NARROW)
+            layout = layout_of(shards.layouts, lane_of(record), NARROW)
+            slot, number = _home(pool, header, layout, shorten(key_of(record)))
             homes[2 * index], homes[2 * index + 1] = slot, number
             prefetch(slot)
             prefetch(slot + 64)
         for index in range(batch):
             record = record_at(records, start)
-            header, layout = header_of(shards, shard, lane_of(record)), layout_of(shards.layouts, lane_of(record))
+            table, key = first_table + lane_of(record), shorten(key_of(record))
+            header, layout = header_of(shards, table, NARROW), layout_of(shards.layouts, lane_of(record), NARROW)
             if header[COUNT] >= header[LIMIT]:
-                if not _grow(shards, header, layout, inserter.expected):
+                if not _grow(shards, table, NARROW, inserter.expected):
                     return start
                 break  # the batch's homes have moved
-            slot = _probe(pool, header, layout, key_of(record), homes[2 * index], homes[2 * index + 1])
-            if occupied(slot):
-                weight = slot + layout[KEY_BYTES]
-                poke(weight, add(peek(weight), record[WEIGHT], 0))
-                for column in range(1, columns):
-                    poke(weight + 8 * column, add(peek(weight + 8 * column), record[WEIGHT + column], column))
-            elif shards.capped and fetch_add(address_of(shards.vacancies), -1) <= 0:
-                return start
-            else:
-                write_slot(slot, layout, key_of(record), record, columns)
+            slot = _probe(pool, header, layout, key, (homes[2 * index], homes[2 * index + 1]), False)
+            if not flags(slot):
+                if shards.capped and fetch_add(address_of(shards.vacancies), -1) <= 0:
+                    return start
+                write_key(slot, layout, key)
                 header[COUNT] += 1
                 inserter.added += 1
+            if not _add_narrow(slot, layout, record, columns) and not _add_wide(shards, table, slot, record, columns):
+                return start
             start += 1
     return stop

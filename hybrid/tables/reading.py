@@ -1,24 +1,24 @@
 """Reading tables: their pages are listed, and then expanded or copied out, each freed as soon as it is done.
 
-An *entry* of such a list is a page with its lane in the high half, or DONE. A state's slot is emptied once its
-children are made, so at every pause the listed pages hold exactly the states that are still to be expanded.
+An *entry* of such a list is a page with its lane, tier and shard in the high half, or DONE. A state's slot is emptied
+once its children are made, so at every pause the listed pages hold exactly the states that are still to be expanded.
 """
 
 from typing import Annotated
 
-from hybrid.interface.records import WEIGHT, Records, lane_of, record_at, set_key, unpack
+from hybrid.interface.records import LATER, WEIGHT, Desk, Records, lane_of, record_at, term_of
 from hybrid.interface.weights import add
 from hybrid.jit.decorators import inline, kernel
-from hybrid.jit.intrinsics import exchange, fetch_add, observe, poke
+from hybrid.jit.intrinsics import call, exchange, fetch_add, observe, poke_byte, wrapping_add
 from hybrid.jit.structs import Struct, Words, address_of, words_at
-from hybrid.methods.arches.moves import Mover, make_children_somehow
-from hybrid.tables.hashing import Shards
-from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, LIMIT, PAGES
+from hybrid.tables.hashing import Shards, header_of
+from hybrid.tables.headers import COUNT, FIRST, LIMIT, NARROW, PAGES
 from hybrid.tables.pool import page_address, release
-from hybrid.tables.slots import SLOT_BYTES, SLOTS, layout_of, occupied, read_key, read_weight
+from hybrid.tables.slots import LEDGER_ROW, OCCUPIED, SLOT_BYTES, SLOTS, TERMS, flags, layout_of, read_state
 
 DONE = -1
 PAGE_MASK = 0xFFFFFFFF
+SLOT_BITS = 16  # a place in a frame is an entry's index and, in this many bits, a slot's
 
 
 class Frame(Struct):
@@ -35,12 +35,19 @@ class Frame(Struct):
 class Tally(Struct):
     """One thread's counts."""
 
-    sent: Words  # the ledger, by lane and column
+    sent: Words  # the ledger, by lane, term and column
     read: Words
-    found: Words  # the start state's weights, by vertices, tangencies and column
-    found_row: int
-    states: int
+    found: Words  # the method's totals, by column
+    taken: int  # slots emptied
+    states: int  # expanded: those whose weights did not cancel
     moves: int
+    strays: int  # records with a term that their lane does not have
+
+
+@inline
+def _home_of(entry: int) -> tuple[int, int, int]:
+    """The lane, tier and shard."""
+    return entry >> 32 & 0xFFFF, entry >> 48 & 1, entry >> 49
 
 
 @kernel
@@ -48,68 +55,82 @@ def list_pages(shards: Shards, tables: int, count: int, frame: Frame, detach: in
     """List in `frame` the pages of the tables whose numbers are at the address `tables`."""
     for index in range(count):
         table = words_at(tables)[index]
-        header = words_at(address_of(shards.headers) + 8 * HEADER_WORDS * table)
-        for place in range(header[FIRST], header[FIRST] + header[PAGES]):
-            frame.entries[frame.length] = shards.pool.directory[place] | table % shards.lanes << 32
-            frame.length += 1
-        frame.states += header[COUNT]
-        if detach:
-            header[FIRST] = header[PAGES] = header[COUNT] = header[LIMIT] = 0
+        if not shards.pages[table]:
+            continue
+        frame.states += header_of(shards, table, NARROW)[COUNT]
+        for tier in range(2):
+            header, home = (
+                header_of(shards, table, tier),
+                table % shards.lanes | tier << 16 | table // shards.lanes << 17,
+            )
+            for place in range(header[FIRST], header[FIRST] + header[PAGES]):
+                frame.entries[frame.length] = shards.pool.directory[place] | home << 32
+                frame.length += 1
+            if detach:
+                shards.pages[table] = header[FIRST] = header[PAGES] = header[COUNT] = header[LIMIT] = 0
 
 
 @inline
-def _credit(account: Words, row: int, weights: Words, at: int, columns: int) -> None:
-    account[row * columns] = add(account[row * columns], weights[at], 0)
+def _credit(account: Words, row: int, record: Words, columns: int) -> None:
+    account[row * columns] = wrapping_add(account[row * columns], record[WEIGHT])
     for column in range(1, columns):
-        account[row * columns + column] = add(account[row * columns + column], weights[at + column], column)
+        account[row * columns + column] = add(account[row * columns + column], record[WEIGHT + column], column)
 
 
 @inline
-def _expand_page(shards: Shards, frame: Frame, entry: int, mover: Mover, tally: Tally, limit: int) -> bool:
-    """Expand a page's states until `mover.out` would pass `limit`. True if none is left."""
-    lane, out, finished = entry >> 32, mover.out, True
-    layout, start = layout_of(shards.layouts, lane), page_address(shards.pool, entry & PAGE_MASK)
-    vertices, arches, columns = mover.lane_vertices[lane], mover.lane_arches[lane], mover.columns
+def _expand_page(shards: Shards, frame: Frame, entry: int, desk: Desk, tally: Tally, limit: int) -> bool:
+    """Expand a page's states until `desk.out` would pass `limit`. True if none is left."""
+    home, parent, out, finished, emptied = _home_of(entry), desk.parent, desk.out, desk.finished, True
+    layout, start = layout_of(shards.layouts, home[0], home[1]), page_address(shards.pool, entry & PAGE_MASK)
     for index in range(layout[SLOTS]):
         slot = start + index * layout[SLOT_BYTES]
-        if not occupied(slot):
+        if flags(slot) != OCCUPIED:
             continue
         if observe(address_of(frame.halt)):
             return False
-        code, tangencies = unpack(read_key(slot, layout), arches, mover.mark_bits)
-        read_weight(slot, layout, columns, mover.weight, 0)
-        before = out.count
-        moves = make_children_somehow(mover, code, arches, (vertices - tangencies, tangencies))
-        if moves < 0 and mover.wanted < mover.want_limit:
-            finished = False
-            continue
+        parent.count, finished.count, before = read_state(slot, layout, home, parent, 0), 0, out.count
+        moves = call(desk.kernel, desk.context) if parent.count else 0
         if moves < 0 or (out.count > limit and before):
-            out.count = before
+            out.count, emptied = before, False
+            if moves == LATER:
+                continue
             exchange(address_of(frame.halt), 1)
             return False
-        poke(slot, 0)
-        tally.states += 1
+        poke_byte(slot, 0)
+        tally.taken += 1
+        tally.states += parent.count > 0
         tally.moves += moves
-        _credit(tally.read, lane, mover.weight, 0, columns)
-        if not arches:
-            _credit(tally.found, vertices * tally.found_row + tangencies, mover.weight, 0, columns)
-    return finished
+        for at in range(parent.count):
+            _credit(tally.read, layout[LEDGER_ROW] + term_of(record_at(parent, at)), record_at(parent, at), out.columns)
+        for at in range(finished.count):
+            _credit(tally.found, term_of(record_at(finished, at)), record_at(finished, at), out.columns)
+    return emptied
 
 
 @kernel
-def expand(shards: Shards, frame: Frame, mover: Mover, tally: Tally, limit: int) -> None:
+def expand(shards: Shards, frame: Frame, desk: Desk, tally: Tally, limit: int) -> None:
     """Claim pages and expand their states, until the frame is through or a thread's `out` is full."""
     while not observe(address_of(frame.halt)):
         index = fetch_add(address_of(frame.cursor), 1)
         if index >= frame.length:
             break
         entry = frame.entries[index]
-        if entry != DONE and _expand_page(shards, frame, entry, mover, tally, limit):
+        if entry != DONE and _expand_page(shards, frame, entry, desk, tally, limit):
             release(shards.pool, entry & PAGE_MASK)
             frame.entries[index] = DONE
-    for index in range(mover.out.count):
-        record = record_at(mover.out, index)
-        _credit(tally.sent, lane_of(record), record, WEIGHT, mover.columns)
+
+
+@kernel
+def post(shards: Shards, out: Records, tally: Tally) -> None:
+    """Enter new records in the ledger. If one has no place in its lane, none goes any further."""
+    for index in range(out.count):
+        record = record_at(out, index)
+        layout = layout_of(shards.layouts, lane_of(record), NARROW)
+        if lane_of(record) >= shards.lanes or term_of(record) >= layout[TERMS]:
+            tally.strays += 1
+            out.count = 0
+            return
+        _credit(tally.sent, layout[LEDGER_ROW] + term_of(record), record, out.columns)
 
 
 @kernel
@@ -130,26 +151,30 @@ def discard(shards: Shards, frame: Frame) -> None:
 
 
 @kernel
-def copy_out(shards: Shards, frame: Frame, start: int, out: Records, most: int, consume: int) -> int:
-    """Fill `out` from whole pages of one lane, from entry `start` on, and give the entry to go on from."""
-    count, lane, columns = 0, -1, out.columns
-    while start < frame.length:
-        entry = frame.entries[start]
+def copy_out(shards: Shards, frame: Frame, place: int, out: Records, most: int, consume: int) -> int:
+    """Fill `out` with whole states of one lane, from a place in the frame on, and give the place to go on from."""
+    number, index = place >> SLOT_BITS, place & ~(-1 << SLOT_BITS)
+    count, states, lane = 0, 0, -1
+    while number < frame.length:
+        entry = frame.entries[number]
         if entry != DONE:
-            layout = layout_of(shards.layouts, entry >> 32)
-            if count and (entry >> 32 != lane or count + layout[SLOTS] > most):
+            home, page = _home_of(entry), page_address(shards.pool, entry & PAGE_MASK)
+            if count and home[0] != lane:
                 break
-            lane, page = entry >> 32, page_address(shards.pool, entry & PAGE_MASK)
-            for index in range(layout[SLOTS]):
-                slot, record = page + index * layout[SLOT_BYTES], record_at(out, count)
-                set_key(record, read_key(slot, layout), lane)
-                read_weight(slot, layout, columns, record, WEIGHT)
-                count += occupied(slot)
+            lane, layout = home[0], layout_of(shards.layouts, home[0], home[1])
+            while index < layout[SLOTS] and count + layout[TERMS] <= most:
+                slot = page + index * layout[SLOT_BYTES]
+                live = flags(slot) == OCCUPIED
+                count += live * (read_state(slot, layout, home, out, count) - count)
+                states += live
+                index += 1
+            if index < layout[SLOTS]:
+                break
             if consume:
                 release(shards.pool, entry & PAGE_MASK)
-                frame.entries[start] = DONE
-        start += 1
+                frame.entries[number] = DONE
+        number, index = number + 1, 0
     out.count = count
     if consume:
-        frame.states -= count
-    return start
+        frame.states -= states
+    return number << SLOT_BITS | index

@@ -4,10 +4,11 @@ from typing import Annotated
 
 from hybrid.interface.records import BUCKET_SHIFT, TAG, WEIGHT, Records, key_of, mix, record_at
 from hybrid.jit.decorators import kernel
-from hybrid.jit.intrinsics import fetch_add, multiply_high
+from hybrid.jit.intrinsics import fetch_add, multiply_high, shift_right
 from hybrid.jit.structs import Struct, Words, address_of
 from hybrid.tables.hashing import Inserter, Shards, insert
 from hybrid.tables.headers import SHARDS
+from hybrid.tables.slots import shard_of
 
 # Salts. Deeper splits of a shard on disk count on from BY_PART.
 BY_SHARD, BY_RANK, BY_PART = 0, 1, 2
@@ -36,13 +37,13 @@ class Delivery(Struct):
 def route(source: Records, target: Buckets, buckets: int, salt: int) -> None:
     """Move all of `source` to `target`, by counting sort."""
     starts, stops, columns, records = target.starts, target.stops, source.columns, target.records
-    salt = mix(salt, 0, 0, 0)
+    by_shard, salt = salt == BY_SHARD, mix(salt, 0, 0, 0)
     for bucket in range(buckets):
         stops[bucket] = 0
     for index in range(source.count):
         record = record_at(source, index)
         low, high, top = key_of(record)
-        bucket = multiply_high(mix(low, high, top, salt), buckets)
+        bucket = shard_of((low, high, top)) if by_shard else multiply_high(mix(low, high, top, salt), buckets)
         record[TAG] = record[TAG] & ~(-1 << BUCKET_SHIFT) | bucket << BUCKET_SHIFT
         stops[bucket] += 1
     total = 0
@@ -52,7 +53,7 @@ def route(source: Records, target: Buckets, buckets: int, salt: int) -> None:
         total += size
     for index in range(source.count):
         record = record_at(source, index)
-        bucket = record[TAG] >> BUCKET_SHIFT
+        bucket = shift_right(record[TAG], BUCKET_SHIFT)
         copy = record_at(records, stops[bucket])
         stops[bucket] += 1
         for word in range(WEIGHT + 1):

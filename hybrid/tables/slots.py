@@ -1,68 +1,128 @@
-"""Slots: a state as it lies in a page, with a key of only as many bytes as its lane needs, then its weight."""
+"""Slots: a state as it lies in a page, in as few bytes as its lane needs.
 
-from hybrid.interface.records import WEIGHT, Key
+    two flags and the key, less its six lowest bits | the terms of the weight
+
+Those six bits follow from the shard and the rest of the key. In a *narrow* slot a term is one small signed number,
+whatever the moduli. When a term outgrows that, the slot is flagged as MOVED, and the state lives on in a *wide* slot
+of the same table, which has a word for every residue.
+"""
+
+from hybrid.interface.method import Lane
+from hybrid.interface.records import WEIGHT, Key, Records, record_at, set_key
+from hybrid.interface.weights import set_number
 from hybrid.jit.decorators import inline
-from hybrid.jit.intrinsics import peek, poke
+from hybrid.jit.intrinsics import peek, peek_byte, poke, shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Words, address_of, words_at
+from hybrid.tables.headers import FLAG_BITS, SHARD_BITS, SHARDS, slot_bytes, slot_form
 
-# A lane's layout. FILLED is the part of a page that whole slots fill; the masks pick the key out of three words.
+OCCUPIED, MOVED = 1, 2
+_SAVED = SHARD_BITS - FLAG_BITS
+# The layout of a lane's tier. FILLED is the part of a page that whole slots fill, and the masks pick the key out of
+# three words. A narrow term is the top of the word at TERM_AT, and leaves UNUSED bits of it to what comes before.
 KEY_BYTES, SLOT_BYTES, SLOTS, FILLED, LOW_MASK, HIGH_MASK, TOP_MASK = range(7)
-LAYOUT_WORDS = 8
+TERMS, TERM_BYTES, TERM_AT, UNUSED, FULL_KEY_BYTES, LEDGER_ROW = range(7, 13)
+LAYOUT_WORDS = 16
 
 
-def new_layout(key_bytes: int, columns: int, page_bytes: int) -> list[int]:
-    slot_bytes = key_bytes + 8 * columns
-    slots = page_bytes // slot_bytes
+def new_layout(lane: Lane, tier: int, columns: int, page_bytes: int, ledger_row: int) -> list[int]:
+    (key_bytes, term_bytes), size = slot_form(lane, tier, columns), slot_bytes(lane, tier, columns)
+    slots = page_bytes // size
     masks = [-1 if left >= 8 else 256 ** max(left, 0) - 1 for left in (key_bytes, key_bytes - 8, key_bytes - 16)]
-    return [key_bytes, slot_bytes, slots, slots * slot_bytes, *masks, 0]
+    masks[0] &= ~MOVED
+    terms = [lane.terms, term_bytes, key_bytes + term_bytes - 8, 64 - 8 * term_bytes]
+    return [key_bytes, size, slots, slots * size, *masks, *terms, (lane.key_bits + 7) // 8, ledger_row, 0, 0, 0]
 
 
 @inline
-def layout_of(layouts: Words, lane: int) -> Words:
-    return words_at(address_of(layouts) + 8 * LAYOUT_WORDS * lane)
+def layout_of(layouts: Words, lane: int, tier: int) -> Words:
+    return words_at(address_of(layouts) + 8 * LAYOUT_WORDS * (2 * lane + tier))
 
 
 @inline
-def occupied(slot: int) -> bool:
-    return peek(slot) & 0xFF != 0
+def flags(slot: int) -> int:
+    return peek_byte(slot) & (OCCUPIED | MOVED)
+
+
+@inline
+def _scramble(key: Key) -> int:
+    """Six bits that depend on all of a key but its lowest six."""
+    rest = wrapping_add(shift_right(key[0], SHARD_BITS), wrapping_multiply(key[1] ^ key[2] << 31, 0x5851F42D4C957F2D))
+    return shift_right(wrapping_multiply(rest, 0x61C8864680B583EB), 64 - SHARD_BITS)
+
+
+@inline
+def shard_of(key: Key) -> int:
+    return (key[0] ^ _scramble(key)) & SHARDS - 1
+
+
+@inline
+def shorten(key: Key) -> Key:
+    """A key as a slot has it."""
+    low = shift_right(key[0], SHARD_BITS) << FLAG_BITS | key[1] << 64 - _SAVED | OCCUPIED
+    return low, shift_right(key[1], _SAVED) | key[2] << 64 - _SAVED, key[2] >> _SAVED
+
+
+@inline
+def _lengthen(short: Key, shard: int) -> Key:
+    low = shift_right(short[0], FLAG_BITS) << SHARD_BITS
+    high = short[1] << _SAVED | shift_right(short[0], 64 - _SAVED)
+    top = short[2] << _SAVED | shift_right(short[1], 64 - _SAVED)
+    return low | shard ^ _scramble((low, high, top)), high, top
 
 
 @inline
 def read_key(slot: int, layout: Words) -> Key:
-    top = peek(slot + 16) & layout[TOP_MASK] if layout[TOP_MASK] else 0
-    return peek(slot) & layout[LOW_MASK], peek(slot + 8) & layout[HIGH_MASK], top
+    if not layout[HIGH_MASK]:
+        return peek(slot) & layout[LOW_MASK], 0, 0
+    return peek(slot) & layout[LOW_MASK], peek(slot + 8) & layout[HIGH_MASK], peek(slot + 16) & layout[TOP_MASK]
 
 
 @inline
 def write_key(slot: int, layout: Words, key: Key) -> None:
-    """This overruns the key by up to 7 bytes, so the weight is written afterwards."""
-    poke(slot + 8 * (layout[KEY_BYTES] > 8), key[1])
+    """Into an empty slot. The last word that is written ends where the key does, so that the next slot is spared."""
     poke(slot, key[0])
-    if layout[TOP_MASK]:
-        poke(slot + 16, key[2])
+    extra, below, above = layout[KEY_BYTES] - 8, key[0], key[1]
+    if extra > 8:
+        poke(slot + 8, key[1])
+        extra, below, above = extra - 8, key[1], key[2]
+    if extra > 0:
+        below = shift_right(shift_right(below, 4 * extra), 4 * extra)
+        poke(slot + layout[KEY_BYTES] - 8, below | above << 64 - 8 * extra)
 
 
 @inline
-def copy_slot(target: int, source: int, layout: Words) -> None:
-    last = layout[SLOT_BYTES] - 8
+def copy_slot(target: int, source: int, size: int) -> None:
     poke(target, peek(source))
     offset = 8
-    while offset < last:
+    while offset < size - 8:
         poke(target + offset, peek(source + offset))
         offset += 8
-    poke(target + last, peek(source + last))
+    poke(target + size - 8, peek(source + size - 8))
 
 
 @inline
-def read_weight(slot: int, layout: Words, columns: int, target: Words, at: int) -> None:
-    target[at] = peek(slot + layout[KEY_BYTES])
-    for column in range(1, columns):
-        target[at + column] = peek(slot + layout[KEY_BYTES] + 8 * column)
+def narrow_term(slot: int, layout: Words, term: int) -> int:
+    return peek(slot + layout[TERM_AT] + term * layout[TERM_BYTES]) >> layout[UNUSED]
 
 
 @inline
-def write_slot(slot: int, layout: Words, key: Key, record: Words, columns: int) -> None:
-    write_key(slot, layout, key)
-    poke(slot + layout[KEY_BYTES], record[WEIGHT])
-    for column in range(1, columns):
-        poke(slot + layout[KEY_BYTES] + 8 * column, record[WEIGHT + column])
+def read_state(slot: int, layout: Words, home: tuple[int, int, int], out: Records, count: int) -> int:
+    """Write a record for each term that is not zero from `count` on, and give the new count.
+
+    `home` is the slot's lane, tier and shard.
+    """
+    lane, wide, shard = home
+    key, columns = _lengthen(read_key(slot, layout), shard), out.columns
+    for term in range(layout[TERMS]):
+        record = record_at(out, count)
+        if wide:
+            nonzero, at = 0, slot + layout[KEY_BYTES] + term * layout[TERM_BYTES]
+            for column in range(columns):
+                record[WEIGHT + column] = peek(at + 8 * column)
+                nonzero |= record[WEIGHT + column]
+        else:
+            nonzero = narrow_term(slot, layout, term)
+            set_number(record, nonzero, columns)
+        set_key(record, key, lane, term)
+        count += nonzero != 0
+    return count

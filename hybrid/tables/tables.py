@@ -1,17 +1,18 @@
 """All the states that a process holds in RAM, as Python sees them."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hybrid.interface.problem import BLOCK_RECORDS, Problem
+from hybrid.interface.method import BLOCK_RECORDS, Lane
 from hybrid.interface.records import Records
 from hybrid.jit.structs import Words
 from hybrid.system.mapping import Mappings
 from hybrid.tables.hashing import Shards
-from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, PAGES, SALT, SHARDS
+from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, NARROW, PAGES, SHARDS, WIDE
 from hybrid.tables.pool import BOOKKEEPING_BYTES, Pool
-from hybrid.tables.reading import Frame, copy_out, list_pages
+from hybrid.tables.reading import SLOT_BITS, Frame, copy_out, list_pages
 from hybrid.tables.slots import new_layout
 
 
@@ -19,7 +20,7 @@ class Tables:
     """The hash tables, and the frames that were detached from them. Table number = shard * lanes + lane."""
 
     def __init__(
-        self, problem: Problem, columns: int, size: int, page_bytes: int, salt: int, mappings: Mappings
+        self, lanes: Sequence[Lane], columns: int, size: int, page_bytes: int, salt: int, mappings: Mappings
     ) -> None:
         pages = min(size // (page_bytes + BOOKKEEPING_BYTES), 1 << 30)
         memory = mappings.zeros(((pages + 2) * page_bytes,), np.uint8, huge_pages=True)
@@ -31,13 +32,24 @@ class Tables:
             free_list=mappings.zeros((pages,), np.uint32),
             limit=pages,
         )
-        self.lanes = len(problem.lanes)
-        self.lane_steps = np.array(problem.lane_steps)
-        layouts = np.array([new_layout(width, columns, page_bytes) for width in problem.key_bytes], np.int64)
-        headers = mappings.zeros((SHARDS * self.lanes, HEADER_WORDS), np.int64)
-        headers[:, SALT] = salt
-        self.counts, self.pages = headers[:, COUNT], headers[:, PAGES]
-        self.shards = Shards(pool=self.pool, layouts=layouts, lanes=self.lanes, headers=headers)
+        self.lanes = len(lanes)
+        self.lane_steps = np.array([lane.step for lane in lanes])
+        self.ledger_rows = list(itertools.accumulate((lane.terms for lane in lanes), initial=0))  # each lane's first
+        layouts = [
+            new_layout(lane, tier, columns, page_bytes, row)
+            for lane, row in zip(lanes, self.ledger_rows, strict=False)
+            for tier in (NARROW, WIDE)
+        ]
+        headers = mappings.zeros((2 * SHARDS * self.lanes, HEADER_WORDS), np.int64)
+        self.counts, self.pages = headers[NARROW::2, COUNT], mappings.zeros((SHARDS * self.lanes,), np.int64)
+        self.shards = Shards(
+            pool=self.pool,
+            layouts=np.array(layouts, np.int64),
+            lanes=self.lanes,
+            headers=headers,
+            pages=self.pages,
+            salt=salt,
+        )
         self.states = 0  # in tables and frames
         self.frames: list[Frame] = []
 
@@ -81,9 +93,9 @@ class Tables:
 
     def contents(self, frame: Frame, out: Records, consume: bool) -> Iterator[Records]:
         """Fill `out` again and again with a block's worth of a frame's states, all of one lane."""
-        start = frame.start
-        while start < frame.length:
-            start = copy_out(self.shards, frame, start, out, BLOCK_RECORDS, consume)
+        place = frame.start << SLOT_BITS
+        while place >> SLOT_BITS < frame.length:
+            place = copy_out(self.shards, frame, place, out, BLOCK_RECORDS, consume)
             if out.count:
                 yield out
         out.count = 0
@@ -94,11 +106,11 @@ class Tables:
         if not pool.directory_short:
             return False
         used = 0
-        tables = np.flatnonzero(self.pages)
-        for table in tables[np.argsort(headers[tables, FIRST])].tolist():
-            first, pages = headers.item(table, FIRST), headers.item(table, PAGES)
+        tiers = np.flatnonzero(headers[:, PAGES])
+        for tier in tiers[np.argsort(headers[tiers, FIRST])].tolist():
+            first, pages = headers.item(tier, FIRST), headers.item(tier, PAGES)
             pool.directory[used : used + pages] = pool.directory[first : first + pages]
-            headers[table, FIRST] = used
+            headers[tier, FIRST] = used
             used += pages
         pool.directory_used, pool.directory_short = used, 0
         return True

@@ -12,12 +12,12 @@ from typing import Any
 from hybrid.errors import DoesNotFit, HybridError, InputError, Stopped
 from hybrid.files.reading import Text, json_document
 from hybrid.files.results import result_from
-from hybrid.jit.loading import compile_kernels
 from hybrid.results.counts import Result
 from hybrid.results.reports import Stage, Step
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.settings import Options, Settings, read_options
 from hybrid.system.sizes import parse_duration, parse_size, show_size
+from hybrid.tasks.jobs import compile_methods, method_for
 
 log = logging.getLogger("hybrid")
 
@@ -136,11 +136,12 @@ def compare(
     if unknown := sorted(set(options) - {*_SHARED, "max_disk", "check"}):
         raise InputError(f"compare takes no option {unknown[0]!r}: it takes {', '.join(_SHARED)}, max_disk and check")
     settings = read_options(Options(**options))  # type: ignore[typeddict-item]
-    order = settings.problem("count", p).order
+    problem = method_for(settings, "count", p).problem
+    order = problem.order
     given = [] if memory is None else [memory] if isinstance(memory, str | int) else memory
     caps: list[int | None] = [*sorted({parse_size(size, "--memory") for size in given})]
     seconds = None if timeout is None else parse_duration(timeout, "--timeout")
-    compile_kernels(caps[-1] if caps else None)
+    compile_methods([problem.method], caps[-1] if caps else None)
     outcomes = [_run(order, strategy, cap, settings, seconds) for cap in caps or [None] for strategy in _STRATEGIES]
     series = [result.series["G"] for _, result in outcomes if result]
     if all(run.status == "failed" for run, _ in outcomes):

@@ -9,6 +9,7 @@ from hybrid.interface.forecast import Forecast
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.run.launch import Launch
 from hybrid.settings import read_options
+from hybrid.tasks.jobs import method_for
 
 MOST_TRACED, MOST_TRACED_WITH_TANGENCIES = 12, 8  # some tens of thousands of states
 
@@ -26,13 +27,14 @@ class Trace(Tabular):
     order: int
     reduce: str
     steps: list[list[TracedState]]
+    method: str = "arches"
 
     def to_dict(self) -> dict[str, Any]:
         steps = [
             {"step": step, "states": [{**state._asdict(), "weight": str(state.weight)} for state in states]}
             for step, states in enumerate(self.steps)
         ]
-        return {**envelope("trace"), "order": self.order, "reduce": self.reduce, "steps": steps}
+        return {**envelope("trace"), "order": self.order, "reduce": self.reduce, "method": self.method, "steps": steps}
 
     def _rows(self) -> Rows:
         return [
@@ -53,29 +55,29 @@ def _no_room() -> NoReturn:
     raise DoesNotFit("the trace does not fit in memory: trace a lower order")
 
 
-def trace(p: int, *, reduce: str = "full", tangencies: int = 0) -> Trace:
+def trace(p: int, *, reduce: str | None = None, tangencies: int = 0, method: str | None = None) -> Trace:
     """The states and weights at each step of the run to order `p`."""
-    settings = read_options({"reduce": reduce, "strategy": "transfer", "threads": 1})
-    problem = settings.problem("curves", p, tangencies)
+    settings = read_options({"method": method, "reduce": reduce, "strategy": "transfer", "threads": 1})
+    chosen = method_for(settings, "curves", p, tangencies)
+    problem = chosen.problem
     most = MOST_TRACED_WITH_TANGENCIES if problem.tangencies else MOST_TRACED
     if problem.order > most:
         raise InputError(f"order {p} has too many states to list: trace {most} or less, or use `hybrid profile`")
-    launch = Launch(settings)
+    launch = Launch(chosen, settings)
     launch.load()
     from hybrid.interface.records import WEIGHT
-    from hybrid.methods.arches.notation import describe
     from hybrid.transfer import Transfer
 
     steps = []
     with contextlib.closing(
-        Transfer(problem, launch.allowance(Forecast(problem)), launch.ranks, _no_room, 0)
+        Transfer(chosen, launch.allowance(Forecast(chosen)), launch.ranks, _no_room, 0)
     ) as transfer:
         worker = transfer.workers[0]
         transfer.start()
-        for step in range(problem.steps):
+        for step in range(chosen.steps):
             frame = transfer.take(transfer.tables.of_step(step))
             states = [
-                TracedState(*describe(worker.mover, records, index), records.rows.item(index, WEIGHT))
+                TracedState(*transfer.rules.describe(worker.desk, records, index), records.rows.item(index, WEIGHT))
                 for records in transfer.tables.contents(frame, worker.out, consume=False)
                 for index in range(records.count)
             ]
@@ -83,4 +85,4 @@ def trace(p: int, *, reduce: str = "full", tangencies: int = 0) -> Trace:
             while frame.states:
                 transfer.round(frame)
             launch.ranks.raise_any(transfer.failure)
-    return Trace(problem.order, reduce, steps)
+    return Trace(problem.order, problem.reduce, steps, problem.method)

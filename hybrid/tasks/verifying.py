@@ -12,6 +12,7 @@ from hybrid.results.loops import LinksResult, LoopTanglesResult, column_parts
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.settings import Options, PathLike, read_options, whole_number
 from hybrid.tasks.counting import count, curves, tangles
+from hybrid.tasks.jobs import method_for
 from hybrid.tasks.references import Known, Series, derived, known_terms, odd_prime, sigma2_by_rootings, sums_over_loops
 
 DEFAULT_ORDER = 18
@@ -151,7 +152,7 @@ def verify(
         )
     results = [source] if source else []
     if source is None:
-        order = settings.problem("count", order).order
+        order = method_for(settings, "count", order).problem.order
         results = [count(order, **options), curves(order * 2 // 3, **options), tangles(max(order - 4, 0), **options)]
     found = {name: dict(enumerate(terms)) for result in results for name, terms in result.series.items()}
     if series is not None:

@@ -4,6 +4,7 @@ import collections
 
 import numba
 import oracle
+from hybrid.methods.arches.setup import new_memo, new_mover, new_records
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -11,7 +12,6 @@ from hybrid.interface.problem import MAX_ORDER, Problem
 from hybrid.interface.records import pack, unpack
 from hybrid.interface.weights import add, multiply
 from hybrid.methods.arches.moves import make_children
-from hybrid.methods.arches.setup import new_memo, new_mover, new_records
 from hybrid.methods.arches.state import HEAD, TAIL, State, decode
 from hybrid.methods.arches.symmetry import AS_DRAWN, FIRST_ROUTE, SECOND_ROUTE, encode
 from hybrid.series.moduli import MODULI

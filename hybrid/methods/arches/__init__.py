@@ -1,1 +1,1 @@
-"""The problem: states, keys, moves, symmetry and cuts. Imports no engine."""
+"""The paper's method: it follows the curve, and remembers the regions that it has cut."""

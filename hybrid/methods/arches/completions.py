@@ -1,8 +1,9 @@
 """Filling the memo: a state's completions are the sum of its children's, by recursion on the same moves."""
 
-from hybrid.interface.records import WEIGHT, Code, key_of, lane_of, record_at, unpack
+from hybrid.interface.records import WEIGHT, key_of, lane_of, record_at
 from hybrid.interface.weights import add, multiply
 from hybrid.jit.decorators import inline, kernel
+from hybrid.methods.arches.keys import Code, unpack
 from hybrid.methods.arches.memo import NAME_WORDS, slot_of
 from hybrid.methods.arches.moves import WANT_WORDS, Mover, Spent, extent, make_children, name_of, recall, row_length
 

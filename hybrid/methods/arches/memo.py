@@ -1,9 +1,10 @@
 """The store of the small sides' completions. Threads only read it; `completions.py` fills it between rounds."""
 
-from hybrid.interface.records import Code, mix
+from hybrid.interface.records import mix
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import multiply_high
 from hybrid.jit.structs import Halves, Struct, Words
+from hybrid.methods.arches.keys import Code
 
 NAME_WORDS = 3
 

@@ -6,13 +6,28 @@ cuts are then split off, and only what is left is walked.
 
 from typing import Annotated
 
-from hybrid.interface.problem import TAIL_BITS
-from hybrid.interface.records import HIGH, LANE_SHIFT, LOW, TAG, WEIGHT, Code, Records, lane_number, pack, record_at
+from hybrid.interface.records import (
+    HALT,
+    HIGH,
+    LANE_SHIFT,
+    LATER,
+    LOW,
+    TAG,
+    WEIGHT,
+    Desk,
+    Records,
+    key_of,
+    lane_of,
+    record_at,
+    set_key,
+)
 from hybrid.interface.weights import add, multiply
-from hybrid.jit.decorators import inline
+from hybrid.jit.decorators import entry, inline
 from hybrid.jit.intrinsics import popcount, shift_right
 from hybrid.jit.structs import Struct, Words, copy_struct
+from hybrid.methods.arches.bounds import TAIL_BITS
 from hybrid.methods.arches.cuts import find_cut, merge_faces, split
+from hybrid.methods.arches.keys import Code, lane_number, pack, unpack
 from hybrid.methods.arches.memo import NAME_WORDS, Memo, entry_name, slot_of
 from hybrid.methods.arches.state import HEAD, NEW_REGION, TAIL, State, decode, link, singleton
 from hybrid.methods.arches.symmetry import encode
@@ -30,13 +45,15 @@ class Mover(Struct):
     lane_vertices: Words
     lane_arches: Words
     mark_bits: int
+    total_row: int
     cut_limit: int
     rule: int
     columns: int
     memo: Memo
     parent: State
     child: State
-    out: Records
+    desk: Desk
+    out: Records  # the desk's
     weight: Annotated[Words, 4]  # the parent's
     series: Words  # a child's weight, times the completions of the sides split off it
     wants: Words  # the series that the memo lacked: code, arches, crossings and tangencies spent
@@ -238,13 +255,22 @@ def make_children(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
     return -1
 
 
-@inline
-def make_children_somehow(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
-    """As `make_children`, but if a full memo lacks a series, the children go unfactored."""
-    cut_limit = mover.cut_limit
+@entry
+def expand_state(mover: Mover) -> int:
+    """The desk's kernel. If a full memo lacks a series, the children go unfactored."""
+    record, finished, cut_limit = record_at(mover.desk.parent, 0), mover.desk.finished, mover.cut_limit
+    vertices, arches = mover.lane_vertices[lane_of(record)], mover.lane_arches[lane_of(record)]
+    code, tangencies = unpack(key_of(record), arches, mover.mark_bits)
+    for column in range(mover.columns):
+        mover.weight[column] = record[WEIGHT + column]
+    if not arches:
+        total, finished.count = record_at(finished, 0), 1
+        set_key(total, (0, 0, 0), 0, vertices * mover.total_row + tangencies)
+        for column in range(mover.columns):
+            total[WEIGHT + column] = mover.weight[column]
     while True:
-        moves = make_children(mover, code, arches, spent)
+        moves = make_children(mover, code, arches, (vertices - tangencies, tangencies))
         if moves >= 0 or not mover.memo.full:
             mover.cut_limit = cut_limit
-            return moves
+            return moves if moves >= 0 else LATER if mover.wanted < mover.want_limit else HALT
         mover.cut_limit = -1

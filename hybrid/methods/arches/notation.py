@@ -2,8 +2,9 @@
 
 import string
 
-from hybrid.interface.records import Records, key_of, lane_of, record_at, unpack
+from hybrid.interface.records import Records, key_of, lane_of, record_at
 from hybrid.jit.decorators import kernel
+from hybrid.methods.arches.keys import unpack
 from hybrid.methods.arches.moves import Mover
 from hybrid.methods.arches.state import HEAD, TAIL, decode
 

@@ -11,10 +11,10 @@ word. The head and the tail sit in their regions' rings, but never in such a set
 
 from typing import Annotated
 
-from hybrid.interface.records import Code
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import bit_length, choose
 from hybrid.jit.structs import Bytes, Struct, Words
+from hybrid.methods.arches.keys import Code
 
 HEAD, TAIL = 64, 65  # their names in a state that has just been decoded
 NEW_REGION = 33  # the name of the region that a join splits off

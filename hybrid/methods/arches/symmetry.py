@@ -4,10 +4,10 @@ There are four candidates: from the head or from the tail, forward or backward. 
 two ends nearly always leaves just one, so a child costs one walk. Any that remain are all walked and compared.
 """
 
-from hybrid.interface.records import Code
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import choose, lowest_bit, popcount, wrapping_add
 from hybrid.jit.structs import Bytes
+from hybrid.methods.arches.keys import Code
 from hybrid.methods.arches.state import State, link
 
 # The rule for ties. AS_DRAWN uses no symmetry at all; the two routes lead through different states.

@@ -1,0 +1,80 @@
+"""The kernels' structs for a problem."""
+
+import numpy as np
+
+from hybrid.interface.method import Rules
+from hybrid.interface.records import Desk, Records
+from hybrid.jit.structs import Words, padded_words
+from hybrid.methods.arches.bounds import Bounds
+from hybrid.methods.arches.completions import STACK_CAPACITY, WANTS, fill_memo
+from hybrid.methods.arches.memo import Memo
+from hybrid.methods.arches.moves import SHAPE_ROW, WANT_WORDS, Mover, expand_state
+from hybrid.methods.arches.notation import describe
+from hybrid.methods.arches.state import State
+from hybrid.methods.arches.symmetry import AS_DRAWN, FIRST_ROUTE, SECOND_ROUTE
+from hybrid.system.mapping import Mappings
+
+_MEMO_EFFORT = 100_000
+
+
+def _new_memo(size: int, mappings: Mappings) -> Memo:
+    """An empty memo of `size` bytes."""
+    slots, capacity = size // 24, size * 5 // 48
+    index, pool = mappings.zeros((slots,), np.uint32), mappings.zeros((capacity,), np.int64)
+    return Memo(index=index, slots=slots, pool=pool, capacity=capacity, used=1)
+
+
+def _shapes(limits: list[int]) -> Words:
+    numbers: dict[tuple[int, ...], int] = {}
+    shapes = np.zeros((len(limits), SHAPE_ROW), np.int64)
+    for j, limit in enumerate(limits):
+        for i in range(limit + 1):
+            shape = tuple(later - i for later in limits[j:] if later >= i)
+            shapes[j, i] = numbers.setdefault(shape, len(numbers))
+    return shapes
+
+
+class ArchRules(Rules):
+    def __init__(self, bounds: Bounds, memo_bytes: int, mappings: Mappings) -> None:
+        self._bounds, self._mappings, self._memo = bounds, mappings, _new_memo(memo_bytes, mappings)
+        self._movers: dict[Desk, Mover] = {}
+
+    def attach(self, desk: Desk) -> None:
+        bounds, problem = self._bounds, self._bounds.problem
+        vertices, arches = np.array(bounds.lanes, np.int64).T.copy()
+        self._movers[desk] = mover = Mover(
+            limits=np.array([*bounds.limits, -1], np.int64),
+            shapes=_shapes(bounds.limits),
+            lane_vertices=vertices,
+            lane_arches=arches,
+            mark_bits=bounds.mark_bits,
+            total_row=len(bounds.limits),
+            cut_limit=bounds.cut_limit,
+            rule=AS_DRAWN if problem.reduce == "none" else SECOND_ROUTE if problem.check else FIRST_ROUTE,
+            columns=desk.out.columns,
+            memo=self._memo,
+            parent=State(),
+            child=State(),
+            desk=desk,
+            out=desk.out,
+            series=padded_words(bounds.most_terms * desk.out.columns),
+            wants=self._mappings.zeros((STACK_CAPACITY * WANT_WORDS,), np.int64),
+            want_limit=WANTS,
+        )
+        desk.kernel, desk.context = expand_state.address, mover._address
+
+    def start(self, desk: Desk) -> None:
+        """Lane 0, no arch, the tail in place 0, and the weight 1."""
+        desk.out.rows[0], desk.out.count = [1, 0, 0] + [1] * desk.out.columns, 1
+
+    def learn(self, desk: Desk) -> None:
+        if self._movers[desk].wanted:
+            fill_memo(self._movers[desk], _MEMO_EFFORT)
+
+    @property
+    def memo_use(self) -> float:
+        memo = self._memo
+        return max(memo.full, 2 * memo.entries / memo.slots, memo.used / memo.capacity)
+
+    def describe(self, desk: Desk, records: Records, index: int) -> tuple[str, int]:
+        return describe(self._movers[desk], records, index)

@@ -1,0 +1,100 @@
+"""Keys: which of a diagram's rotations and reflections is kept, and how that is written as a number.
+
+A leg's *span* is how many legs further round its mate lies. Each image is known by a hash of its first few spans,
+which all legs compute at once, and the least hash nearly always leaves one image. Any that remain are all encoded.
+
+Going round that image, each leg that is still free notes its mate's *rank* among the free legs after it. The key has
+those ranks as digits, the first lowest. The digits of the last 16 chords take 58 bits, and any others lie above.
+"""
+
+from typing import Annotated
+
+from hybrid.jit.decorators import inline
+from hybrid.jit.intrinsics import choose, lowest_bit, multiply_high, nth_bit, popcount, shift_right
+from hybrid.jit.structs import Bytes, Halves, Struct, Words
+from hybrid.jit.vectors import Vector, as_set, length_of, load, reverse, smallest, store, where
+from hybrid.methods.chords.model import SHORT_BITS, SHORT_CHORDS
+
+Code = tuple[int, int]  # the two words of a key
+LEGS = 48  # the room for them in an array
+RINGS_BYTES = 6 * LEGS
+_MIRROR = 3 * LEGS  # where the reflected spans start
+_SHORT_RADIX = 2 * SHORT_CHORDS - 1
+_WINDOW = 4
+
+
+class Diagram(Struct):
+    """Chords are numbered in the order of their first legs, and a set of chords is a word."""
+
+    legs: int
+    inverses: Annotated[Words, LEGS]  # 2^64 / n, rounded up, for odd n
+    first: Annotated[Bytes, LEGS // 2]  # each chord's legs
+    last: Annotated[Bytes, LEGS // 2]
+    mate: Annotated[Bytes, 2 * LEGS]  # of each leg
+    chord: Annotated[Halves, LEGS]  # each leg's, as a set
+
+
+@inline
+def decode(code: Code, diagram: Diagram) -> None:
+    """The diagram knows its number of legs."""
+    digits = shift_right(code[0], SHORT_BITS) | code[1] << 64 - SHORT_BITS
+    free, chords = ~(-1 << diagram.legs), diagram.legs >> 1
+    for chord in range(chords):
+        radix = 2 * (chords - chord) - 1
+        if radix == _SHORT_RADIX or (radix < _SHORT_RADIX and not chord):
+            digits = code[0] & ~(-1 << SHORT_BITS)
+        rest = multiply_high(digits, diagram.inverses[radix])  # exact, since the digits leave 6 bits unused
+        first = lowest_bit(free)
+        free &= free - 1
+        mate = nth_bit(free, digits - rest * radix)
+        free, digits, last = free ^ mate, rest, lowest_bit(mate)
+        diagram.first[chord] = diagram.mate[last] = first
+        diagram.last[chord] = diagram.mate[first] = last
+        diagram.chord[first] = diagram.chord[last] = 1 << chord
+
+
+@inline
+def _encode(places: Vector, rings: Bytes, start: int, legs: int) -> Code:
+    firsts, free = as_set(places + load(places, rings, start) < legs), -1
+    early = digits = 0
+    unit = 1
+    for radix in range(legs - 1, 1, -2):
+        if length_of(places) > 2 * SHORT_CHORDS and radix == _SHORT_RADIX:
+            early, digits, unit = digits, 0, 1
+        first = lowest_bit(firsts)
+        firsts &= firsts - 1
+        mate = 1 << first + rings[start + first]
+        digits += unit * popcount(free & mate - (2 << first))
+        free, unit = free ^ mate, unit * radix
+    return digits | early << SHORT_BITS, early >> 64 - SHORT_BITS
+
+
+@inline
+def _hashes(places: Vector, rings: Bytes, start: int, legs: int) -> Vector:
+    hashes = load(places, rings, start)
+    for ahead in range(1, _WINDOW):
+        hashes = hashes * 11 + load(places, rings, start + ahead)
+    return where(places < legs, hashes, 0x7FFF)
+
+
+@inline
+def canonical(places: Vector, mates: Vector, legs: int, rings: Bytes) -> Code:
+    """The key of the diagram with these mates. `rings` gets its spans twice over, and those of its mirror image."""
+    spans = mates - places
+    spans += (spans < 0) & legs
+    store(rings, 0, spans)
+    store(rings, legs, spans)
+    reflected = reverse(~spans + (legs + 1))  # its legs are the vector's last
+    store(rings, _MIRROR + 2 * legs - length_of(places), reflected)
+    store(rings, _MIRROR + legs - length_of(places), reflected)
+    forward, backward = _hashes(places, rings, 0, legs), _hashes(places, rings, _MIRROR, legs)
+    lowest = smallest(where(forward < backward, forward, backward))
+    starts, later = as_set(forward == lowest), as_set(backward == lowest)
+    low, high = 0, 1 << 62
+    while starts | later:
+        start = choose(starts, lowest_bit(starts), _MIRROR + lowest_bit(later))
+        starts, later = starts & starts - 1, choose(starts, later, later & later - 1)
+        code = _encode(places, rings, start, legs)
+        better = (code[1] < high) | (code[1] == high) & (code[0] < low)
+        low, high = choose(better, code[0], low), choose(better, code[1], high)
+    return low, high

@@ -1,0 +1,70 @@
+"""The chord method as the engine sees it. Imports no numba."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from hybrid.interface.method import Habits, Lane, Method, Rules
+from hybrid.interface.problem import Counts, Problem
+from hybrid.methods.chords.model import SLACK_CLASSES, TADPOLES, Model, key_bits
+from hybrid.series.moduli import Moduli, partings, sigma2_bound
+from hybrid.system.sizes import KIB
+
+if TYPE_CHECKING:
+    from hybrid.system.mapping import Mappings
+
+
+class Chords(Method):
+    """Counts are those of Sigma2, or for tangles of the two four-leg series. They are indexed by the source (0 for
+    Sigma2) and by crossings, tangencies and loops. A total is a coefficient, by order and term.
+    """
+
+    kernels = ("hybrid.methods.chords.rules",)
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.model = model = Model(problem)
+        order = problem.order
+        self.lanes = [self._lane(*lane) for lane in model.lanes] or [Lane(0, 0, 1)]
+        peak = round(0.4 * order)
+        self.typical = self._lane(peak, max(peak, 2), 0)
+        self.steps, self.totals = max(order, 1), (order + 1) * model.terms
+        self.most_records = max(2048, 4 * self.totals)
+        largest = (self._bound(order - model.touch_cost * j, j) for j in range(model.tangencies + 1))
+        self._moduli = Moduli(max(largest), spare=problem.check)
+        self.moduli = self._moduli.all
+        self.memo_bytes = int(1024 * KIB * (1 + len(self.moduli)) * max(1.5 ** (order - 30), 1) * model.terms**0.5)
+        self.habits = Habits(growth=2.2)
+
+    def _bound(self, crossings: int, tangencies: int) -> int:
+        """A prime four-leg diagram closes, with one more vertex, into a prime two-leg one."""
+        closing = self.problem.kind == "tangles"
+        return partings(crossings, tangencies) * sigma2_bound(crossings + tangencies + closing)
+
+    def _lane(self, step: int, chords: int, slack: int) -> Lane:
+        terms = self.model.lane_terms(step, chords)
+        place = step * SLACK_CLASSES
+        return Lane(step, key_bits(chords), max(min((step + 4) // 5, 7), 2), terms, place, 1.0)
+
+    def rough_cost(self) -> float:
+        """About what the run costs, in moves of the arches method, where no pilot can be flown."""
+        model = self.model
+        if model.tangencies and model.touch_cost == 1:
+            return 2e6 * 2.2 ** (self.size - 16) * 3 ** min(model.tangencies - 3, 0)
+        return 1e8 * 2.2 ** (self.size - 28) * (10 if model.tangencies else 1)
+
+    def rules(self, memo_bytes: int, mappings: "Mappings") -> Rules:
+        from hybrid.methods.chords.rules import ChordRules
+
+        return ChordRules(self.model, memo_bytes, mappings)
+
+    def counts(self, totals: Sequence[Sequence[int]], steps: int) -> Counts:
+        model, order = self.model, min(steps, self.problem.order)
+        terms: dict[tuple[int, ...], int] = {}
+        for place, residues in enumerate(totals[: (order + 1) * model.terms]):
+            if any(residues):
+                _, i, j, _ = entry = model.exponents(*divmod(place, model.terms))
+                terms[entry] = count = self._moduli.combine(residues)
+                self._moduli.confirm(count, residues, i >= 0 and count <= self._bound(i, j), (i, j))
+        if self.problem.kind != "tangles" and order:
+            terms |= {(0, m.crossings, m.tangencies, m.loops): m.factor for m in model.allowed(TADPOLES)}
+        return Counts(order, terms)

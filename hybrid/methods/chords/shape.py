@@ -1,0 +1,134 @@
+"""What a diagram's chords do to each other, which leg to peel, and what splicing into each chord would cost.
+
+Gap g lies just before leg g, and its *open* chords are those with one leg before it. The legs between two gaps are
+closed under the pairing exactly if both gaps have the same open chords. All that concerns legs is done on vectors.
+"""
+
+from typing import Annotated
+
+from hybrid.jit.decorators import inline
+from hybrid.jit.intrinsics import bit_length, choose, lowest_bit, popcount
+from hybrid.jit.structs import Bytes, Halves, Struct, Words
+from hybrid.jit.vectors import Vector, as_set, load, popcounts, smallest, store, where
+from hybrid.methods.chords.keys import LEGS, Diagram
+
+RULE_WORDS = 16
+PRICE_BIAS = 64  # makes a price an unsigned byte
+
+
+class Shape(Struct):
+    crossings: int  # pairs of chords that cross
+    heads: int  # the first chord of each part
+    open: Annotated[Halves, LEGS + 2]  # at each gap
+    begun: Annotated[Halves, LEGS + 2]  # the chords with a leg before each gap
+    crosses: Annotated[Halves, LEGS]  # the chords that cross each leg's
+    alike: Annotated[Words, LEGS // 2]  # the gaps with the same open chords as that before each chord
+    price: Annotated[Bytes, LEGS]  # see `price_chords`
+
+
+@inline
+def survey(places: Vector, diagram: Diagram, shape: Shape) -> tuple[Vector, Vector]:
+    """Fill in the shape. Gives for each leg the chords that one or more others hide from it, and two or more."""
+    legs, opened, begun = diagram.legs, 0, 0
+    for leg in range(legs):
+        opened, begun = opened ^ diagram.chord[leg], begun | diagram.chord[leg]
+        shape.open[leg + 1], shape.begun[leg + 1] = opened, begun
+    open_at, hidden, twice_hidden = load(places, shape.open, 0), places * 0, places * 0
+    ends = heads = 0
+    for chord in range(legs >> 1):
+        first, last = diagram.first[chord], diagram.last[chord]
+        crosses = shape.crosses[first] = shape.crosses[last] = shape.open[last] ^ shape.open[first + 1]
+        ends += popcount(crosses)
+        inside = shape.begun[last] & ~(shape.begun[first + 1] | crosses)
+        outside = ~(inside | crosses | 1 << chord)
+        behind = (places > first) & (places < last) & outside | ((places < first) | (places > last)) & inside
+        hidden, twice_hidden = hidden | behind, twice_hidden | hidden & behind
+        alike = as_set(open_at == shape.open[first]) & ~(-1 << legs) | (shape.open[first] == 0) << legs
+        shape.alike[chord] = alike
+        heads |= (alike >> first > 1) << chord
+    shape.crossings, shape.heads = ends >> 1, heads
+    return hidden, twice_hidden
+
+
+@inline
+def _hull(diagram: Diagram, shape: Shape, head: int) -> tuple[int, int]:
+    """The gaps just before and after a part."""
+    first = diagram.first[head]
+    return first, lowest_bit(shape.alike[head] & -2 << first)
+
+
+@inline
+def _parts(places: Vector, diagram: Diagram, shape: Shape) -> Vector:
+    """The chords of each leg's part."""
+    part, heads = places * 0, shape.heads
+    while heads:
+        start, stop = _hull(diagram, shape, lowest_bit(heads))
+        heads &= heads - 1
+        chords = shape.begun[stop] & ~shape.begun[start]
+        part = where((places >= start) & (places < stop), chords, part & ~chords)
+    return part
+
+
+@inline
+def choose_leg(places: Vector, diagram: Diagram, shape: Shape, hiding: tuple[Vector, Vector], rule: Words) -> int:
+    """Any leg gives the same count. The one with the least score has few children, which merge well."""
+    others, crosses = ~load(places, diagram.chord, 0) & shape.begun[diagram.legs], load(places, shape.crosses, 0)
+    part = _parts(places, diagram, shape)
+    visible, veiled, apart = others & ~hiding[0], others & hiding[0] & ~hiding[1], ~part
+    degree, span = popcounts(crosses), load(places, diagram.mate, 0) - places
+    span = where(span < 0, ~span + 1, span)
+    span = where(span + span > diagram.legs, ~span + (diagram.legs + 1), span)
+    score = popcounts(visible & crosses) * rule[0] + popcounts(visible & apart) * rule[1] + popcounts(visible) * rule[2]
+    score += degree * rule[3] + ((degree == 1) & rule[4]) + ((span == 1) & rule[5])
+    score += popcounts(veiled & crosses) * rule[6] + popcounts(veiled & apart) * rule[7] + popcounts(veiled) * rule[8]
+    score += (
+        ((degree == 0) & rule[9])
+        + span * rule[10]
+        + popcounts(part) * rule[11]
+        + ((span == 2) & rule[12])
+        + ((degree == 2) & rule[13])
+    )
+    score = where(places < diagram.legs, score, 0x7FFF)
+    best = as_set(score == smallest(score))
+    return choose(rule[15], bit_length(best) - 1, lowest_bit(best))
+
+
+@inline
+def price_chords(places: Vector, diagram: Diagram, shape: Shape, leg: int, joining_cost: int) -> tuple[Vector, Vector]:
+    """What splicing into each leg's chord adds to the bound, if the new chords do not cross each other.
+
+    Each chord that hides it from `leg` is crossed twice more. It no longer crosses the chord of `leg`. And each
+    closed stretch of legs that holds it but not `leg` is opened, which joins two parts. Also gives, for each gap,
+    the chords with one leg between `leg` and that gap, without the chord of `leg`.
+    """
+    own, crosses = diagram.chord[leg], load(places, shape.crosses, 0)
+    across = (load(places, shape.open, 0) ^ shape.open[leg]) & ~own
+    hiders = popcounts(across & ~(crosses | load(places, diagram.chord, 0)))
+    price, heads = hiders + hiders + ((crosses & own) != 0), shape.heads  # true is -1
+    while heads:
+        head = lowest_bit(heads)
+        heads &= heads - 1
+        start, stop = _hull(diagram, shape, head)
+        within, alike = (start <= leg) & (leg < stop), shape.alike[head]
+        start, stop = choose(within, lowest_bit(alike), start), choose(within, bit_length(alike) - 1, stop)
+        price -= ((places >= start) & (places < stop) ^ -within) & joining_cost
+    store(shape.price, 0, price + PRICE_BIAS)
+    return price, across
+
+
+@inline
+def least_of(mates: Bytes, start: int, legs: int, last: int, joining_cost: int) -> int:
+    """The bound of a block, whose legs are `start` and those after it, but for the final one, which is `last`."""
+    opened = heads = crossings = parts = 0
+    for index in range(legs):
+        leg = start + index if index < legs - 1 else last
+        mate = mates[leg]
+        if mate > leg:
+            opened, heads = opened | 1 << leg, heads | 1 << leg
+            continue
+        opened, heads = opened ^ 1 << mate, heads & ~(-2 << mate)  # parts that began later and are still open join
+        crossings += popcount(opened >> mate)
+        head = bit_length(heads) - 1
+        finished = opened >> head == 0
+        parts, heads = parts + finished, heads ^ finished << head
+    return crossings + joining_cost * (parts - 1)

@@ -1,0 +1,74 @@
+"""Taking stock between two rounds: the memory, the signals, the clock, and what the other ranks have to tell."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import Any
+
+from hybrid import budget
+from hybrid.errors import DoesNotFit
+from hybrid.overflow import Overflow
+from hybrid.run.journal import Reading
+from hybrid.run.snapshot import Snapshots
+from hybrid.system.stopping import Stopper
+from hybrid.transfer import Transfer
+
+log = logging.getLogger("hybrid")
+
+_WATCH_SECONDS = 0.02
+
+
+class Lookout:
+    def __init__(
+        self, transfer: Transfer, overflow: Overflow | None, snapshots: Snapshots | None, stopper: Stopper
+    ) -> None:
+        self._transfer, self._overflow, self._snapshots, self._stopper = transfer, overflow, snapshots, stopper
+        self.rss = 0
+        self._watched = 0.0
+        self._memo_full = False
+
+    def _watch(self, has_spilled: bool) -> None:
+        transfer, allowance = self._transfer, self._transfer.allowance
+        self._watched = time.monotonic()
+        try:
+            reserved = 0 if has_spilled else allowance.store_bytes
+            self.rss, excess = budget.watch(allowance.cap, transfer.tables.untouched_bytes, reserved)
+            transfer.tables.shrink(excess)
+        except DoesNotFit as error:
+            transfer.failure = error
+        if not self._memo_full and not transfer.failure and transfer.rules.memo_use >= 1:
+            self._memo_full = True
+            log.warning("the memo is full, which costs time but no count: a larger --memory gives it more room")
+
+    def read(self, busy: bool, has_spilled: bool) -> list[Reading]:
+        """Every rank's reading. All call this together."""
+        transfer, overflow, snapshots = self._transfer, self._overflow, self._snapshots
+        if not busy or time.monotonic() > self._watched + _WATCH_SECONDS:
+            self._watch(has_spilled)
+        on_disk = overflow.states if overflow else 0
+        reading = Reading(
+            busy=busy,
+            failed=transfer.failure is not None,
+            stop=self._stopper.cause(snapshots.seconds_needed if snapshots else 0),
+            save=bool(snapshots and snapshots.due),
+            states=transfer.states_read,
+            moves=transfer.moves,
+            live=transfer.tables.states + on_disk,
+            on_disk=on_disk,
+            peak_ram_states=transfer.peak_states,
+            table_bytes=transfer.tables.used_bytes,
+            disk_bytes=overflow.store.disk_bytes if overflow else 0,
+            rss=self.rss,
+            bytes_sent=transfer.ranks.bytes_sent,
+        )
+        return [Reading(*theirs) for theirs in transfer.ranks.gather_numbers(list(reading))]
+
+    def save_if_due(self, readings: list[Reading], step: int, progress: Callable[[], dict[str, Any]] | None) -> int:
+        """Gives the cause to stop, if there is one. Without `progress`, nothing is saved."""
+        stopper, ranks = self._stopper, self._transfer.ranks
+        cause = next((reading.stop for reading in readings if reading.stop), 0)
+        stopper.announce(cause)
+        if self._snapshots and progress and (cause or any(reading.save for reading in readings)):
+            self._snapshots.save(step, progress, lambda: stopper.announce(stopper.cause()))
+            cause = cause or next((theirs for theirs in ranks.gather(stopper.cause()) if theirs), 0)
+        return cause
