@@ -13,7 +13,7 @@ from hybrid.errors import DoesNotFit, InputError
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.method import BLOCK_RECORDS, Habits, Method
 from hybrid.settings import Settings
-from hybrid.system import machine
+from hybrid.system import limits, machine
 from hybrid.system.sizes import KIB, MIB, show_size, size_flag
 from hybrid.tables.headers import NARROW, SHARDS, TABLE_BYTES, WIDE, slot_bytes
 
@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 log = logging.getLogger("hybrid")
 
 DEFAULT_SHARE = 0.75  # of the memory that is really available
+_MOST_SHARE = 0.9  # a cgroup also counts dirty pages and the kernel's own memory
+_ADDRESSES_PER_BYTE = 3  # libraries map more than they touch
+_SPARE_ADDRESSES = 32 * MIB
 LEAST_ROOM = 36 * MIB  # above the loaded process
 MPI_BYTES = 16 * MIB  # what the MPI library grows by once messages flow
 MOST_THREADS = SHARDS  # a thread inserts into whole shards
@@ -111,7 +114,7 @@ def state_bytes(method: Method) -> float:
     return (narrow + _WIDE_SHARE * wide) / _DENSE_LOAD
 
 
-def choose_cap(settings: Settings, to_load: int, sharers: int = 1) -> int:
+def choose_cap(settings: Settings, to_load: int, sharers: int = 1, threads: int = 1) -> int:
     """The cap to work under. `to_load` is how much the process has yet to grow before it can count."""
     least = machine.rss() + to_load + LEAST_ROOM + MPI_BYTES * settings.mpi
     available = machine.memory_share(sharers)
@@ -122,13 +125,22 @@ def choose_cap(settings: Settings, to_load: int, sharers: int = 1) -> int:
         )
     if available < least:
         raise DoesNotFit(f"only {show_size(available)} of memory is available: a run needs {size_flag(least)}")
-    if settings.memory is None:
-        return max(int(DEFAULT_SHARE * available), least)
-    if settings.memory > available:
-        cap = max(int(0.9 * available), least)
-        log.warning("only %s of memory is available, so the cap is %s", show_size(available), show_size(cap))
-        return cap
-    return settings.memory
+    wanted = settings.memory or max(int(DEFAULT_SHARE * available), least)
+    cap = min(wanted, max(int(_MOST_SHARE * available), least))
+    why = f"only {show_size(available)} of memory is available, and the page cache needs some"
+    if limit := limits.mappable():
+        unused = limit.room - _ADDRESSES_PER_BYTE * to_load - min(threads, MOST_THREADS) * limits.stack_bytes()
+        unused -= _SPARE_ADDRESSES
+        if unused < LEAST_ROOM:
+            enough = (limit.size + LEAST_ROOM - unused + 8 * MIB) // KIB
+            raise limits.LimitReached(f"{limit.name} leaves too little to count in: raise it to {enough} or more")
+        # LMDB maps whole files. It gets half, unless nothing can spill.
+        room = unused // 2 if settings.may_spill and limit.counts_files else unused
+        if (most := least + max(room - LEAST_ROOM, 0)) < cap:
+            cap, why = most, f"{limit.name} leaves no more"
+    if cap < wanted:
+        log.log(logging.WARNING if settings.memory else logging.INFO, "the cap is %s: %s", show_size(cap), why)
+    return cap
 
 
 def divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:

@@ -1,6 +1,66 @@
-"""The errors that hybrid raises. Each carries the exit code of the command."""
+"""The errors that hybrid raises. Each carries the exit code of the command.
 
+Messages are written with the command's flags. Outside the command they name the arguments instead.
+"""
+
+import contextlib
+import logging
+import re
+from collections.abc import Iterator
 from typing import Any
+
+_SWITCHES = ("check", "links", "loops", "mpi", "tangles")
+_FLAG = (
+    r"(?<![^\s(])--(?!(?:format|help|no-mpi|output|plot|quiet)\b)(?P<name>[a-z]+(?:-[a-z]+)*)(?![\w/=-]|\.\w)"
+    r"(?: (?P<value>auto|transfer|dfs|lmdb|full|symmetry|none|arches|chords)\b)?"
+)
+_QUOTED = r"""`[^`]*`|(?<!\w)'[^']*'|"[^"]*\""""
+_users_texts: set[str] = set()
+_in_command = False
+
+
+def one_line(text: str) -> str:
+    """A user's file name must not break the line or steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def keep_verbatim(text: str) -> None:
+    """Say that a text, such as a path, is the user's, so that no part of it is taken for a flag."""
+    if "--" in text:
+        _users_texts.add(text)
+
+
+def _as_argument(match: re.Match[str]) -> str:
+    if not match["name"]:
+        return match[0]
+    name = match["name"].replace("-", "_")
+    return f'{name}="{match["value"]}"' if match["value"] else name + "=True" * (name in _SWITCHES)
+
+
+def worded(message: str) -> str:
+    """`give --max-states 9` for the command, and `give max_states 9` for a caller. What is quoted stays."""
+    if _in_command:
+        return message
+    verbatim = map(re.escape, sorted(_users_texts, key=len, reverse=True))
+    return re.sub("|".join([*verbatim, _QUOTED, _FLAG]), _as_argument, message)
+
+
+@contextlib.contextmanager
+def naming_flags() -> Iterator[None]:
+    global _in_command
+    earlier, _in_command = _in_command, True
+    try:
+        yield
+    finally:
+        _in_command = earlier
+
+
+def _word_record(record: logging.LogRecord) -> bool:
+    record.msg, record.args = worded(record.getMessage()), ()
+    return True
+
+
+logging.getLogger("hybrid").addFilter(_word_record)
 
 
 class HybridError(Exception):
@@ -8,6 +68,9 @@ class HybridError(Exception):
 
     exit_code = 1
     partial: Any = None
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(worded(part) if isinstance(part, str) else part for part in args))
 
 
 class InputError(HybridError, ValueError):

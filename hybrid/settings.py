@@ -11,6 +11,7 @@ from typing import Any, TypedDict
 
 from hybrid.errors import InputError
 from hybrid.interface.problem import METHODS, REDUCTIONS
+from hybrid.system.paths import as_path
 from hybrid.system.sizes import parse_duration, parse_size
 
 STRATEGIES = ("auto", "transfer", "dfs", "lmdb")
@@ -50,7 +51,7 @@ class Options(TypedDict, total=False):
     time_limit: str | float | None
     profile: PathLike | None
     mpi: bool
-    progress: Callable[[Progress], None] | None
+    progress: Callable[[Progress], None] | bool | None
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ class Settings:
     time_limit: float | None = None
     profile: Path | None = None
     mpi: bool = False
-    progress: Callable[[Progress], None] | None = None
+    progress: Callable[[Progress], None] | bool = False
+    paths_as_given: dict[str, str] = dataclasses.field(default_factory=dict, compare=False)  # those above are absolute
 
     @property
     def may_spill(self) -> bool:
@@ -78,8 +80,11 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        del values["progress"]
-        return {name: str(value) if isinstance(value, Path) else value for name, value in values.items()}
+        del values["progress"], values["paths_as_given"]
+        return {
+            name: self.paths_as_given.get(name, str(value)) if isinstance(value, Path) else value
+            for name, value in values.items()
+        }
 
 
 def whole_number(value: Any, name: str, least: int) -> int:
@@ -108,10 +113,10 @@ def one_of(value: Any, name: str, choices: Sequence[str]) -> str:
     return value
 
 
-def _path(value: Any, name: str) -> Path:
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
-        raise InputError(f"{name} must be a path, not {value!r}")
-    return Path(value)
+def _progress(value: Any, name: str) -> Callable[[Progress], None] | bool:
+    if not callable(value) and value not in (True, False):
+        raise InputError(f"{name} must be True, False or a function that takes a Progress, not {value!r}")
+    return value if callable(value) else bool(value)
 
 
 _READERS: dict[str, Callable[[Any, str], Any]] = {
@@ -123,22 +128,24 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
     "check": lambda value, name: bool(value),
     "max_states": lambda value, name: whole_number(value, name, LEAST_STATES),
     "max_disk": parse_size,
-    "workdir": _path,
+    "workdir": as_path,
     "bridge_cost": lambda value, name: real_number(value, name, 0),
-    "checkpoint": _path,
+    "checkpoint": as_path,
     "checkpoint_every": parse_duration,
     "time_limit": parse_duration,
-    "profile": _path,
+    "profile": as_path,
     "mpi": lambda value, name: bool(value),
-    "progress": lambda value, name: value,
+    "progress": _progress,
 }
 
 
 def read_options(options: Options) -> Settings:
     if unknown := sorted(set(options) - set(_READERS)):
         raise InputError(f"there is no option {unknown[0]!r}: the options are {', '.join(_READERS)}")
-    given = {name: value for name, value in options.items() if value is not None}
-    settings = Settings(**{name: _READERS[name](value, "--" + name.replace("_", "-")) for name, value in given.items()})
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    values = {name: _READERS[name](value, "--" + name.replace("_", "-")) for name, value in given.items()}
+    paths = {name: str(Path(os.fsdecode(given[name]))) for name in values if isinstance(values[name], Path)}
+    settings = Settings(**values, paths_as_given=paths)
     if settings.mpi and settings.strategy == "dfs":
         raise InputError(
             "--strategy dfs does not run across ranks, since all would have to recurse in step: "

@@ -37,11 +37,11 @@ def test_the_default_workdir_is_not_in_ram(monkeypatch):
 
 
 def test_max_disk_bounds_the_store_and_warns_first(caplog):
-    with pytest.raises(hybrid.DoesNotFit, match="--max-disk about") as caught:
+    with pytest.raises(hybrid.DoesNotFit, match="max_disk about") as caught:
         hybrid.count(19, **SPILLING, max_disk="1M")
     assert 0 < caught.value.partial.run.peak_disk_bytes <= 1 << 20
     assert "forecast to need" in caplog.text and not os.listdir("work")
-    enough = re.search(r"--max-disk about (\w+)", str(caught.value))[1]
+    enough = re.search(r"max_disk about (\w+)", str(caught.value))[1]
     assert hybrid.count(19, **{**SPILLING, "max_states": 8000}, max_disk=enough).G == G[:20]
 
 

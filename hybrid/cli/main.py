@@ -5,7 +5,7 @@ import atexit
 import contextlib
 import gc
 import logging
-import signal
+import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -15,17 +15,19 @@ from typing import Any
 import hybrid
 from hybrid.cli.arguments import make_parser
 from hybrid.cli.console import Console
-from hybrid.cli.output import Output
-from hybrid.errors import HybridError, InputError, IntegrityError, Stopped
+from hybrid.cli.output import Output, drop_unwritable
+from hybrid.errors import HybridError, InputError, IntegrityError, Stopped, naming_flags
 from hybrid.interface.problem import MAX_ORDER
 from hybrid.jit.cache import cache_folder
-from hybrid.jit.loading import hide_scipy
 from hybrid.results.counts import CountResult, Result, TanglesResult, find_series
 from hybrid.results.loops import LinksResult, LoopTanglesResult
 from hybrid.results.tabular import Tabular
 from hybrid.settings import Options, whole_number
-from hybrid.system.ranks import join_ranks, launched_as
-from hybrid.system.stopping import handling_signals
+from hybrid.system.environment import take_over
+from hybrid.system.launcher import join_ranks, launched_as
+from hybrid.system.paths import reserve_standard_streams
+from hybrid.system.ranks import Ranks
+from hybrid.system.stopping import handling_signals, interrupt
 from hybrid.tasks.jobs import compile_methods
 
 log = logging.getLogger("hybrid")
@@ -90,19 +92,15 @@ def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console
     return None
 
 
-def _run(argv: Sequence[str] | None, console: Console) -> None:
-    args = make_parser().parse_args(argv)
+def _prepare(words: Sequence[str], ranks: Ranks, console: Console) -> tuple[argparse.Namespace, Output]:
+    with ranks.together():
+        args = make_parser().parse_args(words)
     console.quiet = args.quiet
-    options = {
-        name: value for name, value in vars(args).items() if name in Options.__annotations__ and value is not None
-    }
-    if "mpi" in args and args.mpi is None and launched_as()[1] > 1:
+    if "mpi" in args and args.mpi is None and (size := launched_as()[1]) != 1:
         raise InputError(
-            f"{launched_as()[1]} ranks would each run the whole job: add --mpi to share one enumeration, "
+            f"{size or 'all'} ranks would each run the whole job: add --mpi to share one enumeration, "
             "or --no-mpi if they are separate jobs"
         )
-    hide_scipy()
-    ranks = join_ranks(bool(options.get("mpi")))
     console.leader = ranks.rank == 0
     output = Output(args)
     with ranks.together():
@@ -112,8 +110,22 @@ def _run(argv: Sequence[str] | None, console: Console) -> None:
             output.check()
     if "mpi" in args:
         console.prepare()
+    return args, output
+
+
+def _run(words: Sequence[str], console: Console) -> None:
+    take_over()
+    # The ranks are joined first, so that none can fail without the others' learning of it.
+    shared = [word for word in words if word in ("--mpi", "--no-mpi")][-1:] == ["--mpi"]
+    ranks = join_ranks(shared and not {"-h", "--help"} & set(words))
+    with ranks.guarded():
+        args, output = _prepare(words, ranks, console)
+    options = {
+        name: value for name, value in vars(args).items() if name in Options.__annotations__ and value is not None
+    }
     try:
-        result = _compute(args, options, console)
+        with ranks.guarded():
+            result = _compute(args, options, console)
     except HybridError as error:
         console.end_bar()
         if error.partial and console.leader:
@@ -147,13 +159,17 @@ def _speaking(console: Console) -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    atexit.register(drop_unwritable, sys.stderr)
     atexit.register(gc.freeze)  # spares the last collection, which would walk all of numba
+    reserve_standard_streams()
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
     console = Console()
     console.leader = launched_as()[0] == 0
     try:
-        # Where no run is listening, every stop signal acts as Ctrl-C.
-        with handling_signals(signal.default_int_handler), _speaking(console):
-            _run(argv, console)
+        with handling_signals(interrupt), naming_flags(), _speaking(console), Ranks().guarded():
+            _run(sys.argv[1:] if argv is None else argv, console)
     except KeyboardInterrupt:
         error: HybridError = Stopped("stopped by a signal, outside any counting: run the command again")
     except HybridError as raised:

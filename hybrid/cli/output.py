@@ -1,16 +1,19 @@
 """Where a command's result goes: standard output or a file, and a plot."""
 
 import argparse
+import contextlib
 import os
 import re
 import sys
 from pathlib import Path
+from typing import TextIO
 
 from hybrid.errors import HybridError, InputError, StorageError
 from hybrid.files.writing import TEXT_MARK, check_target, write_file
 from hybrid.results.counts import Profile, Result
 from hybrid.results.tabular import Tabular
 from hybrid.system import machine
+from hybrid.system.paths import as_path, is_closed, is_stream
 from hybrid.system.sizes import MIB
 from hybrid.tasks.comparing import FRESH_COMMAND, Comparison
 from hybrid.tasks.fitting import Fits
@@ -34,12 +37,22 @@ def _suggested(path: Path | None, counts: bool) -> str:
     return "bfile" if counts and re.fullmatch(r"b\d+\.txt|.*\.b(file)?(\.txt)?", name) else "table"
 
 
+def drop_unwritable(stream: TextIO) -> None:
+    """Python flushes its streams as it exits, and a failure then would replace the exit code."""
+    with contextlib.suppress(OSError, ValueError):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def _print(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
     try:
-        sys.stdout.write(text)
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
         sys.stdout.flush()
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would fail again as it exits
+        drop_unwritable(sys.stdout)
         if not isinstance(error, BrokenPipeError):
             raise StorageError(
                 f"cannot write to standard output ({error.strerror}): make room, or use --output"
@@ -50,19 +63,23 @@ class Output:
     def __init__(self, args: argparse.Namespace) -> None:
         given = vars(args)
         self._kind = _KINDS.get(args.command, "result")
-        self._path = Path(args.output) if given.get("output") not in (None, "-") else None
+        self._path = as_path(args.output, "--output") if given.get("output") not in (None, "-") else None
         self._format = given.get("format") or _suggested(self._path, self._kind == "result")
         self._series = given.get("series") if self._kind == "result" else None
         self._plot, self._profile, self._source = given.get("plot"), given.get("profile"), given.get("file")
+        self._only_prints = "output" in given and not (self._plot or self._profile or given.get("checkpoint"))
         self._mpi = bool(given.get("mpi"))
 
     def check(self) -> None:
         """Refuse before the run what would fail after it."""
-        names = [os.path.realpath(name) for name in (self._path, self._plot, self._profile, self._source) if name]
+        paths = [as_path(name, "a file") for name in (self._path, self._plot, self._profile, self._source) if name]
+        names = [os.path.realpath(path) for path in paths if not is_stream(path)]
         if len(set(names)) < len(names):
             raise InputError("one file is named for two purposes: give each its own name")
         if self._path:
             check_target(self._path, self._kind)
+        elif self._only_prints and is_closed(1):
+            raise InputError("standard output is closed, so the result would be lost: give --output")
         if self._plot is not None:
             check_plot_target(self._plot)
 
@@ -76,7 +93,8 @@ class Output:
         if not (
             self._series and isinstance(result, Result) and self._series.lower() not in map(str.lower, result.series)
         ):
-            _print(self._render(result))
+            with contextlib.suppress(StorageError):  # the error that cut the run short is the one to report
+                _print(self._render(result))
 
     def write(self, result: Tabular) -> None:
         text = self._render(result)
@@ -85,7 +103,7 @@ class Output:
             return
         mark = TEXT_MARK + "\n" if self._format in ("table", "bfile") else ""
         try:
-            write_file(self._path, (mark + text).encode(), self._kind)
+            write_file(self._path, (mark + text).encode(errors="backslashreplace"), self._kind)
         except HybridError as error:
             _print(text)
             raise type(error)(f"{error}; the result went to standard output instead") from None

@@ -1,6 +1,7 @@
 """Writing a file whole or not at all, and never over one that someone else made."""
 
 import contextlib
+import fcntl
 import os
 import re
 import stat
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from hybrid.errors import InputError, StorageError
 from hybrid.results.tabular import FORMAT_VERSION
+from hybrid.system.paths import is_closed, is_stream, own_descriptor
 from hybrid.version import VERSION
 
 SIGNATURE = f"written by hybrid {VERSION}"
@@ -43,16 +45,20 @@ def _what_we_wrote(path: Path) -> str | None:
     return "text" if start.startswith((b"# written by hybrid ", *_CSV_HEADERS)) else None
 
 
-def _is_stream(path: Path) -> bool:
-    """Such as /dev/stdout or a named pipe: written to, never replaced."""
-    return path.exists() and (stat.S_ISCHR(mode := path.stat().st_mode) or stat.S_ISFIFO(mode))
-
-
 def check_target(path: Path, kind: str) -> None:
     """Refuse now what could not be written later. An earlier file of ours may be replaced by one of its kind."""
     try:
-        if _is_stream(path):
+        if (descriptor := own_descriptor(path)) is not None:
+            if is_closed(descriptor) or fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+                raise InputError(f"{path} is not open for writing: give another name")
             return
+        if is_stream(path):
+            if not os.access(path, os.W_OK):
+                raise InputError(f"{path} is read-only: give another name")
+            return
+        with contextlib.suppress(FileNotFoundError):
+            if stat.S_ISBLK(mode := path.stat().st_mode) or stat.S_ISSOCK(mode):
+                raise InputError(f"{path} is a disk or a socket: give the name of a file")
         if path.is_dir():
             raise InputError(f"{path} is a folder: give the name of a file")
         if path.exists() and path.stat().st_size:
@@ -71,13 +77,23 @@ def check_target(path: Path, kind: str) -> None:
         ) from None
 
 
+def _pour(path: Path, content: bytes) -> None:
+    """A descriptor of ours is used as it is, since opening it again would lose its place in a log."""
+    descriptor = own_descriptor(path)
+    with (
+        contextlib.suppress(BrokenPipeError),
+        open(os.open(path, os.O_WRONLY | os.O_NOCTTY) if descriptor is None else os.dup(descriptor), "wb") as stream,
+    ):
+        stream.write(content)
+
+
 def write_file(path: Path, content: bytes, kind: str) -> None:
     check_target(path, kind)
     target = path.resolve()
     draft = target.with_name(f".hybrid-{os.getpid()}-{os.urandom(4).hex()}.draft")
     try:
-        if _is_stream(path):
-            path.write_bytes(content)
+        if is_stream(path):
+            _pour(path, content)
             return
         with open(draft, "xb") as file:
             file.write(content)

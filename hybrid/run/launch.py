@@ -16,17 +16,22 @@ from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
 from hybrid.interface.forecast import Forecast, Pilot, make_forecast
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts
-from hybrid.jit.loading import bytes_to_load, compile_kernels
+from hybrid.jit.loading import bytes_to_load, compile_kernels, import_numba
 from hybrid.results.reports import RunRecord, Step
 from hybrid.run import advice
+from hybrid.run.display import reporting
 from hybrid.run.observer import Observer
 from hybrid.settings import Settings
 from hybrid.storage.checkpoint import Checkpoint
 from hybrid.storage.scratch import Scratch, default_workdir
-from hybrid.system import machine
-from hybrid.system.ranks import Ranks, join_ranks
+from hybrid.system import limits, machine
+from hybrid.system.environment import import_plainly
+from hybrid.system.launcher import join_ranks
+from hybrid.system.paths import is_stream, reserve_standard_streams
+from hybrid.system.ranks import Ranks, shared
 from hybrid.system.sizes import MIB, show_size
 from hybrid.system.stopping import Stopper
+from hybrid.system.turns import turn
 
 if TYPE_CHECKING:
     from hybrid.run.driver import Run
@@ -52,20 +57,21 @@ class Outcome:
 class Launch:
     """A process that is ready to run: its ranks are joined, its cap is chosen and its kernels are compiled."""
 
-    def __init__(self, method: Method, settings: Settings) -> None:
+    def __init__(self, method: Method, settings: Settings, stopper: Stopper, ranks: Ranks) -> None:
         self._method, self._kernels = method, (*ENGINE_KERNELS, *method.kernels)
         self.settings, self.began, self._earlier_peak = settings, time.monotonic(), machine.peak_rss()
-        self.stopper = Stopper(self.began, settings.time_limit)
-        self.ranks = join_ranks(settings.mpi)
+        self.stopper, self.ranks = stopper, ranks
+        self.threads = limits.threads_that_fit(settings.threads or machine.usable_cores(self.ranks.on_cores))
         with self.ranks.together():
-            self.cap = budget.choose_cap(settings, bytes_to_load(self._kernels), self.ranks.on_host)
-        self.threads = settings.threads or machine.usable_cores(self.ranks.on_cores)
+            self.cap = budget.choose_cap(settings, bytes_to_load(self._kernels), self.ranks.on_host, self.threads)
         self._compiler_peak = 0
 
     def load(self) -> None:
         with self.ranks.together():
             if bytes_to_load(self._kernels):
                 self._compiler_peak = compile_kernels(self._kernels, self.cap)
+        import_numba()
+        import_plainly("lmdb")
         for module in self._kernels:
             importlib.import_module(module)
 
@@ -103,17 +109,13 @@ class Launch:
 
 
 @contextlib.contextmanager
-def _aborting(ranks: Ranks) -> Iterator[None]:
-    """Our own errors reach every rank. After any other, the rest would wait for ever."""
-    try:
-        yield
-    except HybridError:
-        raise
-    except BaseException as error:
-        if ranks.size > 1:
-            log.critical("rank %d failed, which ends the job: %r", ranks.rank, error)
-            ranks.abort()
-        raise
+def launched(method: Method, settings: Settings) -> Iterator[Launch]:
+    """A launch that has waited its turn, leaves no rank waiting if it fails, and passes signals on when it is over."""
+    reserve_standard_streams()
+    stopper, ranks = Stopper(time.monotonic(), settings.time_limit), join_ranks(settings.mpi)
+    alone = settings.memory is not None or limits.mappable() is not None
+    with stopper, ranks.guarded(), turn(alone, stopper):
+        yield Launch(method, settings, stopper, ranks)
 
 
 def _scratch(settings: Settings) -> Scratch | None:
@@ -171,9 +173,8 @@ def perform(
     foresee: Callable[[Forecast, float], None] | None = None,
 ) -> Outcome:
     """`foresee` is given the forecast and its time before the counting starts."""
-    launch = Launch(method, settings)
-    ranks = launch.ranks
-    with _aborting(ranks), contextlib.ExitStack() as stack:
+    with launched(method, settings) as launch, contextlib.ExitStack() as stack:
+        ranks = launch.ranks
         with ranks.together():
             scratch = _scratch(settings)
             if scratch:
@@ -189,13 +190,14 @@ def perform(
         with ranks.together():
             if scratch and settings.may_spill:
                 store = stack.enter_context(contextlib.closing(Store(scratch, settings.max_disk)))
-        stack.enter_context(launch.stopper.listening())
+        progress = stack.enter_context(reporting(settings.progress, ranks.rank))
+        launch.stopper.listen()
         try:
             forecast = launch.forecast()
         except Stopped:
             forecast = Forecast(method)  # the run itself stops at its first pause, and says what to do
-        held = machine.rss()
-        observer = Observer(settings.progress, save_profile if ranks.rank == 0 else None, ranks.size)
+        held, once = machine.rss(), bool(settings.profile and is_stream(settings.profile))
+        observer = Observer(progress, save_profile if ranks.rank == 0 else None, ranks.size, once)
         around = Surroundings(ranks, launch.stopper, launch.began, store, checkpoint, observer.look)
         allowance = launch.allowance(forecast)
         with ranks.together():
@@ -205,10 +207,11 @@ def perform(
             foresee(forecast, seconds)
         error: HybridError | None = None
         try:
-            run.execute()
+            with ranks.guarded():
+                run.execute()
         except IntegrityError:
             raise
-        except budget.CapReached as cause:
+        except (budget.CapReached, limits.LimitReached) as cause:
             error = cause
         except DoesNotFit as cause:
             better = _better_forecast(launch, run)
@@ -224,7 +227,7 @@ def perform(
         if checkpoint and not error:
             record = _keep_result(checkpoint, run, record)
         observer.save(run, record)
-        return Outcome(counts, record, run.journal.steps, error)
+        return Outcome(counts, record, run.journal.steps, error and shared(error))
 
 
 def _keep_result(checkpoint: Checkpoint, run: "Run", record: RunRecord) -> RunRecord:

@@ -24,7 +24,10 @@ class Observer:
         progress: Callable[[Progress], None] | None,
         save_profile: Callable[[list[Step], RunRecord], None] | None,
         ranks: int,
+        once: bool = False,
     ) -> None:
+        """A profile that goes to a stream is saved only `once`, at the end."""
+        self._once = once
         self._progress, self._save_profile, self._ranks = progress, save_profile, ranks
         self._told = self._saved = 0.0
         self._saved_step = -1
@@ -35,7 +38,11 @@ class Observer:
         if self._progress and now > self._told + _PROGRESS_SECONDS:
             self._told = now
             self._progress(self._where(run, now))
-        if self._save_profile and (run.step != self._saved_step or now > self._saved + _PROFILE_SECONDS):
+        if (
+            self._save_profile
+            and not self._once
+            and (run.step != self._saved_step or now > self._saved + _PROFILE_SECONDS)
+        ):
             self._saved, self._saved_step = now, run.step
             self.save(run, run.journal.record(run.allowance.cap, run.allowance.threads, self._ranks))
 
@@ -63,11 +70,11 @@ class Observer:
             else forecast.seconds_per_move / self._ranks
         )
         fraction = done / max(done + left, 1)
-        return Progress(
+        return Progress(  # until this leg has made a move, a checkpoint's states may still be loading
             run.step,
             run.method.steps - 1,
             run.stage,
-            run.journal.live,
+            run.journal.live if made else max(run.journal.live, run.journal.steps[run.step].live_states),
             run.lookout.rss,
             run.allowance.cap,
             fraction,

@@ -60,15 +60,15 @@ def _cgroups(controller: str, root: Path) -> Iterator[Path]:
                 yield root / mount[4].lstrip("/") / folder
 
 
-def _cgroup_rooms(root: Path) -> Iterator[int]:
-    """What each limit leaves. The page cache does not count as used, since the kernel takes it back."""
+def _cgroup_limits(root: Path) -> Iterator[tuple[int, int]]:
+    """Each limit, and how much of it is used. The page cache does not count as used, since the kernel takes it back."""
     for folder in _cgroups("memory", root):
         statistics = dict(line.split()[:2] for line in _read(folder / "memory.stat").splitlines())
         used = sum(int(statistics.get(name, 0)) for name in ("anon", "total_rss"))
         used += int(statistics.get("total_shmem", statistics.get("shmem", 0)))
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             if (limit := _number(_read(folder / name))) is not None:
-                yield limit - used
+                yield limit, used
 
 
 def _slurm_limit(environment: Mapping[str, str]) -> int | None:
@@ -83,9 +83,12 @@ def _slurm_limit(environment: Mapping[str, str]) -> int | None:
 
 def memory_share(sharers: int = 1, root: Path = Path("/")) -> int:
     """The most that this process can grow to, if `sharers` processes like it divide what is left."""
-    share = rss() + max(min(psutil.virtual_memory().available, *_cgroup_rooms(root), 1 << 62), 0) // sharers
-    job = _slurm_limit(os.environ)
-    return share if job is None else min(share, job // sharers)
+    cgroups = list(_cgroup_limits(root))
+    left = min([psutil.virtual_memory().available, *(limit - used for limit, used in cgroups)])
+    whole = [limit for limit, _ in cgroups] + list(filter(None, [_slurm_limit(os.environ)]))
+    shares = [rss() + max(left, 0) // sharers, *(limit // sharers for limit in whole)]
+    declared = resource.getrlimit(resource.RLIMIT_RSS)[0]  # Linux ignores ulimit -m, but schedulers that set it do not
+    return min(shares if declared == resource.RLIM_INFINITY else [*shares, declared])
 
 
 def affinity() -> frozenset[int]:

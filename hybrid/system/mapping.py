@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from hybrid.errors import DoesNotFit
+from hybrid.system import limits
 from hybrid.system.sizes import MIB, show_size
 
 # Unreserved, or the address space of finished runs would count against a later fork until it is collected.
@@ -19,6 +19,7 @@ class Mappings:
     """Arrays that are given back together."""
 
     def __init__(self) -> None:
+        limits.save_addresses()
         self._maps: list[mmap.mmap] = []
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike, huge_pages: bool = False) -> NDArray[Any]:
@@ -27,9 +28,7 @@ class Mappings:
         try:
             mapping = mmap.mmap(-1, max(size, 1), flags=_FLAGS)
         except OSError:
-            raise DoesNotFit(
-                f"the system refuses {show_size(size)} of memory: give a lower --memory, or raise ulimit -v"
-            ) from None
+            raise limits.out_of_memory(f"the system refuses {show_size(size)} of memory") from None
         if huge_pages and size > 8 * MIB:
             with contextlib.suppress(OSError):
                 mapping.madvise(mmap.MADV_HUGEPAGE)

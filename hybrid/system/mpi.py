@@ -1,6 +1,11 @@
 """Ranks under MPI. Each owns the keys that hash to it, and children travel in bounded batches."""
 
+import atexit
+import contextlib
+import functools
+import math
 import os
+import sys
 import time
 from collections.abc import Iterator
 from typing import Any, TypeVar
@@ -8,26 +13,64 @@ from typing import Any, TypeVar
 import numpy as np
 from mpi4py import MPI
 
+from hybrid.errors import HybridError, Stopped, one_line
 from hybrid.system import machine
-from hybrid.system.ranks import Ranks
+from hybrid.system.ranks import Ranks, is_shared, shared
 
 T = TypeVar("T")
 _SPIN_SECONDS = 0.02
+_LEAVING_SECONDS = 5.0  # how long a rank with an error waits for the others to have one too
 
 
-def _wait(request: Any) -> None:
+def _wait(request: Any, seconds: float = math.inf) -> bool:
     """MPI's own wait spins, which starves the other ranks where they outnumber the cores."""
     began = time.monotonic()
     while not request.Test():
+        if time.monotonic() - began > seconds:
+            return False
         if time.monotonic() - began < _SPIN_SECONDS:
             os.sched_yield()
         else:
             time.sleep(0.001)
+    return True
+
+
+@functools.cache
+def _exit_door() -> Any:
+    """Where ranks with an error meet: a communicator of its own, so that no other collective is mistaken for that."""
+    atexit.register(_at_exit)
+    return MPI.COMM_WORLD.Dup()
+
+
+def _leave(error: BaseException) -> None:
+    if is_shared(error):
+        return
+    code, message = 1, f"failed with {error!r}"
+    if isinstance(error, HybridError):
+        code, message = error.exit_code, str(error)
+    elif isinstance(error, KeyboardInterrupt):
+        code, message = Stopped.exit_code, "stopped by a signal"
+    with contextlib.suppress(KeyboardInterrupt):
+        if _wait(_exit_door().Ibarrier(), _LEAVING_SECONDS):
+            shared(error)
+            return
+    with contextlib.suppress(OSError):
+        os.write(2, f"hybrid: error: rank {MPI.COMM_WORLD.Get_rank()}: {one_line(message)}\n".encode())
+    time.sleep(0.2)  # for the launcher to pass that on
+    MPI.COMM_WORLD.Abort(code)
+
+
+def _at_exit() -> None:
+    """A caller's script may die of an exception on one rank, while the others wait in their next call."""
+    error = getattr(sys, "last_value", None)
+    if error and not hasattr(sys, "ps1") and not MPI.Is_finalized() and MPI.COMM_WORLD.Get_size() > 1:
+        _leave(error)
 
 
 class MpiRanks(Ranks):
     def __init__(self) -> None:
         self._world = MPI.COMM_WORLD
+        _exit_door()
         self.rank, self.size = self._world.Get_rank(), self._world.Get_size()
         host, cores = os.uname().nodename, machine.affinity()
         neighbours = [theirs for name, theirs in self.gather((host, cores)) if name == host]
@@ -67,6 +110,6 @@ class MpiRanks(Ranks):
                 inbox.count = int(into.sum())
             yield
 
-    def abort(self) -> None:
+    def leave(self, error: BaseException) -> None:
         if self.size > 1:
-            self._world.Abort(1)
+            _leave(error)

@@ -1,27 +1,24 @@
 """The processes that share one enumeration. A single machine is the case of one rank; `mpi.py` has the rest."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
-from hybrid.errors import HybridError, InputError
+from hybrid.errors import HybridError
+from hybrid.system.limits import true_cause
 
 T = TypeVar("T")
-_LAUNCHERS = (
-    ("PMI_SIZE", "PMI_RANK"),
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-)
+E = TypeVar("E", bound=BaseException)
 
 
-def launched_as() -> tuple[int, int]:
-    """(rank, ranks) as mpiexec or srun tell them, without starting MPI."""
-    for size, rank in _LAUNCHERS:
-        if os.environ.get(size, "").isdecimal() and os.environ.get(rank, "").isdecimal():
-            return int(os.environ[rank]), int(os.environ[size])
-    return 0, 1
+def shared(error: E) -> E:
+    """Mark an error as one that every rank is raising."""
+    vars(error)["_on_all_ranks"] = True
+    return error
+
+
+def is_shared(error: BaseException) -> bool:
+    return "_on_all_ranks" in vars(error)
 
 
 class Ranks:
@@ -45,15 +42,27 @@ class Ranks:
         """For each thread's (buckets, inbox), send bucket r to rank r. Yields each time the inboxes are filled."""
         raise NotImplementedError("one rank sends nothing")
 
-    def abort(self) -> None:
-        """End the other ranks, after an error that they cannot learn of."""
+    def leave(self, error: BaseException) -> None:
+        """Return if all ranks are leaving with an error. Otherwise end the job, since the rest would wait for ever."""
+
+    @contextlib.contextmanager
+    def guarded(self) -> Iterator[None]:
+        """A block with collectives in it. Whatever it raises, on however few ranks, leaves none of them waiting."""
+        try:
+            yield
+        except BaseException as error:
+            cause = true_cause(error)
+            self.leave(cause or error)
+            if cause:
+                raise cause from None
+            raise
 
     def raise_any(self, error: HybridError | None) -> None:
         """If any rank has an error, raise the first on all."""
-        errors = self.gather(error)
+        errors = self.gather(error and (true_cause(error) or error))
         for rank, first in enumerate(errors):
             if first is not None:
-                raise first if all(errors) else type(first)(f"rank {rank}: {first}")
+                raise shared(first if all(errors) else type(first)(f"rank {rank}: {first}"))
 
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
@@ -64,20 +73,3 @@ class Ranks:
             self.raise_any(error)
         else:
             self.raise_any(None)
-
-
-def join_ranks(mpi: bool) -> Ranks:
-    if not mpi:
-        return Ranks()
-    try:
-        from hybrid.system.mpi import MpiRanks
-    except (ImportError, RuntimeError, OSError) as error:
-        cause = str(error).splitlines()[0]
-        raise InputError(
-            f"--mpi needs mpi4py and an MPI library ({cause}): in the source folder, run "
-            "`pip install '.[mpi]'`, or `pip install '.[mpich]'` where there is no MPI"
-        ) from None
-    ranks = MpiRanks()
-    if ranks.size == 1 and launched_as()[1] > 1:
-        raise InputError("the ranks cannot see each other: start them with the launcher of the MPI that mpi4py uses")
-    return ranks

@@ -1,6 +1,7 @@
 """Sizes and durations, read and written as people and batch systems write them."""
 
 import math
+import numbers
 import re
 from fractions import Fraction
 
@@ -13,8 +14,8 @@ _NUMBER = r"([0-9]{1,20}(?:\.[0-9]{0,20})?|\.[0-9]{1,20})"
 
 def parse_size(size: str | int, name: str) -> int:
     """Bytes from `512M`, `512mb`, `512 MiB` or `1.5G`, all in powers of 1024. An int is bytes."""
-    if isinstance(size, int) and not isinstance(size, bool) and size >= 0:
-        return size
+    if isinstance(size, numbers.Integral) and not isinstance(size, bool) and int(size) >= 0:
+        return int(size)
     match = re.fullmatch(_NUMBER + r"\s*(?:(b)|([kmgtp])(?:i?b|i)?)", str(size).strip().lower())
     if not match:
         raise InputError(f"{name} {size!r} is not a size with a unit: write, for example, 512M or 1.5G")
@@ -24,8 +25,12 @@ def parse_size(size: str | int, name: str) -> int:
 def parse_duration(duration: str | float, name: str) -> float:
     """Seconds from a number, `90s`, `15m`, `2h`, `1d` or Slurm's `[D-]HH:MM:SS`."""
     text = str(duration).strip().lower()
-    if isinstance(duration, float) and 0 <= duration < math.inf:
-        return duration
+    if (
+        isinstance(duration, numbers.Real)
+        and not isinstance(duration, numbers.Integral)
+        and 0 <= float(duration) < math.inf
+    ):
+        return float(duration)
     if match := re.fullmatch(_NUMBER + r"\s*([smhd]?)", text):
         return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}[match[2]]
     if match := re.fullmatch(r"(?:([0-9]{1,5})-)?([0-9]{1,5}):([0-9]{2}):([0-9]{2})", text):

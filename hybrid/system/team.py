@@ -6,20 +6,26 @@ from typing import Any
 
 
 class Team:
-    """The calling thread is member 0."""
+    """The calling thread is member 0, and stands in for those whose threads the system refuses."""
 
     def __init__(self, size: int) -> None:
         self.size = size
         self._task: Callable[[int], Any] | None = None
         self._results: list[Any] = [None] * size
         self._errors: list[BaseException] = []
-        self._gates = [(threading.Lock(), threading.Lock()) for _ in range(size - 1)]
+        self._gates: list[tuple[threading.Lock, threading.Lock]] = []
         self._threads = []
-        for number, (start, done) in enumerate(self._gates, 1):
+        for number in range(1, size):
+            start, done = threading.Lock(), threading.Lock()
             start.acquire()
             done.acquire()
-            self._threads.append(threading.Thread(target=self._serve, args=(number,), daemon=True))
-            self._threads[-1].start()
+            thread = threading.Thread(target=self._serve, args=(number, start, done), daemon=True)
+            try:
+                thread.start()
+            except RuntimeError:  # ulimit -u, or a cgroup's pids.max
+                break
+            self._gates.append((start, done))
+            self._threads.append(thread)
 
     def _perform(self, task: Callable[[int], Any], number: int) -> None:
         try:
@@ -27,8 +33,7 @@ class Team:
         except BaseException as error:
             self._errors.append(error)
 
-    def _serve(self, number: int) -> None:
-        start, done = self._gates[number - 1]
+    def _serve(self, number: int, start: threading.Lock, done: threading.Lock) -> None:
         while start.acquire() and self._task:
             self._perform(self._task, number)
             done.release()
@@ -39,14 +44,16 @@ class Team:
         self._task = task
         for start, _ in gates:
             start.release()
-        self._perform(task, 0)
+        members = min(max(members, 1), self.size)
+        for number in (0, *range(len(gates) + 1, members)):
+            self._perform(task, number)
         for _, done in gates:
             done.acquire()
         self._task = None
         if self._errors:
             error, self._errors = self._errors[0], []
             raise error
-        return self._results[: len(gates) + 1]
+        return self._results[:members]
 
     def close(self) -> None:
         self._task = None

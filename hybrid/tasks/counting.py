@@ -22,7 +22,7 @@ from hybrid.series.curves import curve_counts
 from hybrid.series.diagrams import all_series, diagrams_from_sigma2
 from hybrid.series.links import link_counts
 from hybrid.settings import Options, Settings, read_options
-from hybrid.system.ranks import join_ranks
+from hybrid.system.launcher import join_ranks
 from hybrid.system.sizes import show_duration
 from hybrid.tasks.jobs import kind_of, method_for
 

@@ -8,7 +8,7 @@ from hybrid import budget
 from hybrid.results.reports import Stage
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.run import advice
-from hybrid.run.launch import THOROUGH_MOVES, Launch, free_disk
+from hybrid.run.launch import THOROUGH_MOVES, free_disk, launched
 from hybrid.settings import Options, read_options, whole_number
 from hybrid.system import machine
 from hybrid.system.sizes import show_duration, show_size
@@ -98,9 +98,9 @@ def plan(
     problem = method.problem
     here = min(settings.threads or budget.MOST_THREADS, machine.usable_cores())
     cap_here = settings.memory if settings.memory is not None and settings.memory < machine.memory_share() else None
-    launch = Launch(method, dataclasses.replace(settings, mpi=False, threads=here, memory=cap_here))
-    launch.load()
-    forecast = launch.forecast(share=2, most_moves=THOROUGH_MOVES)
+    with launched(method, dataclasses.replace(settings, mpi=False, threads=here, memory=cap_here)) as launch:
+        launch.load()
+        forecast = launch.forecast(share=2, most_moves=THOROUGH_MOVES)
     cap, held, threads = settings.memory or launch.cap, machine.rss(), settings.threads or here
     allowance = budget.divide(method, settings, cap, held, threads, forecast.peak_live)
     forecast.pace = here / allowance.threads

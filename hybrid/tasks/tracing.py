@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, NoReturn
 
 from hybrid.errors import DoesNotFit, InputError
 from hybrid.interface.forecast import Forecast
+from hybrid.interface.method import Method
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
-from hybrid.run.launch import Launch
+from hybrid.run.launch import Launch, launched
 from hybrid.settings import read_options
 from hybrid.tasks.jobs import method_for
 
@@ -63,7 +64,11 @@ def trace(p: int, *, reduce: str | None = None, tangencies: int = 0, method: str
     most = MOST_TRACED_WITH_TANGENCIES if problem.tangencies else MOST_TRACED
     if problem.order > most:
         raise InputError(f"order {p} has too many states to list: trace {most} or less, or use `hybrid profile`")
-    launch = Launch(chosen, settings)
+    with launched(chosen, settings) as launch:
+        return Trace(problem.order, problem.reduce, _states_by_step(chosen, launch), problem.method)
+
+
+def _states_by_step(chosen: Method, launch: Launch) -> list[list[TracedState]]:
     launch.load()
     from hybrid.interface.records import WEIGHT
     from hybrid.transfer import Transfer
@@ -85,4 +90,4 @@ def trace(p: int, *, reduce: str | None = None, tangencies: int = 0, method: str
             while frame.states:
                 transfer.round(frame)
             launch.ranks.raise_any(transfer.failure)
-    return Trace(problem.order, problem.reduce, steps, problem.method)
+    return steps

@@ -71,7 +71,7 @@ def test_a_run_that_cannot_fit_keeps_its_orders_and_its_remedies_work():
         hybrid.count(17, strategy="transfer", max_states=3000)
     partial = caught.value.partial
     assert not partial.complete and 5 < len(partial.G) < 17 and partial.G == G[: len(partial.G)]
-    states, order = map(int, re.search(r"--max-states about (\d+); order (\d+) would fit", str(caught.value)).groups())
+    states, order = map(int, re.search(r"max_states about (\d+); order (\d+) would fit", str(caught.value)).groups())
     assert hybrid.count(17, strategy="transfer", max_states=states).complete
     assert hybrid.count(order, strategy="transfer", max_states=3000).complete
 
@@ -88,7 +88,7 @@ def test_a_run_that_cannot_fit_keeps_its_orders_and_its_remedies_work():
 def test_the_advised_max_states_is_enough_however_small_the_pilots_were(job, order, states):
     with pytest.raises(hybrid.DoesNotFit) as caught:
         job(order, strategy="transfer", max_states=states)
-    advised = int(re.search(r"--max-states about (\d+)", str(caught.value))[1])
+    advised = int(re.search(r"max_states about (\d+)", str(caught.value))[1])
     real = job(order, strategy="transfer", max_states=advised)
     assert real.complete and advised < 50 * real.run.peak_live_states
 

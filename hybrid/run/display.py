@@ -1,0 +1,128 @@
+"""Showing progress: a bar on a terminal or in a notebook, and plain lines in a log."""
+
+import contextlib
+import html
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from hybrid.settings import Progress
+from hybrid.system.environment import import_plainly
+from hybrid.system.sizes import show_duration, show_size
+
+_LINE_SECONDS, _LONG_STEP_SECONDS = 1.0, 60.0
+_BAR_COLUMNS = 12  # the percentage, and the shortest bar that is worth drawing
+
+
+def _wordings(now: Progress) -> list[str]:
+    """From the fullest to the shortest. All end with the time left."""
+    count = f"{now.live_states / 1e6:.1f}M" if now.live_states >= 10**6 else str(now.live_states)
+    step, states = f"step {now.step}/{now.last_step}", f"{count} state{'s' * (now.live_states != 1)}"
+    rss, left = f"RSS {show_size(now.rss_bytes)}", f"{show_duration(now.seconds_left)} left"
+    return [
+        f"{step} {now.stage}, {states}, {rss}/{show_size(now.cap_bytes)}, {left}",
+        f"{step} {now.stage}, {states}, {rss}, {left}",
+        f"{step}, {states}, {left}",
+        f"{step}, {left}",
+        left,
+    ]
+
+
+def _write(text: str) -> None:
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # a full log or a lost terminal must not end a run
+        sys.stderr.write(text)
+        sys.stderr.flush()
+
+
+class Display:
+    def show(self, now: Progress) -> None:
+        raise NotImplementedError
+
+    def clear(self) -> None:
+        """Take away what `show` left standing."""
+
+    def say(self, text: str) -> None:
+        self.clear()
+        _write(f"hybrid: {text}\n")
+
+
+class Lines(Display):
+    def __init__(self) -> None:
+        self._step, self._said = -1, -_LONG_STEP_SECONDS
+
+    def show(self, now: Progress) -> None:
+        if time.monotonic() - self._said > (_LINE_SECONDS if now.step != self._step else _LONG_STEP_SECONDS):
+            self._step, self._said = now.step, time.monotonic()
+            self.say(_wordings(now)[0])
+
+
+class TerminalBar(Display):
+    def __init__(self) -> None:
+        self._meter = import_plainly("tqdm").tqdm.format_meter
+        self._drawn = 0
+
+    def _columns(self) -> int:
+        """One short of the width, since some terminals wrap at the last."""
+        with contextlib.suppress(OSError, ValueError):
+            return (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+        return 79
+
+    def show(self, now: Progress) -> None:
+        columns, wordings = self._columns(), _wordings(now)
+        line = wordings[-1][:columns]
+        if fitting := [text for text in wordings if len(text) + _BAR_COLUMNS <= columns]:
+            plain = not (sys.stderr.encoding or "").lower().startswith("utf")
+            layout = "{percentage:3.0f}%|{bar}| {desc}"
+            line = self._meter(now.fraction, 1, 0, columns, fitting[0], plain, bar_format=layout)
+        _write("\r" + line.ljust(columns))
+        self._drawn = columns
+
+    def clear(self) -> None:
+        if self._drawn:
+            _write("\r" + " " * min(self._drawn, self._columns()) + "\r")
+            self._drawn = 0
+
+
+class NotebookBar(Display):
+    """Plain HTML that is updated in place, which needs no widgets."""
+
+    def __init__(self) -> None:
+        self._display = import_plainly("IPython.display").display
+        self._handle: Any = None
+
+    def show(self, now: Progress) -> None:
+        text = _wordings(now)[0]
+        bar = f'<progress value="{now.fraction:.3f}" max="1"></progress> {html.escape(text)}'
+        bundle = {"text/html": bar, "text/plain": f"{now.fraction:.0%} {text}"}
+        if self._handle is None:
+            self._handle = self._display(bundle, raw=True, display_id=True)
+        else:
+            self._handle.update(bundle, raw=True)
+
+    def clear(self) -> None:
+        if self._handle is not None:
+            self._handle.update({"text/html": "", "text/plain": ""}, raw=True)
+
+
+def choose_display(notebook: bool = True) -> Display:
+    if notebook and (ipython := sys.modules.get("IPython")) and hasattr(ipython.get_ipython(), "kernel"):
+        return NotebookBar()
+    with contextlib.suppress(AttributeError, ValueError):
+        if sys.stderr.isatty():
+            return TerminalBar()
+    return Lines()
+
+
+@contextlib.contextmanager
+def reporting(progress: Callable[[Progress], None] | bool, rank: int) -> Iterator[Callable[[Progress], None] | None]:
+    """The function to tell, for the option `progress`. Only the first rank shows a bar."""
+    if progress is not True or rank:
+        yield progress if callable(progress) else None
+        return
+    display = choose_display()
+    try:
+        yield display.show
+    finally:
+        display.clear()

@@ -1,0 +1,82 @@
+"""What mpiexec or srun say about this process, and joining the other ranks."""
+
+import os
+import re
+import sys
+import threading
+
+from hybrid.errors import InputError
+from hybrid.system import machine
+from hybrid.system.ranks import Ranks
+
+_RANKS_AND_SIZES = (
+    ("PMI_RANK", "PMI_SIZE"),
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+)
+_RANKS_ALONE = ("PMI_ID", "PMI_RANK", "PMIX_RANK", "PALS_RANKID")
+_LOCAL_SIZES = (
+    "MPI_LOCALNRANKS",
+    "OMPI_COMM_WORLD_LOCAL_SIZE",
+    "MV2_COMM_WORLD_LOCAL_SIZE",
+    "PMI_LOCAL_SIZE",
+    "PALS_LOCAL_SIZE",
+)
+
+
+def _numbers(*names: str) -> list[int]:
+    return [int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()]
+
+
+def launched_as() -> tuple[int, int | None]:
+    """(rank, ranks) as the launcher tells them, without starting MPI. Some do not say how many ranks there are."""
+    # An mpiexec inside a Slurm job starts its daemons with srun, and then Slurm's numbers are theirs.
+    slurm = [] if "PMI_PORT" in os.environ else [("SLURM_PROCID", "SLURM_STEP_NUM_TASKS")]
+    for names in (*_RANKS_AND_SIZES, *slurm):
+        if len(numbers := _numbers(*names)) == 2:
+            return numbers[0], numbers[1]
+    if (ranks := _numbers(*_RANKS_ALONE)) or not slurm:
+        return (ranks or _numbers("SLURM_PROCID") or [0])[0], None
+    return 0, 1
+
+
+def tasks_on_host() -> int:
+    """How many processes the launcher has started on this host."""
+    if sizes := _numbers(*_LOCAL_SIZES):
+        return max(sizes[0], 1)
+    groups = re.findall(r"(\d+)(?:\(x(\d{1,6})\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))  # 4(x2),3
+    by_node = [int(tasks) for tasks, nodes in groups for _ in range(int(nodes or 1))]
+    if not by_node:
+        tasks, nodes = (max([*_numbers(f"SLURM_STEP_NUM_{name}"), 1]) for name in ("TASKS", "NODES"))
+        return -(-tasks // nodes)
+    return max([by_node[node] for node in _numbers("SLURM_NODEID") if node < len(by_node)] or by_node) or 1
+
+
+def _separate_job() -> Ranks:
+    """It still shares the host's memory with the launcher's other tasks, and the cores too unless it is bound."""
+    alone = Ranks()
+    alone.on_host = tasks_on_host()
+    alone.on_cores = alone.on_host if len(machine.affinity()) == os.cpu_count() else 1
+    return alone
+
+
+def join_ranks(mpi: bool) -> Ranks:
+    if not mpi:
+        return _separate_job()
+    try:
+        import mpi4py
+
+        if "mpi4py.MPI" not in sys.modules:  # only the calling thread sends, and a higher level costs locks
+            on_main = threading.current_thread() is threading.main_thread()
+            mpi4py.rc.thread_level = "funneled" if on_main else "serialized"
+        from hybrid.system.mpi import MpiRanks
+    except (ImportError, RuntimeError, OSError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(
+            f"--mpi needs mpi4py and an MPI library ({cause}): in the source folder, run "
+            "`pip install '.[mpi]'`, or `pip install '.[mpich]'` where there is no MPI"
+        ) from None
+    ranks, (rank, size) = MpiRanks(), launched_as()
+    if ranks.size == 1 and (rank > 0 or (size or tasks_on_host()) > 1):
+        raise InputError("the ranks cannot see each other: start them with the launcher of the MPI that mpi4py uses")
+    return ranks
