@@ -12,13 +12,16 @@ import logging
 from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped, StorageError
 from hybrid.files.profiles import load_profile
 from hybrid.files.results import load_result
+from hybrid.files.saving import save as _save
 from hybrid.results.counts import CountResult, CurvesResult, Profile, ProfiledRun, Result, TanglesResult
+from hybrid.results.fits import Fits, LoopFits
 from hybrid.results.loops import LinksResult, LoopTanglesResult
 from hybrid.results.reports import RunRecord, Stage, Step
+from hybrid.results.tabular import Tabular as _Tabular
 from hybrid.settings import Progress
 from hybrid.tasks.comparing import Comparison, compare
 from hybrid.tasks.counting import count, curves, links, profile, tangles
-from hybrid.tasks.fitting import Fits, fit
+from hybrid.tasks.fitting import fit
 from hybrid.tasks.planning import Plan, plan
 from hybrid.tasks.plotting import plot
 from hybrid.tasks.tracing import Trace, trace
@@ -36,6 +39,7 @@ __all__ = [
     "InputError",
     "IntegrityError",
     "LinksResult",
+    "LoopFits",
     "LoopTanglesResult",
     "Plan",
     "Profile",
@@ -65,4 +69,5 @@ __all__ = [
     "verify",
 ]
 
+_Tabular._writer = _save
 logging.getLogger("hybrid").addHandler(logging.NullHandler())

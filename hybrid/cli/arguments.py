@@ -208,6 +208,13 @@ def make_parser() -> argparse.ArgumentParser:
         "--alpha", metavar="A", help="the value at which to hold alpha (default: each of the two conjectures)"
     )
     sub.add_argument("--last-order", metavar="P", help="leave out later terms")
+    sub.add_argument(
+        "--loop-weight",
+        metavar="N",
+        nargs="+",
+        action="extend",
+        help="sum links, or tangles with loops, with this weight for each closed loop; several give mu and alpha by N",
+    )
     _add_output(sub, plot=True)
 
     sub = command("verify", "compare a file, or fresh counts, with the published tables", "result.json")

@@ -35,9 +35,10 @@ class Console(logging.Handler):
 
     def summary(self, run: RunRecord) -> None:
         if self.leader and not self.quiet:
+            copies = " (counting unmerged copies on disk)" if run.peak_disk_bytes else ""
             self.say(
                 f"done in {show_duration(run.seconds)}: {run.moves:,} moves, "
-                f"at most {run.peak_live_states:,} live states, "
+                f"at most {run.peak_live_states:,} live states{copies}, "
                 f"peak RSS {show_size(run.peak_rss_bytes)} of {show_size(run.cap_bytes)}"
             )
 

@@ -28,6 +28,7 @@ from hybrid.system.launcher import join_ranks, launched_as
 from hybrid.system.paths import reserve_standard_streams
 from hybrid.system.ranks import Ranks
 from hybrid.system.stopping import handling_signals, interrupt
+from hybrid.tasks.comparing import require_agreement
 from hybrid.tasks.jobs import compile_methods
 
 log = logging.getLogger("hybrid")
@@ -73,9 +74,9 @@ def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console
         case "trace":
             return hybrid.trace(args.order, tangencies=args.tangencies, **options)
         case "fit":
-            return hybrid.fit(
-                args.file, args.series, alpha=args.alpha, last_order=args.last_order, first_order=args.first_order
-            )
+            weights = args.loop_weight[0] if len(args.loop_weight or ()) == 1 else args.loop_weight
+            orders = {"last_order": args.last_order, "first_order": args.first_order}
+            return hybrid.fit(args.file, args.series, alpha=args.alpha, loop_weight=weights, **orders)
         case "verify":
             order = {} if args.order is None else {"order": args.order}
             return hybrid.verify(args.file, args.series, first_order=args.first_order, **order, **options)
@@ -140,8 +141,8 @@ def _run(words: Sequence[str], console: Console) -> None:
     output.draw(result)
     if isinstance(result, hybrid.Verification) and not result.ok:
         raise IntegrityError("some terms differ from the values that they are checked against: do not use this result")
-    if isinstance(result, hybrid.Comparison) and not result.agree:
-        raise IntegrityError("the strategies' counts differ: use none of them, and report this")
+    if isinstance(result, hybrid.Comparison):
+        require_agreement(result)
 
 
 @contextlib.contextmanager

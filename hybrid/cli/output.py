@@ -3,21 +3,20 @@
 import argparse
 import contextlib
 import os
-import re
 import sys
 from pathlib import Path
 from typing import TextIO
 
 from hybrid.errors import HybridError, InputError, StorageError
+from hybrid.files.saving import BFILE_NAME
 from hybrid.files.writing import TEXT_MARK, check_target, write_file
 from hybrid.results.counts import Profile, Result
 from hybrid.results.tabular import Tabular
 from hybrid.system import machine
 from hybrid.system.paths import as_path, is_closed, is_stream
 from hybrid.system.sizes import MIB
-from hybrid.tasks.comparing import FRESH_COMMAND, Comparison
-from hybrid.tasks.fitting import Fits
-from hybrid.tasks.plotting import check_plot_target, plot
+from hybrid.tasks.comparing import FRESH_COMMAND
+from hybrid.tasks.plotting import Plottable, check_plot_target, plot
 
 _KINDS = {
     "profile": "profile",
@@ -34,7 +33,7 @@ def _suggested(path: Path | None, counts: bool) -> str:
     name = path.name.lower() if path else ""
     if name.endswith((".json", ".csv")):
         return name.rsplit(".", 1)[1]
-    return "bfile" if counts and re.fullmatch(r"b\d+\.txt|.*\.b(file)?(\.txt)?", name) else "table"
+    return "bfile" if counts and BFILE_NAME.fullmatch(name) else "table"
 
 
 def drop_unwritable(stream: TextIO) -> None:
@@ -113,7 +112,7 @@ class Output:
         if self._plot is None:
             return
         result = result.to_profile() if isinstance(result, Result) else result
-        assert isinstance(result, Profile | Comparison | Fits)
+        assert isinstance(result, Plottable)
         if not isinstance(result, Profile) or machine.rss() + _PLOT_BYTES <= result.runs[0].cap_bytes:
             plot(result, self._plot)
             return

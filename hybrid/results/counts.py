@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 from hybrid.errors import InputError
 from hybrid.results.reports import RunRecord, Step
-from hybrid.results.tabular import FORMAT_VERSION, Rows, Tabular, aligned, envelope
+from hybrid.results.tabular import FORMAT_VERSION, Rows, Tabular, envelope
 from hybrid.system.sizes import show_size
 from hybrid.version import VERSION
 
@@ -51,6 +51,13 @@ class Result(Tabular):
         """The same result with one series."""
         name = find_series(name, self.series)
         return dataclasses.replace(self, series={name: self.series[name]})
+
+    def _summary(self) -> str:
+        name = self.main_series if self.main_series in self.series else next(iter(self.series), "")
+        terms = self.series.get(name, [])
+        last = f", {name}[{len(terms) - 1}] = {terms[-1]}" if terms else ""
+        method = self.settings.get("method", "arches")
+        return f"order {self.order} by {method}{'' if self.complete else ', unfinished'}{last}"
 
     def _counts(self) -> dict[str, Any]:
         return {"series": {name: [str(term) for term in terms] for name, terms in self.series.items()}}
@@ -135,10 +142,10 @@ class CurvesResult(Result):
     def _rows(self) -> Rows:
         return [["crossings", "tangencies", "count"], *([i, j, n] for (i, j), n in self.counts.items())]
 
-    def to_table(self) -> str:
+    def _blocks(self) -> list[Rows]:
         columns = list(self.series.values())
         body = ([i, *(terms[i] for terms in columns if i < len(terms))] for i in range(len(columns[0])))
-        return aligned([["crossings", *self.series], *body])
+        return [[["crossings", *self.series], *body]]
 
 
 def columns_of(counts: dict[tuple[int, int], int]) -> dict[str, list[int]]:
@@ -149,6 +156,13 @@ def columns_of(counts: dict[tuple[int, int], int]) -> dict[str, list[int]]:
     return series
 
 
+def job_title(kind: str, order: int, loops: bool) -> str:
+    return f"{kind} {order}" + " with loops" * (loops and kind == "tangles")
+
+
+SPILLED_STATES = (
+    "While a run spills, `live` counts a state once for each copy on disk: it can be several times too high."
+)
 PROFILE_VERSION = 2
 ADDED_TO_PROFILES = ("method", "loops", "max_states", "ranks")  # by version 2
 
@@ -167,6 +181,10 @@ class ProfiledRun:
     loops: bool = False  # whether tangles were counted by their closed loops
     max_states: int | None = None  # for each rank
     ranks: int = 1
+
+    @property
+    def title(self) -> str:
+        return f"{job_title(self.kind, self.order, self.loops)} by {self.method}"
 
     @staticmethod
     def of(kind: str, order: int, settings: dict[str, Any], record: RunRecord, steps: list[Step]) -> "ProfiledRun":
@@ -194,10 +212,17 @@ class Profile(Tabular):
             rows += [[run.order, *dataclasses.astuple(step), *about] for step in run.steps]
         return rows
 
-    def to_table(self) -> str:
+    def _summary(self) -> str:
+        return ", ".join(run.title for run in self.runs)
+
+    def _remarks(self) -> list[str]:
+        spilled = any(step.disk_bytes for run in self.runs for step in run.steps)
+        return [SPILLED_STATES] * spilled
+
+    def _blocks(self) -> list[Rows]:
         rows: Rows = [["order", "step", "stage", "states", "live", "tables", "peak RSS", "disk", "moves", "seconds"]]
         for run in self.runs:
             for s in run.steps:
                 sizes = map(show_size, (s.table_bytes, s.peak_rss_bytes, s.disk_bytes))
                 rows.append([run.order, s.step, s.stage, s.states, s.live_states, *sizes, s.moves, f"{s.seconds:.3f}"])
-        return aligned(rows)
+        return [rows]

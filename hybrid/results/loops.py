@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from hybrid.results.counts import Result
-from hybrid.results.tabular import Rows, aligned
+from hybrid.results.tabular import Rows
 
 
 def column_name(quantity: str, loops: int) -> str:
@@ -20,6 +20,17 @@ def column_parts(name: str) -> tuple[str, int] | None:
     """The quantity and the loops that `column_name` put together, or None for any other name."""
     match = re.fullmatch(r"(?:(prime|gamma1|gamma2|total)_)?k(0|[1-9][0-9]?)", name)
     return (match[1] or "count", int(match[2])) if match else None
+
+
+def whole_rows(series: Mapping[str, Mapping[int, int]], quantity: str) -> dict[int, list[int]]:
+    """A quantity's counts by order and closed loops, as far as the series have them all."""
+    rows = {}
+    for p in series.get(column_name(quantity, 0), ()):
+        columns = [series.get(column_name(quantity, k), {}) for k in range(min(p // 2, 100) + 1)]
+        if not all(p in column for column in columns):
+            break
+        rows[p] = [column[p] for column in columns]
+    return rows
 
 
 class ByLoops(Result):
@@ -69,9 +80,6 @@ class ByLoops(Result):
             body = ([p, *(found[p, k] for k in loops if (p, k) in found)] for p in orders)
             blocks.append([["crossings", *(column_name(quantity, k) for k in loops)], *body])
         return blocks
-
-    def to_table(self) -> str:
-        return "\n".join(map(aligned, self._blocks()))
 
 
 def _by_place(quantity: str) -> Any:

@@ -1,16 +1,21 @@
-"""What every result can do: give itself as JSON, as CSV and as a table for reading."""
+"""What every result can do: give itself as JSON, as CSV, and as a table for a terminal or a notebook."""
 
 import abc
 import csv
+import html
 import io
 import json
-from collections.abc import Sequence
-from typing import Any
+import os
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 from hybrid.version import VERSION
 
 FORMAT_VERSION = 1  # of every document whose layout is still the first
 NEWEST_FORMAT = 2  # of profiles, and of results with closed loops
+_SUMMARY_WIDTH = 140
+_HTML_ROWS = 100
 Rows = list[list[Any]]  # the first is the header
 
 
@@ -34,7 +39,26 @@ def _as_text(cell: Any) -> Any:
     return "'" + cell if isinstance(cell, str) and cell[:1] in ("=", "+", "-", "@", "\t", "\r") else cell
 
 
+def _html_table(rows: Rows) -> str:
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        texts = (html.escape("-" if cell is None else str(cell)) for cell in cells)
+        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
+
+    header, *body = rows
+    if len(body) > _HTML_ROWS:
+        body[_HTML_ROWS:] = [[f"and {len(body) - _HTML_ROWS} more rows"]]
+    return (
+        f"<table><thead>{line('th', header)}</thead><tbody>{''.join(line('td', row) for row in body)}</tbody></table>"
+    )
+
+
 class Tabular(abc.ABC):
+    # Files are a layer above results, so the package hands its writer down as it is imported.
+    _writer: ClassVar[Callable[["Tabular", str | os.PathLike[str], str | None], None]]
+
+    def __init_subclass__(cls) -> None:
+        cls.__repr__ = Tabular.__repr__  # type: ignore[method-assign]  # or `dataclass` would list every field
+
     @abc.abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
@@ -43,8 +67,38 @@ class Tabular(abc.ABC):
     def _rows(self) -> Rows:
         """The CSV's rows."""
 
+    def _blocks(self) -> list[Rows]:
+        """The tables for reading."""
+        return [self._rows()]
+
+    def _remarks(self) -> list[str]:
+        """The paragraphs under those tables."""
+        return []
+
+    def _summary(self) -> str:
+        """A few words for the repr."""
+        simple = (f"{name}={value}" for name, value in vars(self).items() if isinstance(value, int | str))
+        return ", ".join(simple)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {textwrap.shorten(self._summary(), _SUMMARY_WIDTH, placeholder=' ...')}>"
+
+    def _repr_html_(self) -> str:
+        title = f"<p><b>{type(self).__name__}</b>: {html.escape(self._summary())}</p>"
+        remarks = (f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
+        # The classes keep a notebook from reading a pair of dollar signs as mathematics.
+        parts = [title, *map(_html_table, self._blocks()), *remarks]
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
     def to_table(self) -> str:
-        return aligned(self._rows())
+        return "\n".join([*map(aligned, self._blocks()), *(f"{remark}\n" for remark in self._remarks())])
+
+    def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Write JSON, or what the name suggests: .csv, .txt for the table, b054993.txt or .b.txt for a b-file.
+
+        `format` is "json", "csv", "table" or "bfile". Only a file that hybrid wrote is ever replaced.
+        """
+        Tabular._writer(self, path, format)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=1) + "\n"

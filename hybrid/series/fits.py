@@ -1,18 +1,25 @@
 """Least-squares fits of ln a(p), with the index n = p + 1. Each is linear in all parameters, or in all but one."""
 
+import itertools
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
 Parameters = dict[str, float]
+Numbers = Mapping[int, int | Fraction]  # by order
 _START = 0.1 / 0.04  # b/a. There is a false minimum with a < 0, which the search from here does not reach.
 _TAIL_TERMS = 200_000
 
 
-def _data(terms: Mapping[int, int], orders: range) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    return np.array(orders, float) + 1, np.array([math.log(terms[p]) for p in orders])
+def _log(term: int | Fraction) -> float:
+    return math.log(term.numerator) - math.log(term.denominator)
+
+
+def _data(terms: Numbers, orders: range) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    return np.array(orders, float) + 1, np.array([_log(terms[p]) for p in orders])
 
 
 def _solve(columns: list[NDArray[np.float64]], values: NDArray[np.float64]) -> list[float]:
@@ -21,7 +28,7 @@ def _solve(columns: list[NDArray[np.float64]], values: NDArray[np.float64]) -> l
     return (np.linalg.lstsq(matrix / scale, values, rcond=None)[0] / scale).tolist()
 
 
-def power_law(terms: Mapping[int, int], orders: range, powers: int = 0, alpha: float | None = None) -> Parameters:
+def power_law(terms: Numbers, orders: range, powers: int = 0, alpha: float | None = None) -> Parameters:
     """a(p) = A mu^n n^-alpha exp(c1/n + ...), with this many powers of 1/n."""
     n, values = _data(terms, orders)
     columns = [n, np.ones_like(n), *(n**-k for k in range(1, powers + 1))]
@@ -33,7 +40,7 @@ def power_law(terms: Mapping[int, int], orders: range, powers: int = 0, alpha: f
     return {"mu": math.exp(solution[0]), "alpha": solution[-1], "amplitude": math.exp(solution[1])}
 
 
-def log_corrected(terms: Mapping[int, int], orders: range, alpha: float | None = None) -> Parameters | None:
+def log_corrected(terms: Numbers, orders: range, alpha: float | None = None) -> Parameters | None:
     """a(p) = mu^n n^-alpha (a ln n + b), by Gauss-Newton in b/a. None if that finds no solution with a > 0."""
     n, values = _data(terms, orders)
     log, ratio = np.log(n), _START
@@ -55,11 +62,31 @@ def log_corrected(terms: Mapping[int, int], orders: range, alpha: float | None =
     return None
 
 
-def mu2(terms: Mapping[int, int], fitted: Parameters, tail: bool) -> float:
+def mu2(terms: Numbers, fitted: Parameters, tail: bool) -> float:
     """mu / G(1/mu)^2, the growth rate of the 2PI diagrams. With `tail`, the fit stands in for the unknown terms."""
     mu = fitted["mu"]
-    total = sum(math.exp(math.log(term) - p * math.log(mu)) for p, term in terms.items())
+    total = sum(math.exp(_log(term) - p * math.log(mu)) for p, term in terms.items())
     if tail:
         n = np.arange(max(terms) + 2, _TAIL_TERMS, dtype=float)
         total += mu * float((n ** -fitted["alpha"] * (fitted["a"] * np.log(n) + fitted["b"])).sum())
     return mu / total**2
+
+
+def running(terms: Numbers, stride: int) -> dict[int, Parameters]:
+    """At each order: the ratio per crossing, and the alpha of a pure power law through three terms `stride` apart."""
+    found = {}
+    for p in terms:
+        if p - 2 * stride in terms:
+            (a, b, c), (x, y, z) = zip(
+                *((_log(terms[q]), math.log(q + 1)) for q in (p, p - stride, p - 2 * stride)), strict=True
+            )
+            if abs(a - b) < 700 and x - 2 * y + z < 0:  # within what a float can hold
+                found[p] = {"ratio": math.exp((a - b) / stride), "alpha": -(a - 2 * b + c) / (x - 2 * y + z)}
+    return found
+
+
+def alternates(terms: Numbers) -> bool:
+    """Whether the running exponent goes up and down with parity, at the last orders."""
+    alphas = [values["alpha"] for values in running(terms, 1).values()][-7:]
+    changes = [b - a for a, b in itertools.pairwise(alphas)]
+    return sum(a * b < -1e-6 for a, b in itertools.pairwise(changes)) >= 3

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hybrid.errors import DoesNotFit, HybridError, InputError, Stopped
+from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped
 from hybrid.files.reading import Text, json_document
 from hybrid.files.results import result_from
-from hybrid.results.counts import Result
+from hybrid.results.counts import Result, job_title
 from hybrid.results.reports import Stage, Step
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.settings import Options, Settings, read_options
@@ -45,52 +45,83 @@ class ComparedRun:
     note: str = ""
     stages: list[Stage] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list, repr=False)
+    method: str = "arches"
+
+
+def _remedy(runs: Sequence[ComparedRun]) -> str:
+    """What would let these runs finish."""
+    remedies = []
+    for run in runs:
+        if run.status == "timed out":
+            remedies.append("raise --timeout")
+        elif run.status == "does not fit":
+            limit = next((flag for flag in ("--max-disk", "--max-states") if flag in run.note), None)
+            remedies.append(f"raise {limit}" if limit else "add a larger cap")
+        elif run.status == "failed":
+            remedies.append(f"see why {run.strategy} failed ({run.note})")
+    return ", or ".join(dict.fromkeys(remedies))
 
 
 @dataclass(frozen=True)
 class Comparison(Tabular):
-    """`agree` says that no two runs differ in an order that both finished."""
+    """`agree` is True if two or more runs finished and all counts are equal, False if any differ, and else None."""
 
     order: int
-    agree: bool
+    agree: bool | None
     runs: list[ComparedRun]
+    kind: str = "count"
+    loops: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return {**envelope("comparison"), **dataclasses.asdict(self)}
 
     def _rows(self) -> Rows:
-        names = list(ComparedRun.__dataclass_fields__)[:-2]
+        names = [name for name in ComparedRun.__dataclass_fields__ if name not in ("stages", "steps")]
         return [names, *([getattr(run, name) for name in names] for run in self.runs)]
 
-    def to_table(self) -> str:
-        rows: Rows = [
-            ["cap", "strategy", "seconds", "x pure", "moves", "x pure", "peak RSS", "x pure", "disk", "stages"]
-        ]
+    def _blocks(self) -> list[Rows]:
+        measures = ["seconds", "x pure", "moves", "x pure", "peak RSS", "x pure", "disk"]
+        rows: Rows = [["cap", "strategy", "method", *measures, "stages"]]
         for run in self.runs:
-            cap, rss, disk = (
-                None if n is None else show_size(n) for n in (run.cap_bytes, run.peak_rss_bytes, run.peak_disk_bytes)
-            )
+            sizes = run.cap_bytes, run.peak_rss_bytes, run.peak_disk_bytes
+            cap, rss, disk = (None if n is None else show_size(n) for n in sizes)
             stages = " > ".join(stage.kind for stage in run.stages) if run.status == "ok" else run.status
-            rows.append(
-                [
-                    cap,
-                    run.strategy,
-                    run.seconds,
-                    run.time_ratio,
-                    run.moves,
-                    run.moves_ratio,
-                    rss,
-                    run.rss_ratio,
-                    disk,
-                    stages,
-                ]
-            )
-        finished = [run for run in self.runs if run.status == "ok"]
-        text = aligned(rows, left=(1, 9)) + f"\n{len(finished)} of {len(self.runs)} runs finished. "
-        text += "The counts agree.\n" if self.agree else "THE COUNTS DIFFER.\n"
-        if not any(run.time_ratio for run in finished):
-            text += "No pure run finished: for ratios of time and RSS, add a cap under which it fits.\n"
-        return text
+            work = run.seconds, run.time_ratio, run.moves, run.moves_ratio
+            rows.append([cap, run.strategy, run.method, *work, rss, run.rss_ratio, disk, stages])
+        return [rows]
+
+    def _outcome(self) -> str:
+        verdict = {True: "The counts agree", False: "THE COUNTS DIFFER", None: "That is too few to compare the counts"}
+        return (
+            f"{sum(run.status == 'ok' for run in self.runs)} of {len(self.runs)} runs finished. {verdict[self.agree]}"
+        )
+
+    def _summary(self) -> str:
+        return f"{job_title(self.kind, self.order, self.loops)}. {self._outcome()}"
+
+    def _remarks(self) -> list[str]:
+        if self.agree is None:
+            return [f"To compare them, {_remedy(self.runs)}."]
+        remarks = []
+        for method in dict.fromkeys(run.method for run in self.runs):
+            pure = [run for run in self.runs if (run.method, run.strategy) == (method, "transfer")]
+            if pure and all(run.status != "ok" for run in pure):
+                remarks.append(f"No pure run by {method} finished: for ratios of time and RSS, {_remedy(pure[-1:])}.")
+        return remarks
+
+    def to_table(self) -> str:
+        lines = [f"{self._outcome()}.", *self._remarks()]
+        return aligned(self._blocks()[0], left=(1, 2, 10)) + "".join(f"\n{line}" for line in lines) + "\n"
+
+
+def require_agreement(compared: Comparison) -> None:
+    """The command succeeds only if the counts agree."""
+    if compared.agree is False:
+        raise IntegrityError("the runs' counts differ: use none of them, and report this")
+    if compared.agree is None:
+        statuses = {run.status for run in compared.runs}
+        error = Stopped if "timed out" in statuses else DoesNotFit if "does not fit" in statuses else HybridError
+        raise error(f"fewer than two runs finished, so nothing was compared: {_remedy(compared.runs)}")
 
 
 def _run(
@@ -129,6 +160,16 @@ def _ratio(value: float | None, base: float | None) -> float | None:
     return round(value / base, 2) if value and base else None
 
 
+def _agreement(results: list[Result]) -> bool | None:
+    """Unfinished results can differ, in the orders that they have, but only finished ones can agree."""
+    seen: dict[tuple[str, int], int] = {}
+    for result in results:
+        for name, terms in result.series.items():
+            if any(seen.setdefault((name, p), term) != term for p, term in enumerate(terms)):
+                return False
+    return True if sum(result.complete for result in results) > 1 else None
+
+
 def compare(
     p: int, memory: str | int | Sequence[str | int] | None = None, *, timeout: str | float | None = None, **options: Any
 ) -> Comparison:
@@ -143,10 +184,8 @@ def compare(
     seconds = None if timeout is None else parse_duration(timeout, "--timeout")
     compile_methods([problem.method], caps[-1] if caps else None)
     outcomes = [_run(order, strategy, cap, settings, seconds) for cap in caps or [None] for strategy in _STRATEGIES]
-    series = [result.series["G"] for _, result in outcomes if result]
     if all(run.status == "failed" for run, _ in outcomes):
         raise HybridError(f"no run gave a count: {outcomes[-1][0].note}")
-    longest = max(series, key=len, default=[])
     finished = {run.strategy: run for run, _ in outcomes if run.status == "ok"}
     nothing = ComparedRun("", None, "")
     pure = finished.get("transfer", nothing)
@@ -160,4 +199,4 @@ def compare(
         )
         for run, _ in outcomes
     ]
-    return Comparison(order, all(terms == longest[: len(terms)] for terms in series), runs)
+    return Comparison(order, _agreement([result for _, result in outcomes if result]), runs)

@@ -1,17 +1,22 @@
-"""Saving a plot. matplotlib is imported only when one is drawn."""
+"""Drawing and saving a plot. matplotlib is imported only when one is drawn."""
 
 import io
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING, overload
 
 from hybrid.errors import InputError
 from hybrid.files.profiles import load_profile
 from hybrid.files.writing import SIGNATURE, check_target, write_file
 from hybrid.results.counts import Profile, Result
+from hybrid.results.fits import Fits, LoopFits
 from hybrid.settings import PathLike
 from hybrid.tasks.comparing import Comparison
-from hybrid.tasks.fitting import Fits
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Plottable = Profile | Result | Comparison | Fits | LoopFits
 _MARKS = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
 
 
@@ -24,20 +29,35 @@ def check_plot_target(file: PathLike) -> str:
     return kind
 
 
-def plot(source: Profile | Result | Comparison | Fits | PathLike, file: PathLike) -> None:
-    """Draw a profile (saved or not), a result's profile, a comparison or fits, as PNG, SVG or PDF."""
-    kind = check_plot_target(file)
+def _figure(source: Plottable | PathLike) -> "Figure":
     if isinstance(source, str | os.PathLike):
         source = load_profile(source)
-    from hybrid.tasks import figures
+    if not isinstance(source, Plottable):
+        raise InputError(f"cannot plot a {type(source).__name__}: give a profile, a result, a comparison or fits")
+    from hybrid.tasks.figures import comparisons, fits, runs
 
     if isinstance(source, Comparison):
-        figure = figures.comparison(source)
-    elif isinstance(source, Fits):
-        figure = figures.estimates(source)
-    else:
-        runs = (source.to_profile() if isinstance(source, Result) else source).runs
-        figure = figures.one_run(runs[0]) if len(runs) == 1 else figures.several_runs(runs)
-    image = io.BytesIO()
-    figure.savefig(image, format=kind, dpi=130, metadata={_MARKS[kind]: SIGNATURE})
+        return comparisons.comparison(source)
+    if isinstance(source, Fits):
+        return fits.estimates(source)
+    if isinstance(source, LoopFits):
+        return fits.by_loop_weight(source)
+    profiled = (source.to_profile() if isinstance(source, Result) else source).runs
+    return runs.one_run(profiled[0]) if len(profiled) == 1 else runs.several_runs(profiled)
+
+
+@overload
+def plot(source: Plottable | PathLike, file: None = None) -> "Figure": ...
+@overload
+def plot(source: Plottable | PathLike, file: PathLike) -> None: ...
+def plot(source: Plottable | PathLike, file: PathLike | None = None) -> "Figure | None":
+    """Draw a profile (saved or not), a result's profile, a comparison or fits.
+
+    `file` ends in .png, .svg or .pdf. Without one, this gives the matplotlib Figure, which a notebook shows.
+    """
+    if file is None:
+        return _figure(source)
+    kind, image = check_plot_target(file), io.BytesIO()
+    _figure(source).savefig(image, format=kind, dpi=130, metadata={_MARKS[kind]: SIGNATURE})
     write_file(Path(file), image.getvalue(), "plot")
+    return None

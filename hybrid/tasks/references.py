@@ -1,11 +1,10 @@
 """What `verify` compares counts with: published tables, exact solutions, and the series that follow from others."""
 
 import functools
-import itertools
 from pathlib import Path
 
 from hybrid.files.terms import UNNAMED, Terms, read_series
-from hybrid.results.loops import column_name
+from hybrid.results.loops import column_name, whole_rows
 from hybrid.series import solutions
 from hybrid.series.diagrams import all_series, sigma2
 from hybrid.series.polynomials import value_at
@@ -28,27 +27,17 @@ def _sequence(number: str) -> Terms:
     return _table(f"{number}.txt")["G"]
 
 
-def _whole_rows(series: Series, quantity: str) -> dict[int, list[int]]:
-    """A quantity's counts by closed loops, at the orders that have them all."""
-    rows = {}
-    for p in itertools.islice(series.get(column_name(quantity, 0), ()), _LONGEST):
-        columns = [series.get(column_name(quantity, k), {}) for k in range(min(p, _LONGEST) // 2 + 1)]
-        if all(p in column for column in columns):
-            rows[p] = [column[p] for column in columns]
-    return rows
-
-
 def sums_over_loops(series: Series) -> Series:
     """`G_n2` is G with the weight 2 for each closed loop, and so on."""
     wanted = (("G_n1", "count", 1), ("G_n2", "count", 2), ("total_n1", "total", 1))
     return {
-        name: {p: value_at(row, n) for p, row in _whole_rows(series, quantity).items()} for name, quantity, n in wanted
+        name: {p: value_at(row, n) for p, row in whole_rows(series, quantity).items()} for name, quantity, n in wanted
     }
 
 
 def _prime_links(series: Series) -> Series:
     """At a loop weight above every count, the counts are the digits."""
-    rows = _whole_rows(series, "count")
+    rows = whole_rows(series, "count")
     if rows.get(0) != [1] or list(rows) != list(range(len(rows))):
         return {}
     base = max(map(sum, rows.values())) + 1

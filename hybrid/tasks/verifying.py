@@ -49,7 +49,7 @@ class Verification(Tabular):
     def _rows(self) -> Rows:
         return [list(CheckedTerm.__dataclass_fields__), *(list(dataclasses.astuple(term)) for term in self.terms)]
 
-    def to_table(self) -> str:
+    def _blocks(self) -> list[Rows]:
         rows: Rows = [["series", "orders", "status", "compared with"]]
         for (series, status, source), group in itertools.groupby(self.terms, lambda t: (t.series, t.status, t.source)):
             terms = list(group)
@@ -57,13 +57,16 @@ class Verification(Tabular):
                 rows += [[series, t.order, "DIFFER", f"{source}: {t.expected}, not {t.value}"] for t in terms]
             else:
                 rows.append([series, _orders([term.order for term in terms]), status, source])
+        return [rows]
+
+    def _summary(self) -> str:
         agree, differ, beyond = (
             sum(t.status == status for t in self.terms) for status in ("agree", "differ", "beyond")
         )
-        return (
-            aligned(rows, left=range(4))
-            + f"\n{agree} terms agree, {differ} differ, and {beyond} go beyond what is published.\n"
-        )
+        return f"{agree} terms agree, {differ} differ, and {beyond} go beyond what is published"
+
+    def to_table(self) -> str:
+        return aligned(self._blocks()[0], left=range(4)) + f"\n{self._summary()}.\n"
 
 
 def _orders(orders: list[int]) -> str:

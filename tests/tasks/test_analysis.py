@@ -120,7 +120,7 @@ def test_compare_has_a_row_for_each_strategy_and_cap():
 
 def test_compare_times_out_and_gives_ratios():
     assert {r.status for r in hybrid.compare(26, "300M", timeout=2).runs} == {"timed out"}
-    assert run("compare", 8, "--memory=300M", "--format=csv").stdout.splitlines()[1].endswith(",1.0,1.0,1.0,")
+    assert run("compare", 8, "--memory=300M", "--format=csv").stdout.splitlines()[1].endswith(",1.0,1.0,1.0,,arches")
 
 
 @pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.PDF", b"%PDF")])
