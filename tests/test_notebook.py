@@ -1,0 +1,16 @@
+"""The example notebook, in a real kernel."""
+
+import nbclient
+import nbformat
+from support import ROOT, G
+
+
+def test_the_tour_runs_and_shows_tables_and_plots(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    notebook = nbformat.read(ROOT / "docs" / "tour.ipynb", as_version=4)
+    nbclient.NotebookClient(notebook, timeout=200).execute()
+    shown = [out.data for cell in notebook.cells for out in cell.get("outputs", ()) if "execution_count" in out]
+    tables = "".join(data.get("text/html", "") for data in shown)
+    assert all(text in tables for text in (f"<td>{G[18]}</td>", "The counts agree", "differential approximants"))
+    assert sum("image/png" in data for data in shown) == 2
