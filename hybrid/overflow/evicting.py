@@ -13,6 +13,8 @@ from hybrid.tables.headers import SHARDS
 from hybrid.tables.routing import BY_SHARD, route
 from hybrid.transfer import Transfer, new_buckets
 
+_THREADED_RECORDS = 8192  # fewer are not worth waking a thread for
+
 
 class Evictor:
     def __init__(self, transfer: Transfer, piles: Piles) -> None:
@@ -35,7 +37,7 @@ class Evictor:
     def evict_tables(self, chosen: Words) -> None:
         tables, transfer, piles = self._tables, self._transfer, self._piles
         states = int(tables.counts[chosen].sum())
-        threads = transfer.allowance.disk_threads if states > BLOCK_RECORDS else 1
+        threads = transfer.allowance.disk_threads if states > _THREADED_RECORDS else 1
         # A task is of one file, so that it makes few transactions and threads seldom wait for each other.
         files = itertools.groupby(sorted(chosen.tolist(), key=piles.file_of), piles.file_of)
         groups = sorted((list(group) for _, group in files), key=len, reverse=True)
@@ -45,9 +47,14 @@ class Evictor:
         def write(number: int) -> None:
             worker = transfer.workers[number]
             for task in tasks:
+                # Making a frame costs as much as packing a block. So one lists all the tables' pages, in order,
+                # and is narrowed to each table in turn.
+                bounds = [0, *tables.pages[task].cumsum().tolist()]
+                frame = tables.frame(np.array(task), detach=True)
+                assert frame.length == bounds[-1]
                 with piles.writing() as put:
-                    for table in task:
-                        frame = tables.frame(np.array([table]), detach=True)
+                    for table, span in zip(task, itertools.pairwise(bounds), strict=True):
+                        frame.start, frame.length = span
                         for records in tables.contents(frame, worker.out, consume=True):
                             put(table, worker.codec.pack(records, 0, records.count))
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from hybrid import budget
 from hybrid.errors import DoesNotFit
-from hybrid.interface.method import BLOCK_RECORDS
 from hybrid.interface.records import Records
 from hybrid.jit.structs import Words
 from hybrid.overflow.evicting import Evictor
@@ -19,6 +18,7 @@ from hybrid.transfer import Transfer, Worker
 
 _LOAD_SECONDS = 0.25
 _DEEPEST = 40
+_THREADED_RECORDS = 8192  # fewer are not worth waking a thread for
 
 
 class Merger:
@@ -48,7 +48,7 @@ class Merger:
 
     def _merge_all(self, group: Words, deadline: float) -> bool:
         transfer, tasks = self._transfer, iter(group.tolist())
-        much = self._piles.records[group].sum() > BLOCK_RECORDS
+        much = self._piles.records[group].sum() > _THREADED_RECORDS
         members = min(transfer.allowance.disk_threads, len(group)) if much else 1
         results = transfer.fill(lambda worker: all(self._merge(table, worker, deadline) for table in tasks), members)
         self._piles.store.rest()

@@ -36,30 +36,25 @@ class Snapshots:
     @property
     def seconds_needed(self) -> float:
         """A generous guess at how long a checkpoint would take now."""
-        on_disk = self._overflow.store.disk_bytes if self._overflow else 0
+        on_disk = self._overflow.piles.added_bytes if self._overflow else 0
         return 1.5 * (self._transfer.tables.used_bytes + on_disk) / self._rate
 
-    def _blocks(self, heed: Callable[[], None]) -> Iterator[memoryview]:
+    def _held(self) -> Iterator[memoryview]:
         tables, worker = self._transfer.tables, self._transfer.workers[0]
         held = tables.of_lanes(np.flatnonzero(tables.lane_counts()))
         for frame in [*tables.frames, tables.frame(held, detach=False)]:
             for records in tables.contents(frame, worker.out, consume=False):
-                heed()
                 yield worker.codec.pack(records, 0, records.count)
-        if piles := self._overflow and self._overflow.piles:
-            for lane in piles.lanes():
-                for _, block in piles.changes(lane, everything=True):
-                    heed()
-                    yield block
 
     def save(self, step: int, progress: Callable[[], dict[str, Any]], heed: Callable[[], None]) -> None:
         """`heed` is called often, so that a signal can be acknowledged."""
-        began = time.monotonic()
-        size = self.checkpoint.save(self._blocks(heed), progress)
+        began, piles = time.monotonic(), self._overflow.piles if self._overflow else None
+        written, total = self.checkpoint.save(self._held(), progress, piles, heed)
         seconds = time.monotonic() - began
-        if size > _TIMED_BYTES:
-            self._rate = size / self._transfer.ranks.size / seconds
-        log.info("step %d: saved a checkpoint of %s in %s", step, show_size(size), show_duration(seconds))
+        if written > _TIMED_BYTES:
+            self._rate = written / self._transfer.ranks.size / seconds
+        news = f" ({show_size(written)} of it new)" if written < total else ""
+        log.info("step %d: saved a checkpoint of %s%s in %s", step, show_size(total), news, show_duration(seconds))
         self.restart_clock()
 
     def restore(self, pause: Callable[[bool], bool], most_records: Callable[[], int]) -> None:
@@ -70,7 +65,7 @@ class Snapshots:
             try:
                 if not len(waiting) and (block := next(blocks, None)) is not None:
                     worker.codec.take(block)
-                    worker.codec.unpack(worker.out)
+                    worker.codec.unpack(worker.out, self.checkpoint.version)
                     waiting = worker.out.rows[: worker.out.count].copy()
             except DamagedBlock:
                 transfer.failure = self.checkpoint.damaged()

@@ -1,230 +1,180 @@
-"""The checkpoint folder: plain files, so that it works on shared file systems. Imports no numba.
+"""Checkpoints: plain files, so that they work on shared file systems. Imports no numba.
 
-Between rounds a run is just a bag of weighted states, a ledger and a journal, whatever its stage. So a
-checkpoint does not depend on the cap, the strategy, the threads or the ranks. Each rank writes its blocks to
-one file; then the manifest, which names and checksums them, is replaced atomically; only then do the old
-files go.
+Between rounds a run is just a bag of weighted states, a ledger and a journal, whatever its stage. So a checkpoint
+does not depend on the cap, the strategy, the threads or the ranks. At each save, a rank writes what it has in RAM
+to a new file, and adds what it has spilled since the last save to a file for each lane. Then the manifest, which
+names and checksums the files, is replaced atomically; only then do those go that it no longer names.
 """
 
-import contextlib
 import dataclasses
-import fcntl
-import json
-import logging
-import os
-import re
+import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
-import xxhash
-
-from hybrid.errors import InputError, StorageError
+from hybrid.errors import HybridError, InputError, StorageError
+from hybrid.interface.commands import command_for
 from hybrid.interface.method import Method
-from hybrid.interface.problem import Problem
+from hybrid.storage import manifest
+from hybrid.storage.claim import token_in
+from hybrid.storage.durable import sync_folder
+from hybrid.storage.folder import Folder, unwritable
+from hybrid.storage.hosts import host_name
+from hybrid.storage.states import Entry, StateFile, read_blocks
 from hybrid.system.ranks import Ranks
 from hybrid.version import VERSION
 
-log = logging.getLogger("hybrid")
-
-FORMAT, FORMAT_VERSION = "hybrid-checkpoint", 1
-_LOCK, _MANIFEST, _DRAFT = "hybrid.lock", "manifest.json", "manifest.draft"
-_STATES = re.compile(r"states-\d+-\d+\.bin")
-_LONGEST_MANIFEST = 16 << 20
-_LONGEST_BLOCK = 1 << 20
+VISIBLE_SECONDS = 10.0  # for a new file to show on another host
 
 
-def _digest(content: dict[str, Any]) -> str:
-    return xxhash.xxh3_128_hexdigest(json.dumps(content, sort_keys=True).encode())
+class Spilled(Protocol):
+    """What a rank has on disk, and how that has changed since the last save. Its blocks have tags under 256."""
+
+    def lanes(self) -> list[int]: ...
+
+    def disturbed(self, lane: int) -> list[int]:
+        """The tags of which some blocks are gone."""
+
+    def changes(self, lane: int, everything: bool) -> Iterator[tuple[int, memoryview]]:
+        """(tag, block) for the new blocks and for all those of the disturbed tags, or else for everything."""
+
+    def mark(self) -> None:
+        """Changes count from now on."""
 
 
-def _command(problem: dict[str, Any]) -> str:
-    words = f"{problem['kind']} {problem['order']}"
-    words += f" --tangencies {problem['tangencies']}" * (problem["kind"] == "curves")
-    return words + f" --reduce {problem['reduce']}" * (problem["reduce"] != "full") + " --check" * problem["check"]
+class Sizes(NamedTuple):
+    """Of a save, in bytes, over all ranks."""
+
+    written: int
+    total: int
 
 
 class Checkpoint:
-    """A folder that this run holds. `saved` is the content of its manifest, if it has one."""
+    """A folder that this run holds. `saved` is the content of its manifest, if it has one, in the format `version`."""
 
     def __init__(self, folder: Path, method: Method, ranks: Ranks) -> None:
         self.folder, self._problem, self._ranks = folder, method.problem, ranks
-        self._moduli = method.moduli
-        self._lock: int | None = None
+        self._moduli = [str(modulus) for modulus in method.moduli]
+        self._kept: Folder | None = None  # on rank 0
+        self._lanes: dict[int, StateFile] = {}
         saved = None
         try:
             with ranks.together():
                 if ranks.rank == 0:
-                    self._claim()
-                    saved = self._read_manifest()
-                    self._sweep(saved["files"] if saved else [])
+                    self._kept = Folder(folder)
+                    if saved := self._kept.read():
+                        self._accept(saved)
+                        self._kept.check(saved.content["files"])
+                    self._kept.take()
+            saved, self._token = ranks.gather((saved, self._kept.claim.token if self._kept else ""))[0]
+            with ranks.together():
+                self._look_for_claim()
         except BaseException:
             self.close()
             raise
-        self.saved: dict[str, Any] | None = ranks.gather(saved)[0]
+        self.saved: dict[str, Any] | None = saved.content if saved else None
+        self.version = saved.version if saved else manifest.FORMAT_VERSION
 
     def close(self) -> None:
-        if self._lock is not None:
-            os.close(self._lock)
-            self._lock = None
+        if self._kept:
+            self._kept.claim.close()
+            self._kept = None
 
-    def _claim(self) -> None:
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            names = sorted(set(os.listdir(self.folder)) - {"lost+found"})
-            if names and _LOCK not in names and not self._has_our_manifest():
-                raise InputError(
-                    f"{self.folder} holds other files, such as {names[0]}: give --checkpoint an empty folder"
-                )
-            self._lock = os.open(self.folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o644)
-        except OSError as error:
+    def _accept(self, saved: manifest.Manifest) -> None:
+        if saved.problem != self._problem:
             raise InputError(
-                f"cannot keep checkpoints in {self.folder} ({error.strerror}): give another folder"
-            ) from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise InputError(
-                f"a live run holds {self.folder}: wait for it to end, or give another --checkpoint"
-            ) from None
-        except OSError:
-            log.warning("%s cannot be locked: see to it that no other run uses it", self.folder)
-
-    def _has_our_manifest(self) -> bool:
-        with contextlib.suppress(OSError), open(self.folder / _MANIFEST, "rb") as file:
-            return FORMAT.encode() in file.read(64)
-        return False
-
-    def damaged(self, name: str = "a block") -> StorageError:
-        return StorageError(
-            f"the checkpoint in {self.folder} is damaged ({name} is not as it was written), and is left as it is: "
-            "restore it from a copy, or start again in another folder"
-        )
-
-    def _read_manifest(self) -> dict[str, Any] | None:
-        try:
-            with open(self.folder / _MANIFEST, "rb") as file:
-                manifest = json.loads(file.read(_LONGEST_MANIFEST))
-            if manifest["format"] == FORMAT and manifest["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"the checkpoint in {self.folder} has the newer format {manifest['format_version']}: "
-                    "upgrade hybrid, or give another --checkpoint"
-                )
-            content = manifest["content"]
-            expected = (FORMAT, FORMAT_VERSION, _digest(content))
-            if (manifest["format"], manifest["format_version"], manifest["checksum"]) != expected:
-                raise self.damaged(_MANIFEST)
-        except FileNotFoundError:
-            return None
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, RecursionError):
-            raise self.damaged(_MANIFEST) from None
-        if Problem(**content["problem"]) != self._problem:
-            raise InputError(
-                f"the checkpoint in {self.folder} is of another problem, `{_command(content['problem'])}`: "
+                f"the checkpoint in {self.folder} is of another problem, `{command_for(saved.problem)}`: "
                 "run that, or give another --checkpoint"
             )
-        for entry in content["files"]:
-            path = self.folder / entry["name"]
-            if not _STATES.fullmatch(entry["name"]) or not path.is_file() or path.stat().st_size != entry["bytes"]:
-                raise self.damaged(entry["name"])
-        return content
+        if saved.content["moduli"] != self._moduli:
+            raise InputError(
+                f"the checkpoint in {self.folder} counts modulo other numbers than this release does: "
+                f"finish it with hybrid {saved.content['version']}, or give another --checkpoint"
+            )
 
-    def _sweep(self, keep: list[dict[str, Any]]) -> None:
-        """Remove our files that the manifest does not name."""
-        with contextlib.suppress(OSError):
-            for name in set(os.listdir(self.folder)) - {entry["name"] for entry in keep}:
-                if _STATES.fullmatch(name) or name == _DRAFT:
-                    (self.folder / name).unlink()
+    def _look_for_claim(self) -> None:
+        """A rank that does not see rank 0's claim would write its states where rank 0 cannot see them."""
+        deadline = time.monotonic() + VISIBLE_SECONDS
+        while token_in(self.folder) != self._token:
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"{self.folder} on {host_name()!r} is not the folder that rank 0 holds: "
+                    "give --checkpoint a folder on a file system that all ranks share"
+                )
+            time.sleep(VISIBLE_SECONDS / 100)
+
+    def damaged(self) -> StorageError:
+        return manifest.damaged(self.folder, "a block")
 
     def blocks(self) -> Iterator[bytes]:
-        """The blocks of this rank's share of the files. The caller checks each; the files are checked here."""
-        for entry in (self.saved["files"] if self.saved else [])[self._ranks.rank :: self._ranks.size]:
-            digest = xxhash.xxh3_128()
-            try:
-                with open(self.folder / entry["name"], "rb") as file:
-                    while prefix := file.read(4):
-                        block = file.read(min(int.from_bytes(prefix, "little"), _LONGEST_BLOCK))
-                        digest.update(prefix + block[:8])
-                        yield block
-            except OSError:
-                raise self.damaged(entry["name"]) from None
-            if digest.hexdigest() != entry["checksum"]:
-                raise self.damaged(entry["name"])
+        """The blocks of this rank's share of the files. The caller checks each; a file is checked at its end."""
+        files = sorted(self.saved["files"] if self.saved else [], key=lambda entry: -entry["bytes"])
+        for entry in files[self._ranks.rank :: self._ranks.size]:
+            yield from read_blocks(self.folder, entry)
 
-    @contextlib.contextmanager
-    def _writing(self, name: str) -> Iterator[Any]:
-        try:
-            with open(self.folder / name, "wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise self._unwritable(error) from None
+    def _write(
+        self, generation: int, held: Iterable[memoryview], spilled: Spilled | None, heed: Callable[[], None]
+    ) -> tuple[list[Entry], int]:
+        """Write this rank's states. Gives the entries of all its files, and the bytes written."""
 
-    def _unwritable(self, error: OSError) -> StorageError:
-        return StorageError(
-            f"cannot write a checkpoint in {self.folder} ({error.strerror}), though any earlier one is kept: "
-            "make room, and run the same command again"
-        )
+        def new_file(part: int | str) -> StateFile:
+            return StateFile(self.folder / f"states-{generation}-{self._ranks.rank}-{part}-{self._token}.bin")
 
-    def _write_states(self, name: str, blocks: Iterable[memoryview]) -> dict[str, Any]:
-        digest = xxhash.xxh3_128()
-        with self._writing(name) as file:
+        def heeding(blocks: Iterable[tuple[int, memoryview]]) -> Iterator[tuple[int, memoryview]]:
             for block in blocks:
-                prefix = len(block).to_bytes(4, "little")
-                digest.update(prefix + block[:8])  # a block starts with its own checksum
-                file.write(prefix)
-                file.write(block)
-            return {"name": name, "bytes": file.tell(), "checksum": digest.hexdigest()}
+                heed()
+                yield block
 
-    def _sync_folder(self) -> None:
-        with contextlib.suppress(OSError):  # some file systems cannot, and need not
-            descriptor = os.open(self.folder, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
-
-    def _write_manifest(self, content: dict[str, Any]) -> None:
-        manifest = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "checksum": _digest(content),
-            "content": content,
-        }
-        with self._writing(_DRAFT) as file:
-            file.write(json.dumps(manifest).encode())
-        self._sync_folder()
+        earlier, self._lanes, ram = self._lanes, {}, new_file("ram")
         try:
-            os.replace(self.folder / _DRAFT, self.folder / _MANIFEST)
+            written = ram.extend(heeding((0, block) for block in held))
+            if spilled:
+                for lane in spilled.lanes():
+                    # A file that something has removed or cut meanwhile is written again.
+                    file = earlier[lane] if lane in earlier and earlier[lane].intact else new_file(lane)
+                    file.cancel(spilled.disturbed(lane) if file.size else [])
+                    written += file.extend(heeding(spilled.changes(lane, everything=not file.size)))
+                    self._lanes[lane] = file
+                spilled.mark()
+            sync_folder(self.folder)
         except OSError as error:
-            raise self._unwritable(error) from None
-        self._sync_folder()
+            raise unwritable(self.folder, error) from None
+        return [file.entry for file in (ram, *self._lanes.values()) if file.size], written
 
-    def save(self, blocks: Iterable[memoryview] | None, progress: Callable[[], dict[str, Any]]) -> int:
-        """Save the states, or None for a finished run, and then `progress()`. Gives the bytes written."""
+    def save(
+        self,
+        held: Iterable[memoryview] | None,
+        progress: Callable[[], dict[str, Any]],
+        spilled: Spilled | None = None,
+        heed: Callable[[], None] = lambda: None,
+    ) -> Sizes:
+        """Save the blocks `held` in RAM (None for a finished run), those `spilled`, and then `progress()`.
+
+        `heed` is called often, so that a signal can be acknowledged.
+        """
         ranks, generation = self._ranks, self.saved["generation"] + 1 if self.saved else 1
         try:
             with ranks.together():
-                entry = None if blocks is None else self._write_states(f"states-{generation}-{ranks.rank}.bin", blocks)
+                if self._kept:
+                    self._kept.begin()
+            with ranks.together():
+                mine = self._write(generation, held or (), spilled, heed)
+            everyone = ranks.gather(mine)
             content = {
                 "version": VERSION,
                 "problem": dataclasses.asdict(self._problem),
-                "moduli": [str(modulus) for modulus in self._moduli],
+                "moduli": self._moduli,
                 "generation": generation,
-                "files": [theirs for theirs in ranks.gather(entry) if theirs],
+                "files": [entry for entries, _ in everyone for entry in entries],
                 **progress(),
             }
             with ranks.together():
-                if ranks.rank == 0:
-                    self._write_manifest(content)
-        except StorageError:
-            if ranks.rank == 0:
-                self._sweep(self.saved["files"] if self.saved else [])
+                if self._kept:
+                    self._kept.commit(content)
+        except HybridError:
+            self._lanes = {}
+            if self._kept:
+                self._kept.sweep()
             raise
-        self.saved = content
-        if ranks.rank == 0:
-            self._sweep(content["files"])
-        return sum(theirs["bytes"] for theirs in content["files"])
+        self.saved, self.version = content, manifest.FORMAT_VERSION
+        return Sizes(sum(written for _, written in everyone), sum(entry["bytes"] for entry in content["files"]))

@@ -10,13 +10,15 @@ import time
 from pathlib import Path
 
 from hybrid.errors import InputError
+from hybrid.storage.hosts import host_id, host_name
 from hybrid.system import machine
 
 log = logging.getLogger("hybrid")
 
-_FOLDER = re.compile(r"hybrid-scratch-[0-9a-f]{16}")
-_STORE = re.compile(r"lane-\d+\.mdb")
-_MARKER, _MAGIC = "owner", b"hybrid scratch, format 1\n"
+_FOLDER = re.compile(r"hybrid-scratch-(?:([0-9a-f]{12})-)?[0-9a-f]{16}")  # format 1 did not name its host
+_STORE = re.compile(r"piles-\d+\.mdb")
+_MARKER, _MAGIC = "owner", b"hybrid scratch, format 2\n"
+_IDLE_SECONDS = 24 * 3600  # another host's folder that has not changed for so long is pointed out
 _UNMARKED_SECONDS = 60  # a folder that has no marker by then was cut off while it was being made
 
 
@@ -38,18 +40,22 @@ def _remove(folder: Path) -> None:
         folder.rmdir()
 
 
-def _reclaim(folder: Path) -> None:
-    """Remove a scratch folder if it is ours and no live run holds its lock."""
+def _reclaim(folder: Path, host: str | None) -> None:
+    """Remove a scratch folder if it is ours and no live run holds its lock. Another host's lock may not show here."""
     with contextlib.suppress(OSError):
         status = folder.lstat()
         if status.st_uid != os.getuid() or folder.is_symlink():
+            return
+        if host != host_id():
+            if time.time() - status.st_mtime > _IDLE_SECONDS:
+                log.info("%s may be the scratch of a run on another host: remove it if that run has ended", folder)
             return
         stale = time.time() - status.st_mtime > _UNMARKED_SECONDS
         if stale and not any(folder.iterdir()):
             folder.rmdir()
             return
         with open(folder / _MARKER, "r+b") as marker:
-            text = marker.read(len(_MAGIC) + 1)
+            text = marker.read(len(_MAGIC))
             if text == _MAGIC or (stale and not text):
                 fcntl.flock(marker, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 _remove(folder)
@@ -60,23 +66,23 @@ class Scratch:
     """A folder of our own in `workdir`, locked for as long as this process lives."""
 
     def __init__(self, workdir: Path) -> None:
-        self.folder = workdir.absolute() / f"hybrid-scratch-{secrets.token_hex(8)}"
+        self.folder = workdir.absolute() / f"hybrid-scratch-{host_id()}-{secrets.token_hex(8)}"
         try:
             workdir.mkdir(parents=True, exist_ok=True)
             for path in workdir.iterdir():
-                if _FOLDER.fullmatch(path.name):
-                    _reclaim(path)
+                if match := _FOLDER.fullmatch(path.name):
+                    _reclaim(path, match[1])
             self.folder.mkdir(0o700)
             self._marker = open(self.folder / _MARKER, "xb", buffering=0)  # noqa: SIM115
             with contextlib.suppress(OSError):  # where locks do not work, nothing is reclaimed either
                 fcntl.flock(self._marker, fcntl.LOCK_EX)
-            self._marker.write(_MAGIC)
+            self._marker.write(_MAGIC + os.fsencode(f"process {os.getpid()} on {host_name()}\n"))
         except OSError as error:
             _remove(self.folder)
             raise InputError(f"cannot write in {workdir} ({error.strerror}): give another --workdir") from None
 
     def store_path(self, number: int) -> Path:
-        return self.folder / f"lane-{number}.mdb"
+        return self.folder / f"piles-{number}.mdb"
 
     def close(self) -> None:
         self._marker.close()

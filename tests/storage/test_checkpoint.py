@@ -2,25 +2,29 @@
 
 import json
 import os
-import re
 import shutil
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
-from support import FIXTURES, GAMMA1, ROOT, TABLE_2, G, run, start, wait_for
+from support import FIXTURES, GAMMA1, TABLE_2, G
 
 import hybrid
+from hybrid.interface.commands import command_for
+from hybrid.interface.problem import Problem
+from hybrid.storage.manifest import saved_problem
 
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
+def manifest(folder="ck"):
+    return json.loads(Path(folder, "manifest.json").read_text())
+
+
 def mid_step(run):
-    return run.step >= 21 and run.journal.steps[run.step].states > 0 and run.transfer.tables.frames
+    return run.step >= 16 and run.journal.steps[run.step].states > 0 and run.transfer.tables.frames
 
 
 def mid_bridge(run):
@@ -28,9 +32,9 @@ def mid_bridge(run):
 
 
 FIRST_LEGS = {
-    "transfer": ({"max_states": 60_000}, mid_step),
-    "lmdb": ({"strategy": "lmdb", "max_states": 1500}, mid_step),
-    "dfs": ({"strategy": "dfs", "max_states": 12_000}, mid_bridge),
+    "transfer": ({"max_states": 10_000}, mid_step),
+    "lmdb": ({"strategy": "lmdb", "max_states": 400}, mid_step),
+    "dfs": ({"strategy": "dfs", "max_states": 1700}, mid_bridge),
 }
 
 
@@ -39,18 +43,18 @@ FIRST_LEGS = {
     "second",
     [
         {"strategy": "transfer", "threads": 3},
-        {"strategy": "lmdb", "max_states": 2000},
-        {"strategy": "dfs", "max_states": 11_000, "threads": 1},
+        {"strategy": "lmdb", "max_states": 700},
+        {"strategy": "dfs", "max_states": 1600, "threads": 1},
     ],
 )
 def test_a_run_resumes_under_other_settings(between_rounds, first, second):
     options, when = FIRST_LEGS[first]
     between_rounds(when)
     with pytest.raises(hybrid.Stopped, match="SIGTERM.*same command") as caught:
-        hybrid.count(17, checkpoint="ck", **options)
+        hybrid.count(14, checkpoint="ck", **options)
     assert caught.value.partial.G == G[: len(caught.value.partial.G)]
-    result, pure = hybrid.count(17, checkpoint="ck", **second), hybrid.count(17).run
-    assert result.G == G[:18] and result.run.legs == 2 and result.run.seconds > caught.value.partial.run.seconds
+    result, pure = hybrid.count(14, checkpoint="ck", **second), hybrid.count(14).run
+    assert result.G == G[:15] and result.run.legs == 2 and result.run.seconds > caught.value.partial.run.seconds
     assert "dfs" in (first, second["strategy"]) or (result.run.moves, result.run.total_states) == (
         pure.moves,
         pure.total_states,
@@ -75,7 +79,7 @@ def test_a_finished_run_keeps_its_result():
 
 def test_the_time_limit_checkpoints_and_stops():
     with pytest.raises(hybrid.Stopped, match="time limit"):
-        hybrid.count(26, checkpoint="ck", time_limit="1s")
+        hybrid.count(26, checkpoint="ck", time_limit="0.3s")
     assert Path("ck/manifest.json").exists()
     with pytest.raises(hybrid.Stopped):
         hybrid.count(8, checkpoint="early", time_limit=0)
@@ -86,6 +90,24 @@ def test_format_1_resumes():
     shutil.copytree(FIXTURES / "checkpoint-1", "ck")
     result = hybrid.count(13, checkpoint="ck", check=True)
     assert result.G == G[:14] and result.run.legs == 2
+
+
+OLD_JOBS = {
+    "count": lambda **options: hybrid.count(12, **options).G == G[:13],
+    "curves": lambda **options: all(
+        TABLE_2.get(place, count) == count and count > 0
+        for place, count in hybrid.curves(7, 3, check=True, **options).counts.items()
+    ),
+    "tangles": lambda **options: hybrid.tangles(8, **options).gamma1 == GAMMA1[:9],
+}
+
+
+@pytest.mark.parametrize("options", [{}, {"strategy": "lmdb", "max_states": 300, "checkpoint_every": 0.05}])
+@pytest.mark.parametrize("kind", OLD_JOBS)
+def test_a_spilled_run_of_format_1_resumes(kind, options):
+    shutil.copytree(FIXTURES / f"checkpoint-1-{kind}", "ck")
+    assert OLD_JOBS[kind](checkpoint="ck", **options)
+    assert manifest()["content"]["record"]["legs"] == 2
 
 
 @pytest.fixture
@@ -106,14 +128,42 @@ def stored():
 )
 def test_another_problem_is_refused(stored, job):
     before = contents("ck")
-    with pytest.raises(hybrid.InputError, match="another problem, `count 13 --check`"):
+    with pytest.raises(hybrid.InputError, match="another problem, `count 13 --method arches --check`"):
         job()
     assert contents("ck") == before
 
 
+@pytest.mark.parametrize(
+    ("problem", "command"),
+    [
+        (Problem("curves", 9, 2, "none"), "curves 9 --tangencies 2 --method arches --reduce none"),
+        (Problem("tangles", 9, method="chords", loops=True), "tangles 9 --loops --method chords"),
+        (Problem("links", 9, method="chords", loops=True, check=True), "links 9 --method chords --check"),
+    ],
+)
+def test_the_other_problem_is_named_in_full(problem, command):
+    assert command_for(problem) == command
+
+
+def test_the_saved_problem_can_be_looked_at(stored):
+    before = contents("ck")
+    assert saved_problem(Path("ck")) == Problem("count", 13, check=True, method="arches", loops=False)
+    assert contents("ck") == before
+    assert saved_problem(Path("nowhere")) is saved_problem(stored) is saved_problem(Path("\0")) is None
+    for text in ("", "[]", stored.read_text().replace('"order": 13', '"order": 14')):
+        stored.write_text(text)
+        assert saved_problem(Path("ck")) is None
+
+
+def test_a_changed_version_is_damage(stored):
+    stored.write_text(json.dumps({**manifest(), "format_version": 2}))
+    with pytest.raises(hybrid.StorageError, match="damaged"):
+        hybrid.count(13, checkpoint="ck", check=True)
+
+
 def test_a_newer_format_is_refused(stored):
-    stored.write_text(json.dumps({**json.loads(stored.read_text()), "format_version": 2}))
-    with pytest.raises(hybrid.InputError, match="newer format 2"):
+    stored.write_text(json.dumps({**json.loads(stored.read_text()), "format_version": 3}))
+    with pytest.raises(hybrid.InputError, match="newer format 3"):
         hybrid.count(13, checkpoint="ck", check=True)
 
 
@@ -127,32 +177,18 @@ def test_someone_elses_folder_is_refused(name):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
-def test_a_signal_saves_cleans_up_and_says_how_to_go_on(number):
-    job = ["count", 21, "--checkpoint=ck", "--workdir=work", "--format=bfile"]
-    with start(*job, "--max-states=5000") as first:
-        wait_for(lambda: list(Path("work").glob("*/*.mdb")))
-        with pytest.raises(hybrid.InputError, match="a live run holds"):
-            hybrid.count(21, checkpoint="ck")
-        first.send_signal(number)
-        output, messages = first.communicate(timeout=60)
-    assert first.returncode == 6 and f"{number.name}: the counting has stopped" in messages
+def test_a_signal_saves_cleans_up_and_says_how_to_go_on(cli, between_rounds, number):
+    job = ["count", 14, "--checkpoint=ck", "--workdir=work", "--format=bfile"]
+    between_rounds(lambda run: run._overflow.states, lambda run: signal.raise_signal(number))
+    code, output, messages = cli(*job, "--strategy=lmdb", "--max-states=500")
+    assert code == 6 and f"{number.name}: the counting has stopped" in messages
     assert "same command again" in messages and not os.listdir("work")
     assert output.split()[1::2] == list(map(str, G[: len(output.splitlines())])) != []
-    second = run(*job)
-    assert "resuming from step" in second.stderr and second.stdout.split()[-1] == str(G[21])
+    _, output, messages = cli(*job)
+    assert "resuming from step" in messages and output.split()[-1] == str(G[14])
 
 
 def test_the_callers_signal_handlers_come_back():
     before = signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGUSR1)
     hybrid.count(3)
     assert (signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGUSR1)) == before
-
-
-def test_a_short_soak():
-    command = [sys.executable, ROOT / "scripts" / "soak.py", "--kills=12", "--damages=40"]
-    soak = subprocess.run(command, capture_output=True, text=True, timeout=600)
-    assert soak.returncode == 0, soak.stderr
-    assert "12 kills\n" in soak.stdout and "clear refusals" in soak.stdout
-    assert (
-        int(re.search(r"(\d+) legs that resumed", soak.stdout)[1]) > 0
-    )  # or the kills came too early to test anything

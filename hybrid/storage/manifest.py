@@ -1,0 +1,90 @@
+"""A checkpoint's manifest: the one file that says what the others hold, and that is replaced atomically."""
+
+import contextlib
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xxhash
+
+from hybrid.errors import HybridError, InputError, StorageError
+from hybrid.interface.problem import Problem
+
+FORMAT, FORMAT_VERSION = "hybrid-checkpoint", 2
+MANIFEST = "manifest.json"
+_LONGEST = 16 << 20
+
+
+class Manifest(NamedTuple):
+    version: int  # of the format
+    problem: Problem
+    content: dict[str, Any]
+
+
+def damaged(folder: Path, name: str, fault: str = "is not as it was written") -> StorageError:
+    return StorageError(
+        f"the checkpoint in {folder} is damaged ({name} {fault}), and is left as it is: "
+        "restore it from a copy, or start again in another folder"
+    )
+
+
+def _digest(version: int, content: dict[str, Any]) -> str:
+    """From version 2 on it covers the version, which decides how the blocks are read."""
+    covered = content if version == 1 else [version, content]
+    return xxhash.xxh3_128_hexdigest(json.dumps(covered, sort_keys=True).encode())
+
+
+def encode(content: dict[str, Any]) -> bytes:
+    checksum = _digest(FORMAT_VERSION, content)
+    manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": checksum, "content": content}
+    if len(text := json.dumps(manifest).encode()) > _LONGEST:
+        raise StorageError("a checkpoint of so many files could not be read back: use fewer ranks, or more memory")
+    return text
+
+
+def _text(folder: Path, most: int = _LONGEST) -> bytes:
+    with open(os.open(folder / MANIFEST, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:  # a pipe must not hang us
+        return file.read(min(os.fstat(file.fileno()).st_size, most)) or b""
+
+
+def starts_with(folder: Path, text: bytes) -> bool:
+    with contextlib.suppress(OSError):
+        return _text(folder, len(text)) == text
+    return False
+
+
+def is_ours(folder: Path) -> bool:
+    with contextlib.suppress(OSError):
+        return FORMAT.encode() in _text(folder, 64)
+    return False
+
+
+def read(folder: Path) -> Manifest | None:
+    """The checked manifest, or None if the folder has none."""
+    try:
+        manifest = json.loads(_text(folder))
+        version = manifest["format_version"]
+        if manifest["format"] == FORMAT and version > FORMAT_VERSION:
+            raise InputError(
+                f"the checkpoint in {folder} has the newer format {version}: "
+                "upgrade hybrid, or give another --checkpoint"
+            )
+        content = manifest["content"]
+        if (manifest["format"], manifest["checksum"]) != (FORMAT, _digest(version, content)):
+            raise damaged(folder, MANIFEST)
+        return Manifest(version, Problem(**content["problem"]), content)
+    except FileNotFoundError:
+        return None
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        raise damaged(folder, MANIFEST) from None
+
+
+def saved_problem(folder: Path) -> Problem | None:
+    """The problem of the checkpoint in a folder, or None on any trouble. Takes no lock, and changes nothing."""
+    with contextlib.suppress(HybridError):
+        if manifest := read(folder):
+            return manifest.problem
+    return None

@@ -1,0 +1,56 @@
+"""Evicting and merging."""
+
+import numpy as np
+import pytest
+from support import G
+
+import hybrid
+from hybrid import budget
+from hybrid.overflow.merging import Merger
+from hybrid.overflow.piles import Piles
+
+
+@pytest.fixture(scope="module")
+def pure():
+    return hybrid.count(14).run
+
+
+@pytest.mark.parametrize(("files", "parcel", "threads"), [(1, 1 << 18, 1), (4, 200, 3), (16, 1 << 18, 2)])
+def test_spilling_repeats_no_move_however_the_piles_are_kept(pure, monkeypatch, files, parcel, threads):
+    monkeypatch.setattr("hybrid.budget.files_per_lane", lambda allowance: files)
+    monkeypatch.setattr("hybrid.overflow.piles._PARCEL_BYTES", parcel)
+    monkeypatch.setattr("hybrid.overflow.piles.TRANSACTION_BYTES", 50 * parcel)
+    for module in ("evicting", "merging"):
+        monkeypatch.setattr(f"hybrid.overflow.{module}._THREADED_RECORDS", 0)
+    result = hybrid.count(14, strategy="lmdb", max_states=900, threads=threads)
+    assert result.G == G[:15] and result.run.peak_disk_bytes
+    assert (result.run.moves, result.run.total_states) == (pure.moves, pure.total_states)
+
+
+def test_a_pile_that_does_not_fit_is_split_and_repeats_no_move(monkeypatch):
+    depths, split = [], Merger._split
+    monkeypatch.setattr(Merger, "_split", lambda self, table: depths.append(table) or split(self, table))
+    result = hybrid.count(11, strategy="lmdb", max_states=5)
+    assert result.G == G[:12] and depths and result.run.moves == hybrid.count(11).run.moves
+
+
+def test_the_disk_is_given_back_while_a_lane_is_read(monkeypatch):
+    monkeypatch.setattr("hybrid.budget.files_per_lane", lambda allowance: 4)
+    finish, early, left = Piles.finish, [], []
+
+    def watched(piles, table):
+        before = piles.store.disk_bytes
+        finish(piles, table)
+        early.append(piles.store.disk_bytes < before and table % piles._lanes in piles.lanes())
+        left.append((piles.total, piles.store.disk_bytes))
+
+    monkeypatch.setattr(Piles, "finish", watched)
+    hybrid.count(13, strategy="lmdb", max_states=500)
+    assert any(early) and left[-1] == (0, 0)
+
+
+def test_the_largest_tables_go_first_and_complete_ones_sooner():
+    states = np.array([10, 100, 40, 90, 20])
+    complete = np.array([False, False, True, False, False])
+    assert budget.to_evict(states, states, complete, used_bytes=4 * 130).tolist() == [2, 1]
+    assert budget.to_evict(states, states, complete, used_bytes=0).tolist() == [2]

@@ -1,0 +1,157 @@
+"""The store: its limits, its faults, and what it costs in disk and in reads."""
+
+import contextlib
+import os
+import random
+import re
+import resource
+import time
+from pathlib import Path
+
+import pytest
+from support import G
+
+import hybrid
+from hybrid.storage.chains import LINK_BYTES, NO_LINK, PAGE
+from hybrid.storage.scratch import Scratch
+from hybrid.storage.store import Store
+
+SPILLING = {"strategy": "lmdb", "max_states": 300, "workdir": "work"}
+
+
+def stores():
+    return sorted(Path("work").glob("*/*.mdb"))
+
+
+@pytest.fixture
+def store():
+    with contextlib.closing(Scratch(Path("work"))) as scratch, contextlib.closing(Store(scratch, None)) as store:
+        yield store
+
+
+def fill(store, sizes, chains=16, rounds=20):
+    """Interleave some chains in one file. Gives their heads and their parcels, newest first."""
+    rng = random.Random(1)
+    heads, contents = [NO_LINK] * chains, [[] for _ in range(chains)]
+    for _ in range(rounds):
+        for parcels in contents:
+            parcels.insert(0, rng.randbytes(sizes(rng)))
+        heads = store.append(0, [(h, [bytearray(LINK_BYTES) + c[0]]) for h, c in zip(heads, contents, strict=True)])
+    return heads, contents
+
+
+def read(store, head, since=0):
+    return [bytes(parcel) for parcel, _ in store.read(0, head, since)]
+
+
+def test_parcels_of_any_size_come_back_newest_first(store):
+    edges = [pages * PAGE // 2 + offset for pages in range(1, 6) for offset in range(-110, 10)]
+    heads, contents = fill(store, lambda rng: rng.choice([rng.choice(edges), rng.randrange(300)]), rounds=100)
+    assert [read(store, head) for head in heads] == contents
+    since = store.clock()
+    (head,) = store.append(0, [(heads[0], [bytearray(LINK_BYTES) + b"a", bytearray(LINK_BYTES) + b"b"])])
+    assert read(store, head, since) == [b"b", b"a"] and read(store, heads[1], since) == []
+
+
+def test_little_disk_is_lost_to_whole_pages(store):
+    _, contents = fill(store, lambda rng: rng.randrange(10_000, 60_000))
+    assert stores()[0].stat().st_size == store.disk_bytes < 1.03 * sum(len(p) for c in contents for p in c)
+
+
+def from_disk():
+    """The bytes that this process has had from the disk, and how often it had to wait for a mapped page."""
+    size = int(re.search(r"^read_bytes: (\d+)", Path("/proc/self/io").read_text(), re.M)[1])
+    return size, int(Path("/proc/self/stat").read_text().rsplit(")", 1)[1].split()[9])
+
+
+def test_a_cold_chain_is_read_in_whole_parcels_and_without_its_neighbours(store):
+    heads, contents = fill(store, lambda rng: rng.randrange(30_000, 60_000), rounds=40)
+    read(store, heads[0])  # so that none of the code has to be read from the disk
+    store.rest()
+    with open(stores()[0], "rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    before, needed = from_disk(), sum(map(len, contents[7]))
+    assert read(store, heads[7]) == contents[7]
+    size, waits = (now - then for now, then in zip(from_disk(), before, strict=True))
+    if not size:
+        pytest.skip("this file system does not count its reads")
+    assert needed <= size < 1.5 * needed and waits < needed / PAGE / 4
+
+
+def test_max_disk_bounds_the_store_and_warns_first(caplog):
+    with pytest.raises(hybrid.DoesNotFit, match="--max-disk about") as caught:
+        hybrid.count(17, **{**SPILLING, "max_states": 2000}, max_disk="300K")
+    assert 0 < caught.value.partial.run.peak_disk_bytes <= 300 << 10
+    assert "forecast to need" in caplog.text and not os.listdir("work")
+    enough = re.search(r"--max-disk about (\w+)", str(caught.value))[1]
+    assert hybrid.count(17, **{**SPILLING, "max_states": 8000}, max_disk=enough).G == G[:18]
+
+
+def truncate(path):
+    os.truncate(path, 2 * PAGE)
+
+
+def scribble(path):
+    time.sleep(0.02)  # the coarsest clock of a file system
+    path.write_bytes(path.read_bytes()[: 2 * PAGE] + os.urandom(path.stat().st_size - 2 * PAGE))
+
+
+def rot(path):
+    """Damage to every block's header that leaves the size and the time alone, as a failing disk would."""
+    status = path.stat()
+    header = rb"(?s).(?=[^\0].\0\0[^\0]\0\0\0[^\0].\0\0)"  # the checksum's end, before the lane, records and bytes
+    path.write_bytes(re.sub(header, lambda byte: bytes([byte[0][0] ^ 1]), path.read_bytes()))
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+def spilled(run):
+    return run._overflow.states > 300
+
+
+@pytest.mark.parametrize("fault", [truncate, scribble, rot, os.unlink])
+def test_an_altered_store_is_refused(between_rounds, fault):
+    between_rounds(spilled, lambda run: [fault(path) for path in stores()])
+    with pytest.raises(hybrid.StorageError, match="altered or damaged") as caught:
+        hybrid.count(14, **SPILLING)
+    assert caught.value.partial.G == G[: len(caught.value.partial.G)] and not os.listdir("work")
+
+
+def test_a_damaged_store_does_not_get_into_a_checkpoint(between_rounds):
+    def save_rot_and_save(run):
+        run._snapshots.save(run.step, run.progress, lambda: None)
+        run._overflow.evict(run.step)
+        for path in stores():
+            rot(path)
+        run._snapshots.save(run.step, run.progress, lambda: None)
+        pytest.fail("the damage was saved")
+
+    between_rounds(lambda run: spilled(run) and run.transfer.tables.counts.any(), save_rot_and_save)
+    with pytest.raises(hybrid.StorageError, match="altered or damaged"):
+        hybrid.count(14, **SPILLING, checkpoint="ck")
+    result = hybrid.count(14, checkpoint="ck")
+    assert result.G == G[:15] and result.run.legs == 2
+
+
+@contextlib.contextmanager
+def files_limited_to(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize(
+    ("flags", "place"),
+    [(["--max-states=2000", "--strategy=lmdb"], "overflow store"), (["--checkpoint-every=0"], "checkpoint")],
+)
+def test_a_full_disk_stops_the_run_and_it_resumes_once_there_is_room(cli, flags, place):
+    job = ["count", 17, "--workdir=work", "--checkpoint=ck", "--format=bfile"]
+    with files_limited_to(40_000):
+        code, _, messages = cli(*job, *flags, "--quiet")
+    assert code == 4 and place in messages and len(messages.splitlines()) == 1
+    _, output, messages = cli(*job)
+    assert output.split()[1::2] == list(map(str, G[:18]))
+    assert ("resuming" in messages) == (place == "checkpoint") and not os.listdir("work")
