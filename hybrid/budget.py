@@ -24,7 +24,6 @@ log = logging.getLogger("hybrid")
 
 DEFAULT_SHARE = 0.75  # of the memory that is really available
 _MOST_SHARE = 0.9  # a cgroup also counts dirty pages and the kernel's own memory
-_ADDRESSES_PER_BYTE = 3  # libraries map more than they touch
 _SPARE_ADDRESSES = 32 * MIB
 LEAST_ROOM = 36 * MIB  # above the loaded process
 MPI_BYTES = 16 * MIB  # what the MPI library grows by once messages flow
@@ -128,9 +127,8 @@ def choose_cap(settings: Settings, to_load: int, sharers: int = 1, threads: int 
     wanted = settings.memory or max(int(DEFAULT_SHARE * available), least)
     cap = min(wanted, max(int(_MOST_SHARE * available), least))
     why = f"only {show_size(available)} of memory is available, and the page cache needs some"
-    if limit := limits.mappable():
-        unused = limit.room - _ADDRESSES_PER_BYTE * to_load - min(threads, MOST_THREADS) * limits.stack_bytes()
-        unused -= _SPARE_ADDRESSES
+    if limit := limits.mappable(to_load):
+        unused = limit.room - min(threads, MOST_THREADS) * limits.stack_bytes() - _SPARE_ADDRESSES
         if unused < LEAST_ROOM:
             enough = (limit.size + LEAST_ROOM - unused + 8 * MIB) // KIB
             raise limits.LimitReached(f"{limit.name} leaves too little to count in: raise it to {enough} or more")

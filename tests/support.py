@@ -1,9 +1,13 @@
 """Published values, read without the product's readers, and a way to run the command."""
 
+import contextlib
 import csv
+import os
+import signal
 import subprocess
 import sys
 import time
+import traceback
 from pathlib import Path
 
 import pytest
@@ -30,6 +34,23 @@ def run(*words, prefix=(), **options):
 def start(*words, prefix=(), **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([*prefix, *COMMAND, *map(str, words)], **pipes, **options)
+
+
+def forked(function):
+    """Call it in a fork, where it may set limits and take signals. Gives the exit code, or minus the fatal signal."""
+    if not (child := os.fork()):
+        try:
+            os.setpgid(0, 0)
+            signal.alarm(120)
+            function()
+        except BaseException:
+            traceback.print_exc()
+            os._exit(1)
+        os._exit(0)
+    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(child, signal.SIGKILL)  # whatever it has left running
+    return code
 
 
 def wait_for(condition):

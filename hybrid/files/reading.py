@@ -14,6 +14,7 @@ from typing import Any
 from hybrid.errors import InputError
 from hybrid.results.tabular import NEWEST_FORMAT
 from hybrid.settings import PathLike
+from hybrid.system.paths import as_path
 from hybrid.system.sizes import MIB
 
 _LARGEST = 16 * MIB
@@ -52,12 +53,13 @@ def _decode(data: bytes) -> str:
 
 def read_text(source: PathLike) -> Text:
     """`-` is standard input."""
-    name = "standard input" if source == "-" else os.fspath(source)
+    path = None if source == "-" else as_path(source, "the file to read")
+    name = os.fsdecode(source) if path else "standard input"
     try:
-        if source == "-":
-            data = sys.stdin.buffer.read(_LARGEST + 1)
+        if not path:
+            data = sys.stdin.buffer.read(_LARGEST + 1) if sys.stdin else b""
         else:
-            with open(source, "rb") as file:
+            with open(path, "rb") as file:
                 data = file.read(_LARGEST + 1)
     except OSError as error:
         raise InputError(f"cannot read {name} ({error.strerror}): check the name") from None

@@ -61,9 +61,10 @@ class Launch:
         self._method, self._kernels = method, (*ENGINE_KERNELS, *method.kernels)
         self.settings, self.began, self._earlier_peak = settings, time.monotonic(), machine.peak_rss()
         self.stopper, self.ranks = stopper, ranks
-        self.threads = limits.threads_that_fit(settings.threads or machine.usable_cores(self.ranks.on_cores))
+        to_load = bytes_to_load(self._kernels)
+        self.threads = limits.threads_that_fit(settings.threads or machine.usable_cores(self.ranks.on_cores), to_load)
         with self.ranks.together():
-            self.cap = budget.choose_cap(settings, bytes_to_load(self._kernels), self.ranks.on_host, self.threads)
+            self.cap = budget.choose_cap(settings, to_load, self.ranks.on_host, self.threads)
         self._compiler_peak = 0
 
     def load(self) -> None:

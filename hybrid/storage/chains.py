@@ -65,7 +65,7 @@ class ChainFile:
                 raise Altered
         if self._environment is None:
             map_size = (self.size + room) // _MAP_STEP * _MAP_STEP + 2 * _MAP_STEP
-            self._environment = lmdb.open(self.path, map_size, subdir=False, lib_version=0, **_MODE)
+            self._environment = lmdb.open(os.fsencode(self.path), map_size, subdir=False, lib_version=0, **_MODE)
         return self._environment
 
     def close(self) -> None:

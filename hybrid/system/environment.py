@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from types import ModuleType
 
 from hybrid.errors import InputError
+from hybrid.system.limits import save_addresses
 
 # These choose the processor to compile for. They are obeyed, and are part of the cache's name.
 PROCESSOR_VARIABLES = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
@@ -53,6 +54,7 @@ def import_plainly(name: str) -> ModuleType:
 @contextlib.contextmanager
 def plain_matplotlib() -> Iterator[None]:
     """Draw and save with matplotlib's own defaults. The caller's backend and style are theirs again afterwards."""
+    save_addresses()
     backend = None if "matplotlib" in sys.modules else os.environ.get("MPLBACKEND")
     with _hidden():
         try:

@@ -15,6 +15,7 @@ from hybrid.errors import DoesNotFit, HybridError, StorageError
 from hybrid.system.sizes import KIB, MIB, show_size
 
 _M_ARENA_MAX = -8  # of mallopt
+_MAPPED_PER_BYTE = {"vms": 2.4, "data": 0.8}  # of the RSS that loading the kernels adds: measured as 2.2 and 0.65
 
 
 class LimitReached(DoesNotFit):
@@ -48,13 +49,13 @@ def save_addresses() -> None:
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
-def mappable() -> Limit | None:
-    """The limit that leaves the least to be mapped, if there is any."""
+def mappable(to_load: int = 0) -> Limit | None:
+    """The limit that leaves the least to be mapped, if there is any, once libraries of that much RSS are loaded."""
     save_addresses()
-    found = [
-        Limit(name, limit, limit - getattr(psutil.Process().memory_info(), field), field == "vms")
-        for name, limit, field in _on_mappings()
-    ]
+    found = []
+    for name, limit, field in _on_mappings():
+        used = getattr(psutil.Process().memory_info(), field) + int(_MAPPED_PER_BYTE[field] * to_load)
+        found.append(Limit(name, limit, limit - used, field == "vms"))
     tightest = min(found, key=lambda limit: limit.room, default=None)
     return tightest and tightest._replace(counts_files=any(limit.counts_files for limit in found))
 
@@ -64,8 +65,8 @@ def stack_bytes() -> int:
     return _soft(resource.RLIMIT_STACK) or 8 * MIB
 
 
-def threads_that_fit(threads: int) -> int:
-    limit = mappable()
+def threads_that_fit(threads: int, to_load: int) -> int:
+    limit = mappable(to_load)
     return max(min(threads, limit.room // 16 // stack_bytes()), 1) if limit else threads
 
 

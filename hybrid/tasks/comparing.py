@@ -4,7 +4,7 @@ import dataclasses
 import logging
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -179,8 +179,8 @@ def compare(
     settings = read_options(Options(**options))  # type: ignore[typeddict-item]
     problem = method_for(settings, "count", p).problem
     order = problem.order
-    given = [] if memory is None else [memory] if isinstance(memory, str | int) else memory
-    caps: list[int | None] = [*sorted({parse_size(size, "--memory") for size in given})]
+    given = memory if isinstance(memory, Iterable) and not isinstance(memory, str) else [memory]
+    caps: list[int | None] = [*sorted({parse_size(size, "--memory") for size in given if size is not None})]
     seconds = None if timeout is None else parse_duration(timeout, "--timeout")
     compile_methods([problem.method], caps[-1] if caps else None)
     outcomes = [_run(order, strategy, cap, settings, seconds) for cap in caps or [None] for strategy in _STRATEGIES]

@@ -2,7 +2,6 @@
 
 import io
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING, overload
 
 from hybrid.errors import InputError
@@ -11,6 +10,8 @@ from hybrid.files.writing import SIGNATURE, check_target, write_file
 from hybrid.results.counts import Profile, Result
 from hybrid.results.fits import Fits, LoopFits
 from hybrid.settings import PathLike
+from hybrid.system.environment import plain_matplotlib
+from hybrid.system.paths import as_path
 from hybrid.tasks.comparing import Comparison
 
 if TYPE_CHECKING:
@@ -22,10 +23,11 @@ _MARKS = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
 
 def check_plot_target(file: PathLike) -> str:
     """Refuse a name that will not do, and give its format."""
-    kind = Path(file).suffix.lower().lstrip(".")
+    path = as_path(file, "the plot")
+    kind = path.suffix.lower().lstrip(".")
     if kind not in _MARKS:
         raise InputError(f"cannot tell what to draw {file} as: end its name in .png, .svg or .pdf")
-    check_target(Path(file), "plot")
+    check_target(path, "plot")
     return kind
 
 
@@ -56,8 +58,10 @@ def plot(source: Plottable | PathLike, file: PathLike | None = None) -> "Figure 
     `file` ends in .png, .svg or .pdf. Without one, this gives the matplotlib Figure, which a notebook shows.
     """
     if file is None:
-        return _figure(source)
-    kind, image = check_plot_target(file), io.BytesIO()
-    _figure(source).savefig(image, format=kind, dpi=130, metadata={_MARKS[kind]: SIGNATURE})
-    write_file(Path(file), image.getvalue(), "plot")
+        with plain_matplotlib():
+            return _figure(source)
+    kind, path, image = check_plot_target(file), as_path(file, "the plot"), io.BytesIO()
+    with plain_matplotlib():
+        _figure(source).savefig(image, format=kind, dpi=130, metadata={_MARKS[kind]: SIGNATURE})
+    write_file(path, image.getvalue(), "plot")
     return None

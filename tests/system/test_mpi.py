@@ -2,12 +2,13 @@
 
 import json
 import os
+import subprocess
 import sys
 from pathlib import Path
 
 import psutil
 import pytest
-from support import GAMMA1, TABLE_2, G, run, slow, start, wait_for
+from support import COMMAND, GAMMA1, TABLE_2, G, run, slow, start, wait_for
 
 import hybrid
 
@@ -86,3 +87,44 @@ def test_a_missing_mpi4py_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "mpi4py", None)
     with pytest.raises(hybrid.InputError, match=r"pip install '\.\[mpi\]'"):
         hybrid.count(4, mpi=True)
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"),
+    [
+        ("hybrid.count(8, mpi=True, progress=fail if rank else None)", 4),
+        *slow(("hybrid.count(2, mpi=True); hybrid.count(-rank, mpi=True)", 2)),
+    ],
+)
+def test_an_error_on_one_rank_alone_ends_the_job(fault, code):
+    program = f"""
+import os, hybrid
+rank = int(os.environ["PMI_RANK"])
+def fail(progress):
+    raise hybrid.StorageError("only here")
+{fault}
+"""
+    done = subprocess.run([*mpiexec(2), sys.executable, "-c", program], capture_output=True, text=True, timeout=60)
+    assert done.returncode == code and len(errors(done)) == 1 and "rank 1: " in errors(done)[0]
+
+
+def test_a_bad_argument_on_one_rank_ends_the_job():
+    done = run("count", 8, "--mpi", "--oops", prefix=[*mpiexec(1), *COMMAND, "count", "8", "--mpi", ":", "-n", "1"])
+    assert done.returncode == 2 and len(errors(done)) == 1 and "rank 1: " in errors(done)[0]
+
+
+def test_no_higher_thread_level_is_asked_for_than_is_needed():
+    program = """
+import hybrid
+try:
+    hybrid.count(2, mpi=True, memory="1M")
+except hybrid.InputError:
+    from mpi4py import MPI
+    print(MPI.Query_thread() == MPI.THREAD_FUNNELED)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "True\n"
+
+
+def test_a_launcher_that_gives_a_port_and_no_size_does_not_get_past_the_guard():
+    done = run("count", 2, prefix=[*mpiexec(2), "-pmi-port"])
+    assert done.returncode == 2 and len(errors(done)) == 1 and "add --mpi" in errors(done)[0]
