@@ -182,6 +182,14 @@ def make_parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("--memory", metavar="SIZE", nargs="+", action="extend", help="one or more caps")
     sub.add_argument("--timeout", metavar="TIME", help="give up on a run after this long")
+    sub.add_argument(
+        "--method",
+        choices=METHODS,
+        nargs="+",
+        action="extend",
+        help="one method, or both side by side (default: as for the job)",
+    )
+    _add_job(sub)
     _add_options(sub, _ENGINE[3:])
     _add_output(sub, plot=True)
 
@@ -218,12 +226,12 @@ def make_parser() -> argparse.ArgumentParser:
     _add_output(sub, plot=True)
 
     sub = command("verify", "compare a file, or fresh counts, with the published tables", "result.json")
-    sub.add_argument("file", metavar="FILE", nargs="?", help="as for fit; without it, the counts are computed")
+    sub.add_argument("file", metavar="FILE", nargs="?", help="as for fit; without it, both methods compute the counts")
     _add_terms(sub)
     sub.add_argument(
         "--order",
         metavar="P",
-        help="how far to compute diagrams (default: 18); curves and tangles go less far",
+        help="how far to compute diagrams and links (default: 18); curves and tangles go less far",
     )
     _add_options(sub, _ENGINE)
     _add_output(sub)

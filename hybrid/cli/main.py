@@ -67,7 +67,11 @@ def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console
         case "compare":
             caps = options.pop("memory", None)
             return hybrid.compare(
-                args.order, caps and [c for text in caps for c in text.split(",")], timeout=args.timeout, **options
+                args.order,
+                caps and [c for text in caps for c in text.split(",")],
+                timeout=args.timeout,
+                **job,
+                **options,
             )
         case "plan":
             return hybrid.plan(args.order, ranks=args.ranks, **job, **options)

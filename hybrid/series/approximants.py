@@ -100,7 +100,8 @@ def _judged(shape: Shape, found: list[Singularity], consensus: float) -> Approxi
     """The first root along the positive axis must be the physical one. Later ones may stand in for its cut."""
     near = [s for s in found if abs(s.place.imag) < _NEAR_AXIS * s.place.real]
     first = min(near, key=lambda s: s.place.real, default=None)
-    if first is None or first.alpha is None or abs(first.place.real - consensus) > _SAME * consensus:
+    physical = min(near, key=lambda s: abs(s.place - consensus), default=None)
+    if not first or first != physical or first.alpha is None or abs(first.place - consensus) > _SAME * consensus:
         return Approximant(shape, None, None)
     return Approximant(shape, 1 / first.place.real, first.alpha)
 

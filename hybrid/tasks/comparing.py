@@ -1,6 +1,7 @@
-"""Comparing the strategies under one or more caps. Each runs in a fresh process, so its peak RSS is its own."""
+"""Comparing strategies and methods under one or more caps. Each run is a fresh process, with its own peak RSS."""
 
 import dataclasses
+import itertools
 import logging
 import subprocess
 import sys
@@ -9,15 +10,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped
+from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped, worded
 from hybrid.files.reading import Text, json_document
 from hybrid.files.results import result_from
+from hybrid.interface.problem import Problem
 from hybrid.results.counts import Result, job_title
 from hybrid.results.reports import Stage, Step
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
-from hybrid.settings import Options, Settings, read_options
+from hybrid.settings import Options, Settings
 from hybrid.system.sizes import parse_duration, parse_size, show_size
-from hybrid.tasks.jobs import compile_methods, method_for
+from hybrid.tasks.jobs import compile_methods, kind_of, method_for, settings_for
 
 log = logging.getLogger("hybrid")
 
@@ -30,7 +32,7 @@ FRESH_COMMAND = (sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[
 
 @dataclass(frozen=True)
 class ComparedRun:
-    """`status` is "ok", "does not fit", "timed out" or "failed". Ratios are to the pure run, where one finished."""
+    """`status` is "ok", "does not fit", "timed out" or "failed". Ratios are to its method's pure run."""
 
     strategy: str
     cap_bytes: int | None
@@ -59,7 +61,7 @@ def _remedy(runs: Sequence[ComparedRun]) -> str:
             remedies.append(f"raise {limit}" if limit else "add a larger cap")
         elif run.status == "failed":
             remedies.append(f"see why {run.strategy} failed ({run.note})")
-    return ", or ".join(dict.fromkeys(remedies))
+    return worded(", or ".join(dict.fromkeys(remedies)))
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,14 @@ class Comparison(Tabular):
             pure = [run for run in self.runs if (run.method, run.strategy) == (method, "transfer")]
             if pure and all(run.status != "ok" for run in pure):
                 remarks.append(f"No pure run by {method} finished: for ratios of time and RSS, {_remedy(pure[-1:])}.")
+        pure_runs = {run.method: run for run in self.runs if (run.strategy, run.status) == ("transfer", "ok")}
+        for first, second in itertools.pairwise(pure_runs.values()):
+            time, moves = _ratio(first.seconds, second.seconds), _ratio(first.moves, second.moves)
+            if time and moves:
+                remarks.append(
+                    f"A pure run by {first.method} takes {time:g} times the time of one by {second.method}, "
+                    f"and {moves:g} times the moves."
+                )
         return remarks
 
     def to_table(self) -> str:
@@ -125,16 +135,18 @@ def require_agreement(compared: Comparison) -> None:
 
 
 def _run(
-    order: int, strategy: str, cap: int | None, settings: Settings, timeout: float | None
+    problem: Problem, strategy: str, cap: int | None, settings: Settings, timeout: float | None
 ) -> tuple[ComparedRun, Result | None]:
     values = {name: getattr(settings, name) for name in _SHARED} | {"strategy": strategy, "time_limit": timeout}
+    values |= {"method": problem.method, "tangencies": problem.tangencies if problem.kind == "curves" else None}
     values |= {
         name: None if size is None else f"{size}B" for name, size in (("memory", cap), ("max_disk", settings.max_disk))
     }
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in values.items() if value is not None]
-    command = [*FRESH_COMMAND, "count", str(order), *flags]
+    command = [*FRESH_COMMAND, problem.kind, str(problem.order), *flags]
+    command += ["--loops"] * (problem.loops and problem.kind == "tangles")
     command += ["--quiet", "--no-mpi", "--format=json", *["--check"] * settings.check]
-    log.info("running %s%s", strategy, f" under {show_size(cap)}" if cap else "")
+    log.info("running %s by %s%s", strategy, problem.method, f" under {show_size(cap)}" if cap else "")
     with subprocess.Popen(
         command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as child:
@@ -150,10 +162,13 @@ def _run(
     text, status = Text(f"the {strategy} run", output), _STATUS.get(child.returncode, "failed")
     result = result_from(text, json_document(text)) if output else None
     if status != "ok" or result is None:
-        return ComparedRun(strategy, result.run.cap_bytes if result else cap, status, note=note), result
+        return ComparedRun(
+            strategy, result.run.cap_bytes if result else cap, status, note=note, method=problem.method
+        ), result
     run = result.run
     measured = run.seconds, run.moves, run.peak_rss_bytes, run.peak_disk_bytes
-    return ComparedRun(strategy, run.cap_bytes, status, *measured, stages=run.stages, steps=result.steps), result
+    course = ComparedRun(strategy, run.cap_bytes, status, *measured, stages=run.stages, steps=result.steps)
+    return dataclasses.replace(course, method=problem.method), result
 
 
 def _ratio(value: float | None, base: float | None) -> float | None:
@@ -170,33 +185,55 @@ def _agreement(results: list[Result]) -> bool | None:
     return True if sum(result.complete for result in results) > 1 else None
 
 
-def compare(
-    p: int, memory: str | int | Sequence[str | int] | None = None, *, timeout: str | float | None = None, **options: Any
-) -> Comparison:
-    """Run `count` with every strategy under every cap, giving each run `timeout` at most."""
-    if unknown := sorted(set(options) - {*_SHARED, "max_disk", "check"}):
-        raise InputError(f"compare takes no option {unknown[0]!r}: it takes {', '.join(_SHARED)}, max_disk and check")
-    settings = read_options(Options(**options))  # type: ignore[typeddict-item]
-    problem = method_for(settings, "count", p).problem
-    order = problem.order
-    given = memory if isinstance(memory, Iterable) and not isinstance(memory, str) else [memory]
-    caps: list[int | None] = [*sorted({parse_size(size, "--memory") for size in given if size is not None})]
-    seconds = None if timeout is None else parse_duration(timeout, "--timeout")
-    compile_methods([problem.method], caps[-1] if caps else None)
-    outcomes = [_run(order, strategy, cap, settings, seconds) for cap in caps or [None] for strategy in _STRATEGIES]
-    if all(run.status == "failed" for run, _ in outcomes):
-        raise HybridError(f"no run gave a count: {outcomes[-1][0].note}")
-    finished = {run.strategy: run for run, _ in outcomes if run.status == "ok"}
+def _with_ratios(run: ComparedRun, runs: list[ComparedRun]) -> ComparedRun:
+    finished = {other.strategy: other for other in runs if (other.status, other.method) == ("ok", run.method)}
     nothing = ComparedRun("", None, "")
     pure = finished.get("transfer", nothing)
     moves = finished.get("transfer", finished.get("lmdb", nothing)).moves  # spilling repeats no move
-    runs = [
-        dataclasses.replace(
-            run,
-            time_ratio=_ratio(run.seconds, pure.seconds),
-            moves_ratio=_ratio(run.moves, moves),
-            rss_ratio=_ratio(run.peak_rss_bytes, pure.peak_rss_bytes),
-        )
-        for run, _ in outcomes
+    return dataclasses.replace(
+        run,
+        time_ratio=_ratio(run.seconds, pure.seconds),
+        moves_ratio=_ratio(run.moves, moves),
+        rss_ratio=_ratio(run.peak_rss_bytes, pure.peak_rss_bytes),
+    )
+
+
+def _listed(given: Any) -> list[Any]:
+    return (
+        [] if given is None else list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    )
+
+
+def compare(
+    p: int,
+    memory: str | int | Sequence[str | int] | None = None,
+    *,
+    timeout: str | float | None = None,
+    method: str | Sequence[str] | None = None,
+    tangencies: int | None = None,
+    tangles: bool = False,
+    links: bool = False,
+    loops: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Run `count`, or the job that the keywords ask for, with every strategy and each method under every cap.
+
+    Each run has `timeout` at most.
+    """
+    if unknown := sorted(set(options) - {*_SHARED, "max_disk", "check"}):
+        raise InputError(f"compare takes no option {unknown[0]!r}: it takes {', '.join(_SHARED)}, max_disk and check")
+    kind = kind_of(tangencies, tangles, links, loops)
+    each = settings_for(Options(**options), _listed(method) or [None])  # type: ignore[typeddict-item]
+    jobs = {method_for(settings, kind, p, tangencies or 0, loops).problem: settings for settings in each}
+    caps: list[int | None] = [*sorted({parse_size(size, "--memory") for size in _listed(memory)})]
+    seconds = None if timeout is None else parse_duration(timeout, "--timeout")
+    compile_methods([problem.method for problem in jobs], caps[-1] if caps else None)
+    outcomes = [
+        _run(problem, strategy, cap, settings, seconds)
+        for cap, strategy, (problem, settings) in itertools.product(caps or [None], _STRATEGIES, jobs.items())
     ]
-    return Comparison(order, _agreement([result for _, result in outcomes if result]), runs)
+    runs, problem = [run for run, _ in outcomes], next(iter(jobs))
+    if all(run.status == "failed" for run in runs):
+        raise HybridError(f"no run gave a count: {runs[-1].note}")
+    agree = _agreement([result for _, result in outcomes if result])
+    return Comparison(problem.order, agree, [_with_ratios(run, runs) for run in runs], kind, problem.loops)

@@ -1,5 +1,6 @@
 """From a request to a problem, and to the method that counts it. This is the only place that picks a method."""
 
+import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,7 +12,7 @@ from hybrid.methods.arches.bounds import MOST_VERTICES
 from hybrid.methods.arches.method import Arches
 from hybrid.methods.chords.method import Chords
 from hybrid.run.launch import ENGINE_KERNELS
-from hybrid.settings import Settings, whole_number
+from hybrid.settings import Options, Settings, read_options, whole_number
 
 METHODS: dict[str, type[Method]] = {"arches": Arches, "chords": Chords}
 # By job and method, the first of which is the default wherever it reaches.
@@ -38,6 +39,12 @@ def kind_of(tangencies: Any, tangles: bool, links: bool, loops: bool) -> str:
     if loops and kinds != ["tangles"]:
         raise InputError("--loops goes with --tangles: add that, or use --links")
     return kinds[0] if kinds else "count"
+
+
+def settings_for(options: Options, methods: list[str | None]) -> list[Settings]:
+    """The same options for each of several methods. If arches is one of them, `reduce` is for it alone."""
+    each = [read_options(options | {"method": name}) for name in methods]
+    return [dataclasses.replace(s, reduce=None) if s.method == "chords" and "arches" in methods else s for s in each]
 
 
 def method_for(settings: Settings, kind: str, order: Any, tangencies: Any = 0, loops: bool = False) -> Method:

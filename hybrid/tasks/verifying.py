@@ -7,12 +7,13 @@ from typing import Any, Unpack
 
 from hybrid.errors import InputError
 from hybrid.files.terms import Terms, read_series
+from hybrid.interface.problem import METHODS
 from hybrid.results.counts import Result, find_series, plain_name
 from hybrid.results.loops import LinksResult, LoopTanglesResult, column_parts
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.settings import Options, PathLike, read_options, whole_number
-from hybrid.tasks.counting import count, curves, tangles
-from hybrid.tasks.jobs import method_for
+from hybrid.tasks.counting import count, curves, links, tangles
+from hybrid.tasks.jobs import HIGHEST_ORDERS, method_for, settings_for
 from hybrid.tasks.references import Known, Series, derived, known_terms, odd_prime, sigma2_by_rootings, sums_over_loops
 
 DEFAULT_ORDER = 18
@@ -29,6 +30,7 @@ class CheckedTerm:
     value: int
     expected: int | None
     source: str
+    method: str = ""  # that counted it, if `verify` did
 
 
 @dataclass(frozen=True)
@@ -50,14 +52,15 @@ class Verification(Tabular):
         return [list(CheckedTerm.__dataclass_fields__), *(list(dataclasses.astuple(term)) for term in self.terms)]
 
     def _blocks(self) -> list[Rows]:
-        rows: Rows = [["series", "orders", "status", "compared with"]]
-        for (series, status, source), group in itertools.groupby(self.terms, lambda t: (t.series, t.status, t.source)):
+        rows: Rows = [["method", "series", "orders", "status", "compared with"]]
+        groups = itertools.groupby(self.terms, lambda t: (t.method, t.series, t.status, t.source))
+        for (method, series, status, source), group in groups:
             terms = list(group)
             if status == "differ":
-                rows += [[series, t.order, "DIFFER", f"{source}: {t.expected}, not {t.value}"] for t in terms]
+                rows += [[method, series, t.order, "DIFFER", f"{source}: {t.expected}, not {t.value}"] for t in terms]
             else:
-                rows.append([series, _orders([term.order for term in terms]), status, source])
-        return [rows]
+                rows.append([method, series, _orders([term.order for term in terms]), status, source])
+        return [rows if any(term.method for term in self.terms) else [row[1:] for row in rows]]
 
     def _summary(self) -> str:
         agree, differ, beyond = (
@@ -66,7 +69,7 @@ class Verification(Tabular):
         return f"{agree} terms agree, {differ} differ, and {beyond} go beyond what is published"
 
     def to_table(self) -> str:
-        return aligned(self._blocks()[0], left=range(4)) + f"\n{self._summary()}.\n"
+        return aligned(self._blocks()[0], left=range(5)) + f"\n{self._summary()}.\n"
 
 
 def _orders(orders: list[int]) -> str:
@@ -135,6 +138,37 @@ def _file_series(source: PathLike, only: str | None, first_order: int, known: Kn
     return {names.get(plain_name(c)) or _identify(file.text.name, file.terms(c), known): file.terms(c) for c in columns}
 
 
+def _series_of(results: list[Result], only: str | None) -> Series:
+    found = {name: dict(enumerate(terms)) for result in results for name, terms in result.series.items()}
+    return {name: terms for name, terms in found.items() if only is None or plain_name(name) == plain_name(only)}
+
+
+def _count_all(order: int, options: Options) -> list[Result]:
+    fewer = max(order - 4, 0)
+    results = [count(order, **options), curves(order * 2 // 3, **options), tangles(fewer, **options)]
+    if options["method"] == "chords":
+        fewer = min(fewer, HIGHEST_ORDERS["tangles --loops"]["chords"])
+        results += [links(order, **options), tangles(fewer, loops=True, **options)]
+    return results
+
+
+def _recompute(order: int, only: str | None, options: Options) -> list[CheckedTerm]:
+    """Where nothing is published, the second method is compared with the first."""
+    method = options.get("method")
+    each = settings_for(options, [method] if method else [*METHODS])
+    order = min(method_for(settings, "count", order).problem.order for settings in each)
+    known, checked, names = {name: dict(terms) for name, terms in known_terms().items()}, [], list[str]()
+    for settings in each:
+        results = _count_all(order, options | {"method": settings.method, "reduce": settings.reduce})
+        names += _series_of(results, None)
+        for term in _check(_series_of(results, only), known):
+            checked.append(dataclasses.replace(term, method=settings.method or ""))
+            known.setdefault(term.series, {}).setdefault(term.order, (term.value, f"the {settings.method} method"))
+    if only is not None:
+        find_series(only, dict.fromkeys(names))
+    return checked
+
+
 def verify(
     source: PathLike | Result | None = None,
     series: str | None = None,
@@ -143,7 +177,10 @@ def verify(
     first_order: int = 0,
     **options: Unpack[Options],
 ) -> Verification:
-    """Check a result or a file. With neither, recompute: diagrams to `order`, and curves and tangles to less."""
+    """Check a result or a file.
+
+    With neither, recompute by both methods, or by `method`: diagrams and links to `order`, curves and tangles to less.
+    """
     known, settings = known_terms(), read_options(options)
     if source is not None and not isinstance(source, Result):
         return Verification(
@@ -153,11 +190,6 @@ def verify(
         raise InputError(
             "verify makes several runs, so it takes no checkpoint or profile: verify a saved result instead"
         )
-    results = [source] if source else []
     if source is None:
-        order = method_for(settings, "count", order).problem.order
-        results = [count(order, **options), curves(order * 2 // 3, **options), tangles(max(order - 4, 0), **options)]
-    found = {name: dict(enumerate(terms)) for result in results for name, terms in result.series.items()}
-    if series is not None:
-        found = {(name := find_series(series, found)): found[name]}
-    return Verification(_check(found, known))
+        return Verification(_recompute(order, series, options))
+    return Verification(_check(_series_of([source], series and find_series(series, source.series)), known))

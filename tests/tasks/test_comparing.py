@@ -1,10 +1,13 @@
-"""What `compare` concludes and advises, from runs whose outcomes are given."""
+"""What `compare` runs, concludes and advises."""
 
+import contextlib
 import dataclasses
 import json
+import types
 
 import pytest
 
+import hybrid
 from hybrid.tasks import comparing
 
 
@@ -42,3 +45,44 @@ def test_agreement_needs_two_results_and_advice_matches_the_cause(cli, outcomes,
     assert exit_code == code and advice in table and ("counts agree" in table) == bool(agree)
     outcomes(*statuses, note=note)
     assert json.loads(cli("compare", 14, "--format=json")[1])["agree"] is agree
+
+
+@pytest.fixture
+def in_this_process(monkeypatch, cli):
+    """Run the commands that `compare` starts here, which spares their start-up."""
+
+    class Child(contextlib.nullcontext):
+        def __init__(self, command, **pipes):
+            super().__init__(self)
+            self.returncode, *self.streams = cli(*command[len(comparing.FRESH_COMMAND) :])
+
+        def communicate(self):
+            return self.streams
+
+    monkeypatch.setattr(comparing, "subprocess", types.SimpleNamespace(Popen=Child, DEVNULL=None, PIPE=None))
+
+
+def test_two_methods_side_by_side(cli, in_this_process):
+    compared = hybrid.compare(10, method=["arches", "chords"], reduce="none")
+    assert compared.agree and [run.method for run in compared.runs] == ["arches", "chords"] * 4
+    assert [run.moves_ratio for run in compared.runs[:2]] == [1, 1] and compared.runs[0].moves > compared.runs[1].moves
+    assert "times the time of one by chords" in compared.to_table()
+    assert "by arches and chords" in hybrid.plot(compared).get_suptitle()
+    assert cli("compare", 10, "--method=chords", "--reduce=none")[0] == 2
+    assert cli("compare", 10, "--links", "--method", "chords", "arches")[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "kind", "job"),
+    [
+        ("--links", "links", lambda: hybrid.links(8)),
+        ("--tangles", "tangles", lambda: hybrid.tangles(8)),
+        ("--tangles --loops", "tangles", lambda: hybrid.tangles(8, loops=True)),
+        ("--tangencies 2 --method chords", "curves", lambda: hybrid.curves(8, 2, method="chords")),
+    ],
+)
+def test_the_other_jobs(cli, in_this_process, words, kind, job):
+    code, output, _ = cli("compare", 8, *words.split(), "--format=json")
+    compared = json.loads(output)
+    assert (code, compared["agree"], compared["kind"]) == (0, True, kind)
+    assert compared["runs"][0]["moves"] == job().run.moves

@@ -36,7 +36,7 @@ def test_approximants_of_the_knot_diagrams():
 
 
 @pytest.mark.parametrize(
-    ("other", "sound"), [(0.1, False), (0.2 + 0.01j, False), (0.3, True), (-0.2, True), (0.1 + 0.1j, True)]
+    ("other", "sound"), [(0.1, False), (0.249, False), (0.2 + 0.01j, False), (0.3, True), (-0.2, True), (0.1 + 0.1j, True)]
 )
 def test_only_a_nearer_root_by_the_positive_axis_is_a_defect(other, sound):
     roots = [Singularity(other, None if other.imag or other < 0 else 1.0), Singularity(0.25, 1.5)]

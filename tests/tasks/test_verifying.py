@@ -1,0 +1,35 @@
+"""`verify` without a file, and links against a naive enumeration."""
+
+import link_oracle
+
+import hybrid
+from hybrid.tasks import verifying
+
+
+def test_links_equal_a_naive_enumeration():
+    links = hybrid.links(6)
+    assert {place: (count, links.prime[place]) for place, count in links.counts.items()} == link_oracle.links(6)
+
+
+def test_verify_runs_both_methods_unless_one_is_picked():
+    def series(**options):
+        verification = hybrid.verify(order=8, **options)
+        assert verification.ok
+        return {(term.method, term.series) for term in verification.terms if term.status == "agree"}
+
+    both = series(reduce="none")
+    assert {(method, name) for method in ("arches", "chords") for name in ("G", "j2", "gamma1")} < both
+    assert {("chords", name) for name in ("k2", "G_n2", "total_n1")} < both
+    assert series(method="arches") == {term for term in both if term[0] == "arches"}
+    assert series(series="K1") == {("chords", "k1")}
+
+
+def test_the_methods_are_compared_where_nothing_is_published(monkeypatch):
+    def curves(order, **options):
+        result = hybrid.curves(9, method="chords")
+        result.series["j7"][2] += options["method"] == "chords"
+        return result
+
+    monkeypatch.setattr(verifying, "curves", curves)
+    wrong = [term for term in hybrid.verify(order=4).terms if term.status == "differ"]
+    assert [(t.method, t.series, t.order, t.source) for t in wrong] == [("chords", "j7", 2, "the arches method")]
