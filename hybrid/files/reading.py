@@ -83,10 +83,11 @@ def check_version(text: Text, version: Any) -> None:
 
 def json_document(text: Text) -> dict[str, Any] | None:
     """The JSON object in a text, or None if it is not meant to be one."""
-    if not re.match(r'\s*\{\s*(?:["\'}/]|$)', text.content):
+    content = re.sub(r"(?m)^[ \t]*(```|//).*", "", text.content)  # as pasted from a chat, or with a note added
+    if not re.match(r'\s*\{\s*(?:["\'}/]|$)', content):
         return None
     try:
-        document = json.loads(text.content)
+        document = json.loads(content)
     except (ValueError, RecursionError) as error:
         cause, line = getattr(error, "msg", "too large"), getattr(error, "lineno", None)
         raise text.refuse(f"the JSON is broken or cut short ({cause}): use the file as hybrid wrote it", line) from None

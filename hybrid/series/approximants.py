@@ -12,7 +12,7 @@ one too, so only the roots near the positive axis count, for the answer and for 
 import itertools
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import flint
@@ -23,6 +23,7 @@ _SPARE_TERMS = 3  # the most terms at the end that an approximant leaves unused
 _HIGHEST_P = 4  # the degree of P
 _BITS = 128
 _SAME = 0.01  # a root this close to the consensus, relatively, can be the physical one
+_AROUND = 0.05  # the consensus is this close to the typical first root
 _NEAR_AXIS = 0.2  # the slope below which a root is near the positive axis
 
 
@@ -106,10 +107,24 @@ def _judged(shape: Shape, found: list[Singularity], consensus: float) -> Approxi
     return Approximant(shape, 1 / first.place.real, first.alpha)
 
 
+def _consensus(solved: Iterable[list[Singularity]]) -> float:
+    """Where the positive roots lie densest, near the typical first one.
+
+    A confluent singularity gives many approximants a stray root just before the physical one, so the first roots
+    alone would mislead. Stray roots scatter, and physical ones do not.
+    """
+    positive = [places for found in solved if (places := [s.place.real for s in found if s.alpha is not None])]
+    if not positive:
+        return 0.0
+    typical = statistics.median_low(map(min, positive))
+    roots = sorted(place for places in positive for place in places if abs(place - typical) <= _AROUND * typical)
+    half = min(len(positive) // 2, len(roots) - 1)
+    start = min(range(len(roots) - half), key=lambda n: roots[n + half] - roots[n])
+    return roots[start + half // 2]
+
+
 def approximants(terms: Sequence[int]) -> list[Approximant]:
-    """All approximants of some consecutive terms. The physical singularity is where most put their first."""
+    """All approximants of some consecutive terms."""
     solved = {shape: singularities(terms, shape) for shape in shapes(len(terms))}
-    positive = ([s.place.real for s in found if s.alpha is not None] for found in solved.values())
-    firsts = [min(places) for places in positive if places]
-    consensus = statistics.median(firsts) if firsts else 0.0
+    consensus = _consensus(solved.values())
     return [_judged(shape, found, consensus) for shape, found in solved.items()]

@@ -118,7 +118,9 @@ def test_a_profile_survives_a_european_spreadsheet(counted):
 
 @settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
-    st.sampled_from(["result-1-count.json", "result-1-curves.json", "profile-1.json", "profile-1.csv"]),
+    st.sampled_from(
+        ["result-1-count.json", "result-1-curves.json", "result-2-links.json", "profile-1.json", "profile-1.csv"]
+    ),
     st.randoms(use_true_random=True),
 )
 def test_no_edit_ends_in_a_traceback(name, rng):

@@ -48,10 +48,10 @@ def test_every_format_reads_back(path):
 
 
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("result-*.json")), ids=lambda path: path.stem)
-def test_sorted_and_added_keys_change_nothing(path):
+def test_sorted_keys_and_added_notes_change_nothing(path):
     document = json.loads(path.read_text(), object_hook=lambda fields: fields | {"a note": "mine"})
     del document["settings"]["a note"]
-    Path("r.json").write_text(json.dumps(document, sort_keys=True))
+    Path("r.json").write_text(f"```json\n// a note\n{json.dumps(document, sort_keys=True)}\n```\n")
     result, edited = hybrid.load_result(path), hybrid.load_result("r.json")
     assert edited == result and edited.to_csv() == result.to_csv()
     assert hybrid.verify("r.json") == hybrid.verify(path) and hybrid.load_profile("r.json") == result.to_profile()
