@@ -44,7 +44,7 @@ def test_save(everything, counted):
         counted.save(Path(name))
         assert Path(name).read_text().endswith(getattr(counted, f"to_{form}")())
     Path("mine").write_text("notes")
-    for arguments, cause in ((["mine"], "exists"), (["a.png"], "picture"), (["a", "xml"], "choose"), ([3], "name")):
+    for arguments, cause in ((["mine"], "exists"), (["a.png"], "picture"), (["a", "xml"], "choose"), ([3], "path")):
         with pytest.raises(hybrid.InputError, match=cause):
             counted.save(*arguments)
     assert Path("mine").read_text() == "notes"
