@@ -9,7 +9,7 @@ import numba
 from numba.core import caching, ccallback, compiler_lock
 
 from hybrid.jit.cache import cache_folder
-from hybrid.jit.pieces import piece
+from hybrid.jit.pieces import KernelCompiler, piece
 from hybrid.jit.structs import numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -63,7 +63,7 @@ def inline(function: F) -> F:
 def outline(function: F) -> F:
     """As `inline`, for a piece that is large and has several callers, or that is rarely needed."""
     with _own_settings():
-        return piece(function, **_OPTIONS)
+        return piece(function, forceinline=False, **_OPTIONS)
 
 
 def _signature(function: Callable[..., Any]) -> tuple[Any, ...]:
@@ -76,7 +76,7 @@ def kernel(function: F) -> F:
     It is loaded or compiled now, for its annotated types only, so that no run compiles half-way through.
     """
     with _own_settings():
-        dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
         dispatcher._cache = _Cache(function)
         dispatcher.compile(_signature(function))
         dispatcher.disable_compile()
@@ -87,7 +87,7 @@ def entry(function: Callable[[Any], int]) -> Any:
     """A function of one struct that a kernel reaches by its `address`, with `call`, and so need not know."""
     with _own_settings():
         options = {"_nrt": False, "error_model": "numpy"}
-        callback = ccallback.CFunc(function, (_signature(function), numba.int64), {}, options)
+        callback = ccallback.CFunc(function, (_signature(function), numba.int64), {}, options, KernelCompiler)
         callback._cache = _Cache(function)
         callback.compile()
     return callback

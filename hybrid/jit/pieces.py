@@ -1,7 +1,8 @@
-"""Compiling a piece of a kernel only as far as the kernel needs.
+"""How numba is made to compile kernels and their pieces. This leans on its internals, so its version is pinned.
 
-numba would optimise each piece, with all that it calls, and make machine code of it that nothing ever runs. For deep
-kernels that is most of the time and the memory of compiling. This leans on numba's internals, so its version is pinned.
+Left alone, it would optimise each piece with all that it calls, and make machine code of it that nothing ever runs:
+for deep kernels, most of the time and the memory of compiling. And LLVM would unroll and vectorise loops that turn
+once or twice, until a kernel no longer fits in the processor's cache.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,16 @@ from llvmlite import binding
 from numba.core import codegen, compiler
 
 
-class _Unfinished(codegen.JITCodeLibrary):
+class _Compact(codegen.JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
+
+
+class _Unfinished(_Compact):
     def _optimize_final_module(self) -> None:
         """The kernel is optimised as a whole."""
 
@@ -24,15 +34,22 @@ class _Unfinished(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-class _Compiler(compiler.Compiler):
+class KernelCompiler(compiler.Compiler):
+    library = _Compact
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Unfinished(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class _PieceCompiler(KernelCompiler):
+    library = _Unfinished
 
 
 def piece(function: Callable[..., Any], **options: Any) -> Any:
     """numba would also compile it anew for each constant that it is called with."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, pipeline_class=_Compiler, **options)(function)
+    dispatcher = numba.njit(no_cpython_wrapper=True, pipeline_class=_PieceCompiler, **options)(function)
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, keywords: resolve(tuple(map(numba.types.unliteral, args)), keywords)
     return dispatcher

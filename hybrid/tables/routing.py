@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from hybrid.interface.records import BUCKET_SHIFT, TAG, WEIGHT, Records, key_of, mix, record_at
+from hybrid.interface.records import BUCKET_SHIFT, HIGH, LOW, TAG, WEIGHT, Records, key_of, mix, record_at
 from hybrid.jit.decorators import kernel
-from hybrid.jit.intrinsics import fetch_add, multiply_high, shift_right
+from hybrid.jit.intrinsics import fetch_add, multiply_high, prefetch, shift_right
 from hybrid.jit.structs import Struct, Words, address_of
 from hybrid.tables.hashing import Inserter, Shards, insert
 from hybrid.tables.headers import SHARDS
@@ -45,7 +45,8 @@ def route(source: Records, target: Buckets, buckets: int, salt: int) -> None:
         low, high, top = key_of(record)
         bucket = shard_of((low, high, top)) if by_shard else multiply_high(mix(low, high, top, salt), buckets)
         record[TAG] = record[TAG] & ~(-1 << BUCKET_SHIFT) | bucket << BUCKET_SHIFT
-        stops[bucket] += 1
+    for index in range(source.count):  # apart, since a store whose address comes late holds up the loads after it
+        stops[shift_right(record_at(source, index)[TAG], BUCKET_SHIFT)] += 1
     total = 0
     for bucket in range(buckets):
         size = stops[bucket]
@@ -56,8 +57,8 @@ def route(source: Records, target: Buckets, buckets: int, salt: int) -> None:
         bucket = shift_right(record[TAG], BUCKET_SHIFT)
         copy = record_at(records, stops[bucket])
         stops[bucket] += 1
-        for word in range(WEIGHT + 1):
-            copy[word] = record[word]
+        prefetch(address_of(copy) + 192)
+        copy[LOW], copy[HIGH], copy[TAG], copy[WEIGHT] = record[LOW], record[HIGH], record[TAG], record[WEIGHT]
         for word in range(WEIGHT + 1, WEIGHT + columns):
             copy[word] = record[word]
     records.count, source.count = source.count, 0

@@ -15,6 +15,7 @@ from hybrid.interface.records import (
 )
 from hybrid.jit.decorators import entry, kernel
 from hybrid.jit.structs import Struct, Words
+from hybrid.jit.vectors import long_places
 from hybrid.methods.chords.keys import Diagram, decode
 from hybrid.methods.chords.moves import Peeler, key_of_block, peel
 from hybrid.methods.chords.products import LAST_BITS
@@ -91,4 +92,4 @@ def write_key(peeler: Peeler, legs: int, records: Records, index: int) -> None:
 @kernel
 def read_key(diagram: Diagram, chords: int, records: Records, index: int) -> None:
     diagram.legs = 2 * chords
-    decode((record_at(records, index)[LOW], record_at(records, index)[HIGH]), diagram)
+    decode(long_places(), (record_at(records, index)[LOW], record_at(records, index)[HIGH]), diagram)

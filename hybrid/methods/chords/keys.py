@@ -11,7 +11,7 @@ from typing import Annotated
 
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import choose, lowest_bit, multiply_high, nth_bit, popcount, shift_right
-from hybrid.jit.structs import Bytes, Halves, Struct, Words
+from hybrid.jit.structs import Bytes, Struct, Words
 from hybrid.jit.vectors import Vector, as_set, length_of, load, reverse, smallest, store, where
 from hybrid.methods.chords.model import SHORT_BITS, SHORT_CHORDS
 
@@ -20,7 +20,6 @@ LEGS = 48  # the room for them in an array
 RINGS_BYTES = 6 * LEGS
 _MIRROR = 3 * LEGS  # where the reflected spans start
 _SHORT_RADIX = 2 * SHORT_CHORDS - 1
-_WINDOW = 4
 
 
 class Diagram(Struct):
@@ -30,15 +29,13 @@ class Diagram(Struct):
     inverses: Annotated[Words, LEGS]  # 2^64 / n, rounded up, for odd n
     first: Annotated[Bytes, LEGS // 2]  # each chord's legs
     last: Annotated[Bytes, LEGS // 2]
-    mate: Annotated[Bytes, 2 * LEGS]  # of each leg
-    chord: Annotated[Halves, LEGS]  # each leg's, as a set
 
 
 @inline
-def decode(code: Code, diagram: Diagram) -> None:
-    """The diagram knows its number of legs."""
+def decode(places: Vector, code: Code, diagram: Diagram) -> Vector:
+    """The diagram knows its number of legs. Gives the chords that have one leg before each leg."""
     digits = shift_right(code[0], SHORT_BITS) | code[1] << 64 - SHORT_BITS
-    free, chords = ~(-1 << diagram.legs), diagram.legs >> 1
+    free, chords, opened = ~(-1 << diagram.legs), diagram.legs >> 1, places * 0
     for chord in range(chords):
         radix = 2 * (chords - chord) - 1
         if radix == _SHORT_RADIX or (radix < _SHORT_RADIX and not chord):
@@ -48,9 +45,9 @@ def decode(code: Code, diagram: Diagram) -> None:
         free &= free - 1
         mate = nth_bit(free, digits - rest * radix)
         free, digits, last = free ^ mate, rest, lowest_bit(mate)
-        diagram.first[chord] = diagram.mate[last] = first
-        diagram.last[chord] = diagram.mate[first] = last
-        diagram.chord[first] = diagram.chord[last] = 1 << chord
+        diagram.first[chord], diagram.last[chord] = first, last
+        opened |= ((places > first) ^ (places > last)) & 1 << chord
+    return opened
 
 
 @inline
@@ -71,28 +68,37 @@ def _encode(places: Vector, rings: Bytes, start: int, legs: int) -> Code:
 
 @inline
 def _hashes(places: Vector, rings: Bytes, start: int, legs: int) -> Vector:
-    hashes = load(places, rings, start)
-    for ahead in range(1, _WINDOW):
-        hashes = hashes * 11 + load(places, rings, start + ahead)
+    hashes = load(places, rings, start) * 11 + load(places, rings, start + 1)
+    hashes = (hashes * 11 + load(places, rings, start + 2)) * 11 + load(places, rings, start + 3)
     return where(places < legs, hashes, 0x7FFF)
 
 
 @inline
-def canonical(places: Vector, mates: Vector, legs: int, rings: Bytes) -> Code:
-    """The key of the diagram with these mates. `rings` gets its spans twice over, and those of its mirror image."""
+def lay_out(places: Vector, mates: Vector, legs: int, rings: Bytes, at: int) -> None:
+    """Write a diagram's spans twice over, and then those of its mirror image."""
     spans = mates - places
     spans += (spans < 0) & legs
-    store(rings, 0, spans)
-    store(rings, legs, spans)
+    store(rings, at, spans)
+    store(rings, at + legs, spans)
     reflected = reverse(~spans + (legs + 1))  # its legs are the vector's last
-    store(rings, _MIRROR + 2 * legs - length_of(places), reflected)
-    store(rings, _MIRROR + legs - length_of(places), reflected)
-    forward, backward = _hashes(places, rings, 0, legs), _hashes(places, rings, _MIRROR, legs)
+    store(rings, at + _MIRROR + 2 * legs - length_of(places), reflected)
+    store(rings, at + _MIRROR + legs - length_of(places), reflected)
+
+
+@inline
+def candidates(places: Vector, legs: int, rings: Bytes, at: int) -> tuple[int, int]:
+    """The legs at which the images with the least hash start, in the diagram and in its mirror image."""
+    forward, backward = _hashes(places, rings, at, legs), _hashes(places, rings, at + _MIRROR, legs)
     lowest = smallest(where(forward < backward, forward, backward))
-    starts, later = as_set(forward == lowest), as_set(backward == lowest)
+    return as_set(forward == lowest), as_set(backward == lowest)
+
+
+@inline
+def least_key(places: Vector, legs: int, rings: Bytes, at: int, images: tuple[int, int]) -> Code:
+    starts, later = images
     low, high = 0, 1 << 62
     while starts | later:
-        start = choose(starts, lowest_bit(starts), _MIRROR + lowest_bit(later))
+        start = at + choose(starts, lowest_bit(starts), _MIRROR + lowest_bit(later))
         starts, later = starts & starts - 1, choose(starts, later, later & later - 1)
         code = _encode(places, rings, start, legs)
         better = (code[1] < high) | (code[1] == high) & (code[0] < low)

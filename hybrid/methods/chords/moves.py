@@ -8,16 +8,21 @@ may split, follow from the parent's shape. So no child is built unless it fits i
 
 from typing import Annotated
 
+from hybrid.interface.records import LOW, record_at
 from hybrid.jit.decorators import entry, inline, outline
 from hybrid.jit.intrinsics import call, choose, lowest_bit, popcount
 from hybrid.jit.structs import Bytes, Struct, Words, address_of, words_at
 from hybrid.jit.vectors import Vector, as_set, load, long_places, short_places, store, where
-from hybrid.methods.chords.keys import LEGS, RINGS_BYTES, Code, Diagram, canonical, decode
+from hybrid.methods.chords.keys import LEGS, RINGS_BYTES, Code, Diagram, candidates, decode, lay_out, least_key
 from hybrid.methods.chords.model import LEFT, MIDDLE, RIGHT
 from hybrid.methods.chords.products import Sink, add_product, is_high, send, set_block
-from hybrid.methods.chords.shape import PRICE_BIAS, RULE_WORDS, Shape, choose_leg, least_of, price_chords, survey
+from hybrid.methods.chords.shape import PRICE_BIAS, RULE_WORDS, Block, Shape, choose_leg, least_of, price_chords, survey
 
 SUBJECT, POWER, FACTOR = range(3)  # a monomial
+# Finding a key is a long chain of steps. Children wait in a queue, so that the processor can work on several at once.
+_QUEUE = 8
+_LEGS, _START, _STOP, _FORWARD, _BACKWARD = range(5)  # a job: the records that lack the key, and its candidates
+_JOB_WORDS = 5
 Term = tuple[int, int, int]  # the vertex's power, its factor, and the slack that is left
 
 
@@ -41,14 +46,54 @@ class Peeler(Struct):
     code: Annotated[Words, 2]  # the parent's
     step: int
     mates: Annotated[Bytes, 2 * LEGS]  # the child's
-    rings: Annotated[Bytes, RINGS_BYTES]
+    rings: Annotated[Bytes, (_QUEUE + 1) * RINGS_BYTES]  # of the blocks in the queue, and of one more
+    queue: Annotated[Words, _QUEUE * _JOB_WORDS]
+    queued: int
+
+
+@inline
+def _lay_out_block(places: Vector, peeler: Peeler, start: int, legs: int, last: int, at: int) -> None:
+    mates = load(places, peeler.mates, start) - start
+    mates = where(places == legs - 1, peeler.mates[last] - start, where(mates < legs, mates, legs - 1))
+    lay_out(places, mates, legs, peeler.rings, at)
 
 
 @inline
 def _key_with(places: Vector, peeler: Peeler, start: int, legs: int, last: int) -> Code:
-    mates = load(places, peeler.mates, start) - start
-    mates = where(places == legs - 1, peeler.mates[last] - start, where(mates < legs, mates, legs - 1))
-    return canonical(places, mates, legs, peeler.rings)
+    at = _QUEUE * RINGS_BYTES
+    _lay_out_block(places, peeler, start, legs, last, at)
+    return least_key(places, legs, peeler.rings, at, candidates(places, legs, peeler.rings, at))
+
+
+@inline
+def _job(peeler: Peeler, number: int) -> Words:
+    return words_at(address_of(peeler.queue) + 8 * _JOB_WORDS * number)
+
+
+@outline
+def _give_keys(peeler: Peeler) -> None:
+    for number in range(peeler.queued):
+        job = _job(peeler, number)
+        job[_FORWARD], job[_BACKWARD] = candidates(short_places(), job[_LEGS], peeler.rings, number * RINGS_BYTES)
+    for number in range(peeler.queued):
+        job = _job(peeler, number)
+        code = least_key(short_places(), job[_LEGS], peeler.rings, number * RINGS_BYTES, (job[_FORWARD], job[_BACKWARD]))
+        for index in range(job[_START], job[_STOP]):
+            record_at(peeler.sink.out, index)[LOW] = code[0]
+    peeler.queued = 0
+
+
+@inline
+def _send_child(peeler: Peeler, block: Block, power: int, least: int) -> None:
+    """The commonest term: one high block, and single chords. Its records get their key later."""
+    sink, job, (start, legs, last) = peeler.sink, _job(peeler, peeler.queued), block
+    job[_LEGS], job[_START] = legs, sink.out.count
+    send(sink, sink.weight, power, (0, 0), legs >> 1, least)
+    job[_STOP] = sink.out.count
+    _lay_out_block(short_places(), peeler, start, legs, last, peeler.queued * RINGS_BYTES)
+    peeler.queued += 1
+    if peeler.queued == _QUEUE:
+        _give_keys(peeler)
 
 
 @outline
@@ -59,26 +104,50 @@ def key_of_block(peeler: Peeler, start: int, legs: int, last: int) -> Code:
     return _key_with(long_places(), peeler, start, legs, last)
 
 
-@outline
+@inline
+def _add_small(peeler: Peeler, count: int, block: Block, rest: int) -> tuple[int, int]:
+    """List a block unless it is a single chord, which counts 1. Gives the new count, and what is left of the bound."""
+    start, legs, last = block
+    if legs <= 2:
+        return count, rest
+    if legs == 4:
+        crossed = peeler.mates[start] == start + 2
+        code, least = (peeler.pairs[crossed], 0), pair_least(peeler, crossed)
+    else:
+        code, least = key_of_block(peeler, start, legs, last), least_of(peeler.mates, block, peeler.joining_cost)
+    set_block(peeler.sink, count, code, legs >> 1, least)
+    return count + 1, rest - least
+
+
+@inline
+def _by_size(a: Block, b: Block) -> tuple[Block, Block]:
+    swap = a[1] > b[1]
+    smaller = choose(swap, b[0], a[0]), choose(swap, b[1], a[1]), choose(swap, b[2], a[2])
+    return smaller, (a[0] + b[0] - smaller[0], a[1] + b[1] - smaller[1], a[2] + b[2] - smaller[2])
+
+
+@inline
 def _add_blocks(peeler: Peeler, front: int, back: int, term: Term) -> None:
     """The front block is the legs before the gap `front`, and the back block those from `back` to the right leg."""
-    sink, middle, count = peeler.sink, peeler.parent.legs + 1, 0
-    rest = sink.order - peeler.step - (term[0] >> sink.shift) - term[2]  # the sum of the blocks' bounds
-    blocks = (0, front, front - 1), (back, middle - back, middle - 1), (front, back - front + 1, middle)
-    largest = 2 if blocks[2][1] >= max(front, middle - back) else 0 if front >= middle - back else 1
-    for turn in range(1, 4):
-        start, legs, last = blocks[(largest + turn) % 3]
-        if legs > 2:  # a single chord counts 1
-            least = rest if turn == 3 else least_of(peeler.mates, start, legs, last, peeler.joining_cost)
-            set_block(sink, count, key_of_block(peeler, start, legs, last), legs >> 1, least)
-            count, rest = count + 1, rest - least
-    add_product(sink, count, term[0], term[1], term[2])
+    sink, middle, (power, factor, slack) = peeler.sink, peeler.parent.legs + 1, term
+    one, largest = _by_size((0, front, front - 1), (back, middle - back, middle - 1))
+    other, largest = _by_size(largest, (front, back - front + 1, middle))
+    least, (start, legs, last) = sink.order - peeler.step - (power >> sink.shift) - slack, largest
+    alone = (one[1] <= 2) & (other[1] <= 2) & (legs > 2)
+    if alone & (factor == 1) & (legs <= peeler.short_legs) & is_high(sink, legs >> 1, least, slack):
+        _send_child(peeler, largest, power, least)
+        return
+    count, least = _add_small(peeler, 0, one, least)
+    count, least = _add_small(peeler, count, other, least)
+    if legs > 2:
+        set_block(sink, count, key_of_block(peeler, start, legs, last), legs >> 1, least)
+    add_product(sink, count + (legs > 2), power, factor, slack)
 
 
 @outline
 def _split(peeler: Peeler, fronts: int, backs: int, term: Term) -> None:
     """Sum a child over the sets of gaps at which a front and a back block may end. One that stays on costs slack."""
-    sink, middle, (power, factor, spare) = peeler.sink, peeler.parent.legs + 1, term
+    middle, (power, factor, spare) = peeler.parent.legs + 1, term
     no_front, no_back = choose(fronts, peeler.joining_cost, 0), choose(backs, peeler.joining_cost, 0)
     fronts |= no_front <= spare
     while fronts:
@@ -89,13 +158,7 @@ def _split(peeler: Peeler, fronts: int, backs: int, term: Term) -> None:
         while gaps:
             back = lowest_bit(gaps)
             gaps &= gaps - 1
-            slack, legs = left - choose(back == middle, no_back, 0), back - front + 1
-            least = sink.order - peeler.step - (power >> sink.shift) - slack
-            alone = (front <= 2) & (back >= middle - 2) & (legs > 2)  # beside single chords at most
-            if alone & (factor == 1) & is_high(sink, legs >> 1, least, slack):
-                send(sink, sink.weight, power, key_of_block(peeler, front, legs, middle), legs >> 1, least)
-            else:
-                _add_blocks(peeler, front, back, (power, factor, slack))
+            _add_blocks(peeler, front, back, (power, factor, left - choose(back == middle, no_back, 0)))
 
 
 @inline
@@ -185,26 +248,26 @@ def _turned(gaps: int, leg: int, legs: int) -> int:
 @inline
 def _peel_with(places: Vector, peeler: Peeler, code: Code) -> None:
     parent, shape, mates, legs = peeler.parent, peeler.shape, peeler.mates, peeler.parent.legs
-    hiding = survey(places, parent, shape)
+    hiding = survey(places, decode(places, code, parent), parent, shape)
     slack = peeler.sink.order - peeler.step - shape.crossings - peeler.joining_cost * (popcount(shape.heads) - 1)
     leg = choose_leg(places, parent, shape, hiding, words_at(address_of(peeler.rules) + 8 * RULE_WORDS * (slack > 1)))
     price, across = price_chords(places, parent, shape, leg, peeler.joining_cost)
-    old = load(places, parent.mate, 0)
+    old = load(places, shape.mate, 0)
     # A vertex costs 1. Into a chord that does not cross the peeled one it costs 2, unless a tangency is cheaper.
-    apart = (load(places, shape.crosses, 0) & parent.chord[leg]) == 0
+    apart = (load(places, shape.crosses, 0) & shape.chord[leg]) == 0
     affordable = price + where(apart, peeler.joining_cost, 1) <= slack
     spliced = as_set(affordable & (old > places) & (old != leg)) & ~(-1 << legs | 1 << leg)
     old -= leg
     old += (old < 0) & legs
-    store(parent.mate, 0, old)
-    store(parent.mate, legs, old)
-    store(mates, 0, load(places, parent.mate, leg))
-    far = parent.mate[leg]
+    store(shape.mate, 0, old)
+    store(shape.mate, legs, old)
+    store(mates, 0, load(places, shape.mate, leg))
+    far = shape.mate[leg]
     while spliced:
         end = lowest_bit(spliced)
         spliced &= spliced - 1
-        one, other = end - leg + choose(end < leg, legs, 0), parent.mate[end]
-        closed = _turned(as_set((across & ~parent.chord[end]) == 0), leg, legs)
+        one, other = end - leg + choose(end < leg, legs, 0), shape.mate[end]
+        closed = _turned(as_set((across & ~shape.chord[end]) == 0), leg, legs)
         _splice(peeler, (far, min(one, other), max(one, other)), closed, slack + PRICE_BIAS - shape.price[end])
     if slack:
         _add_own_terms(peeler, code, far, _turned(as_set(across == 0), leg, legs), slack)
@@ -213,11 +276,11 @@ def _peel_with(places: Vector, peeler: Peeler, code: Code) -> None:
 @entry
 def peel_state(peeler: Peeler) -> int:
     code = peeler.code[0], peeler.code[1]
-    decode(code, peeler.parent)
     if peeler.parent.legs <= peeler.short_legs:
         _peel_with(short_places(), peeler, code)
     else:
         _peel_with(long_places(), peeler, code)
+    _give_keys(peeler)
     return 0
 
 

@@ -29,8 +29,8 @@ from hybrid.system.mapping import Mappings
 _MEMO_EFFORT = 20_000
 _PAIRS = {PARALLEL: (1, 0, 3, 2), CROSSED: (2, 3, 0, 1)}
 LEG_RULES = {
-    False: [[20, 20, 1, -2, -20, 60, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]] * 2,
-    True: [[20, 20, 1, -2, -20, 60, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]] * 2,
+    False: [[21, 82, 0, 16, -63, 215, -23, 22, -6, 37, 7, 4, 16, 85, 0, 0]+[0]*8, [15, 39, 13, 27, -143, 268, 6, 15, -3, 74, 5, -67, 20, 81, 0, 0]+[0]*8],
+    True: [[20, 20, 1, -2, -20, 60, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]+[0]*8] * 2,
 }
 
 
@@ -126,5 +126,7 @@ class ChordRules(Rules):
         """A letter for each leg, which its mate shares: `(a b a b)` is two chords that cross."""
         diagram, (step, chords, _) = self.movers[desk].peeler.parent, self._model.lanes[lane_at(records, index)]
         read_key(diagram, chords, records, index)
-        letters = (string.ascii_lowercase[chord.bit_length() - 1] for chord in diagram.chord[: 2 * chords].tolist())
+        letters = [""] * (2 * chords)
+        for chord, letter in enumerate(string.ascii_lowercase[:chords]):
+            letters[diagram.first[chord]] = letters[diagram.last[chord]] = letter
         return f"({' '.join(letters)})", self._model.exponents(step, term_at(records, index))[2]

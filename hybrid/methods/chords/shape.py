@@ -9,10 +9,11 @@ from typing import Annotated
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import bit_length, choose, lowest_bit, popcount
 from hybrid.jit.structs import Bytes, Halves, Struct, Words
-from hybrid.jit.vectors import Vector, as_set, load, popcounts, smallest, store, where
+from hybrid.jit.vectors import Vector, as_set, length_of, load, popcounts, smallest, store, where
 from hybrid.methods.chords.keys import LEGS, Diagram
 
-RULE_WORDS = 16
+Block = tuple[int, int, int]  # a first leg and a number of legs, which follow it but for the last; and that last leg
+RULE_WORDS = 24
 PRICE_BIAS = 64  # makes a price an unsigned byte
 
 
@@ -20,26 +21,36 @@ class Shape(Struct):
     crossings: int  # pairs of chords that cross
     heads: int  # the first chord of each part
     open: Annotated[Halves, LEGS + 2]  # at each gap
-    begun: Annotated[Halves, LEGS + 2]  # the chords with a leg before each gap
+    firsts: int  # the set of the chords' first legs
+    mate: Annotated[Bytes, 2 * LEGS]  # of each leg
+    chord: Annotated[Halves, LEGS]  # each leg's, as a set
     crosses: Annotated[Halves, LEGS]  # the chords that cross each leg's
     alike: Annotated[Words, LEGS // 2]  # the gaps with the same open chords as that before each chord
     price: Annotated[Bytes, LEGS]  # see `price_chords`
 
 
 @inline
-def survey(places: Vector, diagram: Diagram, shape: Shape) -> tuple[Vector, Vector]:
+def _begun(shape: Shape, gap: int) -> int:
+    """The chords with a leg before a gap."""
+    return ~(-1 << popcount(shape.firsts & ~(-1 << gap)))
+
+
+@inline
+def survey(places: Vector, open_at: Vector, diagram: Diagram, shape: Shape) -> tuple[Vector, Vector]:
     """Fill in the shape. Gives for each leg the chords that one or more others hide from it, and two or more."""
-    legs, opened, begun = diagram.legs, 0, 0
-    for leg in range(legs):
-        opened, begun = opened ^ diagram.chord[leg], begun | diagram.chord[leg]
-        shape.open[leg + 1], shape.begun[leg + 1] = opened, begun
-    open_at, hidden, twice_hidden = load(places, shape.open, 0), places * 0, places * 0
+    legs, hidden, twice_hidden = diagram.legs, places * 0, places * 0
+    store(shape.open, 0, open_at)
+    shape.open[length_of(places)] = 0
+    chords = open_at ^ load(places, shape.open, 1)
+    store(shape.chord, 0, chords)
+    shape.firsts = as_set((chords & ~open_at) != 0)
     ends = heads = 0
     for chord in range(legs >> 1):
         first, last = diagram.first[chord], diagram.last[chord]
         crosses = shape.crosses[first] = shape.crosses[last] = shape.open[last] ^ shape.open[first + 1]
         ends += popcount(crosses)
-        inside = shape.begun[last] & ~(shape.begun[first + 1] | crosses)
+        shape.mate[first], shape.mate[last] = last, first
+        inside = _begun(shape, last) & -2 << chord & ~crosses
         outside = ~(inside | crosses | 1 << chord)
         behind = (places > first) & (places < last) & outside | ((places < first) | (places > last)) & inside
         hidden, twice_hidden = hidden | behind, twice_hidden | hidden & behind
@@ -64,7 +75,7 @@ def _parts(places: Vector, diagram: Diagram, shape: Shape) -> Vector:
     while heads:
         start, stop = _hull(diagram, shape, lowest_bit(heads))
         heads &= heads - 1
-        chords = shape.begun[stop] & ~shape.begun[start]
+        chords = _begun(shape, stop) & ~_begun(shape, start)
         part = where((places >= start) & (places < stop), chords, part & ~chords)
     return part
 
@@ -72,10 +83,10 @@ def _parts(places: Vector, diagram: Diagram, shape: Shape) -> Vector:
 @inline
 def choose_leg(places: Vector, diagram: Diagram, shape: Shape, hiding: tuple[Vector, Vector], rule: Words) -> int:
     """Any leg gives the same count. The one with the least score has few children, which merge well."""
-    others, crosses = ~load(places, diagram.chord, 0) & shape.begun[diagram.legs], load(places, shape.crosses, 0)
+    others, crosses = ~load(places, shape.chord, 0) & ~(-1 << (diagram.legs >> 1)), load(places, shape.crosses, 0)
     part = _parts(places, diagram, shape)
     visible, veiled, apart = others & ~hiding[0], others & hiding[0] & ~hiding[1], ~part
-    degree, span = popcounts(crosses), load(places, diagram.mate, 0) - places
+    degree, span = popcounts(crosses), load(places, shape.mate, 0) - places
     span = where(span < 0, ~span + 1, span)
     span = where(span + span > diagram.legs, ~span + (diagram.legs + 1), span)
     score = popcounts(visible & crosses) * rule[0] + popcounts(visible & apart) * rule[1] + popcounts(visible) * rule[2]
@@ -88,9 +99,10 @@ def choose_leg(places: Vector, diagram: Diagram, shape: Shape, hiding: tuple[Vec
         + ((span == 2) & rule[12])
         + ((degree == 2) & rule[13])
     )
+    score += ((span == 3) & rule[21]) + ((degree == 3) & rule[22])
     score = where(places < diagram.legs, score, 0x7FFF)
     best = as_set(score == smallest(score))
-    return choose(rule[15], bit_length(best) - 1, lowest_bit(best))
+    return choose(rule[23], bit_length(best) - 1, lowest_bit(best))
 
 
 @inline
@@ -101,9 +113,9 @@ def price_chords(places: Vector, diagram: Diagram, shape: Shape, leg: int, joini
     closed stretch of legs that holds it but not `leg` is opened, which joins two parts. Also gives, for each gap,
     the chords with one leg between `leg` and that gap, without the chord of `leg`.
     """
-    own, crosses = diagram.chord[leg], load(places, shape.crosses, 0)
+    own, crosses = shape.chord[leg], load(places, shape.crosses, 0)
     across = (load(places, shape.open, 0) ^ shape.open[leg]) & ~own
-    hiders = popcounts(across & ~(crosses | load(places, diagram.chord, 0)))
+    hiders = popcounts(across & ~(crosses | load(places, shape.chord, 0)))
     price, heads = hiders + hiders + ((crosses & own) != 0), shape.heads  # true is -1
     while heads:
         head = lowest_bit(heads)
@@ -117,8 +129,9 @@ def price_chords(places: Vector, diagram: Diagram, shape: Shape, leg: int, joini
 
 
 @inline
-def least_of(mates: Bytes, start: int, legs: int, last: int, joining_cost: int) -> int:
-    """The bound of a block, whose legs are `start` and those after it, but for the final one, which is `last`."""
+def least_of(mates: Bytes, block: Block, joining_cost: int) -> int:
+    """The fewest orders in which a block can be drawn."""
+    start, legs, last = block
     opened = heads = crossings = parts = 0
     for index in range(legs):
         leg = start + index if index < legs - 1 else last
