@@ -78,6 +78,7 @@ for _name in ("and_", "or_", "xor", "add", "sub", "mul"):
 for _name, _sign in (("eq", "=="), ("ne", "!="), ("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">=")):
     _define(getattr(operator, _name), _comparison(_sign))
 _define(operator.invert, ir.IRBuilder.not_, arity=1)
+_define(operator.neg, ir.IRBuilder.neg, arity=1)
 
 
 def _counting(bits: int, length: int) -> Callable[[], Vector]:

@@ -17,9 +17,10 @@ from hybrid.jit.decorators import entry, kernel
 from hybrid.jit.structs import Struct, Words
 from hybrid.jit.vectors import long_places
 from hybrid.methods.chords.keys import Diagram, decode
-from hybrid.methods.chords.moves import Peeler, key_of_block, peel
+from hybrid.methods.chords.moves import peel
 from hybrid.methods.chords.products import LAST_BITS
 from hybrid.methods.chords.series import remember, row_at, row_of, slot_of
+from hybrid.methods.chords.splits import Peeler, key_of_block
 
 WANTS = 512  # the most that a round notes
 STACK = 4096  # the most that the recursion notes at will; past that, one for each level

@@ -80,7 +80,7 @@ def lay_out(places: Vector, mates: Vector, legs: int, rings: Bytes, at: int) -> 
     spans += (spans < 0) & legs
     store(rings, at, spans)
     store(rings, at + legs, spans)
-    reflected = reverse(~spans + (legs + 1))  # its legs are the vector's last
+    reflected = reverse(-spans + legs)  # its legs are the vector's last
     store(rings, at + _MIRROR + 2 * legs - length_of(places), reflected)
     store(rings, at + _MIRROR + legs - length_of(places), reflected)
 

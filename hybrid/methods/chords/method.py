@@ -1,11 +1,12 @@
 """The chord method as the engine sees it. Imports no numba."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from hybrid.interface.method import Habits, Lane, Method, Rules
 from hybrid.interface.problem import Counts, Problem
-from hybrid.methods.chords.model import SLACK_CLASSES, TADPOLES, Model, key_bits
+from hybrid.methods.chords.model import TADPOLES, Model, key_bits
 from hybrid.series.moduli import Moduli, partings, sigma2_bound
 from hybrid.system.sizes import KIB
 
@@ -41,9 +42,15 @@ class Chords(Method):
         return partings(crossings, tangencies) * sigma2_bound(crossings + tangencies + closing)
 
     def _lane(self, step: int, chords: int, slack: int) -> Lane:
-        terms = self.model.lane_terms(step, chords)
-        place = step * SLACK_CLASSES
-        return Lane(step, key_bits(chords), max(min((step + 4) // 5, 7), 2), terms, place, 1.0)
+        """The widths are fitted to hold 97% of single weights, and 99.5% of the terms of vectors.
+
+        A bridge recurses where there is least slack, since those states have the fewest descendants.
+        """
+        model = self.model
+        bits = 2.9 * step - 0.5 * self.size + (-1 if model.terms == 1 else 2) + 6 * (model.joining_cost == 1)
+        return Lane(
+            step, key_bits(chords), max(math.ceil(bits / 8), 2), model.lane_terms(step, chords), worth=5.0**-slack
+        )
 
     def rough_cost(self) -> float:
         """About what the run costs, in moves of the arches method, where no pilot can be flown."""

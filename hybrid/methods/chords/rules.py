@@ -10,6 +10,7 @@ from hybrid.interface.records import FIELD_MASK, LANE_SHIFT, LOW, TAG, TERM_SHIF
 from hybrid.jit.structs import Words, padded_words
 from hybrid.methods.chords.kernels import STACK_CAPACITY, WANTS, Mover, expand_state, fill_memo, read_key, write_key
 from hybrid.methods.chords.keys import LEGS, Diagram
+from hybrid.methods.chords.legs import FIRST_ROUTE, SECOND_ROUTE
 from hybrid.methods.chords.model import (
     CROSSED,
     OWN_VERTICES,
@@ -20,18 +21,15 @@ from hybrid.methods.chords.model import (
     Model,
     Monomial,
 )
-from hybrid.methods.chords.moves import Peeler, peel_state
+from hybrid.methods.chords.moves import peel_state
 from hybrid.methods.chords.products import Sink
 from hybrid.methods.chords.series import ENTRY_WORDS, Memo, Series
 from hybrid.methods.chords.shape import Shape
+from hybrid.methods.chords.splits import Peeler
 from hybrid.system.mapping import Mappings
 
 _MEMO_EFFORT = 20_000
 _PAIRS = {PARALLEL: (1, 0, 3, 2), CROSSED: (2, 3, 0, 1)}
-LEG_RULES = {
-    False: [[21, 82, 0, 16, -63, 215, -23, 22, -6, 37, 7, 4, 16, 85, 0, 0]+[0]*8, [15, 39, 13, 27, -143, 268, 6, 15, -3, 74, 5, -67, 20, 81, 0, 0]+[0]*8],
-    True: [[20, 20, 1, -2, -20, 60, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]+[0]*8] * 2,
-}
 
 
 class ChordRules(Rules):
@@ -82,7 +80,7 @@ class ChordRules(Rules):
             tangency=model.power(Monomial(0, 1, tangencies=1)),
             own_vertices=self._monomials(OWN_VERTICES),
             self_energy=self._monomials(SELF_ENERGY),
-            rules=np.array(LEG_RULES[model.problem.check], np.int64),
+            rules=np.array(SECOND_ROUTE if model.problem.check else FIRST_ROUTE, np.int64),
             short_legs=2 * SHORT_CHORDS,
             sink=self._sink(desk.out),
             parent=Diagram(),

@@ -1,4 +1,4 @@
-"""What a diagram's chords do to each other, which leg to peel, and what splicing into each chord would cost.
+"""What a diagram's chords do to each other, and what splicing into each chord would cost.
 
 Gap g lies just before leg g, and its *open* chords are those with one leg before it. The legs between two gaps are
 closed under the pairing exactly if both gaps have the same open chords. All that concerns legs is done on vectors.
@@ -9,11 +9,10 @@ from typing import Annotated
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import bit_length, choose, lowest_bit, popcount
 from hybrid.jit.structs import Bytes, Halves, Struct, Words
-from hybrid.jit.vectors import Vector, as_set, length_of, load, popcounts, smallest, store, where
+from hybrid.jit.vectors import Vector, as_set, length_of, load, popcounts, store, where
 from hybrid.methods.chords.keys import LEGS, Diagram
 
 Block = tuple[int, int, int]  # a first leg and a number of legs, which follow it but for the last; and that last leg
-RULE_WORDS = 24
 PRICE_BIAS = 64  # makes a price an unsigned byte
 
 
@@ -69,7 +68,7 @@ def _hull(diagram: Diagram, shape: Shape, head: int) -> tuple[int, int]:
 
 
 @inline
-def _parts(places: Vector, diagram: Diagram, shape: Shape) -> Vector:
+def parts_of(places: Vector, diagram: Diagram, shape: Shape) -> Vector:
     """The chords of each leg's part."""
     part, heads = places * 0, shape.heads
     while heads:
@@ -78,31 +77,6 @@ def _parts(places: Vector, diagram: Diagram, shape: Shape) -> Vector:
         chords = _begun(shape, stop) & ~_begun(shape, start)
         part = where((places >= start) & (places < stop), chords, part & ~chords)
     return part
-
-
-@inline
-def choose_leg(places: Vector, diagram: Diagram, shape: Shape, hiding: tuple[Vector, Vector], rule: Words) -> int:
-    """Any leg gives the same count. The one with the least score has few children, which merge well."""
-    others, crosses = ~load(places, shape.chord, 0) & ~(-1 << (diagram.legs >> 1)), load(places, shape.crosses, 0)
-    part = _parts(places, diagram, shape)
-    visible, veiled, apart = others & ~hiding[0], others & hiding[0] & ~hiding[1], ~part
-    degree, span = popcounts(crosses), load(places, shape.mate, 0) - places
-    span = where(span < 0, ~span + 1, span)
-    span = where(span + span > diagram.legs, ~span + (diagram.legs + 1), span)
-    score = popcounts(visible & crosses) * rule[0] + popcounts(visible & apart) * rule[1] + popcounts(visible) * rule[2]
-    score += degree * rule[3] + ((degree == 1) & rule[4]) + ((span == 1) & rule[5])
-    score += popcounts(veiled & crosses) * rule[6] + popcounts(veiled & apart) * rule[7] + popcounts(veiled) * rule[8]
-    score += (
-        ((degree == 0) & rule[9])
-        + span * rule[10]
-        + popcounts(part) * rule[11]
-        + ((span == 2) & rule[12])
-        + ((degree == 2) & rule[13])
-    )
-    score += ((span == 3) & rule[21]) + ((degree == 3) & rule[22])
-    score = where(places < diagram.legs, score, 0x7FFF)
-    best = as_set(score == smallest(score))
-    return choose(rule[23], bit_length(best) - 1, lowest_bit(best))
 
 
 @inline
