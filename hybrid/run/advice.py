@@ -18,7 +18,7 @@ _DISK_RATE = 300 * MIB  # bytes a second, for checkpoints and for a store that o
 _ENDLESS_COST = 1000  # a bridge that is forecast to cost this much finds no room for its own recursion
 _ENDLESS_SECONDS = 365 * 86400
 _LONG_SECONDS, _MUCH_FASTER = 60, 1.5
-_MARGIN = 1.2  # of advice over the forecast
+_MARGIN = 1.3  # of advice over the forecast
 
 
 @dataclass(frozen=True)

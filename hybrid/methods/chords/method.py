@@ -20,6 +20,7 @@ class Chords(Method):
     """
 
     kernels = ("hybrid.methods.chords.rules",)
+    habits = Habits(growth=2.2, most_alpha=5.8, records_per_state=4.0, bridge_exponent=0.9)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -33,8 +34,8 @@ class Chords(Method):
         largest = (self._bound(order - model.touch_cost * j, j) for j in range(model.tangencies + 1))
         self._moduli = Moduli(max(largest), spare=problem.check)
         self.moduli = self._moduli.all
-        self.memo_bytes = int(1024 * KIB * (1 + len(self.moduli)) * max(1.5 ** (order - 30), 1) * model.terms**0.5)
-        self.habits = Habits(growth=2.2)
+        # Several times what the memo is measured to need.
+        self.memo_bytes = int(256 * KIB * (1 + len(self.moduli)) * max(1.45 ** (order - 28), 1) * model.terms**0.3)
 
     def _bound(self, crossings: int, tangencies: int) -> int:
         """A prime four-leg diagram closes, with one more vertex, into a prime two-leg one."""
@@ -54,10 +55,10 @@ class Chords(Method):
 
     def rough_cost(self) -> float:
         """About what the run costs, in moves of the arches method, where no pilot can be flown."""
-        model = self.model
-        if model.tangencies and model.touch_cost == 1:
-            return 2e6 * 2.2 ** (self.size - 16) * 3 ** min(model.tangencies - 3, 0)
-        return 1e8 * 2.2 ** (self.size - 28) * (10 if model.tangencies else 1)
+        model, knots = self.model, 5e7 * 2.15 ** (self.size - 28)
+        if model.joining_cost == 1:
+            return knots * min(50 * model.tangencies, 400)
+        return knots * (8 if model.tangencies else 1)
 
     def rules(self, memo_bytes: int, mappings: "Mappings") -> Rules:
         from hybrid.methods.chords.rules import ChordRules
