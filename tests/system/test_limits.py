@@ -1,6 +1,7 @@
 """Limits other than the cap: the process's own, the job's, and those that neighbours set."""
 
 import concurrent.futures
+import gc
 import itertools
 import os
 import re
@@ -37,6 +38,7 @@ def test_too_little_address_space_is_refused_with_a_limit_that_works():
 @pytest.mark.parametrize(("kind", "field"), [(resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")])
 def test_the_default_cap_keeps_within_a_limit_on_mappings(kind, field):
     def job():
+        gc.collect()  # or what earlier runs have mapped would count as room
         limit(kind, getattr(psutil.Process().memory_info(), field) + 700 * MIB)
         assert hybrid.count(1, threads=64).G == G[:2]
         spilled = hybrid.count(6, strategy="lmdb", max_states=8)
