@@ -212,7 +212,7 @@ def to_merge(allowance: Allowance, records: "np.ndarray") -> int:
 
 def files_per_lane(allowance: Allowance) -> int:
     """More files give disk back sooner, but cut an eviction into more transactions."""
-    return 1 if allowance.rough_states < 10_000 else 4 if allowance.rough_states < 30_000_000 else 16
+    return 1 if allowance.rough_states < 200_000 else 4 if allowance.rough_states < 30_000_000 else 16
 
 
 def bridge_cost(share: float, habits: Habits) -> float:

@@ -1,142 +1,286 @@
-"""Kill checkpointed runs at random moments, damage checkpoints at random, and check every count that comes out."""
+"""Kill checkpointed runs at random moments, damage checkpoints and stores at random, and check every count.
+
+Each leg is a fork of this process, which has the kernels loaded.
+"""
 
 import argparse
 import collections
-import faulthandler
+import contextlib
+import io
 import json
 import os
 import random
 import shutil
-import subprocess
+import signal
 import sys
 import tempfile
 import time
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import hybrid
+from hybrid.cli.main import main as command
 
-JOBS = (("count", 19), ("count", 18), ("tangles", 15))
-HANG_SECONDS = 300
-
-
-def random_settings(rng: random.Random, peak: int) -> list[str]:
-    strategy = rng.choice(["auto", "auto", "transfer", "dfs", "lmdb"])
-    share = {"transfer": 2, "dfs": rng.uniform(0.55, 0.9)}.get(strategy, rng.choice([0.05, 0.2, 0.6, 0.8]))
-    return [
-        f"--strategy={strategy}",
-        f"--max-states={int(share * peak)}",
-        f"--threads={rng.choice([1, 2, 3])}",
-        f"--memory={rng.choice(['230M', '400M', '1G'])}",
-        f"--checkpoint-every={rng.choice([0.01, 0.05, 0.15])}",
-    ]
+JOBS = (
+    "count 15 --method arches",
+    "count 17 --method chords",
+    "tangles 10 --method arches --check",
+    "tangles 14 --method chords",
+    "curves 8 --tangencies 3 --method arches",
+    "links 15 --method chords --check",
+)
+HANG_SECONDS = 120
+CHECKPOINT, SCRATCH, MANIFEST = Path("checkpoint"), Path("scratch"), Path("checkpoint/manifest.json")
 
 
-def unfinished_write(folder: Path) -> bool:
-    """Whether the folder has files that its manifest does not name."""
+class Leg:
+    """The command, in a child process."""
+
+    def __init__(self, words: list[str]) -> None:
+        self.words, self.began = words, time.monotonic()
+        self.code: int | None = None
+        sys.stdout.flush()
+        self.pid = os.fork()
+        if not self.pid:
+            code = 1
+            try:
+                for stream, name in ((1, "output.json"), (2, "messages.txt")):
+                    os.dup2(os.open(name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), stream)
+                signal.alarm(HANG_SECONDS)
+                code = command([*words, f"--workdir={SCRATCH}", "--format=json"])
+                sys.stdout.flush()
+            except BaseException:
+                traceback.print_exc()
+            finally:
+                os._exit(code)
+
+    def wait(self, until: Callable[[], Any] = lambda: False, seconds: float = 2 * HANG_SECONDS) -> bool:
+        """Wait for a condition, for some time, or for the end. True if the leg is still running."""
+        deadline = time.monotonic() + seconds
+        while self.code is None:
+            pid, status = os.waitpid(self.pid, os.WNOHANG)
+            if pid:
+                self.code = os.waitstatus_to_exitcode(status)
+            elif until() or time.monotonic() > deadline:
+                return True
+            else:
+                time.sleep(0.001)
+        return False
+
+    def end(self, *allowed: int) -> int:
+        """The exit code, which must be 0 or one of these."""
+        self.wait()
+        messages = Path("messages.txt").read_text()
+        if self.code is None or self.code not in (0, *allowed) or "Traceback" in messages:
+            sys.exit(f"hybrid {' '.join(self.words)} ended with {self.code}:\n{messages}")
+        return self.code
+
+
+def terms() -> tuple[Any, ...]:
+    result = json.loads(Path("output.json").read_text())
+    return result["complete"], result.get("series"), result.get("counts")
+
+
+@dataclass
+class Job:
+    words: list[str]
+    terms: tuple[Any, ...]
+    peak: int  # of the live states
+
+    @classmethod
+    def prepare(cls, line: str) -> "Job":
+        """Count in RAM, in this process, and check that against the published values."""
+        if command([*line.split(), "--output=output.json", "--quiet"]):
+            sys.exit(f"hybrid {line} failed")
+        result = hybrid.load_result("output.json")
+        if not hybrid.verify(result).ok:
+            sys.exit(f"WRONG COUNTS from hybrid {line}")
+        job = cls(line.split(), terms(), result.run.peak_live_states)
+        os.unlink("output.json")
+        return job
+
+    def start(self, rng: random.Random, strategy: str, every: float | None = None) -> Leg:
+        shares = {"transfer": [3.0], "dfs": [0.7, 0.9, 1.2], "lmdb": [0.15, 0.3, 0.6], "auto": [0.2, 0.6, 0.9]}
+        settings = {
+            "checkpoint": CHECKPOINT,
+            "strategy": strategy,
+            "max-states": int(rng.choice(shares[strategy]) * self.peak),
+            "threads": rng.choice([1, 1, 2, 3]),
+            "memory": rng.choice(["400M", "1G"]),
+            "checkpoint-every": every or rng.choice([0.005, 0.02, 0.05]),
+        }
+        return Leg([*self.words, *(f"--{name}={value}" for name, value in settings.items())])
+
+    def check(self, leg: Leg) -> None:
+        if terms() != self.terms:
+            sys.exit(f"WRONG COUNTS from hybrid {' '.join(leg.words)}:\n{Path('output.json').read_text()}")
+
+    def finish(self) -> None:
+        """Resume with ample room, and check the counts."""
+        leg = Leg([*self.words, f"--checkpoint={CHECKPOINT}", "--threads=1"])
+        leg.end()
+        self.check(leg)
+
+
+def unfinished_write() -> bool:
+    """Whether the folder has bytes that its manifest does not cover."""
     try:
-        named = {entry["name"] for entry in json.loads((folder / "manifest.json").read_text())["content"]["files"]}
+        files = json.loads(MANIFEST.read_text())["content"]["files"] if MANIFEST.exists() else []
+        sizes = {entry["name"]: entry["bytes"] for entry in files}
+        return any(path.stat().st_size > sizes.get(path.name, -1) for path in CHECKPOINT.glob("states-*"))
     except FileNotFoundError:
-        named = set()
-    return bool(set(os.listdir(folder)) - named - {"manifest.json", "hybrid.lock"})
+        return True
 
 
-def run_leg(command: list[str], folder: Path, rng: random.Random, kill: bool) -> tuple[int, str, str]:
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as child:
-        assert child.stderr
+def stores() -> list[Path]:
+    try:
+        return sorted(SCRATCH.glob("*/*.mdb"))
+    except FileNotFoundError:
+        return []
+
+
+def contents() -> dict[Path, bytes]:
+    return {path: path.read_bytes() for path in CHECKPOINT.iterdir() if path.name != "hybrid.lock"}
+
+
+def damage(path: Path, rng: random.Random, kinds: list[str]) -> str:
+    """Half of the damage leaves the file's time alone, as a failing disk would."""
+    kind, status, data = rng.choice(kinds), path.stat(), path.read_bytes()
+    # Headers are few bytes, and much of a small store is zeros.
+    places = [rng.randrange(len(data) if rng.random() < 0.9 else min(len(data), 80)) for _ in range(50)]
+    place = next((place for place in places if data[place]), places[0])
+    with open(path, "r+b") as file:
+        file.seek(place)
+        if kind == "a flipped bit":
+            file.write(bytes([data[place] ^ 1 << rng.randrange(8)]))
+        elif kind == "zeros":
+            file.write(bytes(min(512, len(data) - place)))
+        elif kind == "a cut":
+            file.truncate()
+    if rng.random() < 0.5:
+        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    if kind == "a lost file":
+        path.unlink()
+    return kind
+
+
+class Soak:
+    KINDS = ["a flipped bit"] * 4 + ["zeros", "a cut", "a lost file"]
+
+    def __init__(self, seed: int, jobs: list[Job]) -> None:
+        self.rng, self.jobs = random.Random(seed), jobs
+        self.seen: collections.Counter[str] = collections.Counter()
+
+    def kill_runs(self, kills: int) -> None:
+        rng, seen = self.rng, self.seen
+        while seen["kills"] < kills:
+            job = rng.choice(self.jobs)
+            while not self._killed_leg(job, kill=seen["kills"] < kills):
+                pass
+            if left := [path for path in SCRATCH.rglob("*") if path.is_file() and path.stat().st_size]:
+                sys.exit(f"scratch was left behind: {left}")
+            seen["kills: runs that ended with the right counts"] += 1
+            shutil.rmtree(CHECKPOINT)
+
+    def _killed_leg(self, job: Job, kill: bool) -> bool:
+        """True if the leg got to the end."""
+        rng, seen = self.rng, self.seen
+        strategy = rng.choice(["auto", "auto", "transfer", "dfs", "lmdb", "lmdb"])
+        before = MANIFEST.read_bytes() if MANIFEST.exists() else None
+        seen["kills: legs that resumed a checkpoint"] += before is not None
+        leg = job.start(rng, strategy)
         if kill:
-            if rng.random() < 0.95:  # otherwise the kill comes during start-up
-                next((line for line in child.stderr if "step" in line), None)
-            time.sleep(rng.uniform(0, 0.5))
-            deadline = time.monotonic() + 0.5 * (rng.random() < 0.3)  # some kills lie in wait for a write
-            while time.monotonic() < deadline and folder.exists() and not unfinished_write(folder):
-                time.sleep(0.0005)
-            child.kill()
-        output, messages = child.communicate(timeout=HANG_SECONDS)
-    return child.returncode, output, messages
+            if rng.random() < 0.8:  # otherwise the kill may come during start-up or restoring
+                leg.wait(lambda: MANIFEST.exists() and MANIFEST.read_bytes() != before)
+            leg.wait(seconds=rng.uniform(0, 0.15))
+            if leg.wait(unfinished_write, 0.1 * (rng.random() < 0.3)):  # some kills lie in wait for a write
+                os.kill(leg.pid, signal.SIGKILL)
+        code = leg.end(-signal.SIGKILL, *[hybrid.DoesNotFit.exit_code] * (strategy in ("transfer", "dfs")))
+        if code == -signal.SIGKILL:
+            seen.update(["kills", f"kills under {strategy}", f"kills of {job.words[job.words.index('--method') + 1]}"])
+            seen["kills during a checkpoint's write"] += unfinished_write()
+        elif code:
+            seen["kills: legs refused for lack of room"] += 1
+        else:
+            job.check(leg)
+        return not code
 
-
-def check(result: hybrid.Result) -> None:
-    if not result.complete or not hybrid.verify(result).ok:
-        sys.exit(f"WRONG COUNTS: {result.series}")
-
-
-def kill_runs(kills: int, rng: random.Random, home: Path) -> collections.Counter[str]:
-    seen: collections.Counter[str] = collections.Counter()
-    peaks = {job: getattr(hybrid, job[0])(job[1]).run.peak_live_states for job in JOBS}
-    folder, scratch, saved = home / "checkpoint", home / "scratch", home / "result.json"
-    while seen["kills"] < kills:
-        job = rng.choice(JOBS)
-        base = [sys.executable, "-m", "hybrid", job[0], str(job[1]), f"--checkpoint={folder}", f"--workdir={scratch}"]
+    def _spilling_leg(self, job: Job, every: float) -> Leg:
+        """A leg that is frozen at some moment when it has a store."""
         while True:
-            settings, resumable = random_settings(rng, peaks[job]), (folder / "manifest.json").exists()
-            code, output, messages = run_leg([*base, *settings, "--format=json"], folder, rng, seen["kills"] < kills)
-            seen["legs that resumed a checkpoint"] += resumable
-            if code == 0:
-                break
-            if code == hybrid.DoesNotFit.exit_code and settings[0] in ("--strategy=transfer", "--strategy=dfs"):
-                seen["refused for lack of room"] += 1
-                continue
-            if code != -9:
-                sys.exit(f"{base + settings} ended with {code}:\n{messages}")
-            seen.update(["kills", f"kills under {settings[0].split('=')[1]}"])
-            seen["kills during a checkpoint write"] += folder.exists() and unfinished_write(folder)
-        saved.write_text(output)
-        check(hybrid.load_result(saved))
-        if left := [path for path in scratch.rglob("*") if path.is_file() and path.stat().st_size]:
-            sys.exit(f"scratch was left behind: {left}")
-        seen["runs with the right counts"] += 1
-        shutil.rmtree(folder)
-    return seen
+            shutil.rmtree(CHECKPOINT, ignore_errors=True)
+            leg = job.start(self.rng, "lmdb", every)
+            if leg.wait(stores) and leg.wait(seconds=self.rng.uniform(0.01, 0.2)):
+                os.kill(leg.pid, signal.SIGSTOP)
+                os.waitid(os.P_PID, leg.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+                if any(path.stat().st_size for path in stores()):
+                    return leg
+                os.kill(leg.pid, signal.SIGCONT)
+            leg.end()
 
+    def _stop_a_run(self, job: Job) -> None:
+        while True:
+            leg = self._spilling_leg(job, 0.02)
+            os.kill(leg.pid, signal.SIGTERM)
+            os.kill(leg.pid, signal.SIGCONT)
+            if leg.end(hybrid.Stopped.exit_code, -signal.SIGTERM) == hybrid.Stopped.exit_code:
+                return
 
-def damage(path: Path, rng: random.Random) -> str:
-    data = bytearray(path.read_bytes())
-    if rng.random() < 0.3:
-        path.write_bytes(data[: rng.randrange(len(data))])
-        return "truncations"
-    data[rng.randrange(len(data) if rng.random() < 0.8 else 80)] ^= 1 << rng.randrange(8)  # headers are few bytes
-    path.write_bytes(data)
-    return "bit flips"
+    def damage_checkpoints(self, times: int) -> None:
+        rng, original = self.rng, Path("original")
+        for number in range(times):
+            if number % 5 == 0:
+                job = rng.choice(self.jobs)
+                self._stop_a_run(job)
+                shutil.rmtree(original, ignore_errors=True)
+                CHECKPOINT.rename(original)
+            shutil.copytree(original, CHECKPOINT)
+            kind = damage(MANIFEST if rng.random() < 0.2 else rng.choice(sorted(contents())), rng, self.KINDS)
+            before, leg = contents(), job.start(rng, rng.choice(["auto", "lmdb"]))
+            if leg.end(hybrid.StorageError.exit_code, hybrid.InputError.exit_code):
+                if contents() != before:
+                    sys.exit("a refused checkpoint was changed")
+            else:
+                job.check(leg)
+            outcome = "clear refusals" if leg.code else "right counts"
+            self.seen.update(["damaged checkpoints", f"damaged checkpoints with {kind}: {outcome}"])
+            shutil.rmtree(CHECKPOINT)
 
-
-def damage_checkpoints(times: int, rng: random.Random, home: Path) -> collections.Counter[str]:
-    seen: collections.Counter[str] = collections.Counter()
-    original, folder = home / "original", home / "damaged"
-    for limit in range(1, 1000):
-        try:
-            hybrid.count(14, checkpoint=original, strategy="lmdb", max_states=100, time_limit=0.2 + 0.02 * limit)
-        except hybrid.Stopped as stopped:
-            if stopped.partial and len(stopped.partial.G) > 7:
-                break
-    for _ in range(times):
-        shutil.copytree(original, folder)
-        seen[damage(rng.choice(sorted(path for path in folder.iterdir() if path.stat().st_size)), rng)] += 1
-        before = {path: path.read_bytes() for path in folder.iterdir()}
-        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
-        try:
-            check(hybrid.count(14, checkpoint=folder, strategy=rng.choice(["auto", "transfer", "dfs", "lmdb"])))
-            seen["right counts"] += 1
-        except (hybrid.StorageError, hybrid.InputError):
-            if before != {path: path.read_bytes() for path in folder.iterdir()}:
-                sys.exit("a refused checkpoint was changed")
-            seen["clear refusals"] += 1
-        faulthandler.cancel_dump_traceback_later()
-        shutil.rmtree(folder)
-    return seen
+    def damage_stores(self, times: int) -> None:
+        """LMDB does not check its own pages, so it may crash. The checkpoint must then still be right."""
+        rng, crashes = self.rng, (-signal.SIGBUS, -signal.SIGSEGV, -signal.SIGABRT)
+        for _ in range(times):
+            job = rng.choice(self.jobs)
+            leg = self._spilling_leg(job, 0.1)
+            kind = damage(rng.choice([path for path in stores() if path.stat().st_size]), rng, self.KINDS)
+            os.kill(leg.pid, signal.SIGCONT)
+            if code := leg.end(hybrid.StorageError.exit_code, *crashes):
+                job.finish()
+            else:
+                job.check(leg)
+            outcome = signal.Signals(-code).name if code < 0 else "clear refusals" if code else "right counts"
+            outcome += ", and then the right counts" * bool(code)
+            self.seen.update(["damaged stores", f"damaged stores with {kind}: {outcome}"])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/soak", description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
-    parser.add_argument("--damages", type=int, default=200)
+    parser.add_argument("--damages", type=int, default=200, help="half to checkpoints, and half to stores")
     parser.add_argument(
         "--seed", type=int, default=1, help="fixes the choices; where a kill lands also depends on timing"
     )
     args = parser.parse_args()
-    rng = random.Random(args.seed)
-    with tempfile.TemporaryDirectory(prefix="hybrid-soak-") as home:
-        seen = kill_runs(args.kills, rng, Path(home)) + damage_checkpoints(args.damages, rng, Path(home))
-    for what, number in sorted(seen.items()):
+    with tempfile.TemporaryDirectory(prefix="hybrid-soak-") as home, contextlib.chdir(home):
+        with contextlib.redirect_stdout(io.StringIO()):
+            soak = Soak(args.seed, [Job.prepare(line) for line in JOBS])
+        soak.kill_runs(args.kills)
+        soak.damage_checkpoints(args.damages - args.damages // 2)
+        soak.damage_stores(args.damages // 2)
+    for what, number in sorted(soak.seen.items()):
         print(f"{number:5} {what}")
 
 

@@ -96,7 +96,7 @@ class Claim:
         with open(os.open(self._folder / LOCK, os.O_WRONLY | os.O_CREAT, 0o644), "wb") as file:
             file.write(text.encode())
             file.flush()
-            os.fsync(file.fileno())
+            os.fdatasync(file.fileno())
 
     def announce(self) -> None:
         """Put our note in the lock file, and keep it fresh until `close`."""

@@ -56,7 +56,8 @@ class Store:
 
     def _failure(self, error: Exception, writing: bool) -> Exception:
         """What an error of LMDB or of the system means to the user."""
-        if isinstance(error, (Altered, FileNotFoundError, lmdb.CorruptedError, lmdb.InvalidError)) or not writing:
+        refused = type(error) is lmdb.Error or isinstance(error, (OSError, lmdb.DiskError, lmdb.ReadonlyError))
+        if not (writing and refused) or isinstance(error, FileNotFoundError):
             return self.damaged()
         return StorageError(
             f"cannot write the overflow store in {self.workdir}, whose disk may be full ({error}): "

@@ -12,7 +12,7 @@ from hybrid.overflow.piles import Piles
 
 @pytest.fixture(scope="module")
 def pure():
-    return hybrid.count(14).run
+    return hybrid.count(13).run
 
 
 @pytest.mark.parametrize(("files", "parcel", "threads"), [(1, 1 << 18, 1), (4, 200, 3), (16, 1 << 18, 2)])
@@ -22,16 +22,16 @@ def test_spilling_repeats_no_move_however_the_piles_are_kept(pure, monkeypatch, 
     monkeypatch.setattr("hybrid.overflow.piles.TRANSACTION_BYTES", 50 * parcel)
     for module in ("evicting", "merging"):
         monkeypatch.setattr(f"hybrid.overflow.{module}._THREADED_RECORDS", 0)
-    result = hybrid.count(14, strategy="lmdb", max_states=900, threads=threads)
-    assert result.G == G[:15] and result.run.peak_disk_bytes
+    result = hybrid.count(13, strategy="lmdb", max_states=500, threads=threads)
+    assert result.G == G[:14] and result.run.peak_disk_bytes
     assert (result.run.moves, result.run.total_states) == (pure.moves, pure.total_states)
 
 
 def test_a_pile_that_does_not_fit_is_split_and_repeats_no_move(monkeypatch):
-    depths, split = [], Merger._split
-    monkeypatch.setattr(Merger, "_split", lambda self, table: depths.append(table) or split(self, table))
-    result = hybrid.count(11, strategy="lmdb", max_states=5)
-    assert result.G == G[:12] and depths and result.run.moves == hybrid.count(11).run.moves
+    splits, split = [], Merger._split
+    monkeypatch.setattr(Merger, "_split", lambda self, table: splits.append(table) or split(self, table))
+    result = hybrid.count(13, method="chords", strategy="lmdb", max_states=4)
+    assert result.G == G[:14] and splits and result.run.moves == hybrid.count(13, method="chords").run.moves
 
 
 def test_the_disk_is_given_back_while_a_lane_is_read(monkeypatch):
@@ -45,7 +45,7 @@ def test_the_disk_is_given_back_while_a_lane_is_read(monkeypatch):
         left.append((piles.total, piles.store.disk_bytes))
 
     monkeypatch.setattr(Piles, "finish", watched)
-    hybrid.count(13, strategy="lmdb", max_states=500)
+    hybrid.count(12, strategy="lmdb", max_states=250)
     assert any(early) and left[-1] == (0, 0)
 
 

@@ -33,7 +33,7 @@ def mid_bridge(run):
 
 FIRST_LEGS = {
     "transfer": ({"max_states": 10_000}, mid_step),
-    "lmdb": ({"strategy": "lmdb", "max_states": 400}, mid_step),
+    "lmdb": ({"strategy": "lmdb", "max_states": 800}, mid_step),
     "dfs": ({"strategy": "dfs", "max_states": 1700}, mid_bridge),
 }
 
@@ -43,7 +43,7 @@ FIRST_LEGS = {
     "second",
     [
         {"strategy": "transfer", "threads": 3},
-        {"strategy": "lmdb", "max_states": 700},
+        {"strategy": "lmdb", "max_states": 1200},
         {"strategy": "dfs", "max_states": 1600, "threads": 1},
     ],
 )
@@ -63,13 +63,13 @@ def test_a_run_resumes_under_other_settings(between_rounds, first, second):
 
 
 def test_curves_and_tangles_resume(between_rounds):
-    for job in (lambda: hybrid.curves(10, 4, checkpoint="c", check=True), lambda: hybrid.tangles(13, checkpoint="t")):
+    for job in (lambda: hybrid.curves(10, 4, checkpoint="c", check=True), lambda: hybrid.tangles(11, checkpoint="t")):
         between_rounds(lambda run: run.step == 14)
         with pytest.raises(hybrid.Stopped) as caught:
             job()
         assert hybrid.verify(caught.value.partial).ok
     assert hybrid.curves(10, 4, checkpoint="c", check=True).counts[6, 4] == TABLE_2[6, 4]
-    assert hybrid.tangles(13, checkpoint="t").gamma1 == GAMMA1[:14]
+    assert hybrid.tangles(11, checkpoint="t").gamma1 == GAMMA1[:12]
 
 
 def test_a_finished_run_keeps_its_result():
@@ -102,7 +102,7 @@ OLD_JOBS = {
 }
 
 
-@pytest.mark.parametrize("options", [{}, {"strategy": "lmdb", "max_states": 300, "checkpoint_every": 0.05}])
+@pytest.mark.parametrize("options", [{}, {"strategy": "lmdb", "max_states": 400, "checkpoint_every": 0.05}])
 @pytest.mark.parametrize("kind", OLD_JOBS)
 def test_a_spilled_run_of_format_1_resumes(kind, options):
     shutil.copytree(FIXTURES / f"checkpoint-1-{kind}", "ck")

@@ -80,12 +80,12 @@ def test_a_cold_chain_is_read_in_whole_parcels_and_without_its_neighbours(store)
 
 
 def test_max_disk_bounds_the_store_and_warns_first(caplog):
-    with pytest.raises(hybrid.DoesNotFit, match="--max-disk about") as caught:
-        hybrid.count(17, **{**SPILLING, "max_states": 2000}, max_disk="300K")
+    with pytest.raises(hybrid.DoesNotFit, match="max_disk about") as caught:
+        hybrid.count(16, **{**SPILLING, "max_states": 1500}, max_disk="300K")
     assert 0 < caught.value.partial.run.peak_disk_bytes <= 300 << 10
     assert "forecast to need" in caplog.text and not os.listdir("work")
-    enough = re.search(r"--max-disk about (\w+)", str(caught.value))[1]
-    assert hybrid.count(17, **{**SPILLING, "max_states": 8000}, max_disk=enough).G == G[:18]
+    enough = re.search(r"max_disk about (\w+)", str(caught.value))[1]
+    assert hybrid.count(16, **{**SPILLING, "max_states": 5000}, max_disk=enough).G == G[:17]
 
 
 def truncate(path):
@@ -113,7 +113,7 @@ def spilled(run):
 def test_an_altered_store_is_refused(between_rounds, fault):
     between_rounds(spilled, lambda run: [fault(path) for path in stores()])
     with pytest.raises(hybrid.StorageError, match="altered or damaged") as caught:
-        hybrid.count(14, **SPILLING)
+        hybrid.count(13, **SPILLING)
     assert caught.value.partial.G == G[: len(caught.value.partial.G)] and not os.listdir("work")
 
 
@@ -128,9 +128,9 @@ def test_a_damaged_store_does_not_get_into_a_checkpoint(between_rounds):
 
     between_rounds(lambda run: spilled(run) and run.transfer.tables.counts.any(), save_rot_and_save)
     with pytest.raises(hybrid.StorageError, match="altered or damaged"):
-        hybrid.count(14, **SPILLING, checkpoint="ck")
-    result = hybrid.count(14, checkpoint="ck")
-    assert result.G == G[:15] and result.run.legs == 2
+        hybrid.count(13, **SPILLING, checkpoint="ck")
+    result = hybrid.count(13, checkpoint="ck")
+    assert result.G == G[:14] and result.run.legs == 2
 
 
 @contextlib.contextmanager

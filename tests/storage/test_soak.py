@@ -1,0 +1,13 @@
+import re
+import subprocess
+import sys
+
+from support import ROOT
+
+
+def test_a_short_soak():
+    command = [sys.executable, ROOT / "scripts" / "soak.py", "--kills=4", "--damages=4"]
+    soak = subprocess.run(command, capture_output=True, text=True, timeout=280)
+    assert soak.returncode == 0, soak.stderr
+    assert all(line in soak.stdout for line in ("4 kills\n", "2 damaged checkpoints\n", "2 damaged stores\n"))
+    assert int(re.search(r"(\d+) kills: legs that resumed", soak.stdout)[1])  # or the kills came too early
