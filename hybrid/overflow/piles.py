@@ -33,11 +33,14 @@ class _Part(NamedTuple):
     depth: int
 
 
-def _blocks(parcel: memoryview) -> Iterator[memoryview]:
-    at = 0
+def _open(parcel: memoryview) -> tuple[list[memoryview], int]:
+    """A parcel's blocks, and the number of their records."""
+    blocks, records, at = [], 0, 0
     while at < len(parcel):
-        start, at = at, at + HEADER.size + HEADER.unpack_from(parcel, at)[3]
-        yield parcel[start:at]
+        _, _, count, size = HEADER.unpack_from(parcel, at)
+        blocks.append(parcel[at : at + HEADER.size + size])
+        records, at = records + count, at + HEADER.size + size
+    return blocks, records
 
 
 class Piles:
@@ -120,8 +123,7 @@ class Piles:
         """Take the parcels off a pile, one for each turn of the loop, as lists of blocks."""
         self._disturbed[table] = True
         for parcel, following in self.store.read(self.file_of(table), self._head(table)):
-            blocks = list(_blocks(parcel))
-            records = sum(HEADER.unpack_from(block)[2] for block in blocks)
+            blocks, records = _open(parcel)
             self._set_head(table, following)
             self.records[table] -= records
             with self._counting:
@@ -178,6 +180,6 @@ class Piles:
             since = 0 if everything or self._disturbed[table] else self._mark
             for head in (self._head(table), *(part.head for part in self._waiting.get(table, ()))):
                 for parcel, _ in self.store.read(self.file_of(table), head, since):
-                    for block in _blocks(parcel):
+                    for block in _open(parcel)[0]:
                         yield shard, block
         self.store.rest()

@@ -24,6 +24,7 @@ class Snapshots:
     def __init__(self, checkpoint: Checkpoint, every: float, transfer: Transfer, overflow: Overflow | None) -> None:
         self.checkpoint, self._every, self._transfer, self._overflow = checkpoint, every, transfer, overflow
         self._rate: float = _ASSUMED_RATE
+        self._least_seconds = 0.0  # what a small checkpoint takes, mostly in waiting for its files to be durable
         self.restart_clock()
 
     def restart_clock(self) -> None:
@@ -37,7 +38,7 @@ class Snapshots:
     def seconds_needed(self) -> float:
         """A generous guess at how long a checkpoint would take now."""
         on_disk = self._overflow.piles.added_bytes if self._overflow else 0
-        return 1.5 * (self._transfer.tables.used_bytes + on_disk) / self._rate
+        return 1.5 * (self._least_seconds + (self._transfer.tables.used_bytes + on_disk) / self._rate)
 
     def _held(self) -> Iterator[memoryview]:
         tables, worker = self._transfer.tables, self._transfer.workers[0]
@@ -53,6 +54,8 @@ class Snapshots:
         seconds = time.monotonic() - began
         if written > _TIMED_BYTES:
             self._rate = written / self._transfer.ranks.size / seconds
+        else:
+            self._least_seconds = seconds
         news = f" ({show_size(written)} of it new)" if written < total else ""
         log.info("step %d: saved a checkpoint of %s%s in %s", step, show_size(total), news, show_duration(seconds))
         self.restart_clock()

@@ -58,12 +58,16 @@ class ChainFile:
         self._environment: lmdb.Environment | None = None
         self.size = self._modified = 0
 
-    def _open(self, room: int) -> lmdb.Environment:
-        if self.size:  # LMDB trusts its file: reading one that was cut short would end in SIGBUS
+    def _check(self) -> None:
+        """LMDB trusts its file: mapping one that was cut short would end in SIGBUS."""
+        if self.size:
             status = os.stat(self.path)
             if (status.st_size, status.st_mtime_ns) != (self.size, self._modified):
                 raise Altered
+
+    def _open(self, room: int) -> lmdb.Environment:
         if self._environment is None:
+            self._check()
             map_size = (self.size + room) // _MAP_STEP * _MAP_STEP + 2 * _MAP_STEP
             self._environment = lmdb.open(os.fsencode(self.path), map_size, subdir=False, lib_version=0, **_MODE)
         return self._environment
@@ -76,6 +80,7 @@ class ChainFile:
     def unmap(self) -> None:
         """Setting the map's size, even to what it was, drops its pages."""
         if self._environment is not None:
+            self._check()
             self._environment.set_mapsize(self._environment.info()["map_size"])
 
     def append(self, chains: Chains, numbers: Iterator[int], room: int) -> list[bytes]:
@@ -124,10 +129,11 @@ class ChainFile:
         number, _, size, _ = _LINK.unpack(link)
         cut = _cut(size)
         with self._open(0).begin(buffers=True) as transaction:
-            values = [transaction.get(_KEY.pack(2 * number + second), b"") for second in range(1 + (cut < size))]
-            if sum(map(len, values)) != size:
+            first = transaction.get(_KEY.pack(2 * number), b"")
+            second = transaction.get(_KEY.pack(2 * number + 1), b"") if cut < size else b""
+            if len(first) + len(second) != size:
                 raise Altered
-            return b"".join(values)
+            return b"".join((first, second))
 
 
 def unwrap(link: bytes, parcel: bytes) -> tuple[memoryview, bytes]:

@@ -33,7 +33,8 @@ class Folder:
         try:
             make_folder(path)
             names = sorted(set(os.listdir(path)) - {"lost+found"})
-            if names and LOCK not in names and not manifest.is_ours(path):
+            unsaved = _FIRST_DRAFT in names and all(map(states.NAME.fullmatch, set(names) - {_FIRST_DRAFT}))
+            if names and LOCK not in names and not unsaved and not manifest.is_ours(path):
                 raise InputError(f"{path} holds other files, such as {names[0]}: give --checkpoint an empty folder")
             self.claim = Claim(path)
         except OSError as error:

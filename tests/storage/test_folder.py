@@ -77,6 +77,8 @@ def test_a_kill_at_any_point_of_the_first_two_saves_needs_no_help(monkeypatch, b
 
     between_rounds(lambda run: run.step == 12, save_twice)
     count()
+    for copy in copies[::2]:
+        Path(copy, "hybrid.lock").unlink()  # as a user may, to skip the wait for a run on another host
     results = [count(checkpoint=copy) for copy in copies]
     assert all(result.G == G[:13] for result in results)
     legs = [result.run.legs for result in results]

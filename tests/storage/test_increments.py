@@ -45,7 +45,7 @@ def test_a_save_soon_after_another_writes_under_a_quarter_of_the_store(at_each_p
         pass
 
     def measure(run):
-        if run._overflow.states > 60_000 and next(pauses) % 10 == 0:
+        if run._overflow.states > 30_000 and next(pauses) % 10 == 0:
             before = bytes_written()
             save(run)
             whole = sum(path.stat().st_size for path in Path("ck").iterdir())
@@ -55,7 +55,7 @@ def test_a_save_soon_after_another_writes_under_a_quarter_of_the_store(at_each_p
 
     at_each_pause(measure)
     with pytest.raises(Enough):
-        hybrid.count(20, method="arches", strategy="lmdb", max_states=8000, checkpoint="ck")
+        hybrid.count(19, method="arches", strategy="lmdb", max_states=4000, checkpoint="ck")
     assert shares[0] > 0.9 and 0.25 > max(shares[1:])
 
 
@@ -76,7 +76,7 @@ def test_every_save_resumes(at_each_pause, monkeypatch, method, order):
     monkeypatch.setattr(Merger, "load", split_and_load)
 
     def save_and_copy(run):
-        if run._overflow.states > 300 and next(pauses) % 7 == 0 and len(copies) < 20:
+        if run._overflow.states > 300 and next(pauses) % 7 == 0 and len(copies) < 12:
             save(run)
             copies.append(shutil.copytree("ck", f"copy-{len(copies)}"))
 

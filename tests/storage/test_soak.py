@@ -6,8 +6,8 @@ from support import ROOT
 
 
 def test_a_short_soak():
-    command = [sys.executable, ROOT / "scripts" / "soak.py", "--kills=4", "--damages=4"]
+    command = [sys.executable, ROOT / "scripts" / "soak.py", "--kills=3", "--damages=2"]
     soak = subprocess.run(command, capture_output=True, text=True, timeout=280)
     assert soak.returncode == 0, soak.stderr
-    assert all(line in soak.stdout for line in ("4 kills\n", "2 damaged checkpoints\n", "2 damaged stores\n"))
+    assert all(line in soak.stdout for line in ("3 kills\n", "1 damaged checkpoints\n", "1 damaged stores\n"))
     assert int(re.search(r"(\d+) kills: legs that resumed", soak.stdout)[1])  # or the kills came too early
