@@ -13,6 +13,7 @@ from hybrid.methods.arches.method import Arches
 from hybrid.methods.chords.method import Chords
 from hybrid.run.launch import ENGINE_KERNELS
 from hybrid.settings import Options, Settings, read_options, whole_number
+from hybrid.storage.manifest import saved_problem
 
 METHODS: dict[str, type[Method]] = {"arches": Arches, "chords": Chords}
 # By job and method, the first of which is the default wherever it reaches.
@@ -51,6 +52,9 @@ def method_for(settings: Settings, kind: str, order: Any, tangencies: Any = 0, l
     job, order = kind + " --loops" * bool(loops), whole_number(order, "the order", 0)
     highest = HIGHEST_ORDERS[job]
     name = settings.method or next((name for name, most in highest.items() if order <= most), "chords")
+    saved = saved_problem(settings.checkpoint) if settings.checkpoint and not settings.method else None
+    if saved and (saved.kind, saved.order) == (kind, order) and saved.method in highest:
+        name = saved.method
     if name not in highest:
         raise InputError(f"only the chord method counts closed loops: leave out --method {name}")
     if order > highest[name]:

@@ -74,7 +74,7 @@ def test_a_run_that_cannot_fit_prints_the_orders_that_it_finished(cli):
         ("count", "P"),
         ("count -3", "whole number"),
         ("count 2.5", "whole number"),
-        ("count 33", "limit of 32"),
+        ("count 39", "limit of 38"),
         ("count 30 --memory 512", "unit"),
         ("count 30 --memory 1,5G", "unit"),
         ("count 30 --memory 50M", "at least"),

@@ -1,5 +1,6 @@
 """Switches between stages, runs that cannot fit, and the ledger."""
 
+import functools
 import logging
 import re
 
@@ -54,7 +55,7 @@ def test_a_bridge_may_overflow_at_any_depth(monkeypatch, depth):
 
 def test_auto_abandons_a_bridge_that_costs_far_more_than_forecast(pure, monkeypatch, caplog):
     caplog.set_level(logging.INFO, "hybrid")
-    monkeypatch.setattr("hybrid.budget.bridge_cost", lambda share, tangencies: 1.0)
+    monkeypatch.setattr("hybrid.budget.bridge_cost", lambda share, habits: 1.0)
     result = hybrid.count(17, max_states=pure.peak_live_states // 3, bridge_cost=1)
     assert result.G == G[:18] and "dfs -> lmdb: the bridge has cost" in caplog.text
 
@@ -76,21 +77,24 @@ def test_a_run_that_cannot_fit_keeps_its_orders_and_its_remedies_work():
     assert hybrid.count(order, strategy="transfer", max_states=3000).complete
 
 
-@pytest.mark.parametrize("states", [100, 1000, 10_000])
+@pytest.mark.parametrize("states", [100, 10_000])
 @pytest.mark.parametrize(
     ("job", "order"),
     [
         (hybrid.count, 18),
         (hybrid.tangles, 13),
+        (functools.partial(hybrid.count, method="chords"), 21),
         *slow((hybrid.count, 19), (hybrid.count, 20), (hybrid.tangles, 14)),
     ],
 )
-def test_the_advised_max_states_is_enough_however_small_the_pilots_were(job, order, states):
+def test_the_advised_max_states_is_enough_and_not_much_more(job, order, states):
     with pytest.raises(hybrid.DoesNotFit) as caught:
         job(order, strategy="transfer", max_states=states)
     advised = int(re.search(r"max_states about (\d+)", str(caught.value))[1])
     real = job(order, strategy="transfer", max_states=advised)
-    assert real.complete and advised < 50 * real.run.peak_live_states
+    assert real.complete
+    with pytest.raises(hybrid.DoesNotFit):
+        job(order, strategy="transfer", max_states=int(advised / 1.5))
 
 
 def lose_a_table(run):

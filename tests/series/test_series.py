@@ -7,14 +7,24 @@ from hypothesis import strategies as st
 from support import TABLE_2, G, published
 
 from hybrid import IntegrityError
-from hybrid.interface.problem import MAX_ORDER, Problem
+from hybrid.interface.method import MODULI
+from hybrid.interface.problem import Problem
+from hybrid.methods.arches.method import Arches
 from hybrid.series.diagrams import all_series, diagrams_from_sigma2, sigma2
 from hybrid.series.flypes import tangle_series
-from hybrid.series.moduli import MODULI, combine, curves_bound, exact_counts, moduli_for, sigma2_bound
+from hybrid.series.moduli import Moduli, curves_bound, sigma2_bound
+
+
+def moduli_for(problem):
+    return Arches(problem).moduli
+
+
+def exact_counts(problem, totals):
+    return Arches(problem).counts(totals, 2 * problem.order + 1).terms
 
 
 def residues(problem):
-    return {(p, 0): [G[p] % modulus for modulus in moduli_for(problem)] for p in range(problem.order + 1)}
+    return [[G[p] % modulus for modulus in moduli_for(problem)] for p in range(problem.order + 1)]
 
 
 def test_table_1_follows_from_its_first_column():
@@ -28,9 +38,9 @@ def test_g_and_sigma2_determine_each_other(terms):
     assert diagrams_from_sigma2(sigma2([1, *terms])) == [1, *terms]
 
 
-@given(st.integers(0, math.prod(MODULI) - 1))
+@given(st.integers(0, math.prod(MODULI[:3]) - 1))
 def test_residues_combine(number):
-    assert combine([number % modulus for modulus in MODULI], MODULI) == number
+    assert Moduli(number, spare=True).combine([number % modulus for modulus in MODULI]) == number
 
 
 def test_the_bounds_hold_for_all_published_counts():
@@ -40,9 +50,9 @@ def test_the_bounds_hold_for_all_published_counts():
 
 def test_the_moduli_suffice_up_to_the_limit():
     assert all(math.gcd(a, b) == 1 for a, b in itertools.combinations(MODULI, 2))
-    assert [len(moduli_for(Problem("count", p))) for p in (0, 28, 29, MAX_ORDER)] == [1, 1, 2, 2]
-    widest = moduli_for(Problem("curves", MAX_ORDER, MAX_ORDER, check=True))
-    assert math.prod(widest[:-1]) > max(curves_bound(MAX_ORDER - j, j) for j in range(MAX_ORDER + 1))
+    assert [len(moduli_for(Problem("count", p))) for p in (0, 28, 29, 32)] == [1, 1, 2, 2]
+    widest = moduli_for(Problem("curves", 32, 32, check=True))
+    assert math.prod(widest[:-1]) > max(curves_bound(32 - j, j) for j in range(32 + 1))
 
 
 def test_one_word_gives_counts_far_past_it():
@@ -54,7 +64,7 @@ def test_one_word_gives_counts_far_past_it():
 def test_a_damaged_residue_is_caught(check, column, error):
     problem = Problem("count", 20, check=check)
     damaged = residues(problem)
-    damaged[20, 0][column] ^= error
+    damaged[20][column] ^= error
     with pytest.raises(IntegrityError):
         exact_counts(problem, damaged)
 

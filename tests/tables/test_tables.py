@@ -1,4 +1,4 @@
-"""Tables and blocks against a dictionary, with keys of every width."""
+"""Tables and blocks against a dictionary, with keys of every width and weights that outgrow their slots."""
 
 import collections
 import contextlib
@@ -7,38 +7,42 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from toy import walks
 
 from hybrid import budget
-from hybrid.interface.problem import Problem
-from hybrid.series.moduli import moduli_for
+from hybrid.interface.method import MODULI, Lane
 from hybrid.settings import Settings
 from hybrid.system.ranks import Ranks
 from hybrid.tables.blocks import DamagedBlock
 from hybrid.transfer import Transfer
 
 WORD = 2**64
-PROBLEMS = [Problem("count", 28), Problem("count", 32), Problem("curves", 32, 32, check=True)]
 
 
-def engine(problem):
-    allowance = budget.divide(problem, Settings(strategy="transfer"), 64 << 20, 0, 2, 0)
-    transfer = Transfer(problem, allowance, Ranks(), pytest.fail, 0)
-    transfer.tables.pack((87, 125))
-    return contextlib.closing(transfer)
+@contextlib.contextmanager
+def engine(rng):
+    method = walks(1)
+    method.lanes = [Lane(0, rng.randint(1, 144), rng.randint(1, 7), rng.choice([1, 1, 3, 70])) for _ in range(4)]
+    method.moduli = MODULI[: rng.randint(1, 4)]
+    allowance = budget.divide(method, Settings(strategy="transfer"), 96 << 20, 0, 2, 0)
+    with contextlib.closing(Transfer(method, allowance, Ranks(), pytest.fail, 0)) as transfer:
+        yield method, transfer
 
 
-def fill(transfer, problem, rng):
-    moduli, widths, out = moduli_for(problem), problem.key_bytes, transfer.workers[0].out
-    lanes = [len(widths) - 1, *rng.sample(range(len(widths)), 2)]
-    names = [(lane, rng.getrandbits(8 * widths[lane]) | 1) for lane in lanes for _ in range(600)]
-    names += [(lane, key ^ 2 << 8 * widths[lane] - 2) for lane, key in names]  # alike but for their last bit
-    expected = collections.defaultdict(lambda: [0] * len(moduli))
-    for row, (lane, key) in enumerate(rng.choices(names, k=6000)):
-        weight = rng.getrandbits(rng.choice([1, 20, 60, 200]))
-        words = [key % WORD, key >> 64 & WORD - 1, key >> 128 | lane << 16, *(weight % m for m in moduli)]
-        out.rows[row] = np.array(words, np.uint64).view(np.int64)
-        expected[lane, key] = [(w + weight) % m for w, m in zip(expected[lane, key], moduli, strict=True)]
-    out.count = 6000
+def fill(method, transfer, rng):
+    """Gives the sum for each lane, key and term."""
+    moduli, out, expected, rows = method.moduli, transfer.workers[0].out, collections.Counter(), []
+    names = [(n, rng.getrandbits(lane.key_bits)) for n, lane in enumerate(method.lanes) for _ in range(150)]
+    names += [(n, key ^ 1 << rng.choice([0, method.lanes[n].key_bits - 1])) for n, key in names]  # alike but for a bit
+    for lane, key in rng.choices(names, k=4000):
+        edge = 8 * method.lanes[lane].term_bytes - 1
+        weight = rng.choice([1, -1]) * rng.getrandbits(rng.choice([1, 1, 5, edge, edge, edge + 1, 56, 64, 200]))
+        term = rng.randrange(method.lanes[lane].terms)
+        rows.append(
+            [key % WORD, key >> 64 & WORD - 1, key >> 128 | lane << 16 | term << 32, *(weight % m for m in moduli)]
+        )
+        expected[lane, key, term] += weight
+    out.rows[: len(rows)], out.count = np.array(rows, np.uint64).view(np.int64), len(rows)
     transfer.accept()
     return expected
 
@@ -46,27 +50,30 @@ def fill(transfer, problem, rng):
 def blocks(transfer):
     tables, worker = transfer.tables, transfer.workers[0]
     frame = tables.frame(tables.of_lanes(np.arange(tables.lanes)), detach=True)
-    return [bytes(worker.codec.pack(r, 0, r.count)) for r in tables.contents(frame, worker.out, consume=True)]
+    packed = [bytes(worker.codec.pack(r, 0, r.count)) for r in tables.contents(frame, worker.out, consume=True)]
+    assert frame.states == 0
+    return packed
 
 
-@given(st.randoms(use_true_random=True), st.sampled_from(PROBLEMS))
-def test_records_merge_and_come_back_through_blocks(rng, problem):
-    with engine(problem) as transfer:
-        expected, worker, found = fill(transfer, problem, rng), transfer.workers[0], {}
-        assert transfer.tables.states == len(expected)
+@given(st.randoms(use_true_random=True))
+def test_records_merge_and_come_back_through_blocks(rng):
+    with engine(rng) as (method, transfer):
+        expected, worker, found = fill(method, transfer, rng), transfer.workers[0], []
+        assert transfer.tables.states == len({name[:2] for name in expected})
         for block in blocks(transfer):
             worker.codec.take(block)
             worker.codec.unpack(worker.out)
             for low, high, tag, *weights in worker.out.rows[: worker.out.count].view(np.uint64).tolist():
-                found[tag >> 16, low | high << 64 | (tag & 0xFFFF) << 128] = weights
-        assert found == expected
+                found.append(((tag >> 16 & 0xFFFF, low | high << 64 | (tag & 0xFFFF) << 128, tag >> 32), weights))
+        residues = ((name, [weight % m for m in method.moduli]) for name, weight in expected.items())
+        assert sorted(found) == sorted(item for item in residues if any(item[1]))
         assert transfer.tables.used_bytes == 0
 
 
 @given(st.randoms(use_true_random=True))
 def test_a_damaged_block_is_refused(rng):
-    with engine(PROBLEMS[0]) as transfer:
-        fill(transfer, PROBLEMS[0], rng)
+    with engine(rng) as (method, transfer):
+        fill(method, transfer, rng)
         block = bytearray(blocks(transfer)[0])
         with pytest.raises(DamagedBlock):
             transfer.workers[0].codec.take(block[: rng.randrange(len(block))])

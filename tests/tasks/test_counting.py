@@ -108,7 +108,7 @@ def test_table_2_and_the_closed_formulas():
 
 
 def test_counts_with_tangencies_combine_two_moduli(monkeypatch):
-    monkeypatch.setattr("hybrid.series.moduli.curves_bound", lambda crossings, tangencies: 2**70)
+    monkeypatch.setattr("hybrid.methods.arches.method.curves_bound", lambda crossings, tangencies: 2**70)
     result = hybrid.curves(10, 4)
     assert len(result.moduli) == 2
     assert result.counts == {(i, j): count for (i, j), count in TABLE_2.items() if i + j <= 10 and j <= 4}
@@ -139,11 +139,12 @@ def test_tangles_under_every_strategy(strategy, share, reduce, order):
     assert len(kinds(result)) > 1
 
 
-def test_a_full_memo_costs_states_but_no_count(monkeypatch):
+def test_a_full_memo_costs_states_but_no_count(monkeypatch, caplog):
     roomy = pure("count", 16, "full")
-    monkeypatch.setattr("hybrid.budget._memo_bytes", lambda problem, columns: 4096)
+    monkeypatch.setattr("hybrid.methods.arches.method.Arches._memo_bytes", lambda method, columns: 4096)
     result = hybrid.count(16)
     assert result.G == G[:17] and result.run.total_states > roomy.total_states
+    assert caplog.text.count("the memo is full") == 1
 
 
 @pytest.mark.parametrize(
@@ -152,8 +153,8 @@ def test_a_full_memo_costs_states_but_no_count(monkeypatch):
         lambda: hybrid.count(-1),
         lambda: hybrid.count(2.5),
         lambda: hybrid.count(True),
-        lambda: hybrid.count(33),
-        lambda: hybrid.tangles(32),
+        lambda: hybrid.count(39),
+        lambda: hybrid.tangles(32, method="arches"),
         lambda: hybrid.curves(4, -1),
         lambda: hybrid.count(4, memory=1.5),
         lambda: hybrid.count(4, memory=512),
@@ -181,9 +182,8 @@ def test_the_memo_has_room_to_spare(between_rounds, job):
     used = []
 
     def look(run):
-        memo = run.transfer.memo
-        used.extend([2 * memo.entries / memo.slots, memo.used / memo.capacity])
+        used.append(run.transfer.rules.memo_use)
 
-    between_rounds(lambda run: run.step == run.problem.steps - 1, look)
+    between_rounds(lambda run: run.step == run.method.steps - 1, look)
     getattr(hybrid, job[0])(*job[1:])
     assert 0 < max(used) < 0.7

@@ -37,12 +37,12 @@ def _shapes(limits: list[int]) -> Words:
 class ArchRules(Rules):
     def __init__(self, bounds: Bounds, memo_bytes: int, mappings: Mappings) -> None:
         self._bounds, self._mappings, self._memo = bounds, mappings, _new_memo(memo_bytes, mappings)
-        self._movers: dict[Desk, Mover] = {}
+        self.movers: dict[Desk, Mover] = {}
 
     def attach(self, desk: Desk) -> None:
         bounds, problem = self._bounds, self._bounds.problem
         vertices, arches = np.array(bounds.lanes, np.int64).T.copy()
-        self._movers[desk] = mover = Mover(
+        self.movers[desk] = mover = Mover(
             limits=np.array([*bounds.limits, -1], np.int64),
             shapes=_shapes(bounds.limits),
             lane_vertices=vertices,
@@ -68,8 +68,8 @@ class ArchRules(Rules):
         desk.out.rows[0], desk.out.count = [1, 0, 0] + [1] * desk.out.columns, 1
 
     def learn(self, desk: Desk) -> None:
-        if self._movers[desk].wanted:
-            fill_memo(self._movers[desk], _MEMO_EFFORT)
+        if self.movers[desk].wanted:
+            fill_memo(self.movers[desk], _MEMO_EFFORT)
 
     @property
     def memo_use(self) -> float:
@@ -77,4 +77,4 @@ class ArchRules(Rules):
         return max(memo.full, 2 * memo.entries / memo.slots, memo.used / memo.capacity)
 
     def describe(self, desk: Desk, records: Records, index: int) -> tuple[str, int]:
-        return describe(self._movers[desk], records, index)
+        return describe(self.movers[desk], records, index)
