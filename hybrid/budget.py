@@ -40,6 +40,7 @@ _MOST_RECORDS = 196_608  # in one thread's round
 _DENSE_LOAD = 0.76  # the mean load of dense tables
 _WIDE_SHARE = 0.02  # of the states at the peak, about this many need a wide slot too
 _FRAME_SHARE = 8  # a frame cannot be evicted cheaply, so it takes at most this part of the memory
+_LEAST_PAGES = 1024
 _BROOD = 64  # room for the records of one state, which matters when --max-states is small
 LEAST_RESERVE, _MOST_RESERVE = 0.02, 0.25  # the share of the room that a bridge leaves to its recursion
 # The load at which a table grows, and its new size, in per cent. Dense tables cost time, so they are used only where
@@ -143,12 +144,19 @@ def choose_cap(settings: Settings, to_load: int, sharers: int = 1, threads: int 
 
 def divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
     """Divide what the cap leaves above the `held` bytes that the process has already."""
-    room = cap - held - MPI_BYTES * settings.mpi
-    if room < LEAST_ROOM - 6 * MIB:
+    allowance = _divide(method, settings, cap, held, threads, expected_states)
+    least_pool = _LEAST_PAGES * allowance.page_bytes
+    if cap - held - MPI_BYTES * settings.mpi < LEAST_ROOM - 6 * MIB or allowance.pool_bytes < least_pool:
+        enough = _cap_for(2 * least_pool, method, settings, held, threads) + 4 * MIB
         raise InputError(
-            f"the process holds {show_size(held)} before it counts, and the cap covers that: "
-            f"give --memory at least {size_flag(cap - room + LEAST_ROOM + 4 * MIB)}"
+            f"the process holds {show_size(held)} before it counts, and the cap covers that and this job's buffers: "
+            f"give --memory at least {size_flag(enough)}"
         )
+    return allowance
+
+
+def _divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
+    room = cap - held - MPI_BYTES * settings.mpi
     columns = len(method.moduli)
     record_bytes = 8 * (3 + columns) * (3 if settings.mpi else 2)  # in each of a thread's buffers
     spare = method.most_records
@@ -188,13 +196,17 @@ def divide(method: Method, settings: Settings, cap: int, held: int, threads: int
     )
 
 
+def _cap_for(pool_bytes: float, method: Method, settings: Settings, held: int, threads: int) -> int:
+    cap = held + LEAST_ROOM + MPI_BYTES * settings.mpi
+    while (short := pool_bytes - _divide(method, settings, cap, held, threads, 0).pool_bytes) > 0:
+        cap += int(short) + MIB
+    return cap
+
+
 def memory_needed(forecast: Forecast, settings: Settings, held: int, threads: int, share: float) -> int:
     """About the least cap under which this multiple of a pure transfer run's states fits."""
     tables = 1.05 * share * forecast.most_held * state_bytes(forecast.method)
-    cap = held + LEAST_ROOM + MPI_BYTES * settings.mpi
-    while (short := tables - divide(forecast.method, settings, cap, held, threads, 0).pool_bytes) > 0:
-        cap += int(short) + MIB
-    return cap
+    return _cap_for(tables, forecast.method, settings, held, threads)
 
 
 def to_evict(states: "np.ndarray", sizes: "np.ndarray", complete: "np.ndarray", used_bytes: int) -> "np.ndarray":

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import importlib
 import logging
 import os
@@ -81,22 +82,25 @@ class Launch:
         peak = machine.peak_rss()
         return max(peak if peak > self._earlier_peak else machine.rss(), self._compiler_peak)
 
-    def _fly(self, forecast: Forecast) -> Pilot:
+    def _fly(self, forecast: Forecast, fine: bool) -> Pilot:
         from hybrid.run.driver import Run, Surroundings
 
         settings = Settings(strategy="transfer")
         method, held = forecast.method, machine.rss()
         cap = min(self.cap, held + _PILOT_ROOM)
         allowance = budget.divide(method, settings, cap, held, self.threads, forecast.peak_live)
+        if fine:
+            allowance = dataclasses.replace(allowance, round_records=max(int(forecast.peak_live / 32), 64))
         run = Run(forecast, settings, allowance, Surroundings(Ranks(), self.stopper, time.monotonic()))
         run.execute()
         steps = run.journal.steps
         live, moves = [s.live_states for s in steps], [s.moves for s in steps]
         return Pilot(method, live, moves, sum(s.seconds for s in steps), run.transfer.peak_held)
 
-    def forecast(self, share: float = _PILOT_SHARE, most_moves: float = _PILOT_MOVES) -> Forecast:
+    def forecast(self, share: float = _PILOT_SHARE, most_moves: float = _PILOT_MOVES, fine: bool = False) -> Forecast:
+        """Only `fine` pilots have rounds small enough to see how the states surge within a small step."""
         with self.ranks.together():
-            forecast = make_forecast(self._method, self._fly, share, most_moves)
+            forecast = make_forecast(self._method, functools.partial(self._fly, fine=fine), share, most_moves)
         return self.ranks.gather(forecast)[0]
 
     def allowance(self, forecast: Forecast) -> budget.Allowance:
@@ -161,8 +165,8 @@ def _better_forecast(launch: Launch, run: "Run") -> Forecast:
     """For advice to a run that has failed: from larger pilots, now that its memory is free, and from its own steps."""
     forecast, step = run.forecast, run.journal.steps[run.step]
     with contextlib.suppress(HybridError):
-        thorough = launch.forecast(share=2, most_moves=THOROUGH_MOVES)
-        forecast = max(forecast, thorough, key=lambda option: len(option.pilots))
+        thorough = launch.forecast(share=2, most_moves=THOROUGH_MOVES, fine=True)
+        forecast = max(thorough, forecast, key=lambda option: len(option.pilots))
     hashed = all(stage.kind == "transfer" for stage in run.journal.stages)
     return forecast.corrected(step.step, step.live_states) if hashed else forecast
 
@@ -203,9 +207,10 @@ def perform(
         allowance = launch.allowance(forecast)
         with ranks.together():
             run = Run(forecast, settings, allowance, around)
-        seconds = _warn(run, settings, ranks)
-        if foresee and not (checkpoint and checkpoint.saved):
-            foresee(forecast, seconds)
+        if forecast.seconds_per_move:  # or no pilot was flown
+            seconds = _warn(run, settings, ranks)
+            if foresee and not (checkpoint and checkpoint.saved):
+                foresee(forecast, seconds)
         error: HybridError | None = None
         try:
             with ranks.guarded():

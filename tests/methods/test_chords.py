@@ -15,11 +15,13 @@ from support import TABLE_2, G, kinds, published, slow
 
 import hybrid
 from hybrid import budget
+from hybrid.interface.forecast import Forecast
 from hybrid.interface.problem import MAX_ORDER, Problem
 from hybrid.interface.records import LANE_SHIFT
 from hybrid.methods.chords.kernels import write_key
 from hybrid.methods.chords.method import Chords
 from hybrid.methods.chords.model import key_bits
+from hybrid.run.launch import Launch
 from hybrid.run.ledger import Ledger
 from hybrid.settings import Settings
 from hybrid.system.ranks import Ranks
@@ -268,13 +270,14 @@ def test_a_memo_that_is_too_small_is_named(monkeypatch):
         hybrid.count(18, method="chords")
 
 
-def test_a_long_run_by_arches_mentions_chords(caplog):
+def test_a_long_run_by_arches_mentions_chords(caplog, between_rounds):
     caplog.set_level(logging.INFO, "hybrid")
     hybrid.count(12)
     assert "chords" not in caplog.text
+    between_rounds(lambda run: True)
     with pytest.raises(hybrid.Stopped):
-        hybrid.count(30, time_limit=1)
-    assert "method chords" in caplog.text
+        hybrid.count(30)
+    assert 'method="chords"' in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -301,7 +304,8 @@ def test_what_a_method_cannot_do_is_refused_at_once(cli, line, cause):
 @pytest.mark.parametrize(
     "job", ["count 38", "links 38", "tangles 36", "tangles 32 --loops", "curves 32 --method chords"]
 )
-def test_the_highest_orders_start_and_their_first_terms_are_right(between_rounds, cli, job):
+def test_the_highest_orders_start_and_their_first_terms_are_right(between_rounds, monkeypatch, cli, job):
+    monkeypatch.setattr(Launch, "forecast", lambda launch: Forecast(launch._method))  # pilots would take longer
     between_rounds(lambda run: run.step == 4)
     code, output, _ = cli(*job.split(), "--format=json", "--memory=2G")
     with open("partial.json", "w") as file:
@@ -309,3 +313,10 @@ def test_the_highest_orders_start_and_their_first_terms_are_right(between_rounds
     partial = hybrid.load_result("partial.json")
     assert code == 6 and partial.settings["method"] == "chords" and hybrid.verify(partial).ok
     assert len(partial.series[partial.main_series]) == 5
+
+
+def test_a_cap_that_leaves_the_tables_no_room_names_one_that_does():
+    method, held = Chords(Problem("tangles", 32, check=True, loops=True)), 150 << 20
+    with pytest.raises(hybrid.InputError, match="this job's buffers") as caught:
+        budget.divide(method, Settings(), held + budget.LEAST_ROOM, held, 2, 0)
+    assert budget.divide(method, Settings(), int(str(caught.value).split()[-1][:-1]) << 20, held, 2, 0).pool_bytes > 0

@@ -23,20 +23,20 @@ def walk(**options):
     return perform(walks(ORDER), read_options(options))
 
 
-@pytest.mark.parametrize(
-    ("strategy", "states", "stages"),
-    [
-        ("transfer", None, ["transfer"]),
-        ("dfs", 600, ["transfer", "dfs", "transfer"]),
-        ("lmdb", 150, ["transfer", "lmdb", "transfer"]),
-    ],
-)
-def test_every_stage_serves_it(between_rounds, strategy, states, stages):
+@pytest.mark.parametrize(("states", "stages"), [(None, ["transfer"]), (150, ["transfer", "lmdb", "transfer"])])
+def test_it_hashes_and_spills(between_rounds, states, stages):
     wide = []
     between_rounds(lambda run: run.transfer.tables.shards.headers[WIDE::2, COUNT].any(), wide.append)
-    outcome = walk(strategy=strategy, max_states=states)
+    outcome = walk(strategy="lmdb", max_states=states)
     assert outcome.counts.terms == EXPECTED and EXPECTED[ORDER,] > 2**64 and wide
     assert [stage.kind for stage in outcome.record.stages] == stages
+
+
+def test_it_bridges():
+    """A short walk, since recursion costs four times as much for each step that does not merge."""
+    outcome = perform(walks(8), read_options({"strategy": "dfs", "max_states": 170}))
+    assert outcome.counts.terms == {(n,): EXPECTED[n,] for n in range(9)}
+    assert [stage.kind for stage in outcome.record.stages] == ["transfer", "dfs", "transfer"]
 
 
 def test_it_resumes(between_rounds):

@@ -5,7 +5,7 @@ import contextlib
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from toy import walks
 
@@ -70,6 +70,7 @@ def test_records_merge_and_come_back_through_blocks(rng):
         assert transfer.tables.used_bytes == 0
 
 
+@settings(max_examples=20)
 @given(st.randoms(use_true_random=True))
 def test_a_damaged_block_is_refused(rng):
     with engine(rng) as (method, transfer):

@@ -30,12 +30,14 @@ class Chords(Method):
         peak = round(0.4 * order)
         self.typical = self._lane(peak, max(peak, 2), 0)
         self.steps, self.totals = max(order, 1), (order + 1) * model.terms
-        self.most_records = max(2048, 4 * self.totals)
         largest = (self._bound(order - model.touch_cost * j, j) for j in range(model.tangencies + 1))
         self._moduli = Moduli(max(largest), spare=problem.check)
         self.moduli = self._moduli.all
-        # Several times what the memo is measured to need.
-        self.memo_bytes = int(256 * KIB * (1 + len(self.moduli)) * max(1.45 ** (order - 28), 1) * model.terms**0.3)
+        # About twice what each is measured to need at the highest orders. Running short of either is an error.
+        cheap_joins = model.joining_cost == 1
+        self.most_records = int(order * self.totals * (0.3 if problem.loops else 1.8 if cheap_joins else 1)) + 256
+        growth = max(1.45 ** (order + 6 * cheap_joins - 28), 1)
+        self.memo_bytes = int(256 * KIB * (1 + len(self.moduli)) * growth * model.terms**0.3)
 
     def _bound(self, crossings: int, tangencies: int) -> int:
         """A prime four-leg diagram closes, with one more vertex, into a prime two-leg one."""
