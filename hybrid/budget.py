@@ -168,6 +168,7 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
     memo_bytes = min(method.memo_bytes, room // 8)
     pool_bytes = room - _MARGIN_BYTES - memo_bytes - threads * (thread_bytes + (records + spare) * record_bytes)
     pool_bytes -= TABLE_BYTES * SHARDS * len(method.lanes)
+    pool_bytes -= accounts * (4 if settings.checkpoint else 2)  # the ledger, and its copies while summed and saved
     store_bytes = _MAPPED_BYTES + disk_threads * _DISK_THREAD_BYTES if settings.may_spill else 0
     pool_bytes -= store_bytes + _PILE_BYTES * SHARDS * len(method.lanes) * settings.may_spill
     thread_records = records * 7 // 8 if settings.mpi else records  # a rank may receive more than it sent

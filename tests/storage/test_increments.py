@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import signal
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -114,3 +115,20 @@ def test_what_a_killed_save_added_to_a_file_is_ignored(between_rounds):
         path.write_bytes(path.read_bytes() * 2)
         os.link(path, f"backup-{number}")  # which keeps it from being cut back
     assert hybrid.count(12, checkpoint="ck").G == G[:13]
+
+
+def test_a_ledger_of_many_terms_is_saved_in_little_memory(between_rounds):
+    """A Python object for each of its 200,000 sums would break the cap."""
+    peaks = []
+
+    def measure(run):
+        tracemalloc.start()
+        save(run)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        signal.raise_signal(signal.SIGTERM)
+
+    between_rounds(lambda run: run.step == 3, measure)
+    with pytest.raises(hybrid.Stopped):
+        hybrid.tangles(24, loops=True, check=True, checkpoint="ck", max_states=20_000)
+    assert peaks[0] < 3 << 20
