@@ -1,18 +1,25 @@
 """Benchmarks. Every time is a warm command's wall time, as the median of runs that take turns."""
 
 import argparse
+import contextlib
 import json
+import os
 import shlex
 import statistics
 import subprocess
 import sys
+import tempfile
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from hybrid.interface.problem import METHODS
 from hybrid.results.tabular import aligned
+from hybrid.storage.scratch import default_workdir
 from hybrid.system import machine
-from hybrid.system.sizes import MIB
+from hybrid.system.sizes import MIB, show_size
 
 HYBRID = [sys.executable, "-m", "hybrid"]
 
@@ -43,8 +50,10 @@ def race(commands: Sequence[list[str]], repeats: int) -> list[Timing]:
             if done.returncode not in ((0, 3, 6) if ours else (0,)):
                 sys.exit(f"{shlex.join(command)} failed: {done.stderr.strip()}")
             results[number] = json.loads(done.stdout) if ours and not done.returncode else {}
-    if len({json.dumps(result["series"]) for result in results if result}) > 1:
+    if len({json.dumps(result.get("series") or result["counts"]) for result in results if result}) > 1:
         sys.exit("the counts differ between " + " and ".join(map(shlex.join, commands)))
+    for result in filter(None, results):
+        result["run"]["counting"] = sum(step["seconds"] for step in result["steps"])
     return [Timing(statistics.median(t), result.get("run", {})) for t, result in zip(times, results, strict=True)]
 
 
@@ -53,17 +62,21 @@ def show(title: str, rows: list[list[Any]]) -> None:
     print(f"\n{title}\n{aligned(cells)}", end="", flush=True)
 
 
+def counting(args: argparse.Namespace, order: int, *words: object) -> list[str]:
+    return job("count", order, "--method", args.method, "--threads", args.threads, *words)
+
+
 def speed(args: argparse.Namespace) -> None:
     rows: list[list[Any]] = [["p", "seconds", "M moves/s", "1 thread, s", "scaling", "peer, s", "x peer"]]
     for p in args.orders:
-        commands = [job("count", p, "--threads", threads) for threads in (args.threads, 1)]
+        commands = [counting(args, p), counting(args, p, "--threads=1")]
         commands += [peer(args.peer, p=p, threads=args.threads)] if args.peer else []
         many, one, *other = race(commands, args.repeats)
-        versus = [other[0].seconds, many.seconds / other[0].seconds] if other else [None, None]
+        against = [other[0].seconds, many.seconds / other[0].seconds] if other else [None, None]
         rows.append(
-            [p, many.seconds, many.run["moves"] / many.seconds / 1e6, one.seconds, one.seconds / many.seconds, *versus]
+            [p, many.seconds, many.run["moves"] / many.seconds / 1e6, one.seconds, one.seconds / many.seconds, *against]
         )
-    show(f"Speed on {args.threads} threads", rows)
+    show(f"Speed of {args.method} on {args.threads} threads", rows)
 
 
 def reductions(args: argparse.Namespace) -> None:
@@ -77,48 +90,80 @@ def reductions(args: argparse.Namespace) -> None:
     show(f"Reductions at p = {args.small_order}", rows)
 
 
+@contextlib.contextmanager
+def cold(workdir: Path) -> Iterator[None]:
+    """Keep writing the stores in a folder to disk and dropping them from the page cache, as a full machine would."""
+    done = threading.Event()
+
+    def drop() -> None:
+        while not done.wait(0.5):
+            with contextlib.suppress(OSError):  # a store goes once it has been read
+                for path in workdir.glob("*/*.mdb"):
+                    with open(path, "rb") as file:
+                        os.fdatasync(file.fileno())
+                        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    thread = threading.Thread(target=drop)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
 def caps(args: argparse.Namespace) -> None:
-    rows: list[list[Any]] = [
-        ["strategy", "cap", "seconds", "x uncapped", "x moves", "RSS, MiB", "B/live state", "disk, MiB"]
-    ]
-    (idle,) = race([job("count", 0)], 1)
-    cases = [("transfer", None)] + [(strategy, cap) for cap in args.caps for strategy in args.strategies]
-    common = ["count", args.cap_order, "--threads", args.threads, "--time-limit", args.time_limit]
-    timings = race(
-        [job(*common, "--strategy", s, *(["--memory", cap] if cap else [])) for s, cap in cases], args.repeats
-    )
+    """The first run is the pure one. Bytes are for each of its live states, and RAM is that above an idle process."""
+    header = ["strategy", "cap", "seconds", "x pure", "x moves", "RSS, MiB", "RAM, B", "disk, MiB", "disk, B"]
+    (idle,) = race([counting(args, 0)], 1)
+    cases = [("transfer", args.pure_cap)] + [(strategy, cap) for cap in args.caps for strategy in args.strategies]
+    common = counting(args, args.cap_order, "--time-limit", args.time_limit)
+    commands = [[*common, "--strategy", strategy, "--memory", cap] for strategy, cap in cases]
+    with tempfile.TemporaryDirectory(dir=default_workdir()) as workdir, cold(Path(workdir)):
+        if args.cold:
+            cases.append(("lmdb, cold", args.caps[-1]))
+            commands.append([*common, "--strategy=lmdb", "--memory", args.caps[-1], "--workdir", workdir])
+        timings = race(commands, args.repeats)
     pure = timings[0]
-    for (strategy, cap), (seconds, run) in zip(cases, timings, strict=True):
-        if not run or not pure.run:
-            rows.append([strategy, cap, "unfinished"])
+    rows: list[list[Any]] = [header]
+    live = pure.run.get("peak_live_states", 0)
+    for case, (seconds, run) in zip(cases, timings, strict=True):
+        if not run or not live:
+            rows.append([*case, "unfinished"])
             continue
-        per_state = (run["peak_rss_bytes"] - idle.run["peak_rss_bytes"]) / pure.run["peak_live_states"]
+        rss, disk = run["peak_rss_bytes"], run["peak_disk_bytes"]
         ratios = [seconds / pure.seconds, run["moves"] / pure.run["moves"]]
         rows.append(
-            [strategy, cap, seconds, *ratios, run["peak_rss_bytes"] // MIB, per_state, run["peak_disk_bytes"] // MIB]
+            [*case, seconds, *ratios, rss // MIB, (rss - idle.run["peak_rss_bytes"]) / live, disk // MIB, disk / live]
         )
-    live = pure.run.get("peak_live_states", 0)
-    show(f"Caps at p = {args.cap_order}: {live:,} live states; idle RSS {idle.run['peak_rss_bytes'] // MIB} MiB", rows)
+    about = f"{live:,} live states; idle RSS {idle.run['peak_rss_bytes'] // MIB} MiB"
+    show(f"Caps for {args.method} at p = {args.cap_order}: {about}", rows)
+
+
+def checkpoints(args: argparse.Namespace) -> None:
+    with tempfile.TemporaryDirectory(dir=default_workdir()) as folder:
+        words = "--strategy=lmdb", "--memory", args.caps[-1], "--checkpoint", folder, "--checkpoint-every=3"
+        command = [word for word in counting(args, args.cap_order, *words) if word != "--quiet"]
+        done = subprocess.run(command, capture_output=True, text=True, check=True)
+    store = show_size(json.loads(done.stdout)["run"]["peak_disk_bytes"])
+    print(f"\nCheckpoints every 3 s at p = {args.cap_order} under {args.caps[-1]}, with a store of up to {store}")
+    print("\n".join(line for line in done.stderr.splitlines() if "saved a checkpoint" in line))
 
 
 def bridge(args: argparse.Namespace) -> None:
     rows: list[list[Any]] = [["share of the peak", "x moves", "x time"]]
-    (pure,) = race([job("count", args.bridge_order)], 1)
+    (pure,) = race([counting(args, args.bridge_order)], 1)
     for share in (0.8, 0.65, 0.5, 0.4, 1 / 3):
         states = int(share * pure.run["peak_live_states"])
-        ((seconds, run),) = race([job("count", args.bridge_order, "--strategy=dfs", "--max-states", states)], 1)
+        ((seconds, run),) = race([counting(args, args.bridge_order, "--strategy=dfs", "--max-states", states)], 1)
         rows.append([share, run["moves"] / pure.run["moves"], seconds / pure.seconds] if run else [share, "unfinished"])
-    show(f"The bridge at p = {args.bridge_order}", rows)
+    show(f"The bridge for {args.method} at p = {args.bridge_order}", rows)
 
 
 def ranks(args: argparse.Namespace) -> None:
-    spread = [
-        "mpiexec",
-        "-n",
-        str(args.threads),
-        *job("count", args.cap_order, "--mpi", "--threads=1", "--memory", args.caps[0]),
-    ]
-    one, many = race([job("count", args.cap_order, "--threads", args.threads), spread], args.repeats)
+    words = "--mpi", "--threads=1", "--memory", args.caps[0]
+    spread = ["mpiexec", "-n", str(args.threads), *counting(args, args.cap_order, *words)]
+    one, many = race([counting(args, args.cap_order), spread], args.repeats)
     run = many.run
     share = max(run["rank_peak_live_states"]) / run["peak_live_states"]
     row = [
@@ -136,18 +181,20 @@ def ranks(args: argparse.Namespace) -> None:
     )
 
 
-def tangles(args: argparse.Namespace) -> None:
-    p, template = args.tangle_order, args.tangle_peer
-    others = [peer(template, p=p + 1, budget=p + 3, threads=args.threads)] if template else []
-    ours, *other = race([job("tangles", p, "--threads", args.threads), *others], args.repeats)
-    versus = [other[0].seconds, ours.seconds / other[0].seconds] if other else [None, None]
-    show(
-        f"Tangles of order {p}", [["seconds", "moves", "peer, s", "x peer"], [ours.seconds, ours.run["moves"], *versus]]
-    )
+def versus(args: argparse.Namespace) -> None:
+    """Any job against any other command, or else against itself by arches. Steps leave out the start-up."""
+    rows: list[list[Any]] = [["job", "seconds", "steps, s", "moves", "other, s", "its steps, s", "x other"]]
+    for ours, _, other in (pair.partition(":") for pair in args.jobs):
+        command = job(*ours.split(), "--threads", args.threads)
+        rival = peer(other, threads=args.threads) if other else [*command, "--method=arches"]
+        first, second = race([command, rival], args.repeats)
+        against = [second.seconds, second.run.get("counting"), first.seconds / second.seconds]
+        rows.append([ours, first.seconds, first.run["counting"], first.run["moves"], *against])
+    show("Jobs", rows)
 
 
 SECTIONS: dict[str, Callable[[argparse.Namespace], None]] = {
-    f.__name__: f for f in (speed, reductions, caps, bridge, ranks, tangles)
+    f.__name__: f for f in (speed, reductions, caps, checkpoints, bridge, ranks, versus)
 }
 
 
@@ -159,16 +206,18 @@ def main() -> None:
     add("--only", nargs="+", choices=list(SECTIONS), default=list(SECTIONS), help="the sections to run")
     add("--repeats", type=int, default=3, help="runs of each command")
     add("--threads", type=int, default=machine.usable_cores(), help="threads, and ranks")
-    add("--orders", type=int, nargs="+", default=[20, 21, 22], help="for speed")
+    add("--method", choices=METHODS, default="chords", help="for all but reductions and versus")
+    add("--orders", type=int, nargs="+", default=[26, 27], help="for speed")
     add("--peer", help="a command to time against, in which {p} and {threads} are filled in")
     add("--small-order", type=int, default=18, help="for reductions")
-    add("--cap-order", type=int, default=23, help="for caps and ranks")
-    add("--caps", nargs="+", default=["320M", "256M", "230M"], help="for caps; ranks takes the first")
+    add("--cap-order", type=int, default=28, help="for caps, checkpoints and ranks")
+    add("--pure-cap", default="1G", help="for the run that the capped ones are compared with")
+    add("--caps", nargs="+", default=["256M", "230M"], help="for caps; ranks takes the first, checkpoints the last")
     add("--strategies", nargs="+", default=["transfer", "dfs", "lmdb", "auto"], help="for caps")
+    add("--cold", action="store_true", help="for caps: also spill without the page cache's help")
     add("--time-limit", default="20m", help="for each capped run")
-    add("--bridge-order", type=int, default=20, help="for bridge")
-    add("--tangle-order", type=int, default=17, help="for tangles")
-    add("--tangle-peer", help="a command that counts curves with i + j <= {p} and i + 3j <= {budget}, on {threads}")
+    add("--bridge-order", type=int, default=24, help="for bridge")
+    add("--jobs", nargs="+", default=["curves 14 --method chords"], help="for versus: each is JOB or JOB:COMMAND")
     args = parser.parse_args()
     subprocess.run([*HYBRID, "compile", "--quiet"], check=True)
     for name in args.only:
