@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import signal
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -108,6 +109,23 @@ def test_a_spilled_run_of_format_1_resumes(kind, options):
     shutil.copytree(FIXTURES / f"checkpoint-1-{kind}", "ck")
     assert OLD_JOBS[kind](checkpoint="ck", **options)
     assert manifest()["content"]["record"]["legs"] == 2
+
+
+JOBS_OF_FORMAT_2 = {
+    "arches": lambda **options: hybrid.count(12, method="arches", check=True, **options),
+    "chords": lambda **options: hybrid.count(15, method="chords", check=True, **options),
+    "tangles": lambda **options: hybrid.tangles(13, method="chords", **options),
+    "links": lambda **options: hybrid.links(13, **options),
+}
+
+
+@pytest.mark.parametrize("name", JOBS_OF_FORMAT_2)
+def test_a_spilled_run_of_format_2_resumes(name):
+    """Each has files that were extended, and blocks that are void."""
+    with tarfile.open(FIXTURES / f"checkpoint-2-{name}.tar.gz") as archive:
+        archive.extractall("ck", filter="data")
+    result = JOBS_OF_FORMAT_2[name](checkpoint="ck")
+    assert result.complete and result.run.legs == 2 and hybrid.verify(result).ok
 
 
 @pytest.fixture

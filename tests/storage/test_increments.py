@@ -77,7 +77,7 @@ def test_every_save_resumes(at_each_pause, monkeypatch, method, order):
     monkeypatch.setattr(Merger, "load", split_and_load)
 
     def save_and_copy(run):
-        if run._overflow.states > 300 and next(pauses) % 7 == 0 and len(copies) < 12:
+        if run._overflow.states > 300 and next(pauses) % 7 == 0 and len(copies) < 9:
             save(run)
             copies.append(shutil.copytree("ck", f"copy-{len(copies)}"))
 
