@@ -148,7 +148,8 @@ V1 = (
 def test_the_smallest_cgroup_limit_counts(tmp_path, monkeypatch, system, files):
     fake_system(tmp_path, *system, files)
     monkeypatch.setattr(machine, "rss", lambda: 10 * MIB)
-    assert [machine.memory_share(sharers, tmp_path) for sharers in (1, 2)] == [210 * MIB, 110 * MIB]
+    own = 10 * MIB * ("cg/job/memory.stat" in files)  # where the cgroup has counted it as used
+    assert [machine.memory_share(sharers, tmp_path) for sharers in (1, 2)] == [200 * MIB + own, 100 * MIB + own]
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ log = logging.getLogger("hybrid")
 
 # Measured on x86-64 Linux, with a margin. A run measures again once the kernels are in.
 _COMPILER_BYTES = 260 * MIB
-_LOADED_BYTES = {"numpy": 14 * MIB, "numba": 66 * MIB, "hybrid.transfer": 40 * MIB}
+_LOADED_BYTES = {"numpy": 14 * MIB, "numba": 66 * MIB, "hybrid.transfer": 38 * MIB}
 _KERNEL_BYTES = 5 * MIB  # for any other module of kernels
 _SCIPY_BYTES = 40 * MIB  # numba imports scipy.linalg wherever it finds it
 _CHILD = "import sys; sys.path.insert(0, sys.argv[1]); from hybrid.jit.loading import _compile; _compile(sys.argv[2])"

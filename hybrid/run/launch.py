@@ -92,6 +92,7 @@ class Launch:
         if fine:
             allowance = dataclasses.replace(allowance, round_records=max(int(forecast.peak_live / 32), 64))
         run = Run(forecast, settings, allowance, Surroundings(Ranks(), self.stopper, time.monotonic()))
+        run.lookout.warns_of_memo = False
         run.execute()
         steps = run.journal.steps
         live, moves = [s.live_states for s in steps], [s.moves for s in steps]

@@ -25,7 +25,7 @@ class Lookout:
         self._transfer, self._overflow, self._snapshots, self._stopper = transfer, overflow, snapshots, stopper
         self.rss = 0
         self._watched = 0.0
-        self._memo_full = False
+        self.warns_of_memo = True
 
     def _watch(self, has_spilled: bool) -> None:
         transfer, allowance = self._transfer, self._transfer.allowance
@@ -36,8 +36,8 @@ class Lookout:
             transfer.tables.shrink(excess)
         except DoesNotFit as error:
             transfer.failure = error
-        if not self._memo_full and not transfer.failure and transfer.rules.memo_use >= 1:
-            self._memo_full = True
+        if self.warns_of_memo and not transfer.failure and transfer.rules.memo_use >= 1:
+            self.warns_of_memo = False
             log.warning("the memo is full, which costs time but no count: a larger --memory gives it more room")
 
     def read(self, busy: bool, has_spilled: bool) -> list[Reading]:

@@ -1,11 +1,11 @@
-"""fit, verify, profile, plan, trace, compare and plot."""
+"""fit, verify, profile, trace, compare and plot."""
 
 import math
 from pathlib import Path
 
 import oracle
 import pytest
-from support import ROOT, G, run, slow
+from support import ROOT, G, run
 
 import hybrid
 
@@ -71,42 +71,6 @@ def test_trace_has_the_oracles_weights():
     steps = hybrid.trace(4, reduce="none").steps
     assert list(map(len, steps)) == [1, 1, 2, 2, 5, 7, 7, 2, 1]
     assert (steps[1], steps[8]) == ([("(head a tail a')", 0, 1)], [("(head tail)", 0, 260)])
-
-
-@pytest.mark.slow
-def test_a_plan_is_close_to_the_run():
-    plan, real = hybrid.plan(22, memory="1T", strategy="transfer"), hybrid.count(22).run
-    assert plan.pilot_orders[-1] < 22 and plan.fits and plan.cap_bytes == 2**40
-    assert (plan.peak_live_states, plan.moves) == pytest.approx((real.peak_live_states, real.moves), rel=0.2)
-
-
-def test_a_plan_of_a_small_run_is_exact():
-    plan = hybrid.plan(16, memory="1T", strategy="transfer")
-    assert plan.fits and plan.cap_bytes == 2**40 and plan.peak_live_states == hybrid.count(16).run.peak_live_states
-
-
-@pytest.mark.parametrize(("order", "states"), [(21, 500_000), *slow((21, 150_000))])
-def test_a_plan_allows_enough_disk(order, states):
-    options = {"strategy": "lmdb", "max_states": states, "threads": 2}
-    assert 0.95 < hybrid.plan(order, **options).disk_bytes / hybrid.count(order, **options).run.peak_disk_bytes < 1.7
-
-
-@pytest.mark.parametrize("options", [{}, {"check": True}, {"strategy": "lmdb", "max_states": 15_000}])
-def test_a_plan_knows_the_size_of_a_checkpoint(between_rounds, options):
-    plan = hybrid.plan(19, **options)
-    between_rounds(lambda run: run.step == plan.peak_step)
-    with pytest.raises(hybrid.Stopped):
-        hybrid.count(19, **options, checkpoint="ck")
-    assert 0.95 < plan.checkpoint_bytes / sum(path.stat().st_size for path in Path("ck").glob("states-*")) < 1.6
-
-
-def test_a_plan_names_the_stages(monkeypatch):
-    monkeypatch.setattr("hybrid.tasks.planning._MOST_PILOT_MOVES", 1e6)
-    for states, stage in ((1_400_000, "dfs"), (200_000, "lmdb")):
-        plan = hybrid.plan(22, max_states=states)
-        assert [stage.kind for stage in plan.stages] == ["transfer", stage, "transfer"]
-        assert (plan.disk_bytes > 0) == (stage == "lmdb")
-    assert not hybrid.plan(22, max_states=200_000, strategy="transfer").fits
 
 
 def test_compare_has_a_row_for_each_strategy_and_cap():

@@ -1,0 +1,85 @@
+from pathlib import Path
+
+import pytest
+from support import slow
+
+import hybrid
+
+
+@pytest.fixture
+def small_pilots(monkeypatch):
+    monkeypatch.setattr("hybrid.tasks.planning.THOROUGH_MOVES", 1e6)
+
+
+@pytest.mark.slow
+def test_a_plan_is_close_to_the_run():
+    plan, real = hybrid.plan(22, memory="1T", strategy="transfer"), hybrid.count(22).run
+    assert plan.pilot_orders[-1] < 22 and plan.fits and plan.cap_bytes == 2**40
+    assert (plan.peak_live_states, plan.moves) == pytest.approx((real.peak_live_states, real.moves), rel=0.2)
+
+
+def test_a_plan_of_a_small_run_is_exact():
+    plan = hybrid.plan(16, memory="1T", strategy="transfer")
+    assert plan.fits and plan.cap_bytes == 2**40 and plan.peak_live_states == hybrid.count(16).run.peak_live_states
+
+
+@pytest.mark.parametrize(
+    ("method", "order", "states"),
+    [("arches", 21, 500_000), *slow(("arches", 21, 150_000), ("chords", 28, 2_000_000))],
+)
+def test_a_plan_allows_enough_disk(method, order, states):
+    options = {"method": method, "strategy": "lmdb", "max_states": states, "threads": 2}
+    assert 0.95 < hybrid.plan(order, **options).disk_bytes / hybrid.count(order, **options).run.peak_disk_bytes < 1.7
+
+
+@pytest.mark.parametrize("options", [{}, {"check": True}, {"strategy": "lmdb", "max_states": 15_000}])
+def test_a_plan_knows_the_size_of_a_checkpoint(between_rounds, options):
+    plan = hybrid.plan(19, **options)
+    between_rounds(lambda run: run.step == plan.peak_step)
+    with pytest.raises(hybrid.Stopped):
+        hybrid.count(19, **options, checkpoint="ck")
+    assert 0.95 < plan.checkpoint_bytes / sum(path.stat().st_size for path in Path("ck").glob("states-*")) < 1.6
+
+
+def test_a_plan_names_the_stages(small_pilots):
+    for states, stage in ((1_400_000, "dfs"), (200_000, "lmdb")):
+        plan = hybrid.plan(22, max_states=states)
+        assert [stage.kind for stage in plan.stages] == ["transfer", stage, "transfer"]
+        assert (plan.disk_bytes > 0) == (stage == "lmdb")
+    assert not hybrid.plan(22, max_states=200_000, strategy="transfer").fits
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"strategy": "dfs"}, "too little for a bridge"),
+        ({"strategy": "transfer"}, "use --strategy auto"),
+        ({"strategy": "lmdb", "max_disk": "1G"}, "would pass --max-disk"),
+    ],
+)
+def test_a_plan_that_does_not_fit_says_why(small_pilots, options, reason):
+    plan = hybrid.plan(32, memory="1G", max_states=100_000, threads=1, **options)
+    assert not plan.fits and reason in plan.note
+    rows = dict(line.split("  ", 1) for line in plan.to_table().splitlines())
+    assert rows["because"].strip() == plan.note and rows["forecast for"].endswith(" 1 thread")
+    assert ("over a year" in rows["time"]) == (options["strategy"] == "dfs")
+
+
+def test_a_plan_counts_the_time_of_spilling_and_of_checkpoints(small_pilots, monkeypatch):
+    monkeypatch.setattr("hybrid.interface.forecast.Forecast.seconds_per_move", 1e-7)
+    job = {"method": "chords", "strategy": "lmdb", "checkpoint_every": 10}
+    pure, spilled = (hybrid.plan(33, memory=cap, **job) for cap in ("1T", "1G"))
+    saved = hybrid.plan(33, memory="1G", checkpoint="ck", **job)
+    assert pure.seconds * 1.1 < spilled.seconds < saved.seconds and not Path("ck").exists()
+    assert saved.seconds == pytest.approx(spilled.seconds + saved.checkpoint_seconds, rel=0.01)
+
+
+def test_a_long_bridge_is_told_of_lmdb(small_pilots, monkeypatch, between_rounds, caplog):
+    monkeypatch.setattr("hybrid.interface.forecast.Forecast.seconds_per_move", 1e-4)
+    job = {"method": "chords", "max_states": 120_000}
+    assert "with --strategy lmdb it would take" in hybrid.plan(24, **job).note
+    assert hybrid.plan(24, strategy="lmdb", **job).note == ""
+    between_rounds(lambda run: True)
+    with caplog.at_level("INFO", "hybrid"), pytest.raises(hybrid.Stopped):
+        hybrid.count(24, **job)
+    assert caplog.text.count("with --strategy lmdb it would take") == 1
