@@ -44,8 +44,9 @@ def least():
     ("order", "flags", "stage"),
     [
         (21, ["--strategy=lmdb"], "lmdb"),
-        (17, ["--strategy=lmdb", "--threads=64", "--check", "--reduce=none"], "lmdb"),
-        (17, ["--strategy=dfs", "--plot=run.png", "--check", "--reduce=none"], "dfs"),
+        (18, ["--strategy=lmdb", "--threads=64", "--check", "--reduce=none"], "lmdb"),
+        (27, ["--strategy=lmdb", "--method=chords"], "lmdb"),
+        (26, ["--strategy=dfs", "--method=chords", "--plot=run.png", "--check"], "dfs"),
         pytest.param(22, ["--strategy=lmdb", "--threads=64", "--check"], "lmdb", marks=pytest.mark.slow),
         pytest.param(22, ["--strategy=dfs", "--plot=run.png"], "dfs", marks=pytest.mark.slow),
     ],
@@ -63,7 +64,7 @@ def test_the_least_cap_that_is_named_works_and_holds(least, order, flags, stage)
     "job",
     [
         pytest.param("count 18 --reduce=none", marks=pytest.mark.slow),
-        "curves 14 --tangencies=5 --check",
+        "curves 15 --tangencies=5 --check",
         pytest.param("count 23", marks=pytest.mark.slow),
     ],
 )
@@ -80,7 +81,7 @@ import hybrid
 ballast = b"x" * (100 << 20)
 for strategy in ["lmdb", "transfer", "auto"] * 2:
     assert hybrid.count(18, memory="296M", strategy=strategy, threads=64).G[18] == {G[18]}
-assert hybrid.count(17, memory="296M", strategy="lmdb", check=True, reduce="none").run.peak_disk_bytes
+assert hybrid.count(18, memory="296M", strategy="lmdb", check=True, reduce="none").run.peak_disk_bytes
 """
     assert measured(sys.executable, "-c", program)[1] <= 296 * MIB
 
