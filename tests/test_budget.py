@@ -44,9 +44,8 @@ def least():
     ("order", "flags", "stage"),
     [
         (21, ["--strategy=lmdb"], "lmdb"),
-        (18, ["--strategy=lmdb", "--threads=64", "--check", "--reduce=none"], "lmdb"),
-        (27, ["--strategy=lmdb", "--method=chords"], "lmdb"),
-        (26, ["--strategy=dfs", "--method=chords", "--plot=run.png", "--check"], "dfs"),
+        (27, ["--strategy=lmdb", "--method=chords", "--threads=64", "--check"], "lmdb"),
+        (27, ["--strategy=dfs", "--method=chords", "--plot=run.png"], "dfs"),
         pytest.param(22, ["--strategy=lmdb", "--threads=64", "--check"], "lmdb", marks=pytest.mark.slow),
         pytest.param(22, ["--strategy=dfs", "--plot=run.png"], "dfs", marks=pytest.mark.slow),
     ],

@@ -77,18 +77,17 @@ def test_every_save_resumes(at_each_pause, monkeypatch, method, order):
     monkeypatch.setattr(Merger, "load", split_and_load)
 
     def save_and_copy(run):
-        if run._overflow.states > 300 and next(pauses) % 7 == 0 and len(copies) < 9:
+        if run._overflow.states > 300 and next(pauses) % 7 == 0 and len(copies) < 5:
             save(run)
-            copies.append(shutil.copytree("ck", f"copy-{len(copies)}"))
+            entries = json.loads(Path("ck/manifest.json").read_text())["content"]["files"]
+            assert set(os.listdir("ck")) == {"hybrid.lock", "manifest.json", *(entry["name"] for entry in entries)}
+            if any("void" in entry for entry in entries):
+                copies.append(shutil.copytree("ck", f"copy-{len(copies)}"))
 
     at_each_pause(save_and_copy)
     hybrid.count(order, method=method, strategy="lmdb", max_states=200, checkpoint="ck")
-    files = {copy: json.loads(Path(copy, "manifest.json").read_text())["content"]["files"] for copy in copies}
-    for copy, entries in files.items():
-        assert set(os.listdir(copy)) == {"hybrid.lock", "manifest.json", *(entry["name"] for entry in entries)}
-    voided = [copy for copy in copies if any("void" in entry for entry in files[copy])]
-    assert len(voided) >= 5
-    for copy in voided[:: len(voided) // 5]:
+    assert len(copies) == 5
+    for copy in copies:
         assert hybrid.count(order, method=method, checkpoint=copy).G == G[: order + 1]
 
 

@@ -82,4 +82,4 @@ def test_a_long_bridge_is_told_of_lmdb(small_pilots, monkeypatch, between_rounds
     between_rounds(lambda run: True)
     with caplog.at_level("INFO", "hybrid"), pytest.raises(hybrid.Stopped):
         hybrid.count(24, **job)
-    assert caplog.text.count("with --strategy lmdb it would take") == 1
+    assert caplog.text.count('with strategy="lmdb" it would take') == 1
