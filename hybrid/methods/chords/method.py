@@ -20,7 +20,7 @@ class Chords(Method):
     """
 
     kernels = ("hybrid.methods.chords.rules",)
-    habits = Habits(growth=2.2, most_alpha=5.8, records_per_state=1.8, bridge_exponent=0.9)
+    habits = Habits(growth=2.2, most_alpha=5.8, records_per_state=1.7, bridge_exponent=0.9)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
