@@ -47,8 +47,8 @@ class Host:
         # Entering a mount namespace resets the working folder.
         self.enter = ["nsenter", f"--target={self.holder.pid}", "--net", "--uts", "--mount", "env", f"-C{Path.cwd()}"]
 
-    def ip(self, words: str) -> None:
-        subprocess.run([*self.enter, "ip", *words.split()], check=True)
+    def ip(self, words: str) -> str:
+        return subprocess.check_output([*self.enter, "ip", *words.split()], text=True)
 
 
 class Cluster:
@@ -61,12 +61,19 @@ class Cluster:
         for host in self.hosts:
             host.ip(f"address add {ADDRESSES[host.name]}/30 dev cable")
             host.ip("link set cable addrgenmode none")  # MPI would pick an IPv6 address that is not yet usable
-            host.ip("link set cable up")
+        self.connect()
         # What mpiexec calls in place of ssh, as `login -x HOST COMMAND`.
         cases = "".join(f'{h.name}) shift; exec {shlex.join(h.enter)} sh -c "$*";;\n' for h in self.hosts)
         self._login = Path("login").absolute()
         self._login.write_text(f'#!/bin/sh\n[ "$1" = -x ] && shift\ncase "$1" in\n{cases}esac\nexit 1\n')
         self._login.chmod(0o700)
+
+    def connect(self) -> None:
+        """The kernel can take a second to call a link running, and until then MPI finds no network."""
+        for host in self.hosts:
+            host.ip("link set cable up")
+        while not all("state UP" in host.ip("link show cable") for host in self.hosts):
+            time.sleep(0.05)
 
     def start(self, first: Host, words: str) -> subprocess.Popen[str]:
         """Start a job with rank 0 on the host `first`."""
@@ -151,7 +158,7 @@ def trial() -> None:
     time.sleep(3)
     require(job.poll() is None and cluster.have_spilled(), "both hosts have spilled, and the link is cut in mid-run")
     cluster.kill_job()
-    east.ip("link set cable up")
+    cluster.connect()
 
     result, messages = finish(cluster.start(west, words), "chords count right after the kill, with the hosts swapped")
     require(result.run.legs == 2 and "sign of life" in messages, "that resumed the dead host's checkpoint", messages)
