@@ -63,7 +63,8 @@ def test_the_least_cap_that_is_named_works_and_holds(least, order, flags, stage)
     "job",
     [
         pytest.param("count 18 --reduce=none", marks=pytest.mark.slow),
-        "curves 15 --tangencies=5 --check",
+        pytest.param("curves 15 --tangencies=5 --check", marks=pytest.mark.slow),
+        "links 24",
         pytest.param("count 23", marks=pytest.mark.slow),
     ],
 )

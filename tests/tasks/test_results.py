@@ -8,31 +8,60 @@ from support import ROOT, run
 import hybrid
 
 RESULTS = ROOT / "results"
+RUNS = {path.stem: hybrid.load_result(path) for path in sorted(RESULTS.glob("*.json"))}
 
 
-@pytest.mark.parametrize("name", ["count-28", "tangles-22"])
-def test_the_results_in_the_repository_verify_and_confirm_each_other(name):
-    plain, checked = (hybrid.load_result(RESULTS / f"{name}-{route}.json") for route in ("plain", "check"))
-    assert plain.series == checked.series and plain.run.total_states != checked.run.total_states
-    verification = hybrid.verify(plain)
+def job_of(name):
+    """`tangles-24-loops-check` is a run of the job `tangles-loops`."""
+    kind, _order, *rest, _route = name.split("-")
+    return "-".join([kind, *rest])
+
+
+def runs_of(job):
+    """The longest first."""
+    return sorted((result for name, result in RUNS.items() if job_of(name) == job), key=lambda result: -result.order)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_each_result_verifies(name):
+    verification = hybrid.verify(RUNS[name])
     assert verification.ok and any(term.status == "beyond" for term in verification.terms)
-    for series in plain.series:
-        assert (RESULTS / f"{name}-{series}.b.txt").read_text().split("\n", 1)[1] == plain.only(series).to_bfile()
+
+
+@pytest.mark.parametrize(
+    ("job", "twice"), [("count", 34), ("links", 28), ("tangles", 28), ("tangles-loops", 24), ("curves", 22)]
+)
+def test_runs_by_different_routes_confirm_each_other(job, twice):
+    longest, *others = runs_of(job)
+    assert others[0].order >= twice
+    for other in others:
+        assert other.run.total_states != longest.run.total_states
+        assert other.series == {name: longest.series[name][: len(terms)] for name, terms in other.series.items()}
+
+
+@pytest.mark.parametrize("job", ["count", "tangles"])
+def test_both_methods_are_among_those_runs(job):
+    assert {result.settings.get("method", "arches") for result in runs_of(job)} == {"arches", "chords"}
+
+
+@pytest.mark.parametrize("path", sorted(RESULTS.glob("*.b.txt")), ids=lambda path: path.name)
+def test_a_bfile_has_the_terms_of_the_longest_run(path):
+    job, series = path.name.removesuffix(".b.txt").split("-")
+    assert path.read_text().split("\n", 1)[1] == runs_of(job)[0].only(series).to_bfile()
 
 
 @pytest.mark.parametrize(
     ("name", "words", "error"),
     [
-        ("count-28-plain", "28 --memory=16G", 0.06),
-        ("count-28-check", "28 --memory=2G --check", 0.06),
-        ("tangles-22-plain", "22 --memory=4G --tangles", 0.13),
+        ("count-28-arches", "28 --memory=16G", 0.06),
+        ("count-34-check", "34 --memory=4G --check --strategy=lmdb", 0.25),
+        ("links-28-plain", "28 --memory=16G --links", 0.25),
+        ("tangles-28-plain", "28 --memory=16G --tangles --method=chords", 0.25),
     ],
 )
 def test_a_plan_is_close_to_a_run_far_past_its_pilots(name, words, error):
     plan = json.loads(run("plan", *words.split(), "--threads=2", "--format=json").stdout)
-    real = hybrid.load_result(RESULTS / f"{name}.json").run
-    assert plan["moves"] == pytest.approx(real.moves, rel=error)
-    if real.peak_disk_bytes:  # such a run counts its unmerged records as live states
-        assert 0.95 < plan["disk_bytes"] / real.peak_disk_bytes < 1.3
-    else:
-        assert (plan["peak_live_states"], plan["disk_bytes"]) == pytest.approx((real.peak_live_states, 0), rel=error)
+    real = RUNS[name].run
+    assert (plan["moves"], plan["disk_bytes"]) == pytest.approx((real.moves, real.peak_disk_bytes), rel=error)
+    if not real.peak_disk_bytes:  # a run that spills counts its unmerged records as live states
+        assert plan["peak_live_states"] == pytest.approx(real.peak_live_states, rel=error)
