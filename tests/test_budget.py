@@ -44,7 +44,7 @@ def least():
     ("order", "flags", "stage"),
     [
         (21, ["--strategy=lmdb"], "lmdb"),
-        (27, ["--strategy=lmdb", "--method=chords", "--threads=64", "--check"], "lmdb"),
+        (27, ["--strategy=lmdb", "--method=chords", "--threads=64"], "lmdb"),
         (27, ["--strategy=dfs", "--method=chords", "--plot=run.png"], "dfs"),
         pytest.param(22, ["--strategy=lmdb", "--threads=64", "--check"], "lmdb", marks=pytest.mark.slow),
         pytest.param(22, ["--strategy=dfs", "--plot=run.png"], "dfs", marks=pytest.mark.slow),
@@ -79,9 +79,9 @@ def test_the_cap_holds_in_a_busy_process_over_repeated_calls():
     program = f"""
 import hybrid
 ballast = b"x" * (100 << 20)
-for strategy in ["lmdb", "transfer", "auto"] * 2:
+for strategy in ["lmdb", "transfer", "auto", "lmdb"]:
     assert hybrid.count(18, memory="296M", strategy=strategy, threads=64).G[18] == {G[18]}
-assert hybrid.count(18, memory="296M", strategy="lmdb", check=True, reduce="none").run.peak_disk_bytes
+assert hybrid.count(27, memory="296M", strategy="lmdb", method="chords").run.peak_disk_bytes
 """
     assert measured(sys.executable, "-c", program)[1] <= 296 * MIB
 

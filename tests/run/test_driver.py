@@ -30,7 +30,7 @@ def test_auto_bridges_a_modest_overshoot_and_says_why(pure, caplog):
 
 
 def test_auto_spills_when_a_bridge_would_cost_too_much(pure):
-    assert kinds(hybrid.count(17, max_states=pure.peak_live_states // 5))[:2] == ["transfer", "lmdb"]
+    assert kinds(hybrid.count(15, max_states=hybrid.count(15).run.peak_live_states // 5))[:2] == ["transfer", "lmdb"]
     assert "dfs" not in kinds(hybrid.count(17, max_states=pure.peak_live_states * 7 // 10, bridge_cost=1))
 
 
@@ -45,7 +45,7 @@ def test_a_bridge_that_overflows_ends_in_lmdb(caplog):
     assert "dfs -> lmdb: the bridge hit the budget" in caplog.text
 
 
-@pytest.mark.parametrize("depth", [1, 2, 3])
+@pytest.mark.parametrize("depth", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_bridge_may_overflow_at_any_depth(monkeypatch, depth):
     crowded = Bridge.crowded
     monkeypatch.setattr(Bridge, "crowded", lambda bridge, at=0: at < depth and crowded(bridge, at))

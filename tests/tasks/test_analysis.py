@@ -74,7 +74,7 @@ def test_trace_has_the_oracles_weights():
 
 
 def test_compare_has_a_row_for_each_strategy_and_cap():
-    compared = hybrid.compare(16, ["300M", "400M"], max_states=7000)
+    compared = hybrid.compare(15, ["300M", "400M"], max_states=3000)
     assert compared.agree and [r.status for r in compared.runs] == ["does not fit", "ok", "ok", "ok"] * 2
     assert [r.strategy for r in compared.runs[:4]] == ["transfer", "dfs", "lmdb", "auto"]
     assert compared.runs[1].moves_ratio > compared.runs[2].moves_ratio == 1
@@ -83,7 +83,7 @@ def test_compare_has_a_row_for_each_strategy_and_cap():
 
 
 def test_compare_times_out_and_gives_ratios():
-    assert {r.status for r in hybrid.compare(26, "300M", timeout=2).runs} == {"timed out"}
+    assert {r.status for r in hybrid.compare(26, "300M", timeout=0.5).runs} == {"timed out"}
     assert run("compare", 8, "--memory=300M", "--format=csv").stdout.splitlines()[1].endswith(",1.0,1.0,1.0,,arches")
 
 

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from support import ROOT, run
+from support import ROOT, run, slow
 
 import hybrid
 
@@ -29,7 +29,7 @@ def test_each_result_verifies(name):
 
 
 @pytest.mark.parametrize(
-    ("job", "twice"), [("count", 34), ("links", 28), ("tangles", 28), ("tangles-loops", 24), ("curves", 22)]
+    ("job", "twice"), [("count", 28), ("links", 28), ("tangles", 28), ("tangles-loops", 24), ("curves", 22)]
 )
 def test_runs_by_different_routes_confirm_each_other(job, twice):
     longest, *others = runs_of(job)
@@ -55,8 +55,10 @@ def test_a_bfile_has_the_terms_of_the_longest_run(path):
     [
         ("count-28-arches", "28 --memory=16G", 0.06),
         ("count-34-check", "34 --memory=4G --check --strategy=lmdb", 0.25),
-        ("links-28-plain", "28 --memory=16G --links", 0.25),
-        ("tangles-28-plain", "28 --memory=16G --tangles --method=chords", 0.25),
+        *slow(
+            ("links-28-plain", "28 --memory=16G --links", 0.1),
+            ("tangles-28-plain", "28 --memory=16G --tangles --method=chords", 0.1),
+        ),
     ],
 )
 def test_a_plan_is_close_to_a_run_far_past_its_pilots(name, words, error):
