@@ -29,7 +29,7 @@ def test_each_result_verifies(name):
 
 
 @pytest.mark.parametrize(
-    ("job", "twice"), [("count", 28), ("links", 28), ("tangles", 28), ("tangles-loops", 24), ("curves", 22)]
+    ("job", "twice"), [("count", 34), ("links", 28), ("tangles", 28), ("tangles-loops", 24), ("curves", 22)]
 )
 def test_runs_by_different_routes_confirm_each_other(job, twice):
     longest, *others = runs_of(job)
