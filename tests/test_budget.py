@@ -103,7 +103,9 @@ def test_a_cold_run_compiles_within_its_cap_or_names_the_command(tmp_path):
     needed = re.search(r"cap of (\w+)", refusal.stderr)[1]
     first = run("count", 5, f"--memory={needed}", "--format=json", env=cold)
     assert "compiling" in first.stderr
-    assert 200 * MIB < json.loads(first.stdout)["run"]["peak_rss_bytes"] <= parse_size(needed, "")
+    result = json.loads(first.stdout)
+    while_counting = max(step["peak_rss_bytes"] for step in result["steps"])
+    assert while_counting + 10 * MIB < result["run"]["peak_rss_bytes"] <= parse_size(needed, "")  # with the compiler's
     assert run("count", 5, "--memory=220M", env=cold).returncode == 0
     next((tmp_path / "cache").rglob("*.nbc")).write_bytes(b"")  # as a crash may leave it
     assert "`hybrid compile`" in run("count", 5, "--memory=220M", env=cold).stderr
