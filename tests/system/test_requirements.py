@@ -1,12 +1,12 @@
 """The declared lower bounds. `scripts/test --lowest` shows that they work; these keep them from slipping back."""
 
 import tomllib
-from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
+from support import ROOT
 
-PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 ALLOWED = {
     requirement.name: requirement.specifier
     for requirement in map(Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["mpich"])
