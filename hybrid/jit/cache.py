@@ -1,15 +1,12 @@
-"""Where compiled kernels are kept. Imports no numba.
+"""Where the kernels' machine code is kept: a folder for each compiler and processor, and a file for each kernel.
 
-numba does not notice a change to a callee in another file, so the folder is named by a hash of all kernel
-sources. The hash also covers all that would make numba compile again, so that a folder which is
-sealed never starts a compile under a cap that has no room for one.
+A file is named by the kernel's fingerprint, and starts with a checksum. The cache may be deleted at any time.
 """
 
 import contextlib
+import fcntl
 import functools
-import hashlib
 import importlib.util
-import json
 import os
 import platform
 import sys
@@ -17,30 +14,26 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from hybrid.errors import InputError
+import xxhash
+
+from hybrid.errors import InputError, StorageError
 from hybrid.system.environment import PROCESSOR_VARIABLES
 from hybrid.system.paths import as_path
 
-_PACKAGE = Path(__file__).parent.parent
-_KERNEL_FOLDERS = ("jit", "interface", "methods", "tables")
-_SEAL = "seal"
+_FORMAT = "machine code 1"
+_SUFFIX = ".kernel"
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.blake2b(content, digest_size=10).hexdigest()
-
-
-def _fingerprint() -> str:
-    parts = [sys.version, platform.machine(), str(_PACKAGE)]
+@functools.cache
+def _folder_name() -> str:
+    parts = [_FORMAT, sys.version, platform.machine()]
     parts += [repr(os.environ.get(name)) for name in PROCESSOR_VARIABLES]
-    sources = sorted(path for folder in _KERNEL_FOLDERS for path in (_PACKAGE / folder).rglob("*.py"))
     specs = [importlib.util.find_spec(name) for name in ("numba", "llvmlite")]
-    versions = [Path(spec.origin).with_name("_version.py") for spec in specs if spec and spec.origin]
-    parts += [f"{path} {path.read_text('utf-8')}" for path in sources + versions]
+    parts += [Path(spec.origin).with_name("_version.py").read_text("utf-8") for spec in specs if spec and spec.origin]
     if os.path.exists("/proc/cpuinfo"):
         with open("/proc/cpuinfo") as lines:
             parts += sorted({line for line in lines if line.startswith(("model", "flags", "Features"))})
-    return _digest("\n".join(parts).encode(errors="replace"))
+    return xxhash.xxh3_64_hexdigest("\n".join(parts).encode(errors="replace"))
 
 
 def _homes() -> Iterator[Path]:
@@ -60,53 +53,64 @@ def _is_trusted(folder: Path) -> bool:
     return status.st_uid == os.getuid() or (status.st_uid == 0 and not folder.stat().st_mode & 0o022)
 
 
-@functools.cache
 def cache_folder() -> Path:
-    """The first folder that can be written, or that holds compiled kernels already."""
-    name = _fingerprint()
+    """The first folder that can be written, or that holds compiled kernels already. It is made if it is missing."""
     for home in _homes():
         with contextlib.suppress(OSError):
             home.mkdir(0o700, parents=True, exist_ok=True)
             if _is_trusted(home):
-                (folder := home / name).mkdir(0o700, exist_ok=True)
-                if _is_trusted(folder) and (os.access(folder, os.W_OK) or compiled_modules(folder)):
+                folder = home / _folder_name()
+                folder.mkdir(0o700, exist_ok=True)
+                if _is_trusted(folder) and (os.access(folder, os.W_OK) or any(folder.glob(f"*{_SUFFIX}"))):
                     return folder
     raise InputError("found no place for the compiled kernels: set HYBRID_CACHE_DIR to a folder that you can write in")
 
 
-def _digests(folder: Path) -> dict[str, str]:
-    digests = {}
-    for path in folder.rglob("*.nb[ci]"):
-        digests[str(path.relative_to(folder))] = "unreadable"
-        with contextlib.suppress(OSError):
-            digests[str(path.relative_to(folder))] = _digest(path.read_bytes())
-    return digests
+def _checksum(key: str, code: bytes) -> bytes:
+    return xxhash.xxh3_128_hexdigest(key.encode() + code).encode()
 
 
-def _read_seal(folder: Path) -> tuple[list[str], dict[str, str]]:
+def read(folder: Path, key: str) -> bytes | None:
+    """A kernel's machine code, unless it is missing or damaged."""
     with contextlib.suppress(OSError):
-        digest, _, content = (folder / _SEAL).read_bytes().partition(b"\n")
-        if digest == _digest(content).encode():
-            modules, digests = json.loads(content)
-            return modules, digests
-    return [], {}
+        checksum, _, code = (folder / f"{key}{_SUFFIX}").read_bytes().partition(b"\n")
+        if checksum == _checksum(key, code):
+            return code
+    return None
 
 
-def seal(folder: Path, modules: Iterable[str]) -> None:
-    """Record that these modules are compiled, and the checksum of every compiled file."""
-    content = json.dumps([sorted(modules), _digests(folder)]).encode()
-    draft = folder / f"{_SEAL}.{os.urandom(4).hex()}"
-    draft.write_bytes(_digest(content).encode() + b"\n" + content)
-    draft.replace(folder / _SEAL)
+@contextlib.contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"cannot compile into {folder} ({error.strerror}): set HYBRID_CACHE_DIR to a folder that you can write in"
+        ) from None
 
 
-def compiled_modules(folder: Path) -> set[str]:
-    """The modules that load with no compiling: none, if any file has been removed or altered since the seal."""
-    modules, digests = _read_seal(folder)
-    return set(modules) if digests.items() <= _digests(folder).items() else set()
+def write(key: str, code: bytes) -> None:
+    folder = cache_folder()
+    draft = folder / f"{key}.{os.urandom(4).hex()}"
+    with _writing(folder), contextlib.suppress(FileNotFoundError):  # the cache is being deleted
+        try:
+            draft.write_bytes(_checksum(key, code) + b"\n" + code)
+            draft.replace(folder / f"{key}{_SUFFIX}")
+        finally:
+            draft.unlink(missing_ok=True)
 
 
-def remove_unsound(folder: Path) -> None:
-    """Remove the compiled files that the seal does not vouch for."""
-    for name, _ in _digests(folder).items() - _read_seal(folder)[1].items():
-        (folder / name).unlink(missing_ok=True)
+@contextlib.contextmanager
+def reserved(keys: Iterable[str]) -> Iterator[None]:
+    """Wait until no other process is compiling any of these kernels, and keep others waiting.
+
+    Each kernel has a byte of one file to lock, which no fork inherits. All take them in the same order.
+    """
+    folder = cache_folder()
+    with _writing(folder):
+        lock = open(folder / "lock", "w")  # noqa: SIM115
+    with lock:
+        with contextlib.suppress(OSError):  # without locks, several processes compile, which is harmless
+            for place in sorted(xxhash.xxh32_intdigest(key.encode()) // 2 for key in keys):
+                fcntl.lockf(lock, fcntl.LOCK_EX, 1, place)
+        yield

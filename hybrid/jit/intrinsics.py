@@ -3,23 +3,25 @@
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils, registry
-from numba.extending import intrinsic
-
-_I1, _I8, _I32, _I64, _I128 = (ir.IntType(bits) for bits in (1, 8, 32, 64, 128))
+from hybrid.jit.emitting import cgutils, constant, has_feature, integer, intrinsic, ir, types
 
 
 def _operation(emit: Callable[..., Any]) -> Callable[..., int]:
     """Make an intrinsic of a function that takes an LLVM builder and one to three values."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit(builder, *args) or _I64(0)
+        return emit(builder, *args) or constant(0)
+
+    def typed() -> Any:
+        return types.int64(*[types.int64] * arity), generate
 
     arity = emit.__code__.co_argcount - 1
-    typed = types.int64(*[types.int64] * arity), generate
-    typer = [lambda _, a: typed, lambda _, a, b: typed, lambda _, a, b, c: typed][arity - 1]
+    typers: dict[int, Callable[..., Any]] = {
+        1: lambda _, a: typed(),
+        2: lambda _, a, b: typed(),
+        3: lambda _, a, b, c: typed(),
+    }
+    typer = typers[arity]
     typer.__name__ = emit.__name__
     return intrinsic(typer)
 
@@ -39,26 +41,26 @@ def popcount(builder: Any, word: Any) -> Any:
 @_operation
 def lowest_bit(builder: Any, word: Any) -> Any:
     """The place of the lowest one: lowest_bit(0b1100) is 2."""
-    return builder.cttz(word, _I1(0))
+    return builder.cttz(word, constant(0, 1))
 
 
 @_operation
 def bit_length(builder: Any, word: Any) -> Any:
     """As Python's, with the word unsigned: bit_length(0b1100) is 4."""
-    return builder.sub(_I64(64), builder.ctlz(word, _I1(0)))
+    return builder.sub(constant(64), builder.ctlz(word, constant(0, 1)))
 
 
 @_operation
 def nth_bit(builder: Any, word: Any, rank: Any) -> Any:
     """The one that has `rank` ones below it: nth_bit(0b11010, 1) is 0b01000. It must exist."""
-    if "+bmi2" in registry.cpu_target.target_context.codegen().magic_tuple()[2].split(","):
+    if has_feature("bmi2"):
         deposit = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(_I64, [_I64, _I64]), "llvm.x86.bmi.pdep.64"
+            builder.module, ir.FunctionType(integer(64), [integer(64), integer(64)]), "llvm.x86.bmi.pdep.64"
         )
-        return builder.call(deposit, [builder.shl(_I64(1), rank), word])
+        return builder.call(deposit, [builder.shl(constant(1), rank), word])
     rest = cgutils.alloca_once_value(builder, word)
     with cgutils.for_range(builder, rank):
-        builder.store(builder.and_(builder.load(rest), builder.sub(builder.load(rest), _I64(1))), rest)
+        builder.store(builder.and_(builder.load(rest), builder.sub(builder.load(rest), constant(1))), rest)
     return builder.and_(builder.load(rest), builder.neg(builder.load(rest)))
 
 
@@ -77,14 +79,14 @@ def wrapping_multiply(builder: Any, a: Any, b: Any) -> Any:
 @_operation
 def multiply_high(builder: Any, a: Any, b: Any) -> Any:
     """The high word of the unsigned product. multiply_high(hash, n) scales a hash to range(n)."""
-    product = builder.mul(builder.zext(a, _I128), builder.zext(b, _I128))
-    return builder.trunc(builder.lshr(product, _I128(64)), _I64)
+    product = builder.mul(builder.zext(a, integer(128)), builder.zext(b, integer(128)))
+    return builder.trunc(builder.lshr(product, constant(64, 128)), integer(64))
 
 
 @_operation
 def choose(builder: Any, condition: Any, a: Any, b: Any) -> Any:
     """`a if condition else b` with no branch, for conditions that the processor cannot predict."""
-    chosen = builder.select(builder.icmp_unsigned("!=", condition, _I64(0)), a, b)
+    chosen = builder.select(builder.icmp_unsigned("!=", condition, constant(0)), a, b)
     chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
     return chosen
 
@@ -92,29 +94,29 @@ def choose(builder: Any, condition: Any, a: Any, b: Any) -> Any:
 @_operation
 def peek(builder: Any, address: Any) -> Any:
     """The word at any address, aligned or not."""
-    return builder.load(builder.inttoptr(address, _I64.as_pointer()), align=1)
+    return builder.load(builder.inttoptr(address, integer(64).as_pointer()), align=1)
 
 
 @_operation
 def poke(builder: Any, address: Any, word: Any) -> None:
     """Write a word at any address."""
-    builder.store(word, builder.inttoptr(address, _I64.as_pointer()), align=1)
+    builder.store(word, builder.inttoptr(address, integer(64).as_pointer()), align=1)
 
 
 @_operation
 def peek_byte(builder: Any, address: Any) -> Any:
-    return builder.zext(builder.load(builder.inttoptr(address, _I8.as_pointer())), _I64)
+    return builder.zext(builder.load(builder.inttoptr(address, integer(8).as_pointer())), integer(64))
 
 
 @_operation
 def poke_byte(builder: Any, address: Any, byte: Any) -> None:
-    builder.store(builder.trunc(byte, _I8), builder.inttoptr(address, _I8.as_pointer()))
+    builder.store(builder.trunc(byte, integer(8)), builder.inttoptr(address, integer(8).as_pointer()))
 
 
 @_operation
 def call(builder: Any, address: Any, context: Any) -> Any:
     """Call the `entry` at an address, with the address of its struct."""
-    kind = ir.FunctionType(_I64, [cgutils.voidptr_t])
+    kind = ir.FunctionType(integer(64), [cgutils.voidptr_t])
     return builder.call(builder.inttoptr(address, kind.as_pointer()), [builder.inttoptr(context, cgutils.voidptr_t)])
 
 
@@ -127,24 +129,26 @@ def clear(builder: Any, address: Any, size: Any) -> None:
 @_operation
 def prefetch(builder: Any, address: Any) -> None:
     """Start to fetch a cache line that will be written."""
-    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, integer(32), integer(32), integer(32)])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(function, [builder.inttoptr(address, cgutils.voidptr_t), _I32(1), _I32(3), _I32(1)])
+    builder.call(
+        function, [builder.inttoptr(address, cgutils.voidptr_t), constant(1, 32), constant(3, 32), constant(1, 32)]
+    )
 
 
 @_operation
 def fetch_add(builder: Any, address: Any, amount: Any) -> Any:
     """Add atomically, and give the old value."""
-    return builder.atomic_rmw("add", builder.inttoptr(address, _I64.as_pointer()), amount, "seq_cst")
+    return builder.atomic_rmw("add", builder.inttoptr(address, integer(64).as_pointer()), amount, "seq_cst")
 
 
 @_operation
 def exchange(builder: Any, address: Any, word: Any) -> Any:
     """Write atomically, and give the old value."""
-    return builder.atomic_rmw("xchg", builder.inttoptr(address, _I64.as_pointer()), word, "seq_cst")
+    return builder.atomic_rmw("xchg", builder.inttoptr(address, integer(64).as_pointer()), word, "seq_cst")
 
 
 @_operation
 def observe(builder: Any, address: Any) -> Any:
     """Read a word that another thread may be writing."""
-    return builder.load_atomic(builder.inttoptr(address, _I64.as_pointer()), "monotonic", 8)
+    return builder.load_atomic(builder.inttoptr(address, integer(64).as_pointer()), "monotonic", 8)

@@ -1,9 +1,8 @@
-"""Setting up a run and winding it down. All that can be refused is refused before numba is imported."""
+"""Setting up a run and winding it down. All that can be refused is refused before the kernels are loaded."""
 
 import contextlib
 import dataclasses
 import functools
-import importlib
 import logging
 import os
 import shutil
@@ -17,7 +16,7 @@ from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
 from hybrid.interface.forecast import Forecast, Pilot, make_forecast
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts
-from hybrid.jit.loading import bytes_to_load, compile_kernels, import_numba
+from hybrid.jit.loading import bytes_to_load, compile_kernels
 from hybrid.results.reports import RunRecord, Step
 from hybrid.run import advice
 from hybrid.run.display import reporting
@@ -70,12 +69,8 @@ class Launch:
 
     def load(self) -> None:
         with self.ranks.together():
-            if bytes_to_load(self._kernels):
-                self._compiler_peak = compile_kernels(self._kernels, self.cap)
-        import_numba()
+            self._compiler_peak = compile_kernels(self._kernels, self.cap)
         import_plainly("lmdb")
-        for module in self._kernels:
-            importlib.import_module(module)
 
     def peak_rss(self) -> int:
         """The high-water mark, unless it is from before this run, when it says nothing about the run."""

@@ -1,0 +1,96 @@
+"""Kernels as Python sees them: machine code from the cache, called through ctypes, which releases the GIL."""
+
+import ctypes
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any, get_type_hints
+
+from hybrid.errors import IntegrityError
+from hybrid.jit import cache, compiling
+from hybrid.jit.emitting import Piece
+from hybrid.jit.fingerprints import fingerprint
+from hybrid.jit.linking import FAULT, link
+
+_RESULTS = {int: ctypes.c_int64, bool: ctypes.c_bool, type(None): None}
+_defined: list["Kernel"] = []
+
+
+class Kernel(Piece):
+    """A function with machine code of its own. Another kernel that calls it by name takes it as an outlined piece."""
+
+    def __init__(self, function: Callable[..., Any], form: str) -> None:
+        super().__init__(function, form)
+        self.module = function.__module__
+        self.is_loaded = False
+        self._address = 0
+        self._call: Callable[..., Any] = self._first_call
+        _defined.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        result = self._call(*arguments)
+        if FAULT.value:
+            raise IntegrityError("a kernel has raised an exception, so this process can count no more: report this")
+        return result
+
+    def _first_call(self, *arguments: Any) -> Any:
+        load(kernels_of([self.module]))
+        return self._call(*arguments)
+
+    @property
+    def address(self) -> int:
+        if not self.is_loaded:
+            load(kernels_of([self.module]))
+        return self._address
+
+    @functools.cached_property
+    def key(self) -> str:
+        """Its name in the cache."""
+        return fingerprint(self)
+
+    def signature(self) -> tuple[list[Any], Any]:
+        """The annotations of the arguments, and that of the result."""
+        hints = get_type_hints(self.function)
+        result = hints.pop("return", int)
+        if result not in _RESULTS or len(hints) != self.function.__code__.co_argcount:
+            raise TypeError(f"annotate each argument of {self.function.__name__}, and let it give int, bool or None")
+        return list(hints.values()), result
+
+    def install(self, code: bytes) -> None:
+        arguments, result = self.signature()
+        prototype = ctypes.CFUNCTYPE(_RESULTS[result], *(ctypes.c_int64 if kind is int else kind for kind in arguments))
+        self._address = link(code)
+        self._call = prototype(self._address)
+        self.is_loaded = True
+
+
+def kernels_of(modules: Iterable[str]) -> list[Kernel]:
+    """The kernels of some imported modules, and those of all our own that are imported, since they may need them."""
+    names = set(modules)
+    return [kernel for kernel in _defined if kernel.module in names or compiling.is_our_own(kernel.module)]
+
+
+def load_cached(kernels: Iterable[Kernel]) -> list[Kernel]:
+    """Load those that the cache has, and give the rest."""
+    waiting = [kernel for kernel in kernels if not kernel.is_loaded]
+    if waiting:
+        folder = cache.cache_folder()
+        for kernel in waiting:
+            if code := cache.read(folder, kernel.key):
+                kernel.install(code)
+    return [kernel for kernel in waiting if not kernel.is_loaded]
+
+
+def load(kernels: Iterable[Kernel], cap: int | None = None) -> int:
+    """Compile those that need it. Gives the peak RSS of this process and the compiler together, or 0."""
+    missing = load_cached(kernels)
+    if not missing:
+        return 0
+    with cache.reserved(kernel.key for kernel in missing):
+        missing = load_cached(missing)  # another process may have compiled them while this one waited
+        if not missing:
+            return 0
+        compiled = compiling.compile_apart({kernel.key: kernel.module for kernel in missing}, cap)
+        for kernel in missing:
+            cache.write(kernel.key, compiled.codes[kernel.key])
+            kernel.install(compiled.codes[kernel.key])
+    return compiled.peak_rss
