@@ -7,11 +7,12 @@ import contextlib
 import fcntl
 import functools
 import importlib.util
+import logging
 import os
 import platform
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import xxhash
@@ -19,6 +20,8 @@ import xxhash
 from hybrid.errors import InputError, StorageError
 from hybrid.system.environment import PROCESSOR_VARIABLES
 from hybrid.system.paths import as_path
+
+log = logging.getLogger("hybrid")
 
 _FORMAT = "machine code 1"
 _SUFFIX = ".kernel"
@@ -79,25 +82,25 @@ def read(folder: Path, key: str) -> bytes | None:
     return None
 
 
-@contextlib.contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise StorageError(
-            f"cannot compile into {folder} ({error.strerror}): set HYBRID_CACHE_DIR to a folder that you can write in"
-        ) from None
-
-
-def write(key: str, code: bytes) -> None:
+def write(codes: Mapping[str, bytes]) -> None:
+    """Keep machine code, by its keys, for later processes."""
     folder = cache_folder()
-    draft = folder / f"{key}.{os.urandom(4).hex()}"
-    with _writing(folder), contextlib.suppress(FileNotFoundError):  # the cache is being deleted
+    if not os.access(folder, os.W_OK):
+        log.warning("%s is read-only, so the next run will compile again: set HYBRID_CACHE_DIR to your own", folder)
+        return
+    for key, code in codes.items():
+        draft = folder / f"{key}.{os.urandom(4).hex()}"
         try:
             draft.write_bytes(_checksum(key, code) + b"\n" + code)
             draft.replace(folder / f"{key}{_SUFFIX}")
-        finally:
-            draft.unlink(missing_ok=True)
+        except FileNotFoundError:
+            return  # the cache is being deleted
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+            raise StorageError(
+                f"cannot compile into {folder} ({error.strerror}): set HYBRID_CACHE_DIR to a folder with room"
+            ) from None
 
 
 @contextlib.contextmanager
@@ -106,11 +109,9 @@ def reserved(keys: Iterable[str]) -> Iterator[None]:
 
     Each kernel has a byte of one file to lock, which no fork inherits. All take them in the same order.
     """
-    folder = cache_folder()
-    with _writing(folder):
-        lock = open(folder / "lock", "w")  # noqa: SIM115
-    with lock:
+    with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):  # without locks, several processes compile, which is harmless
+            lock = stack.enter_context(open(cache_folder() / "lock", "w"))
             for place in sorted(xxhash.xxh32_intdigest(key.encode()) // 2 for key in keys):
                 fcntl.lockf(lock, fcntl.LOCK_EX, 1, place)
         yield

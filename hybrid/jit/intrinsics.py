@@ -71,6 +71,30 @@ def wrapping_add(builder: Any, a: Any, b: Any) -> Any:
 
 
 @_operation
+def wrapping_subtract(builder: Any, a: Any, b: Any) -> Any:
+    """The difference modulo 2^64."""
+    return builder.sub(a, b)
+
+
+@_operation
+def add_overflows(builder: Any, a: Any, b: Any) -> Any:
+    """1 if the sum does not fit in a signed word, or else 0."""
+    return builder.zext(builder.extract_value(builder.sadd_with_overflow(a, b), 1), integer(64))
+
+
+@_operation
+def subtract_overflows(builder: Any, a: Any, b: Any) -> Any:
+    """1 if the difference does not fit in a signed word, or else 0."""
+    return builder.zext(builder.extract_value(builder.ssub_with_overflow(a, b), 1), integer(64))
+
+
+@_operation
+def multiply_overflows(builder: Any, a: Any, b: Any) -> Any:
+    """1 if the product does not fit in a signed word, or else 0."""
+    return builder.zext(builder.extract_value(builder.smul_with_overflow(a, b), 1), integer(64))
+
+
+@_operation
 def wrapping_multiply(builder: Any, a: Any, b: Any) -> Any:
     """The low word of the product."""
     return builder.mul(a, b)

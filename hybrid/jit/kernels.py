@@ -90,7 +90,7 @@ def load(kernels: Iterable[Kernel], cap: int | None = None) -> int:
         if not missing:
             return 0
         compiled = compiling.compile_apart({kernel.key: kernel.module for kernel in missing}, cap)
+        cache.write(compiled.codes)
         for kernel in missing:
-            cache.write(kernel.key, compiled.codes[kernel.key])
             kernel.install(compiled.codes[kernel.key])
     return compiled.peak_rss
