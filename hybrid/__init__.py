@@ -13,19 +13,25 @@ from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, S
 from hybrid.files.profiles import load_profile
 from hybrid.files.results import load_result
 from hybrid.files.saving import save as _save
-from hybrid.results.counts import CountResult, CurvesResult, Profile, ProfiledRun, Result, TanglesResult
+from hybrid.jobs.count import CountResult, count
+from hybrid.jobs.curves import CurvesResult, curves
+from hybrid.jobs.links import LinksResult, links
+from hybrid.jobs.tangles import LoopTanglesResult, TanglesResult, tangles
+from hybrid.results.counts import Result
 from hybrid.results.fits import Fits, LoopFits
-from hybrid.results.loops import LinksResult, LoopTanglesResult
+from hybrid.results.plans import Plan
+from hybrid.results.profiles import Profile, ProfiledRun
 from hybrid.results.reports import RunRecord, Stage, Step
 from hybrid.results.tabular import Tabular as _Tabular
+from hybrid.results.verifications import Verification
 from hybrid.settings import Progress
 from hybrid.tasks.comparing import Comparison, compare
-from hybrid.tasks.counting import count, curves, links, profile, tangles
 from hybrid.tasks.fitting import fit
-from hybrid.tasks.planning import Plan, plan
+from hybrid.tasks.planning import plan
 from hybrid.tasks.plotting import plot
+from hybrid.tasks.profiling import profile
 from hybrid.tasks.tracing import Trace, trace
-from hybrid.tasks.verifying import Verification, verify
+from hybrid.tasks.verifying import verify
 from hybrid.version import VERSION
 
 __version__ = VERSION

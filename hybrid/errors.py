@@ -9,12 +9,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-_SWITCHES = ("check", "links", "loops", "mpi", "tangles")
 _FLAG = (
     r"(?<![^\s(])--(?!(?:format|help|no-mpi|output|plot|quiet)\b)(?P<name>[a-z]+(?:-[a-z]+)*)(?![\w/=-]|\.\w)"
-    r"(?: (?P<value>auto|transfer|dfs|lmdb|full|symmetry|none|arches|chords)\b)?"
+    r"(?: (?P<value>auto|transfer|dfs|lmdb|full|symmetry|none|arches|chords|faces)\b)?"
 )
 _QUOTED = r"""`[^`]*`|(?<!\w)'[^']*'|"[^"]*\""""
+_switches = {"check", "mpi"}
 _users_texts: set[str] = set()
 _in_command = False
 
@@ -30,11 +30,18 @@ def keep_verbatim(text: str) -> None:
         _users_texts.add(text)
 
 
+def declare_switch(name: str) -> None:
+    """Say that a flag takes no value, so that a caller is told to give it as True."""
+    _switches.add(name)
+
+
 def _as_argument(match: re.Match[str]) -> str:
     if not match["name"]:
         return match[0]
     name = match["name"].replace("-", "_")
-    return f'{name}="{match["value"]}"' if match["value"] else name + "=True" * (name in _SWITCHES)
+    if match["value"]:
+        return f'{name}="{match["value"]}"'
+    return f"{name}=True" if name in _switches else name
 
 
 def worded(message: str) -> str:

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import operator
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict
@@ -111,6 +111,15 @@ def one_of(value: Any, name: str, choices: Sequence[str]) -> str:
     if value not in choices:
         raise InputError(f"{name} cannot be {value!r}: choose one of {', '.join(choices)}")
     return value
+
+
+def listed(given: Any) -> list[Any]:
+    """An argument that may be one value, several or None, as a list."""
+    if given is None:
+        return []
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [given]
 
 
 def _progress(value: Any, name: str) -> Callable[[Progress], None] | bool:

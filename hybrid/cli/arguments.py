@@ -4,9 +4,10 @@ import argparse
 from typing import NoReturn
 
 from hybrid.errors import InputError
-from hybrid.interface.problem import MAX_ORDER, METHODS, REDUCTIONS
+from hybrid.interface.problem import METHODS, PAPERS_METHOD, REDUCTIONS
+from hybrid.jobs.job import Flag, Job
+from hybrid.jobs.registry import JOBS, all_flags, default_job, selectors_taking
 from hybrid.settings import STRATEGIES
-from hybrid.tasks.jobs import HIGHEST_ORDERS
 from hybrid.version import VERSION
 
 _EXAMPLES = """\
@@ -22,7 +23,6 @@ exit codes:
   0 done; 1 unexpected failure; 2 bad input; 3 does not fit; 4 full disk or damaged store;
   5 a check on the counts failed; 6 stopped by a signal or the time limit
 """
-_ORDER = f"the highest number of crossings, from 0 to {MAX_ORDER}"
 _OPTIONS: dict[str, dict[str, object]] = {
     "memory": {
         "metavar": "SIZE",
@@ -34,7 +34,7 @@ _OPTIONS: dict[str, dict[str, object]] = {
     },
     "method": {
         "choices": METHODS,
-        "help": "arches is the paper's, and the default wherever it reaches; chords is far faster",
+        "help": f"{PAPERS_METHOD} is the paper's, and the default wherever it reaches; {METHODS[-1]} is the fastest",
     },
     "reduce": {
         "choices": REDUCTIONS,
@@ -83,7 +83,9 @@ def _add_options(parser: argparse.ArgumentParser, names: list[str]) -> None:
 
 def _add_output(parser: argparse.ArgumentParser, counts: bool = False, plot: bool = False) -> None:
     group = parser.add_argument_group("output")
-    formats = ["table", "json", "csv", *["bfile"] * counts]
+    formats = ["table", "json", "csv"]
+    if counts:
+        formats.append("bfile")
     group.add_argument("--format", choices=formats, help="(default: table, or what the name of --output suggests)")
     group.add_argument("--output", "-o", metavar="FILE", help="write there, not to standard output")
     if counts:
@@ -92,12 +94,30 @@ def _add_output(parser: argparse.ArgumentParser, counts: bool = False, plot: boo
         group.add_argument("--plot", metavar="FILE", help="also draw a plot: .png, .svg or .pdf")
 
 
+def _add_flag(group: argparse._ActionsContainer, flag: Flag, about: str) -> None:
+    if flag.is_switch:
+        group.add_argument(flag.option, action="store_true", help=about)
+    else:
+        group.add_argument(flag.option, metavar=flag.metavar, help=about)
+
+
+def _add_request(parser: argparse.ArgumentParser, job: type[Job]) -> None:
+    """The order and the flags of a job's own command."""
+    for flag in job.flags:
+        if flag.positional:
+            parser.add_argument(flag.name, metavar=flag.metavar, help=flag.help)
+        else:
+            _add_flag(parser, flag, flag.help)
+    parser.add_argument("order", metavar="P", help=job.order_help())
+
+
 def _add_job(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("another job than `count`")
-    group.add_argument("--tangencies", metavar="K", help="`curves`")
-    group.add_argument("--tangles", action="store_true", help="`tangles`")
-    group.add_argument("--loops", action="store_true", help="with --tangles: `tangles --loops`")
-    group.add_argument("--links", action="store_true", help="`links`")
+    """The flags by which `plan`, `profile` and `compare` are asked for a job."""
+    group = parser.add_argument_group(f"another job than `{default_job().name}`")
+    for name, flag in all_flags().items():
+        uses = [f"`{job.name}`" for job in JOBS.values() if job.selector and job.selector.name == name]
+        uses += [f"with {selector.option}: as in that job's own command" for selector in selectors_taking(name)]
+        _add_flag(group, flag, "; ".join(uses))
 
 
 def _add_terms(parser: argparse.ArgumentParser) -> None:
@@ -121,33 +141,12 @@ def make_parser() -> argparse.ArgumentParser:
         )
         sub.add_argument("--quiet", "-q", action="store_true", help="no progress or messages, only warnings and errors")
         if order:
-            sub.add_argument(
-                "order",
-                metavar="P",
-                help=_ORDER.replace(str(MAX_ORDER), str(HIGHEST_ORDERS.get(name, {}).get("chords", MAX_ORDER))),
-            )
+            sub.add_argument("order", metavar="P", help=default_job().order_help())
         return sub
 
-    for name, summary, example in (
-        ("count", "count knot diagrams: G, sigma1, sigma2 and no_tadpoles", "22 --memory 300M"),
-        ("curves", "count curves with crossings and tangencies", "12 --tangencies 6"),
-        (
-            "tangles",
-            "count prime alternating tangles up to flypes: gamma1, gamma2 and total",
-            "16 --memory 512M",
-        ),
-        ("links", "count link diagrams by their closed loops: all of them, and the prime ones", "20 --series k1"),
-    ):
-        sub = command(name, summary, example, order=True)
-        if name == "curves":
-            sub.add_argument(
-                "--tangencies", metavar="K", help="the most tangencies, which count towards P (default: P)"
-            )
-        if name == "tangles":
-            most = HIGHEST_ORDERS["tangles --loops"]["chords"]
-            sub.add_argument(
-                "--loops", action="store_true", help=f"allow closed loops, and count by them (P <= {most})"
-            )
+    for job in JOBS.values():
+        sub = command(job.name, job.summary, job.example)
+        _add_request(sub, job)
         _add_options(sub, list(_OPTIONS))
         _add_output(sub, counts=True, plot=True)
 
@@ -158,7 +157,7 @@ def make_parser() -> argparse.ArgumentParser:
     sub = command(
         "profile", "record memory and work at each time step", "8 10 12 14 16 --reduce none --plot states.png"
     )
-    sub.add_argument("orders", metavar="P", nargs="+", help=_ORDER)
+    sub.add_argument("orders", metavar="P", nargs="+", help=default_job().order_help())
     _add_job(sub)
     _add_options(sub, list(_OPTIONS))
     _add_output(sub, plot=True)
@@ -187,7 +186,7 @@ def make_parser() -> argparse.ArgumentParser:
         choices=METHODS,
         nargs="+",
         action="extend",
-        help="one method, or both side by side (default: as for the job)",
+        help="one method, or several side by side (default: as for the job)",
     )
     _add_job(sub)
     _add_options(sub, _ENGINE[3:])
@@ -226,12 +225,12 @@ def make_parser() -> argparse.ArgumentParser:
     _add_output(sub, plot=True)
 
     sub = command("verify", "compare a file, or fresh counts, with the published tables", "result.json")
-    sub.add_argument("file", metavar="FILE", nargs="?", help="as for fit; without it, both methods compute the counts")
+    sub.add_argument("file", metavar="FILE", nargs="?", help="as for fit; without it, every method computes the counts")
     _add_terms(sub)
     sub.add_argument(
         "--order",
         metavar="P",
-        help="how far to compute diagrams and links (default: 18); curves and tangles go less far",
+        help="how far to compute diagrams (default: 18); costlier jobs go less far",
     )
     _add_options(sub, _ENGINE)
     _add_output(sub)

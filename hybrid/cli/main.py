@@ -17,49 +17,35 @@ from hybrid.cli.arguments import make_parser
 from hybrid.cli.console import Console
 from hybrid.cli.output import Output, drop_unwritable
 from hybrid.errors import HybridError, InputError, IntegrityError, Stopped, naming_flags
-from hybrid.interface.problem import MAX_ORDER
 from hybrid.jit.cache import cache_folder
-from hybrid.results.counts import CountResult, Result, TanglesResult, find_series
-from hybrid.results.loops import LinksResult, LoopTanglesResult
+from hybrid.jobs.job import Job
+from hybrid.jobs.registry import JOBS, all_flags
+from hybrid.results.counts import Result, find_series
 from hybrid.results.tabular import Tabular
-from hybrid.settings import Options, whole_number
+from hybrid.settings import Options, read_options
 from hybrid.system.environment import take_over
 from hybrid.system.launcher import join_ranks, launched_as
 from hybrid.system.paths import reserve_standard_streams
 from hybrid.system.ranks import Ranks
 from hybrid.system.stopping import handling_signals, interrupt
 from hybrid.tasks.comparing import require_agreement
-from hybrid.tasks.jobs import compile_methods
+from hybrid.tasks.compiling import compile_all
 
 log = logging.getLogger("hybrid")
 
 
-def _check_series(args: argparse.Namespace) -> None:
-    """A mistyped --series must not come to light after hours of counting."""
-    if args.command == "curves":
-        most = min(
-            whole_number(value, "the order and --tangencies", 0)
-            for value in (args.order, args.tangencies or args.order)
-        )
-        find_series(args.series, [f"j{j}" for j in range(min(most, 99) + 1)])
-    elif args.command in ("count", "tangles", "links"):
-        kinds: dict[str, type[Result]] = {"count": CountResult, "tangles": TanglesResult, "links": LinksResult}
-        kind = LoopTanglesResult if getattr(args, "loops", False) else kinds[args.command]
-        find_series(args.series, kind.names(min(whole_number(args.order, "the order", 0), MAX_ORDER)))
+def _job(args: argparse.Namespace) -> Job:
+    """The request that a job's own command makes."""
+    job = JOBS[args.command]
+    return job(args.order, **{flag.name: getattr(args, flag.name) for flag in job.flags})
 
 
-def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console) -> Tabular | None:
-    live = {**options, "progress": console.progress}
-    job: dict[str, Any] = {name: getattr(args, name, None) for name in ("tangencies", "tangles", "links", "loops")}
+def _compute(args: argparse.Namespace, options: Any, console: Console) -> Tabular | None:
+    live = options | {"progress": console.progress}
+    if args.command in JOBS:
+        return _job(args).perform(read_options(live))
+    job: dict[str, Any] = {name: getattr(args, name, None) for name in all_flags()}
     match args.command:
-        case "count":
-            return hybrid.count(args.order, **live)
-        case "curves":
-            return hybrid.curves(args.order, args.tangencies, **live)
-        case "tangles":
-            return hybrid.tangles(args.order, loops=args.loops, **live)
-        case "links":
-            return hybrid.links(args.order, **live)
         case "profile":
             return hybrid.profile(args.orders, **job, **live)
         case "show":
@@ -92,7 +78,7 @@ def _compute(args: argparse.Namespace, options: dict[str, Any], console: Console
             hybrid.plot(args.file, target)
             log.info("drew %s", target)
         case _:
-            compile_methods()
+            compile_all()
             log.info("the kernels are ready, in %s", cache_folder())
     return None
 
@@ -109,8 +95,8 @@ def _prepare(words: Sequence[str], ranks: Ranks, console: Console) -> tuple[argp
     console.leader = ranks.rank == 0
     output = Output(args)
     with ranks.together():
-        if getattr(args, "series", None) is not None:
-            _check_series(args)
+        if args.command in JOBS and args.series is not None:
+            find_series(args.series, _job(args).series_names())  # now, and not after hours of counting
         if console.leader:
             output.check()
     if "mpi" in args:

@@ -10,12 +10,14 @@ from typing import TextIO
 from hybrid.errors import HybridError, InputError, StorageError
 from hybrid.files.saving import BFILE_NAME
 from hybrid.files.writing import TEXT_MARK, check_target, write_file
-from hybrid.results.counts import Profile, Result
+from hybrid.jobs.registry import all_flags
+from hybrid.results.counts import Result
+from hybrid.results.profiles import Profile
 from hybrid.results.tabular import Tabular
 from hybrid.system import machine
 from hybrid.system.paths import as_path, is_closed, is_stream
 from hybrid.system.sizes import MIB
-from hybrid.tasks.comparing import FRESH_COMMAND
+from hybrid.tasks.comparing import fresh_command
 from hybrid.tasks.plotting import Plottable, check_plot_target, plot
 
 _KINDS = {
@@ -65,13 +67,15 @@ class Output:
         self._path = as_path(args.output, "--output") if given.get("output") not in (None, "-") else None
         self._format = given.get("format") or _suggested(self._path, self._kind == "result")
         self._series = given.get("series") if self._kind == "result" else None
-        self._plot, self._profile, self._source = given.get("plot"), given.get("profile"), given.get("file")
+        self._plot, self._profile = given.get("plot"), given.get("profile")
+        inputs = ["file", *(name for name, flag in all_flags().items() if flag.metavar == "FILE")]
+        self._sources = [given.get(name) for name in inputs]
         self._only_prints = "output" in given and not (self._plot or self._profile or given.get("checkpoint"))
         self._mpi = bool(given.get("mpi"))
 
     def check(self) -> None:
         """Refuse before the run what would fail after it."""
-        paths = [as_path(name, "a file") for name in (self._path, self._plot, self._profile, self._source) if name]
+        paths = [as_path(name, "a file") for name in (self._path, self._plot, self._profile, *self._sources) if name]
         names = [os.path.realpath(path) for path in paths if not is_stream(path)]
         if len(set(names)) < len(names):
             raise InputError("one file is named for two purposes: give each its own name")
@@ -123,4 +127,4 @@ class Output:
         carrier = os.memfd_create("profile")
         os.pwrite(carrier, result.to_json().encode(), 0)
         os.dup2(carrier, 0)
-        os.execv(sys.executable, [*FRESH_COMMAND, "plot", "-", "--quiet", f"--output={self._plot}"])
+        os.execv(sys.executable, [*fresh_command(), "plot", "-", "--quiet", f"--output={self._plot}"])

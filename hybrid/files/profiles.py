@@ -9,19 +9,15 @@ from hybrid.files.reading import Text, check_version, json_document, read_text, 
 from hybrid.files.results import result_from
 from hybrid.files.writing import write_file
 from hybrid.interface.problem import METHODS, REDUCTIONS
-from hybrid.results.counts import ADDED_TO_PROFILES, Profile, ProfiledRun, plain_name
+from hybrid.results.counts import plain_name, result_types
+from hybrid.results.profiles import ADDED_TO_PROFILES, Profile, ProfiledRun
 from hybrid.results.reports import Step
 from hybrid.settings import STRATEGIES, PathLike
 
-_WORDS = {
-    "stage": ("transfer", "dfs", "lmdb"),
-    "kind": ("count", "curves", "tangles", "links"),
-    "method": METHODS,
-    "strategy": STRATEGIES,
-    "reduce": REDUCTIONS,
-}
+_ENGINE_STAGES = ("transfer", "dfs", "lmdb")
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
-_HIGHEST_ORDER = 38
+_LARGEST = 1e30  # of any figure
+_LAST_STEP = 10**6  # and the highest order
 _RUN_FIELDS = ("kind", "order", "strategy", "reduce", "cap_bytes", *ADDED_TO_PROFILES)
 _IN_VERSION_1 = {name: ProfiledRun.__dataclass_fields__[name].default for name in ADDED_TO_PROFILES}
 _FIELDS = (*_RUN_FIELDS, *Step.__dataclass_fields__)
@@ -32,29 +28,68 @@ def save_profile(profile: Profile, path: Path) -> None:
     write_file(path, (profile.to_csv() if path.suffix.lower() == ".csv" else profile.to_json()).encode(), "profile")
 
 
-def _value(text: Text, line: int | None, name: str, cell: Any) -> Any:
-    """A rounded number does for a plot."""
-    cell = str(cell).strip()
-    if name in _WORDS:
-        if cell.lower() in _WORDS[name]:
-            return cell.lower()
-        raise text.refuse(f"{name} is {cell[:40]!r}: it must be one of {', '.join(_WORDS[name])}", line)
+def _choices(kind: str) -> dict[str, tuple[str, ...]]:
+    """The words that each field may hold, in a run of this kind. A job's own method may have any name."""
+    types = [stored for stored in result_types() if stored.kind == kind]
+    choices = {
+        "kind": tuple(dict.fromkeys(stored.kind for stored in result_types())),
+        "stage": (*_ENGINE_STAGES, *(stage for stored in types for stage in stored.own_stages)),
+        "strategy": STRATEGIES,
+        "reduce": REDUCTIONS,
+    }
+    if not any(stored.own_method for stored in types):
+        choices["method"] = METHODS
+    return choices
+
+
+def _decimal(cell: str) -> float | None:
+    """With a point or a comma, and perhaps an exponent."""
+    if re.fullmatch(r"[0-9]*[.,]?[0-9]+([eE][+-]?[0-9]+)?", cell):
+        return float(cell.replace(",", "."))
+    return None
+
+
+def _seconds(cell: str) -> float | None:
+    number = _decimal(cell)
+    if number is None and (grouped := re.fullmatch(r"(.+)[.,]([0-9]+)", cell)):  # such as 1,234.5
+        units = whole(grouped[1])
+        return None if units is None else float(f"{units}.{grouped[2]}")
+    return number
+
+
+def _figure(name: str, cell: str) -> float | None:
+    """The number in a cell, or None if the field cannot hold that. A rounded number does for a plot."""
+    if name == "seconds":
+        seconds = _seconds(cell)
+        return seconds if seconds is not None and seconds <= _LARGEST else None
+    number: float | None = whole(cell)
+    if number is None:
+        number = _decimal(cell)
+    most = _LAST_STEP if name in ("order", "step") else _LARGEST
+    if number is None or number > most or number != math.floor(number):
+        return None
+    return int(number)
+
+
+def _value(text: Text, line: int | None, name: str, cell: str, choices: dict[str, tuple[str, ...]]) -> Any:
+    if name in choices:
+        if cell.lower() not in choices[name]:
+            raise text.refuse(f"{name} is {cell[:40]!r}: it must be one of {', '.join(choices[name])}", line)
+        return cell.lower()
+    if name == "method":
+        if not cell.isidentifier():
+            raise text.refuse(f"method is {cell[:40]!r}, which is no name: restore it", line)
+        return cell
     if name == "loops":
-        if cell.lower() in _TRUTHS:
-            return _TRUTHS[cell.lower()]
-        raise text.refuse(f"loops is {cell[:40]!r}: it must be true or false", line)
+        if cell.lower() not in _TRUTHS:
+            raise text.refuse(f"loops is {cell[:40]!r}: it must be true or false", line)
+        return _TRUTHS[cell.lower()]
     if name == "max_states" and cell in ("", "None"):
         return None
-    number: float | None = None if name == "seconds" else whole(cell)
-    if number is None and re.fullmatch(r"[0-9]*[.,]?[0-9]+([eE][+-]?[0-9]+)?", cell):
-        number = float(cell.replace(",", "."))
-    if number is None and name == "seconds" and (grouped := re.fullmatch(r"(.+)[.,]([0-9]+)", cell)):
-        units = whole(grouped[1])
-        number = None if units is None else float(f"{units}.{grouped[2]}")
-    most = {"order": _HIGHEST_ORDER, "step": 2 * _HIGHEST_ORDER}.get(name, 1e30)
-    if number is None or not number <= most or (name != "seconds" and number != math.floor(number)):
+    number = _figure(name, cell)
+    if number is None:
         raise text.refuse(f"{name} is {cell[:40]!r}, which it cannot be: restore the number", line)
-    return number if name == "seconds" else int(number)
+    return number
 
 
 def _csv_rows(text: Text) -> list[_Row]:
@@ -80,14 +115,16 @@ def _runs(text: Text, rows: list[_Row]) -> list[ProfiledRun]:
             row = _IN_VERSION_1 | row
         if missing := [name for name in _FIELDS if name not in row]:
             raise text.refuse(f"the profile has no {missing[0]}: save it as JSON or CSV, with all its columns", line)
-        values = {name: _value(text, line, name, row[name]) for name in _FIELDS}
+        cells = {name: str(row[name]).strip() for name in _FIELDS}
+        choices = _choices(cells["kind"].lower())
+        values = {name: _value(text, line, name, cell, choices) for name, cell in cells.items()}
         steps = runs.setdefault(tuple(values.pop(name) for name in _RUN_FIELDS), {})
         if steps.setdefault(values["step"], Step(**values)) != Step(**values):
             raise text.refuse(f"step {values['step']} of one run comes twice: remove one", line)
     if not runs:
         raise text.refuse("the profile has no steps: check the file")
     for steps in runs.values():
-        if missing_steps := sorted(set(range(max(steps))) - set(steps)):
+        if missing_steps := sorted(set(range(len(steps))) - set(steps)):
             raise text.refuse(f"step {missing_steps[0]} is missing: restore its row")
     named = [(dict(zip(_RUN_FIELDS, run, strict=True)), steps) for run, steps in runs.items()]
     return [ProfiledRun(**run, steps=[steps[n] for n in range(len(steps))]) for run, steps in named]

@@ -1,15 +1,17 @@
-"""The results of enumerating: counts as Python ints, with the record of the run, and profiles."""
+"""The results of enumerating: counts as Python ints, with the record of the run."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 from hybrid.errors import InputError
+from hybrid.results.profiles import Profile, ProfiledRun
 from hybrid.results.reports import RunRecord, Step
 from hybrid.results.tabular import FORMAT_VERSION, Rows, Tabular, envelope
-from hybrid.system.sizes import show_size
 from hybrid.version import VERSION
+
+HIGHEST_NAMED = 99  # no result that names its series by a number, such as j2, goes further
 
 
 def plain_name(name: str) -> str:
@@ -27,11 +29,20 @@ def find_series(name: str, names: Iterable[str]) -> str:
 
 @dataclass(frozen=True)
 class Result(Tabular):
-    """Each series is indexed by the order, from 0. `order` is what was asked for; a partial result ends sooner."""
+    """Each series is indexed by the order, from 0. `order` is what was asked for; a partial result ends sooner.
 
-    kind: ClassVar[str]
+    A job's subclass says how its counts are stored. Once it has a `kind`, the readers find it by `result_types`.
+    """
+
+    kind: ClassVar[str]  # the name of the job
     main_series: ClassVar[str]
     format_version: ClassVar[int] = FORMAT_VERSION
+    # Counts with two indices are stored as rows: the crossings, a column with this name, and the quantities.
+    row_label: ClassVar[str | None] = None
+    quantities: ClassVar[tuple[str, ...]] = ()
+    own_stages: ClassVar[tuple[str, ...]] = ()  # that its steps may have, besides the engine's
+    own_method: ClassVar[bool] = False  # whether its job brings a method, which may have any name
+    csv_header: ClassVar[str] = ""  # if that is peculiar enough to tell that a file is ours to replace
 
     order: int
     series: dict[str, list[int]]
@@ -45,7 +56,46 @@ class Result(Tabular):
     @classmethod
     def names(cls, order: int) -> list[str]:
         """The series that a result of this order can have."""
-        return series_names(cls)
+        return [name for name, member in vars(cls).items() if isinstance(member, NamedSeries)]
+
+    @classmethod
+    def column(cls, quantity: str, label: int) -> str:
+        """The series that holds a quantity of the rows with this label."""
+        raise NotImplementedError(f"{cls.__name__} is not stored as rows")
+
+    @classmethod
+    def first_order(cls, name: str) -> int:
+        """The order of a series' first row. It is zero before that."""
+        return 0
+
+    @classmethod
+    def describes(cls, document: Mapping[str, Any]) -> bool:
+        """Whether a saved result is of this class."""
+        return document["kind"] == cls.kind and ("counts" in document) == (cls.row_label is not None)
+
+    @classmethod
+    def restore(cls, found: Mapping[str, Mapping[int, int]]) -> dict[str, list[int]]:
+        """The series, from the terms that a file has by name and order. Others that someone added are left out.
+
+        An InputError says what is wrong with them.
+        """
+        series = {}
+        for name in cls.names(HIGHEST_NAMED):
+            if name in found:
+                first = cls.first_order(name)
+                if min(found[name], default=0) != first:
+                    raise InputError(f"{name} does not start at order {first}")
+                series[name] = [0] * first + list(found[name].values())
+        if not series:
+            raise InputError(f"it has no series of `{cls.kind}`")
+        cls.require_whole(series)
+        return series
+
+    @classmethod
+    def require_whole(cls, series: Mapping[str, list[int]]) -> None:
+        """Raise an InputError if a file has lost some of its counts."""
+        if len({len(terms) for terms in series.values()}) > 1:
+            raise InputError("its series differ in length")
 
     def only(self, name: str) -> Self:
         """The same result with one series."""
@@ -84,36 +134,61 @@ class Result(Tabular):
         terms = self.series.get(self.main_series, next(iter(self.series.values())))
         return "".join(f"{p} {term}\n" for p, term in enumerate(terms))
 
-    def to_profile(self) -> "Profile":
+    def to_profile(self) -> Profile:
         return Profile([ProfiledRun.of(self.kind, self.order, self.settings, self.run, self.steps)])
 
 
-def _series(name: str) -> Any:
-    return property(lambda result: result.series[name])
+class NamedSeries(property):
+    """Declares one of a result's series, and gives it as an attribute."""
 
 
-def series_names(kind: type[Result]) -> list[str]:
-    """The series that a kind of result declares with `_series`."""
-    return [name for name, member in vars(kind).items() if isinstance(member, property)]
+def named_series(name: str) -> Any:
+    return NamedSeries(lambda result: result.series[name])
+
+
+def result_types(base: type[Result] = Result) -> list[type[Result]]:
+    """The classes of all jobs' results."""
+    found = []
+    for subclass in base.__subclasses__():
+        if hasattr(subclass, "kind"):
+            found.append(subclass)
+        found += result_types(subclass)
+    return found
+
+
+def series_in_row(columns: Container[str], label_of: Callable[[str], int]) -> dict[str, str] | None:
+    """If a row with these columns is one of counts with two indices: the series to which each quantity belongs.
+
+    `label_of` reads the number in one of the row's columns.
+    """
+    found: dict[str, str] = {}
+    for stored in result_types():
+        if stored.row_label is not None and stored.row_label in columns:
+            for quantity in stored.quantities:
+                if quantity in columns:
+                    found.setdefault(quantity, stored.column(quantity, label_of(stored.row_label)))
+    return found or None
 
 
 class CountResult(Result):
     """Knot diagrams with two open ends: all, 1PI, 2PI, and without tadpoles."""
 
     kind, main_series = "count", "G"
-    G: list[int] = _series("G")
-    sigma1: list[int] = _series("sigma1")
-    sigma2: list[int] = _series("sigma2")
-    no_tadpoles: list[int] = _series("no_tadpoles")
+    csv_header = "p,G,sigma1,sigma2,no_tadpoles"
+    G: list[int] = named_series("G")
+    sigma1: list[int] = named_series("sigma1")
+    sigma2: list[int] = named_series("sigma2")
+    no_tadpoles: list[int] = named_series("no_tadpoles")
 
 
 class TanglesResult(Result):
     """Prime alternating tangles with two strands, up to flypes."""
 
     kind, main_series = "tangles", "total"
-    gamma1: list[int] = _series("gamma1")
-    gamma2: list[int] = _series("gamma2")
-    total: list[int] = _series("total")
+    csv_header = "p,gamma1,gamma2,total"
+    gamma1: list[int] = named_series("gamma1")
+    gamma2: list[int] = named_series("gamma2")
+    total: list[int] = named_series("total")
 
     @staticmethod
     def columns(counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
@@ -126,10 +201,27 @@ class CurvesResult(Result):
     """Curves with crossings and tangencies. The series `j2` has two tangencies, and is indexed by the crossings."""
 
     kind, main_series = "curves", "j0"
+    row_label, quantities = "tangencies", ("count",)
 
     @classmethod
     def names(cls, order: int) -> list[str]:
         return [f"j{j}" for j in range(order + 1)]
+
+    @classmethod
+    def column(cls, quantity: str, label: int) -> str:
+        return f"j{label}"
+
+    @classmethod
+    def require_whole(cls, series: Mapping[str, list[int]]) -> None:
+        """Its series differ in length by nature."""
+
+    @staticmethod
+    def columns(counts: Mapping[tuple[int, int], int]) -> dict[str, list[int]]:
+        """The series, from the counts by (crossings, tangencies)."""
+        series: dict[str, list[int]] = {}
+        for j, i in sorted((j, i) for i, j in counts):
+            series.setdefault(f"j{j}", []).append(counts[i, j])
+        return series
 
     @property
     def counts(self) -> dict[tuple[int, int], int]:
@@ -148,81 +240,5 @@ class CurvesResult(Result):
         return [[["crossings", *self.series], *body]]
 
 
-def columns_of(counts: dict[tuple[int, int], int]) -> dict[str, list[int]]:
-    """The series of a `CurvesResult`."""
-    series: dict[str, list[int]] = {}
-    for (_, j), count in sorted(counts.items(), key=lambda item: item[0][::-1]):
-        series.setdefault(f"j{j}", []).append(count)
-    return series
-
-
 def job_title(kind: str, order: int, loops: bool) -> str:
     return f"{kind} {order}" + " with loops" * (loops and kind == "tangles")
-
-
-SPILLED_STATES = (
-    "While a run spills, `live` counts a state once for each copy on disk: it can be several times too high."
-)
-PROFILE_VERSION = 2
-ADDED_TO_PROFILES = ("method", "loops", "max_states", "ranks")  # by version 2
-
-
-@dataclass(frozen=True)
-class ProfiledRun:
-    """The steps of one run, as far as it came."""
-
-    kind: str
-    order: int
-    strategy: str
-    reduce: str
-    cap_bytes: int
-    steps: list[Step]
-    method: str = "arches"
-    loops: bool = False  # whether tangles were counted by their closed loops
-    max_states: int | None = None  # for each rank
-    ranks: int = 1
-
-    @property
-    def title(self) -> str:
-        return f"{job_title(self.kind, self.order, self.loops)} by {self.method}"
-
-    @staticmethod
-    def of(kind: str, order: int, settings: dict[str, Any], record: RunRecord, steps: list[Step]) -> "ProfiledRun":
-        reached = max((step.step for step in steps if step.states or step.live_states), default=0)
-        about = kind, order, settings["strategy"], settings["reduce"], record.cap_bytes, steps[: reached + 1]
-        added = {name: settings[name] for name in ("method", "loops", "max_states") if settings.get(name)}
-        return ProfiledRun(*about, **added, ranks=record.ranks)
-
-
-@dataclass(frozen=True)
-class Profile(Tabular):
-    """Memory and work against the step, for one or more runs."""
-
-    runs: list[ProfiledRun]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {**envelope("profile", PROFILE_VERSION), "runs": [dataclasses.asdict(run) for run in self.runs]}
-
-    def _rows(self) -> Rows:
-        shared = ["kind", "strategy", "reduce", "cap_bytes"]
-        rows: Rows = [["order", *Step.__dataclass_fields__, *shared, "format_version", *ADDED_TO_PROFILES]]
-        for run in self.runs:
-            about = [*(getattr(run, name) for name in shared), PROFILE_VERSION]
-            about += [getattr(run, name) for name in ADDED_TO_PROFILES]
-            rows += [[run.order, *dataclasses.astuple(step), *about] for step in run.steps]
-        return rows
-
-    def _summary(self) -> str:
-        return ", ".join(run.title for run in self.runs)
-
-    def _remarks(self) -> list[str]:
-        spilled = any(step.disk_bytes for run in self.runs for step in run.steps)
-        return [SPILLED_STATES] * spilled
-
-    def _blocks(self) -> list[Rows]:
-        rows: Rows = [["order", "step", "stage", "states", "live", "tables", "peak RSS", "disk", "moves", "seconds"]]
-        for run in self.runs:
-            for s in run.steps:
-                sizes = map(show_size, (s.table_bytes, s.peak_rss_bytes, s.disk_bytes))
-                rows.append([run.order, s.step, s.stage, s.states, s.live_states, *sizes, s.moves, f"{s.seconds:.3f}"])
-        return [rows]

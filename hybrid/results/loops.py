@@ -6,8 +6,9 @@ indexed by the crossings from 0. A loop needs two crossings, so that series star
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
+from hybrid.errors import InputError
 from hybrid.results.counts import Result
 from hybrid.results.tabular import Rows
 
@@ -35,12 +36,28 @@ def whole_rows(series: Mapping[str, Mapping[int, int]], quantity: str) -> dict[i
 
 class ByLoops(Result):
     format_version = 2
-    quantities: ClassVar[tuple[str, ...]]
+    row_label = "loops"
 
     @classmethod
     def names(cls, order: int) -> list[str]:
         """The series of a result of this order."""
         return [column_name(quantity, k) for quantity in cls.quantities for k in range(order // 2 + 1)]
+
+    @classmethod
+    def column(cls, quantity: str, label: int) -> str:
+        return column_name(quantity, label)
+
+    @classmethod
+    def first_order(cls, name: str) -> int:
+        parts = column_parts(name)
+        return 2 * parts[1] if parts else 0
+
+    @classmethod
+    def require_whole(cls, series: Mapping[str, list[int]]) -> None:
+        super().require_whole(series)
+        order = max(map(len, series.values())) - 1
+        if len(series) > 1 and list(series) != cls.names(order):
+            raise InputError("some of its counts are missing")
 
     @classmethod
     def columns(cls, counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
@@ -90,6 +107,7 @@ class LinksResult(ByLoops):
     """Link diagrams with two open ends, by (crossings, closed loops): all of them, and the prime (2PI) ones."""
 
     kind, main_series, quantities = "links", "k0", ("count", "prime")
+    csv_header = "crossings,loops,count,prime"
     counts: dict[tuple[int, int], int] = _by_place("count")
     prime: dict[tuple[int, int], int] = _by_place("prime")
 
@@ -98,6 +116,7 @@ class LoopTanglesResult(ByLoops):
     """Prime alternating tangles up to flypes, by (crossings, closed loops)."""
 
     kind, main_series, quantities = "tangles", "total_k0", ("gamma1", "gamma2", "total")
+    csv_header = "crossings,loops,gamma1,gamma2,total"
     gamma1: dict[tuple[int, int], int] = _by_place("gamma1")
     gamma2: dict[tuple[int, int], int] = _by_place("gamma2")
     total: dict[tuple[int, int], int] = _by_place("total")

@@ -5,7 +5,7 @@ import itertools
 import logging
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,21 +13,28 @@ from typing import Any
 from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped, worded
 from hybrid.files.reading import Text, json_document
 from hybrid.files.results import result_from
-from hybrid.interface.problem import Problem
-from hybrid.results.counts import Result, job_title
+from hybrid.interface.method import Method
+from hybrid.jobs.job import Job
+from hybrid.jobs.methods import settings_for
+from hybrid.jobs.registry import requested
+from hybrid.results.counts import Result
 from hybrid.results.reports import Stage, Step
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
-from hybrid.settings import Options, Settings
+from hybrid.settings import Settings, listed
 from hybrid.system.sizes import parse_duration, parse_size, show_size
-from hybrid.tasks.jobs import compile_methods, kind_of, method_for, settings_for
+from hybrid.tasks.compiling import compile_for
 
 log = logging.getLogger("hybrid")
 
 _STRATEGIES = ("transfer", "dfs", "lmdb", "auto")
 _SHARED = ("reduce", "threads", "max_states", "workdir", "bridge_cost")
 _STATUS = {0: "ok", DoesNotFit.exit_code: "does not fit", Stopped.exit_code: "timed out"}
-_CHILD = "import sys; sys.path.insert(0, sys.argv.pop(1)); from hybrid.cli.main import main; sys.exit(main())"
-FRESH_COMMAND = (sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[2]))  # this very copy of hybrid
+_CHILD = "import sys; sys.path.insert(0, sys.argv.pop(1)); import {}, hybrid.cli.main; sys.exit(hybrid.cli.main.main())"
+
+
+def fresh_command(module: str = "hybrid") -> list[str]:
+    """The command of this very copy of hybrid, in a process that has also imported a module."""
+    return [sys.executable, "-P", "-c", _CHILD.format(module), str(Path(__file__).parents[2])]
 
 
 @dataclass(frozen=True)
@@ -73,9 +80,16 @@ class Comparison(Tabular):
     runs: list[ComparedRun]
     kind: str = "count"
     loops: bool = False
+    switches: tuple[str, ...] = ()  # those of the job that are on, for the title
+
+    @property
+    def job_title(self) -> str:
+        return " with ".join([f"{self.kind} {self.order}", *self.switches])
 
     def to_dict(self) -> dict[str, Any]:
-        return {**envelope("comparison"), **dataclasses.asdict(self)}
+        fields = dataclasses.asdict(self)
+        del fields["switches"]
+        return {**envelope("comparison"), **fields}
 
     def _rows(self) -> Rows:
         names = [name for name in ComparedRun.__dataclass_fields__ if name not in ("stages", "steps")]
@@ -99,7 +113,7 @@ class Comparison(Tabular):
         )
 
     def _summary(self) -> str:
-        return f"{job_title(self.kind, self.order, self.loops)}. {self._outcome()}"
+        return f"{self.job_title}. {self._outcome()}"
 
     def _remarks(self) -> list[str]:
         if self.agree is None:
@@ -134,19 +148,20 @@ def require_agreement(compared: Comparison) -> None:
         raise error(f"fewer than two runs finished, so nothing was compared: {_remedy(compared.runs)}")
 
 
-def _run(
-    problem: Problem, strategy: str, cap: int | None, settings: Settings, timeout: float | None
-) -> tuple[ComparedRun, Result | None]:
-    values = {name: getattr(settings, name) for name in _SHARED} | {"strategy": strategy, "time_limit": timeout}
-    values |= {"method": problem.method, "tangencies": problem.tangencies if problem.kind == "curves" else None}
-    values |= {
-        name: None if size is None else f"{size}B" for name, size in (("memory", cap), ("max_disk", settings.max_disk))
-    }
+def _command(job: Job, settings: Settings) -> list[str]:
+    values = {name: getattr(settings, name) for name in (*_SHARED, "strategy", "method", "time_limit")}
+    for name in ("memory", "max_disk"):
+        if (size := getattr(settings, name)) is not None:
+            values[name] = f"{size}B"
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in values.items() if value is not None]
-    command = [*FRESH_COMMAND, problem.kind, str(problem.order), *flags]
-    command += ["--loops"] * (problem.loops and problem.kind == "tangles")
-    command += ["--quiet", "--no-mpi", "--format=json", *["--check"] * settings.check]
-    log.info("running %s by %s%s", strategy, problem.method, f" under {show_size(cap)}" if cap else "")
+    if settings.check:
+        flags.append("--check")
+    return [*fresh_command(type(job).__module__), *job.words(), *flags, "--quiet", "--no-mpi", "--format=json"]
+
+
+def _run(job: Job, method: str, settings: Settings) -> tuple[ComparedRun, Result | None]:
+    strategy, cap, command = settings.strategy, settings.memory, _command(job, settings)
+    log.info("running %s by %s%s", strategy, method, f" under {show_size(cap)}" if cap else "")
     with subprocess.Popen(
         command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as child:
@@ -162,13 +177,11 @@ def _run(
     text, status = Text(f"the {strategy} run", output), _STATUS.get(child.returncode, "failed")
     result = result_from(text, json_document(text)) if output else None
     if status != "ok" or result is None:
-        return ComparedRun(
-            strategy, result.run.cap_bytes if result else cap, status, note=note, method=problem.method
-        ), result
+        return ComparedRun(strategy, result.run.cap_bytes if result else cap, status, note=note, method=method), result
     run = result.run
     measured = run.seconds, run.moves, run.peak_rss_bytes, run.peak_disk_bytes
     course = ComparedRun(strategy, run.cap_bytes, status, *measured, stages=run.stages, steps=result.steps)
-    return dataclasses.replace(course, method=problem.method), result
+    return dataclasses.replace(course, method=method), result
 
 
 def _ratio(value: float | None, base: float | None) -> float | None:
@@ -198,42 +211,37 @@ def _with_ratios(run: ComparedRun, runs: list[ComparedRun]) -> ComparedRun:
     )
 
 
-def _listed(given: Any) -> list[Any]:
-    return (
-        [] if given is None else list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    )
-
-
 def compare(
     p: int,
     memory: str | int | Sequence[str | int] | None = None,
     *,
     timeout: str | float | None = None,
     method: str | Sequence[str] | None = None,
-    tangencies: int | None = None,
-    tangles: bool = False,
-    links: bool = False,
-    loops: bool = False,
-    **options: Any,
+    **keywords: Any,
 ) -> Comparison:
-    """Run `count`, or the job that the keywords ask for, with every strategy and each method under every cap.
+    """Run a job with every strategy and each method under every cap. Each run has `timeout` at most.
 
-    Each run has `timeout` at most.
+    The keywords are some options of a run, and those that ask for another job than the default, as for `plan`.
     """
+    job_at, options = requested(keywords)
     if unknown := sorted(set(options) - {*_SHARED, "max_disk", "check"}):
         raise InputError(f"compare takes no option {unknown[0]!r}: it takes {', '.join(_SHARED)}, max_disk and check")
-    kind = kind_of(tangencies, tangles, links, loops)
-    each = settings_for(Options(**options), _listed(method) or [None])  # type: ignore[typeddict-item]
-    jobs = {method_for(settings, kind, p, tangencies or 0, loops).problem: settings for settings in each}
-    caps: list[int | None] = [*sorted({parse_size(size, "--memory") for size in _listed(memory)})]
+    job = job_at(p)
+    entrants: dict[str, tuple[Method, Settings]] = {}  # by the method's name
+    for settings in settings_for(options, listed(method) or [None]):
+        chosen = job.method(settings)
+        entrants[chosen.problem.method] = chosen, settings
+    caps: list[int | None] = [*sorted({parse_size(size, "--memory") for size in listed(memory)})]
     seconds = None if timeout is None else parse_duration(timeout, "--timeout")
-    compile_methods([problem.method for problem in jobs], caps[-1] if caps else None)
-    outcomes = [
-        _run(problem, strategy, cap, settings, seconds)
-        for cap, strategy, (problem, settings) in itertools.product(caps or [None], _STRATEGIES, jobs.items())
-    ]
-    runs, problem = [run for run, _ in outcomes], next(iter(jobs))
+    compile_for([job, *(chosen for chosen, _ in entrants.values())], caps[-1] if caps else None)
+    outcomes = []
+    for cap, strategy, (name, (_, settings)) in itertools.product(caps or [None], _STRATEGIES, entrants.items()):
+        outcomes.append(
+            _run(job, name, dataclasses.replace(settings, memory=cap, strategy=strategy, time_limit=seconds))
+        )
+    runs = [run for run, _ in outcomes]
     if all(run.status == "failed" for run in runs):
         raise HybridError(f"no run gave a count: {runs[-1].note}")
     agree = _agreement([result for _, result in outcomes if result])
-    return Comparison(problem.order, agree, [_with_ratios(run, runs) for run in runs], kind, problem.loops)
+    runs = [_with_ratios(run, runs) for run in runs]
+    return Comparison(job.order, agree, runs, job.name, chosen.problem.loops, job.switches())

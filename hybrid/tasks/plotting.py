@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, overload
 from hybrid.errors import InputError
 from hybrid.files.profiles import load_profile
 from hybrid.files.writing import SIGNATURE, check_target, write_file
-from hybrid.results.counts import Profile, Result
+from hybrid.results.counts import Result
 from hybrid.results.fits import Fits, LoopFits
+from hybrid.results.profiles import Profile
 from hybrid.settings import PathLike
 from hybrid.system.environment import plain_matplotlib
 from hybrid.system.paths import as_path

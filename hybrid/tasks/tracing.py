@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, NoReturn
 from hybrid.errors import DoesNotFit, InputError
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.method import Method
+from hybrid.jobs.curves import Curves
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.run.launch import Launch, launched
 from hybrid.settings import read_options
-from hybrid.tasks.jobs import method_for
 
 MOST_TRACED, MOST_TRACED_WITH_TANGENCIES = 12, 8  # some tens of thousands of states
 
@@ -59,7 +59,7 @@ def _no_room() -> NoReturn:
 def trace(p: int, *, reduce: str | None = None, tangencies: int = 0, method: str | None = None) -> Trace:
     """The states and weights at each step of the run to order `p`."""
     settings = read_options({"method": method, "reduce": reduce, "strategy": "transfer", "threads": 1})
-    chosen = method_for(settings, "curves", p, tangencies)
+    chosen = Curves(p, tangencies or 0).method(settings)
     problem = chosen.problem
     most = MOST_TRACED_WITH_TANGENCIES if problem.tangencies else MOST_TRACED
     if problem.order > most:

@@ -1,122 +1,81 @@
 """Checking counts against the published tables and the closed formulas. Counting never reads these."""
 
 import dataclasses
-import itertools
-from dataclasses import dataclass
-from typing import Any, Unpack
+import functools
+from typing import Unpack
 
 from hybrid.errors import InputError
 from hybrid.files.terms import Terms, read_series
 from hybrid.interface.problem import METHODS
-from hybrid.results.counts import Result, find_series, plain_name
-from hybrid.results.loops import LinksResult, LoopTanglesResult, column_parts
-from hybrid.results.tabular import Rows, Tabular, aligned, envelope
-from hybrid.settings import Options, PathLike, read_options, whole_number
-from hybrid.tasks.counting import count, curves, links, tangles
-from hybrid.tasks.jobs import HIGHEST_ORDERS, method_for, settings_for
-from hybrid.tasks.references import Known, Series, derived, known_terms, odd_prime, sigma2_by_rootings, sums_over_loops
+from hybrid.jobs.job import Job
+from hybrid.jobs.methods import settings_for
+from hybrid.jobs.references import Known, KnownTerm, Series
+from hybrid.jobs.registry import JOBS, default_job
+from hybrid.results.counts import HIGHEST_NAMED, Result, find_series, plain_name, result_types
+from hybrid.results.verifications import CheckedTerm, Verification
+from hybrid.settings import Options, PathLike, Settings, read_options, whole_number
 
 DEFAULT_ORDER = 18
-_CONGRUENCE = "the congruence at odd primes: 2"
 
 
-@dataclass(frozen=True)
-class CheckedTerm:
-    """`status` is "agree", "differ" or "beyond" (what is published)."""
-
-    series: str
-    order: int
-    status: str
-    value: int
-    expected: int | None
-    source: str
-    method: str = ""  # that counted it, if `verify` did
+def known_terms() -> Known:
+    """All that is published, for every job."""
+    known: Known = {}
+    for job in JOBS.values():
+        for name, terms in _published(job).items():
+            known.setdefault(name, {}).update(terms)
+    return known
 
 
-@dataclass(frozen=True)
-class Verification(Tabular):
-    terms: list[CheckedTerm]
-
-    @property
-    def ok(self) -> bool:
-        return all(term.status != "differ" for term in self.terms)
-
-    def to_dict(self) -> dict[str, Any]:
-        terms = [
-            {**vars(term), "value": str(term.value), "expected": None if term.expected is None else str(term.expected)}
-            for term in self.terms
-        ]
-        return {**envelope("verification"), "ok": self.ok, "terms": terms}
-
-    def _rows(self) -> Rows:
-        return [list(CheckedTerm.__dataclass_fields__), *(list(dataclasses.astuple(term)) for term in self.terms)]
-
-    def _blocks(self) -> list[Rows]:
-        rows: Rows = [["method", "series", "orders", "status", "compared with"]]
-        groups = itertools.groupby(self.terms, lambda t: (t.method, t.series, t.status, t.source))
-        for (method, series, status, source), group in groups:
-            terms = list(group)
-            if status == "differ":
-                rows += [[method, series, t.order, "DIFFER", f"{source}: {t.expected}, not {t.value}"] for t in terms]
-            else:
-                rows.append([method, series, _orders([term.order for term in terms]), status, source])
-        return [rows if any(term.method for term in self.terms) else [row[1:] for row in rows]]
-
-    def _summary(self) -> str:
-        agree, differ, beyond = (
-            sum(t.status == status for t in self.terms) for status in ("agree", "differ", "beyond")
-        )
-        return f"{agree} terms agree, {differ} differ, and {beyond} go beyond what is published"
-
-    def to_table(self) -> str:
-        return aligned(self._blocks()[0], left=range(5)) + f"\n{self._summary()}.\n"
+@functools.cache
+def _published(job: type[Job]) -> Known:
+    known: Known = {}
+    for series, source in job.published():
+        for name, terms in series.items():
+            known.setdefault(name, {}).update({p: KnownTerm(term, source) for p, term in terms.items()})
+    return known
 
 
-def _orders(orders: list[int]) -> str:
-    if len(orders) > 1 and orders == list(range(orders[0], orders[-1] + 1)):
-        return f"{orders[0]}..{orders[-1]}"
-    return ",".join(map(str, orders))
+def _first_order(name: str) -> int:
+    """A series is zero before this order."""
+    return max(stored.first_order(name) for stored in result_types())
 
 
-def _compared(name: str, p: int, value: int, expected: int | None, source: str) -> CheckedTerm:
-    status = "beyond" if expected is None else "agree" if value == expected else "differ"
-    return CheckedTerm(name, p, status, value, expected, source)
-
-
-def _at_odd_primes(series: Series, following: Series, known: Known) -> list[CheckedTerm]:
-    """Sigma2 against the closed curves, and modulo 2p. If only G is given, that is done for its unpublished terms."""
-    unpublished = {p: term for p, term in following.get("sigma2", {}).items() if p not in known["G"]}
-    terms = series.get("sigma2") or series.get("prime_k0") or unpublished
-    return [
-        *(
-            _compared("sigma2 by rootings", p, terms[p], expected, "derived from OEIS A264761")
-            for p, expected in sigma2_by_rootings().items()
-            if p in terms
-        ),
-        *(_compared("sigma2 mod 2p", p, term % (2 * p), 2, _CONGRUENCE) for p, term in terms.items() if odd_prime(p)),
-    ]
+def _check_series(name: str, terms: Terms, known: Known, following: Terms) -> list[CheckedTerm]:
+    """A term beyond what is published must still be what follows from the others in its own result."""
+    first, checked = _first_order(name), []
+    for p, value in terms.items():
+        if p < first:
+            if value != 0:
+                checked.append(CheckedTerm.of(name, p, value, 0, f"this series starts at {first} crossings"))
+        elif p in known.get(name, {}):
+            checked.append(CheckedTerm.of(name, p, value, *known[name][p]))
+        elif following.get(p, value) != value:
+            checked.append(CheckedTerm.of(name, p, value, following[p], "derived from this result's other series"))
+        else:
+            checked.append(CheckedTerm.of(name, p, value, None, ""))
+    return checked
 
 
 def _check(series: Series, known: Known) -> list[CheckedTerm]:
-    """A term beyond what is published must still follow from the others in its own result."""
-    following, checked = derived(series), []
-    for name, terms in (series | {name: sums for name, sums in sums_over_loops(series).items() if sums}).items():
-        first = 2 * parts[1] if (parts := column_parts(name)) else 0
-        for p, value in terms.items():
-            expected, source = known.get(name, {}).get(p, (None, ""))
-            if p < first:
-                expected, source = 0, "a closed loop needs two crossings"
-            elif expected is None and following.get(name, {}).get(p, value) != value:
-                expected, source = following[name][p], "derived from this result's other series"
-            if p >= first or value:
-                checked.append(_compared(name, p, value, expected, source))
-    return checked + _at_odd_primes(series, following, known)
+    following: Series = {}
+    with_sums = dict(series)
+    for job in JOBS.values():
+        following |= job.derived(series)
+        with_sums |= {name: terms for name, terms in job.sums(series).items() if terms}
+    checked = []
+    for name, terms in with_sums.items():
+        checked += _check_series(name, terms, known, following.get(name, {}))
+    for job in JOBS.values():
+        checked += job.laws(series, known)
+    return checked
 
 
 def _identify(file: str, terms: Terms, known: Known) -> str:
     """The published series that a column without a known name agrees with for the most part."""
     matches = {
-        name: sum(p in theirs and theirs[p][0] == term for p, term in terms.items()) for name, theirs in known.items()
+        name: sum(p in theirs and theirs[p].value == term for p, term in terms.items())
+        for name, theirs in known.items()
     }
     best = max(matches, key=lambda name: matches[name])
     if 2 * matches[best] <= len(set(terms) & set(known[best])) or not matches[best]:
@@ -128,7 +87,8 @@ def _identify(file: str, terms: Terms, known: Known) -> str:
 
 def _file_series(source: PathLike, only: str | None, first_order: int, known: Known) -> dict[str, Terms]:
     file = read_series(source, first_order)
-    names = {plain_name(name): name for name in (*known, *LinksResult.names(99), *LoopTanglesResult.names(99))}
+    by_rows = [name for stored in result_types() if stored.row_label for name in stored.names(HIGHEST_NAMED)]
+    names = {plain_name(name): name for name in (*known, *by_rows)}
     named = {names[plain_name(column)]: column for column in file.columns if plain_name(column) in names}
     if only is None and named:
         return {name: file.terms(column) for name, column in named.items()}
@@ -143,27 +103,34 @@ def _series_of(results: list[Result], only: str | None) -> Series:
     return {name: terms for name, terms in found.items() if only is None or plain_name(name) == plain_name(only)}
 
 
-def _count_all(order: int, options: Options) -> list[Result]:
-    fewer = max(order - 4, 0)
-    results = [count(order, **options), curves(order * 2 // 3, **options), tangles(fewer, **options)]
-    if options["method"] == "chords":
-        fewer = min(fewer, HIGHEST_ORDERS["tangles --loops"]["chords"])
-        results += [links(order, **options), tangles(fewer, loops=True, **options)]
+def _count_all(order: int, settings: Settings) -> list[Result]:
+    """Every job's samples that the method can count, as far as it reaches."""
+    results = []
+    for job in JOBS.values():
+        for sample in job.samples(order):
+            highest = sample.highest_orders().get(settings.method or "")
+            if highest is not None:
+                results.append(dataclasses.replace(sample, order=min(sample.order, highest)).perform(settings))
     return results
 
 
 def _recompute(order: int, only: str | None, options: Options) -> list[CheckedTerm]:
-    """Where nothing is published, the second method is compared with the first."""
+    """Where nothing is published, each later method is compared with the first."""
     method = options.get("method")
     each = settings_for(options, [method] if method else [*METHODS])
-    order = min(method_for(settings, "count", order).problem.order for settings in each)
-    known, checked, names = {name: dict(terms) for name, terms in known_terms().items()}, [], list[str]()
+    largest = default_job()(order)
     for settings in each:
-        results = _count_all(order, options | {"method": settings.method, "reduce": settings.reduce})
+        largest.method(settings)  # so that no method refuses the order only after the others have run
+    known = known_terms()
+    checked: list[CheckedTerm] = []
+    names: list[str] = []
+    for settings in each:
+        results = _count_all(largest.order, settings)
         names += _series_of(results, None)
         for term in _check(_series_of(results, only), known):
             checked.append(dataclasses.replace(term, method=settings.method or ""))
-            known.setdefault(term.series, {}).setdefault(term.order, (term.value, f"the {settings.method} method"))
+            counted = KnownTerm(term.value, f"the {settings.method} method")
+            known.setdefault(term.series, {}).setdefault(term.order, counted)
     if only is not None:
         find_series(only, dict.fromkeys(names))
     return checked
@@ -179,7 +146,7 @@ def verify(
 ) -> Verification:
     """Check a result or a file.
 
-    With neither, recompute by both methods, or by `method`: diagrams and links to `order`, curves and tangles to less.
+    With neither, recompute by every method, or by `method`: diagrams to `order`, and costlier jobs to less.
     """
     known, settings = known_terms(), read_options(options)
     if source is not None and not isinstance(source, Result):

@@ -17,7 +17,7 @@ class Bounds:
     @property
     def limits(self) -> list[int]:
         p = self.problem.order
-        if self.problem.kind == "tangles":
+        if self.problem.legs == 4:
             return [p + 1, *range(p, -1, -3)]  # i + 3j <= p + 3
         return [p - j for j in range(min(self.problem.tangencies, p) + 1)]
 

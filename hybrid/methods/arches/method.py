@@ -38,7 +38,7 @@ class Arches(Method):
         self._moduli = Moduli(max(largest), spare=problem.check)
         self.moduli, self.memo_bytes = self._moduli.all, self._memo_bytes(len(self._moduli.all))
         self.habits = Habits(
-            period=3 if problem.kind == "tangles" else 2,
+            period=3 if problem.legs == 4 else 2,
             bridge_exponent=5.4 if touching else 1.65,  # measured on `tangles 16` and `count 20`
             bridge_reserve=0.1 if touching else 0.02,
         )
@@ -58,7 +58,7 @@ class Arches(Method):
         if self.bounds.cut_limit < 0:
             return KIB
         rows = len(self._limits)
-        head_start = 0 if rows == 1 else 4.5 if self.problem.kind == "tangles" else min(3 + rows, 9)  # in orders
+        head_start = 0 if rows == 1 else 4.5 if self.problem.legs == 4 else min(3 + rows, 9)  # in orders
         return int(1.3 * MIB * (1 + columns) * max(1.8 ** (self.size + head_start - 22), 1))
 
     @property
@@ -83,4 +83,4 @@ class Arches(Method):
         for (i, j), values in residues.items():
             within = counts[i, j] <= curves_bound(i, j) and (j > 0 or prime[i] <= sigma2_bound(i))
             moduli.confirm(counts[i, j], values, within, (i, j))
-        return Counts(vertices, counts)
+        return Counts(vertices, counts, prime=False)

@@ -1,0 +1,77 @@
+"""The job `links`: link diagrams with two open ends, by their closed loops."""
+
+from collections.abc import Iterator
+from typing import Self, Unpack, cast
+
+from hybrid.interface.problem import Counts, Problem
+from hybrid.jobs.count import Count
+from hybrid.jobs.job import Flag, Job
+from hybrid.jobs.references import FORMULA_ORDER, Reference, Series, renamed, sequence, table
+from hybrid.results.counts import Result
+from hybrid.results.loops import LinksResult, column_name, whole_rows
+from hybrid.series import solutions
+from hybrid.series.diagrams import sigma2
+from hybrid.series.links import link_counts
+from hybrid.series.polynomials import value_at
+from hybrid.settings import Options, read_options
+
+_WITHOUT_LOOPS = {"G": "k0", "sigma2": "prime_k0"}  # the series of `count`, and their names here
+
+
+def links(p: int, **options: Unpack[Options]) -> LinksResult:
+    """Count the link diagrams with two open ends and up to `p` crossings, by their closed loops."""
+    return cast(LinksResult, Links(p).perform(read_options(options)))
+
+
+class Links(Job):
+    name = "links"
+    summary = "count link diagrams by their closed loops: all of them, and the prime ones"
+    example = "20 --series k1"
+    selector = Flag("links")
+    reach = {"chords": 38}
+
+    def problem(self) -> Problem:
+        return Problem(self.name, self.order, loops=True)
+
+    def result_type(self) -> type[Result]:
+        return LinksResult
+
+    def series(self, counts: Counts) -> dict[str, list[int]]:
+        return LinksResult.columns(link_counts(counts.of_source(0), counts.order))
+
+    @classmethod
+    def published(cls) -> Iterator[Reference]:
+        oeis = table("links.csv")
+        yield Reference(_with_loops(cls.derived(oeis)), "derived from OEIS A062038")
+        yield Reference(_with_loops(oeis), "OEIS A062038 and its columns")
+        yield from renamed(Count.published(), _WITHOUT_LOOPS)
+        yield Reference({"G_n1": dict(enumerate(solutions.links_at_weight_1(FORMULA_ORDER)))}, "Tutte's formula")
+        yield Reference({"G_n2": dict(enumerate(solutions.links_at_weight_2(FORMULA_ORDER)))}, "the exact solution")
+        yield Reference({"G_n2": sequence("A277493")}, "OEIS A277493")
+
+    @classmethod
+    def derived(cls, series: Series) -> Series:
+        """The prime links. At a loop weight above every count, the counts are the digits of one number."""
+        rows = whole_rows(series, "count")
+        if rows.get(0) != [1] or list(rows) != list(range(len(rows))):
+            return {}
+        base = max(map(sum, rows.values())) + 1
+        prime = sigma2([value_at(row, base) for row in rows.values()])
+        return {
+            column_name("prime", k): {p: (prime[p] // base**k) % base for p in range(2 * k, len(prime))}
+            for k in range((len(prime) + 1) // 2)
+        }
+
+    @classmethod
+    def sums(cls, series: Series) -> Series:
+        """`G_n2` is G with the weight 2 for each closed loop."""
+        rows = whole_rows(series, "count")
+        return {f"G_n{n}": {p: value_at(row, n) for p, row in rows.items()} for n in (1, 2)}
+
+    @classmethod
+    def samples(cls, order: int) -> list[Self]:
+        return [cls(order)]
+
+
+def _with_loops(series: Series) -> Series:
+    return {name: terms for name, terms in series.items() if name not in _WITHOUT_LOOPS.values()}

@@ -1,0 +1,103 @@
+"""The job `tangles`: prime alternating tangles with two strands, up to flypes, with or without closed loops."""
+
+import importlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self, Unpack, cast
+
+from hybrid.interface.problem import Counts, Problem
+from hybrid.jobs.job import Flag, Job
+from hybrid.jobs.methods import Reach
+from hybrid.jobs.references import FORMULA_ORDER, Reference, Series, renamed, sequence, table
+from hybrid.methods.arches.bounds import MOST_VERTICES
+from hybrid.results.counts import Result, TanglesResult
+from hybrid.results.loops import LoopTanglesResult, whole_rows
+from hybrid.results.profiles import ProfiledRun
+from hybrid.series.solutions import tangles_at_weight_1
+from hybrid.settings import Options, Settings, read_options
+
+REACH_WITH_LOOPS = {"chords": 32}
+_WITHOUT_LOOPS = {"gamma1": "gamma1_k0", "gamma2": "gamma2_k0", "total": "total_k0"}  # as named among those with loops
+_SAMPLE_LAG = 4  # tangles cost about as much as the diagrams with this many more crossings
+
+
+def tangles(p: int, *, loops: bool = False, **options: Unpack[Options]) -> TanglesResult | LoopTanglesResult:
+    """Count the prime alternating tangles with two strands and up to `p` crossings, up to flypes.
+
+    With `loops`, they may have closed loops too, and are counted by their number.
+    """
+    return cast(TanglesResult | LoopTanglesResult, Tangles(p, loops).perform(read_options(options)))
+
+
+@dataclass(frozen=True)
+class Tangles(Job):
+    name = "tangles"
+    summary = "count prime alternating tangles up to flypes: gamma1, gamma2 and total"
+    example = "16 --memory 512M"
+    selector = Flag("tangles")
+    flags = (Flag("loops", f"allow closed loops, and count by them (P <= {max(REACH_WITH_LOOPS.values())})"),)
+    reach = {"arches": MOST_VERTICES - 1, "chords": 36}
+
+    loops: bool = False
+
+    def highest_orders(self) -> Reach:
+        return REACH_WITH_LOOPS if self.loops else self.reach
+
+    def problem(self) -> Problem:
+        return Problem(self.name, self.order, loops=self.loops)
+
+    def result_type(self) -> type[TanglesResult | LoopTanglesResult]:
+        return LoopTanglesResult if self.loops else TanglesResult
+
+    def perform(self, settings: Settings, earlier: Sequence[ProfiledRun] = ()) -> Result:
+        importlib.import_module("hybrid.series.flypes")  # before the run, so that FLINT is accounted for in the cap
+        return super().perform(settings, earlier)
+
+    def series(self, counts: Counts) -> dict[str, list[int]]:
+        from hybrid.series.flypes import tangle_series, tangles_from_legs
+
+        if not counts.prime:
+            return tangle_series(counts.of_all_diagrams(), counts.order - 1)
+        parallel, crossed = counts.of_source(0), counts.of_source(1)
+        return self.result_type().columns(tangles_from_legs(crossed, parallel, counts.order, self.loops))
+
+    @classmethod
+    def published(cls) -> Iterator[Reference]:
+        without_loops = list(_table_3())
+        yield from without_loops
+        yield from renamed(without_loops, _WITHOUT_LOOPS)
+        yield Reference({"total_n1": dict(enumerate(tangles_at_weight_1(FORMULA_ORDER)))}, "the exact solution")
+        yield Reference({"total_n1": sequence("A047051")}, "OEIS A047051")
+
+    @classmethod
+    def derived(cls, series: Series) -> Series:
+        """The total is gamma1 + 2 gamma2, at each number of loops."""
+        totals = {}
+        for name, first in series.items():
+            if name.startswith("gamma1"):
+                second = series.get(name.replace("gamma1", "gamma2"), {})
+                totals[name.replace("gamma1", "total")] = {p: first[p] + 2 * second[p] for p in first if p in second}
+        return totals
+
+    @classmethod
+    def sums(cls, series: Series) -> Series:
+        """`total_n1` is the total, whatever the number of closed loops."""
+        return {"total_n1": {p: sum(row) for p, row in whole_rows(series, "total").items()}}
+
+    @classmethod
+    def samples(cls, order: int) -> list[Self]:
+        order = max(order - _SAMPLE_LAG, 0)
+        return [cls(order), cls(order, loops=True)]
+
+
+def _table_3() -> Iterator[Reference]:
+    """The paper's table, the corrections of its two wrong entries, and the totals that follow."""
+    printed = {name: {0: 0} | terms for name, terms in table("tangles.csv").items()}
+    corrections = table("tangle_corrections.csv")
+    yield Reference(printed, "the paper's Table 3")
+    for name, terms in corrections.items():
+        for p, term in terms.items():
+            source = f"Table 3 corrected (the paper prints {printed[name][p]}, which is wrong)"
+            yield Reference({name: {p: term}}, source)
+    corrected = {name: terms | corrections.get(name, {}) for name, terms in printed.items()}
+    yield Reference(Tangles.derived(corrected), "derived from Table 3, corrected")

@@ -1,0 +1,78 @@
+"""The result of `plan`."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from hybrid.results.reports import Stage
+from hybrid.results.tabular import Rows, Tabular, aligned, envelope
+from hybrid.system.sizes import show_duration, show_size
+
+_YEAR = 365 * 86400
+
+
+@dataclass(frozen=True)
+class Plan(Tabular):
+    """A forecast. Memory and threads are for each rank; the states and the disk are for all together."""
+
+    order: int
+    cap_bytes: int
+    threads: int
+    ranks: int
+    kind: str
+    strategy: str
+    peak_live_states: int
+    peak_step: int
+    moves: int
+    pure_ram_bytes: int
+    stages: list[Stage]
+    disk_bytes: int
+    free_disk_bytes: int
+    checkpoint_bytes: int
+    seconds: float
+    fits: bool
+    pilot_orders: list[int]
+    method: str = "arches"
+    loops: bool = False
+    checkpoint_seconds: float = 0.0  # what checkpoints add. `seconds` includes it if a folder was given
+    note: str = ""  # why the run does not fit, or how it could be faster
+    switches: tuple[str, ...] = ()  # those of the job that are on, for the table's title
+
+    def _fields(self) -> dict[str, Any]:
+        fields = dataclasses.asdict(self)
+        del fields["switches"]
+        return fields
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**envelope("plan"), **self._fields()}
+
+    def _stages(self) -> str:
+        return ", ".join(f"{stage.kind} {stage.first_step}-{stage.last_step}" for stage in self.stages)
+
+    def _rows(self) -> Rows:
+        values = {**self._fields(), "stages": self._stages(), "pilot_orders": " ".join(map(str, self.pilot_orders))}
+        return [list(values), list(values.values())]
+
+    def to_table(self) -> str:
+        ranks = f" on each of {self.ranks} ranks" if self.ranks > 1 else ""
+        job = " ".join([self.kind, str(self.order), *(f"--{name}" for name in self.switches)])
+        threads = "1 thread" if self.threads == 1 else f"{self.threads} threads"
+        rows = [
+            ["forecast for", f"{job} by {self.method}, with {show_size(self.cap_bytes)} and {threads}{ranks}"],
+            ["peak live states", f"{self.peak_live_states:,} at step {self.peak_step}"],
+            ["moves of a pure run", f"{self.moves:,}"],
+            ["RAM for a pure run", show_size(self.pure_ram_bytes) + ranks],
+            [f"stages of {self.strategy}", self._stages()],
+            ["disk", f"{show_size(self.disk_bytes)} ({show_size(self.free_disk_bytes)} is free)"],
+            ["the largest checkpoint", show_size(self.checkpoint_bytes)],
+        ]
+        if self.seconds < _YEAR:
+            rows.append(["time", show_duration(self.seconds)])
+            rows.append(["checkpoints take", show_duration(self.checkpoint_seconds)])
+        else:
+            rows.append(["time", "over a year"])
+        rows.append(["fits", "yes" if self.fits else "no"])
+        if self.note:
+            rows.append(["note" if self.fits else "because", self.note])
+        rows.append(["from runs of order", ", ".join(map(str, self.pilot_orders))])
+        return aligned(rows, left=(0, 1))
