@@ -4,6 +4,7 @@ import argparse
 import atexit
 import contextlib
 import gc
+import importlib
 import logging
 import os
 import sys
@@ -172,3 +173,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     elif "mpi4py.MPI" not in sys.modules:
         time.sleep(1)  # a launcher ends all ranks when one fails, and the first has yet to say why
     return error.exit_code
+
+
+def main_with_module(words: Sequence[str]) -> int:
+    """For the fresh processes of `compare`: the first word is the module that registers the job."""
+    importlib.import_module(words[0])
+    return main(words[1:])

@@ -15,9 +15,9 @@ from hybrid.results.counts import Result
 from hybrid.results.profiles import Profile
 from hybrid.results.tabular import Tabular
 from hybrid.system import machine
+from hybrid.system.children import become
 from hybrid.system.paths import as_path, is_closed, is_stream
 from hybrid.system.sizes import MIB
-from hybrid.tasks.comparing import fresh_command
 from hybrid.tasks.plotting import Plottable, check_plot_target, plot
 
 _KINDS = {
@@ -68,7 +68,7 @@ class Output:
         self._format = given.get("format") or _suggested(self._path, self._kind == "result")
         self._series = given.get("series") if self._kind == "result" else None
         self._plot, self._profile = given.get("plot"), given.get("profile")
-        inputs = ["file", *(name for name, flag in all_flags().items() if flag.metavar == "FILE")]
+        inputs = {"file", *(name for name, flag in all_flags().items() if flag.metavar == "FILE")}
         self._sources = [given.get(name) for name in inputs]
         self._only_prints = "output" in given and not (self._plot or self._profile or given.get("checkpoint"))
         self._mpi = bool(given.get("mpi"))
@@ -127,4 +127,4 @@ class Output:
         carrier = os.memfd_create("profile")
         os.pwrite(carrier, result.to_json().encode(), 0)
         os.dup2(carrier, 0)
-        os.execv(sys.executable, [*fresh_command(), "plot", "-", "--quiet", f"--output={self._plot}"])
+        become("hybrid.cli.main:main", ["plot", "-", "--quiet", f"--output={self._plot}"])

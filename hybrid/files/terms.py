@@ -6,18 +6,13 @@ from typing import Any
 
 from hybrid.errors import InputError
 from hybrid.files.reading import COMMENT, Text, json_document, read_text, table_rows, whole
-from hybrid.results.counts import CountResult, CurvesResult, TanglesResult, find_series, plain_name
-from hybrid.results.loops import LinksResult, LoopTanglesResult, column_name
+from hybrid.results.counts import HIGHEST_NAMED, find_series, plain_name, result_types, series_in_row
 from hybrid.settings import PathLike
 
 Terms = dict[int, int]  # by order, ascending and without gaps
 Cells = dict[int, tuple[int | None, str]]  # by order: the line and the text
 UNNAMED = "terms"
 _ORDER_NAMES = ("p", "n", "order", "crossings", "k", "i", "index")
-_BY_LOOPS = (*LinksResult.quantities, *LoopTanglesResult.quantities)
-_KINDS = (CountResult, TanglesResult, CurvesResult, LinksResult, LoopTanglesResult)
-# Where each series stands in its result, whatever the order of a JSON's keys.
-_PLACES = {name: n for n, name in enumerate(name for kind in _KINDS for name in kind.names(99))}
 _SCIENTIFIC = re.compile(r"[+-]?[0-9]+([.,][0-9]*)?\s*[eE][+-]?[0-9]+")
 _SPREADSHEET_DIGITS = 15
 _AS_TEXT = "use the file that hybrid wrote, or import the column as text"
@@ -58,12 +53,8 @@ def _json_cells(text: Text, document: dict[str, Any]) -> dict[str, Cells]:
     columns: dict[str, Cells] = {}
     try:
         for entry in document.get("counts", ()):
-            if "tangencies" in entry:
-                found = {f"j{_index(entry['tangencies'])}": entry["count"]}
-            else:
-                found = {column_name(name, _index(entry["loops"])): entry[name] for name in _BY_LOOPS if name in entry}
-            for name, count in found.items():
-                _put(text, columns.setdefault(name, {}), _index(entry["crossings"]), None, str(count))
+            for quantity, name in (series_in_row(entry, lambda label: _index(entry[label])) or {}).items():  # noqa: B023
+                _put(text, columns.setdefault(name, {}), _index(entry["crossings"]), None, str(entry[quantity]))
         for name, terms in document.get("series", {}).items():
             if isinstance(terms, list):
                 columns[name] = {order: (None, str(term)) for order, term in enumerate(terms)}
@@ -74,8 +65,10 @@ def _json_cells(text: Text, document: dict[str, Any]) -> dict[str, Cells]:
     except ValueError:
         columns = {}
     if not columns:
-        raise text.refuse("this JSON has no counts: give the result of `hybrid count`, `curves`, `tangles` or `links`")
-    return dict(sorted(columns.items(), key=lambda column: _PLACES.get(column[0], len(_PLACES))))
+        raise text.refuse("this JSON has no counts: give a result that hybrid saved")
+    # Each series stands where it does in its result, whatever the order of the JSON's keys.
+    usual = [name for stored in result_types() for name in stored.names(HIGHEST_NAMED) if name in columns]
+    return {name: columns[name] for name in (*usual, *columns)}
 
 
 def series_in_json(text: Text, document: dict[str, Any]) -> dict[str, Terms]:
@@ -92,14 +85,11 @@ def _order(text: Text, line: int, cells: list[str], column: int) -> int:
 
 
 def _row_cells(text: Text, line: int, header: list[str], cells: list[str], index: int) -> dict[str, str]:
-    """A row's terms by their series. Rows of `curves` and `links` say in a cell of their own which series that is."""
+    """A row's terms by their series. Rows with two indices say in a cell of their own which series that is."""
     names = [plain_name(name) for name in header]
     named = dict(zip(names, [*cells, *[""] * len(header)], strict=False))
-    if "tangencies" in names and "count" in names:
-        return {f"j{_order(text, line, cells, names.index('tangencies'))}": named["count"]}
-    if "loops" in names and set(names) & set(_BY_LOOPS):
-        loops = _order(text, line, cells, names.index("loops"))
-        return {column_name(name, loops): named[name] for name in _BY_LOOPS if name in named}
+    if found := series_in_row(names, lambda label: _order(text, line, cells, names.index(label))):
+        return {name: named[quantity] for quantity, name in found.items()}
     return {header[n]: cell for n, cell in enumerate(cells) if n != index and names[n] and cell not in ("", "-", "...")}
 
 

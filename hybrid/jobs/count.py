@@ -9,13 +9,24 @@ from hybrid.interface.problem import Counts
 from hybrid.jobs.job import Job
 from hybrid.jobs.references import Known, Reference, Series, sequence, table
 from hybrid.methods.arches.bounds import MOST_VERTICES
-from hybrid.results.counts import CountResult, Result
+from hybrid.results.counts import Result, named_series
 from hybrid.results.verifications import CheckedTerm
 from hybrid.series.diagrams import all_series, diagrams_from_sigma2
 from hybrid.settings import Options, read_options
 
 _LONGEST = 64  # of a series from which others are derived
 _LARGEST_DIVISOR = 10**4  # that is tried: a file may give any number as an order
+
+
+class CountResult(Result):
+    """Knot diagrams with two open ends: all, 1PI, 2PI, and without tadpoles."""
+
+    kind, main_series = "count", "G"
+    csv_header = "p,G,sigma1,sigma2,no_tadpoles"
+    G: list[int] = named_series("G")
+    sigma1: list[int] = named_series("sigma1")
+    sigma2: list[int] = named_series("sigma2")
+    no_tadpoles: list[int] = named_series("no_tadpoles")
 
 
 def count(p: int, **options: Unpack[Options]) -> CountResult:

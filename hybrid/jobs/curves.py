@@ -1,17 +1,61 @@
 """The job `curves`: curves with two open ends, by their crossings and tangencies."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Self, Unpack, cast
+from typing import Any, Self, Unpack, cast
 
 from hybrid.interface.problem import Counts, Problem
 from hybrid.jobs.job import Flag, Job
 from hybrid.jobs.references import FORMULA_ORDER, Reference, sequence, table
 from hybrid.methods.arches.bounds import MOST_VERTICES
-from hybrid.results.counts import HIGHEST_NAMED, CurvesResult, Result
+from hybrid.results.counts import HIGHEST_NAMED, Result
+from hybrid.results.tabular import Rows
 from hybrid.series.curves import curve_counts
 from hybrid.series.solutions import curves_with_few_crossings
 from hybrid.settings import Options, read_options, whole_number
+
+
+class CurvesResult(Result):
+    """Curves with crossings and tangencies. The series `j2` has two tangencies, and is indexed by the crossings."""
+
+    kind, main_series = "curves", "j0"
+    row_label, quantities = "tangencies", ("count",)
+
+    @classmethod
+    def names(cls, order: int) -> list[str]:
+        return [f"j{j}" for j in range(order + 1)]
+
+    @classmethod
+    def column(cls, quantity: str, label: int) -> str:
+        return f"j{label}"
+
+    @classmethod
+    def require_whole(cls, series: Mapping[str, list[int]]) -> None:
+        """Its series differ in length by nature."""
+
+    @staticmethod
+    def columns(counts: Mapping[tuple[int, int], int]) -> dict[str, list[int]]:
+        """The series, from the counts by (crossings, tangencies)."""
+        series: dict[str, list[int]] = {}
+        for j, i in sorted((j, i) for i, j in counts):
+            series.setdefault(f"j{j}", []).append(counts[i, j])
+        return series
+
+    @property
+    def counts(self) -> dict[tuple[int, int], int]:
+        """By (crossings, tangencies)."""
+        return dict(sorted(((i, int(name[1:])), n) for name, terms in self.series.items() for i, n in enumerate(terms)))
+
+    def _counts(self) -> dict[str, Any]:
+        return {"counts": [{"crossings": i, "tangencies": j, "count": str(n)} for (i, j), n in self.counts.items()]}
+
+    def _rows(self) -> Rows:
+        return [["crossings", "tangencies", "count"], *([i, j, n] for (i, j), n in self.counts.items())]
+
+    def _blocks(self) -> list[Rows]:
+        columns = list(self.series.values())
+        body = ([i, *(terms[i] for terms in columns if i < len(terms))] for i in range(len(columns[0])))
+        return [[["crossings", *self.series], *body]]
 
 
 def curves(p: int, tangencies: int | None = None, **options: Unpack[Options]) -> CurvesResult:

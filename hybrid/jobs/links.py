@@ -8,7 +8,7 @@ from hybrid.jobs.count import Count
 from hybrid.jobs.job import Flag, Job
 from hybrid.jobs.references import FORMULA_ORDER, Reference, Series, renamed, sequence, table
 from hybrid.results.counts import Result
-from hybrid.results.loops import LinksResult, column_name, whole_rows
+from hybrid.results.loops import ByLoops, by_place, column_name, whole_rows
 from hybrid.series import solutions
 from hybrid.series.diagrams import sigma2
 from hybrid.series.links import link_counts
@@ -16,6 +16,15 @@ from hybrid.series.polynomials import value_at
 from hybrid.settings import Options, read_options
 
 _WITHOUT_LOOPS = {"G": "k0", "sigma2": "prime_k0"}  # the series of `count`, and their names here
+
+
+class LinksResult(ByLoops):
+    """Link diagrams with two open ends, by (crossings, closed loops): all of them, and the prime (2PI) ones."""
+
+    kind, main_series, quantities = "links", "k0", ("count", "prime")
+    csv_header = "crossings,loops,count,prime"
+    counts: dict[tuple[int, int], int] = by_place("count")
+    prime: dict[tuple[int, int], int] = by_place("prime")
 
 
 def links(p: int, **options: Unpack[Options]) -> LinksResult:

@@ -1,7 +1,7 @@
 """The job `tangles`: prime alternating tangles with two strands, up to flypes, with or without closed loops."""
 
 import importlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self, Unpack, cast
 
@@ -10,8 +10,8 @@ from hybrid.jobs.job import Flag, Job
 from hybrid.jobs.methods import Reach
 from hybrid.jobs.references import FORMULA_ORDER, Reference, Series, renamed, sequence, table
 from hybrid.methods.arches.bounds import MOST_VERTICES
-from hybrid.results.counts import Result, TanglesResult
-from hybrid.results.loops import LoopTanglesResult, whole_rows
+from hybrid.results.counts import Result, named_series
+from hybrid.results.loops import ByLoops, by_place, whole_rows
 from hybrid.results.profiles import ProfiledRun
 from hybrid.series.solutions import tangles_at_weight_1
 from hybrid.settings import Options, Settings, read_options
@@ -19,6 +19,38 @@ from hybrid.settings import Options, Settings, read_options
 REACH_WITH_LOOPS = {"chords": 32}
 _WITHOUT_LOOPS = {"gamma1": "gamma1_k0", "gamma2": "gamma2_k0", "total": "total_k0"}  # as named among those with loops
 _SAMPLE_LAG = 4  # tangles cost about as much as the diagrams with this many more crossings
+
+
+class TanglesResult(Result):
+    """Prime alternating tangles with two strands, up to flypes."""
+
+    kind, main_series = "tangles", "total"
+    csv_header = "p,gamma1,gamma2,total"
+    gamma1: list[int] = named_series("gamma1")
+    gamma2: list[int] = named_series("gamma2")
+    total: list[int] = named_series("total")
+
+    @staticmethod
+    def columns(counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
+        """The series, from (gamma1, gamma2) by (crossings, 0)."""
+        first, second = ([counts[place][n] for place in sorted(counts)] for n in range(2))
+        return {"gamma1": first, "gamma2": second, "total": [a + 2 * b for a, b in zip(first, second, strict=True)]}
+
+
+class LoopTanglesResult(ByLoops):
+    """Prime alternating tangles up to flypes, by (crossings, closed loops)."""
+
+    kind, main_series, quantities = "tangles", "total_k0", ("gamma1", "gamma2", "total")
+    csv_header = "crossings,loops,gamma1,gamma2,total"
+    gamma1: dict[tuple[int, int], int] = by_place("gamma1")
+    gamma2: dict[tuple[int, int], int] = by_place("gamma2")
+    total: dict[tuple[int, int], int] = by_place("total")
+    counts: dict[tuple[int, int], int] = by_place("total")
+
+    @classmethod
+    def columns(cls, counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
+        """The series, from (gamma1, gamma2) by (crossings, loops)."""
+        return super().columns({place: (a, b, a + 2 * b) for place, (a, b) in counts.items()})
 
 
 def tangles(p: int, *, loops: bool = False, **options: Unpack[Options]) -> TanglesResult | LoopTanglesResult:

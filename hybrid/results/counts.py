@@ -1,7 +1,7 @@
 """The results of enumerating: counts as Python ints, with the record of the run."""
 
 import dataclasses
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -168,76 +168,6 @@ def series_in_row(columns: Container[str], label_of: Callable[[str], int]) -> di
                 if quantity in columns:
                     found.setdefault(quantity, stored.column(quantity, label_of(stored.row_label)))
     return found or None
-
-
-class CountResult(Result):
-    """Knot diagrams with two open ends: all, 1PI, 2PI, and without tadpoles."""
-
-    kind, main_series = "count", "G"
-    csv_header = "p,G,sigma1,sigma2,no_tadpoles"
-    G: list[int] = named_series("G")
-    sigma1: list[int] = named_series("sigma1")
-    sigma2: list[int] = named_series("sigma2")
-    no_tadpoles: list[int] = named_series("no_tadpoles")
-
-
-class TanglesResult(Result):
-    """Prime alternating tangles with two strands, up to flypes."""
-
-    kind, main_series = "tangles", "total"
-    csv_header = "p,gamma1,gamma2,total"
-    gamma1: list[int] = named_series("gamma1")
-    gamma2: list[int] = named_series("gamma2")
-    total: list[int] = named_series("total")
-
-    @staticmethod
-    def columns(counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
-        """The series, from (gamma1, gamma2) by (crossings, 0)."""
-        first, second = ([counts[place][n] for place in sorted(counts)] for n in range(2))
-        return {"gamma1": first, "gamma2": second, "total": [a + 2 * b for a, b in zip(first, second, strict=True)]}
-
-
-class CurvesResult(Result):
-    """Curves with crossings and tangencies. The series `j2` has two tangencies, and is indexed by the crossings."""
-
-    kind, main_series = "curves", "j0"
-    row_label, quantities = "tangencies", ("count",)
-
-    @classmethod
-    def names(cls, order: int) -> list[str]:
-        return [f"j{j}" for j in range(order + 1)]
-
-    @classmethod
-    def column(cls, quantity: str, label: int) -> str:
-        return f"j{label}"
-
-    @classmethod
-    def require_whole(cls, series: Mapping[str, list[int]]) -> None:
-        """Its series differ in length by nature."""
-
-    @staticmethod
-    def columns(counts: Mapping[tuple[int, int], int]) -> dict[str, list[int]]:
-        """The series, from the counts by (crossings, tangencies)."""
-        series: dict[str, list[int]] = {}
-        for j, i in sorted((j, i) for i, j in counts):
-            series.setdefault(f"j{j}", []).append(counts[i, j])
-        return series
-
-    @property
-    def counts(self) -> dict[tuple[int, int], int]:
-        """By (crossings, tangencies)."""
-        return dict(sorted(((i, int(name[1:])), n) for name, terms in self.series.items() for i, n in enumerate(terms)))
-
-    def _counts(self) -> dict[str, Any]:
-        return {"counts": [{"crossings": i, "tangencies": j, "count": str(n)} for (i, j), n in self.counts.items()]}
-
-    def _rows(self) -> Rows:
-        return [["crossings", "tangencies", "count"], *([i, j, n] for (i, j), n in self.counts.items())]
-
-    def _blocks(self) -> list[Rows]:
-        columns = list(self.series.values())
-        body = ([i, *(terms[i] for terms in columns if i < len(terms))] for i in range(len(columns[0])))
-        return [[["crossings", *self.series], *body]]
 
 
 def job_title(kind: str, order: int, loops: bool) -> str:

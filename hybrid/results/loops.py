@@ -1,4 +1,4 @@
-"""The results that count closed loops: links, and tangles with loops.
+"""What the results that count closed loops have in common.
 
 Each row of counts has one or more quantities. A series is one quantity at one number of loops, such as `prime_k2`,
 indexed by the crossings from 0. A loop needs two crossings, so that series starts with four zeros, which are no rows.
@@ -99,30 +99,6 @@ class ByLoops(Result):
         return blocks
 
 
-def _by_place(quantity: str) -> Any:
+def by_place(quantity: str) -> Any:
+    """Gives a quantity as an attribute."""
     return property(lambda result: result._quantity(quantity), doc="By (crossings, loops).")
-
-
-class LinksResult(ByLoops):
-    """Link diagrams with two open ends, by (crossings, closed loops): all of them, and the prime (2PI) ones."""
-
-    kind, main_series, quantities = "links", "k0", ("count", "prime")
-    csv_header = "crossings,loops,count,prime"
-    counts: dict[tuple[int, int], int] = _by_place("count")
-    prime: dict[tuple[int, int], int] = _by_place("prime")
-
-
-class LoopTanglesResult(ByLoops):
-    """Prime alternating tangles up to flypes, by (crossings, closed loops)."""
-
-    kind, main_series, quantities = "tangles", "total_k0", ("gamma1", "gamma2", "total")
-    csv_header = "crossings,loops,gamma1,gamma2,total"
-    gamma1: dict[tuple[int, int], int] = _by_place("gamma1")
-    gamma2: dict[tuple[int, int], int] = _by_place("gamma2")
-    total: dict[tuple[int, int], int] = _by_place("total")
-    counts: dict[tuple[int, int], int] = _by_place("total")
-
-    @classmethod
-    def columns(cls, counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
-        """The series, from (gamma1, gamma2) by (crossings, loops)."""
-        return super().columns({place: (a, b, a + 2 * b) for place, (a, b) in counts.items()})

@@ -3,11 +3,8 @@
 import dataclasses
 import itertools
 import logging
-import subprocess
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped, worded
@@ -21,6 +18,7 @@ from hybrid.results.counts import Result
 from hybrid.results.reports import Stage, Step
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.settings import Settings, listed
+from hybrid.system.children import run_child
 from hybrid.system.sizes import parse_duration, parse_size, show_size
 from hybrid.tasks.compiling import compile_for
 
@@ -28,13 +26,7 @@ log = logging.getLogger("hybrid")
 
 _STRATEGIES = ("transfer", "dfs", "lmdb", "auto")
 _SHARED = ("reduce", "threads", "max_states", "workdir", "bridge_cost")
-_STATUS = {0: "ok", DoesNotFit.exit_code: "does not fit", Stopped.exit_code: "timed out"}
-_CHILD = "import sys; sys.path.insert(0, sys.argv.pop(1)); import {}, hybrid.cli.main; sys.exit(hybrid.cli.main.main())"
-
-
-def fresh_command(module: str = "hybrid") -> list[str]:
-    """The command of this very copy of hybrid, in a process that has also imported a module."""
-    return [sys.executable, "-P", "-c", _CHILD.format(module), str(Path(__file__).parents[2])]
+_STATUS: dict[int | None, str] = {0: "ok", DoesNotFit.exit_code: "does not fit", Stopped.exit_code: "timed out"}
 
 
 @dataclass(frozen=True)
@@ -148,7 +140,7 @@ def require_agreement(compared: Comparison) -> None:
         raise error(f"fewer than two runs finished, so nothing was compared: {_remedy(compared.runs)}")
 
 
-def _command(job: Job, settings: Settings) -> list[str]:
+def _words(job: Job, settings: Settings) -> list[str]:
     values = {name: getattr(settings, name) for name in (*_SHARED, "strategy", "method", "time_limit")}
     for name in ("memory", "max_disk"):
         if (size := getattr(settings, name)) is not None:
@@ -156,32 +148,39 @@ def _command(job: Job, settings: Settings) -> list[str]:
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in values.items() if value is not None]
     if settings.check:
         flags.append("--check")
-    return [*fresh_command(type(job).__module__), *job.words(), *flags, "--quiet", "--no-mpi", "--format=json"]
+    return [*job.words(), *flags, "--quiet", "--no-mpi", "--format=json"]
 
 
 def _run(job: Job, method: str, settings: Settings) -> tuple[ComparedRun, Result | None]:
-    strategy, cap, command = settings.strategy, settings.memory, _command(job, settings)
+    strategy, cap = settings.strategy, settings.memory
     log.info("running %s by %s%s", strategy, method, f" under {show_size(cap)}" if cap else "")
-    with subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as child:
-        try:
-            output, messages = child.communicate()
-        except BaseException:
-            child.terminate()  # not kill: it has scratch to remove
-            child.communicate()
-            raise
-    note = "".join(messages.strip().splitlines()[-1:]).removeprefix("hybrid: ").removeprefix("error: ")
-    if child.returncode == InputError.exit_code:
+    ended = run_child("hybrid.cli.main:main_with_module", [type(job).__module__, *_words(job, settings)])
+    note = ended.cause.removeprefix("hybrid: ").removeprefix("error: ")
+    if ended.code == InputError.exit_code:
         raise InputError(note)
-    text, status = Text(f"the {strategy} run", output), _STATUS.get(child.returncode, "failed")
-    result = result_from(text, json_document(text)) if output else None
-    if status != "ok" or result is None:
-        return ComparedRun(strategy, result.run.cap_bytes if result else cap, status, note=note, method=method), result
+    if ended.code not in _STATUS:
+        return ComparedRun(strategy, cap, "failed", note=note, method=method), None
+    if not ended.output:
+        status = "failed" if ended.code == 0 else _STATUS[ended.code]
+        return ComparedRun(strategy, cap, status, note=note, method=method), None
+    text = Text(f"the {strategy} run", ended.output.decode())
+    result = result_from(text, json_document(text))
     run = result.run
-    measured = run.seconds, run.moves, run.peak_rss_bytes, run.peak_disk_bytes
-    course = ComparedRun(strategy, run.cap_bytes, status, *measured, stages=run.stages, steps=result.steps)
-    return dataclasses.replace(course, method=method), result
+    if ended.code != 0:
+        return ComparedRun(strategy, run.cap_bytes, _STATUS[ended.code], note=note, method=method), result
+    finished = ComparedRun(
+        strategy,
+        run.cap_bytes,
+        "ok",
+        seconds=run.seconds,
+        moves=run.moves,
+        peak_rss_bytes=run.peak_rss_bytes,
+        peak_disk_bytes=run.peak_disk_bytes,
+        stages=run.stages,
+        steps=result.steps,
+        method=method,
+    )
+    return finished, result
 
 
 def _ratio(value: float | None, base: float | None) -> float | None:

@@ -10,7 +10,9 @@ from typing import Any, overload
 
 from hybrid.errors import InputError
 from hybrid.files.terms import Terms, read_series
-from hybrid.results.counts import CountResult, Result, TanglesResult, find_series, plain_name
+from hybrid.jobs.count import CountResult
+from hybrid.jobs.tangles import TanglesResult
+from hybrid.results.counts import Result, find_series, plain_name
 from hybrid.results.fits import Approximants, Estimate, Fits, LoopFits, Parameters
 from hybrid.results.loops import column_parts, whole_rows
 from hybrid.series.solutions import EXACT_GROWTH, EXACT_TANGLE_GROWTH

@@ -73,10 +73,9 @@ def _check(series: Series, known: Known) -> list[CheckedTerm]:
 
 def _identify(file: str, terms: Terms, known: Known) -> str:
     """The published series that a column without a known name agrees with for the most part."""
-    matches = {
-        name: sum(p in theirs and theirs[p].value == term for p, term in terms.items())
-        for name, theirs in known.items()
-    }
+    matches = {}
+    for name, theirs in known.items():
+        matches[name] = sum(p in theirs and theirs[p].value == term for p, term in terms.items())
     best = max(matches, key=lambda name: matches[name])
     if 2 * matches[best] <= len(set(terms) & set(known[best])) or not matches[best]:
         raise InputError(

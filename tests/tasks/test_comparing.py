@@ -1,13 +1,12 @@
 """What `compare` runs, concludes and advises."""
 
-import contextlib
 import dataclasses
 import json
-import types
 
 import pytest
 
 import hybrid
+from hybrid.system.children import Ended
 from hybrid.tasks import comparing
 
 
@@ -51,15 +50,11 @@ def test_agreement_needs_two_results_and_advice_matches_the_cause(cli, outcomes,
 def in_this_process(monkeypatch, cli):
     """Run the commands that `compare` starts here, which spares their start-up."""
 
-    class Child(contextlib.nullcontext):
-        def __init__(self, command, **pipes):
-            super().__init__(self)
-            self.returncode, *self.streams = cli(*command[len(comparing.FRESH_COMMAND) :])
+    def run_child(function, arguments):
+        code, output, messages = cli(*arguments[1:])
+        return Ended(code, output.encode(), messages)
 
-        def communicate(self):
-            return self.streams
-
-    monkeypatch.setattr(comparing, "subprocess", types.SimpleNamespace(Popen=Child, DEVNULL=None, PIPE=None))
+    monkeypatch.setattr(comparing, "run_child", run_child)
 
 
 def test_two_methods_side_by_side(cli, in_this_process):

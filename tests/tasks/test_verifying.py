@@ -3,7 +3,7 @@
 import link_oracle
 
 import hybrid
-from hybrid.tasks import verifying
+from hybrid.jobs.curves import Curves
 
 
 def test_links_equal_a_naive_enumeration():
@@ -25,11 +25,15 @@ def test_verify_runs_both_methods_unless_one_is_picked():
 
 
 def test_the_methods_are_compared_where_nothing_is_published(monkeypatch):
-    def curves(order, **options):
-        result = hybrid.curves(9, method="chords")
-        result.series["j7"][2] += options["method"] == "chords"
-        return result
+    series = Curves.series
 
-    monkeypatch.setattr(verifying, "curves", curves)
+    def wrong_by_one_method(job, counts):
+        found = series(job, counts)
+        if counts.prime:
+            found["j7"][2] += 1
+        return found
+
+    monkeypatch.setattr(Curves, "series", wrong_by_one_method)
+    monkeypatch.setattr(Curves, "samples", classmethod(lambda cls, order: [cls(9)]))
     wrong = [term for term in hybrid.verify(order=4).terms if term.status == "differ"]
     assert [(t.method, t.series, t.order, t.source) for t in wrong] == [("chords", "j7", 2, "the arches method")]
