@@ -1,10 +1,9 @@
-"""The cap, the monitor, and the decision to switch. Imports no numba, so that a cap is checked before it can break.
+"""The cap, the monitor, and the decision to switch.
 
 The cap is on the whole process's peak RSS. What the process holds once the kernels are loaded is measured, and
 the rest is divided before anything is allocated. The tables' part is one pool that cannot grow.
 """
 
-import logging
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,24 +12,29 @@ from hybrid.errors import DoesNotFit, InputError
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.method import BLOCK_RECORDS, Habits, Method
 from hybrid.settings import Settings
-from hybrid.system import limits, machine
+from hybrid.system import machine
 from hybrid.system.sizes import KIB, MIB, show_size, size_flag
 from hybrid.tables.headers import NARROW, SHARDS, TABLE_BYTES, WIDE, slot_bytes
 
 if TYPE_CHECKING:
     import numpy as np
 
-log = logging.getLogger("hybrid")
-
-DEFAULT_SHARE = 0.75  # of the memory that is really available
-_MOST_SHARE = 0.9  # a cgroup also counts dirty pages and the kernel's own memory
-_SPARE_ADDRESSES = 32 * MIB
-LEAST_ROOM = 36 * MIB  # above the loaded process
 MPI_BYTES = 16 * MIB  # what the MPI library grows by once messages flow
 MOST_THREADS = SHARDS  # a thread inserts into whole shards
-_MARGIN_BYTES = 6 * MIB  # Python's own objects, and huge pages rounding up
+ADVICE_BYTES = MIB  # two starts of the same command differ by less than this
+_PILOT_BYTES = 2 * MIB  # what the pilots may leave behind in the process
+_LAST_BYTES = 256 * KIB  # a run ends this near to its cap, before it would pass it
+_CAP_STEP = 64 * KIB
+_LEAST_POOL = 2 * MIB
+# The margin is for Python's own objects: this part of the cap, within these bounds.
+_MARGIN_SHARE, _LEAST_MARGIN, _MOST_MARGIN = 48, 3 * MIB // 2, 6 * MIB
+# Each of these takes at most this part of the room: the threads, with the least buffers, and the memo.
+_THREADS_SHARE, _MEMO_SHARE = 4, 8
+# Long buffers make fewer rounds. They take this part of the room, or a smaller one if the tables could use it.
+_BUFFERS_SHARE, _TIGHT_BUFFERS_SHARE = 16, 40
+_DISK_THREAD_BYTES = 5 * MIB  # LMDB's own lists, its mapped pages, and a write transaction
+_ROOM_PER_DISK_THREAD = 32 * MIB
 _MAPPED_BYTES = 10 * MIB  # LMDB's mapped pages: a few MiB, and the large folios of one more read
-_DISK_THREAD_BYTES = 5 * MIB  # LMDB's own lists, and a write transaction before and after LMDB copies it
 _PILE_BYTES = 34  # what RAM holds about each table's pile
 _EVICTED_SHARE = 4  # an eviction frees this part of the memory,
 _EVICTED_BYTES = 64 * MIB  # or this much, so that it is over in a moment
@@ -41,6 +45,9 @@ _DENSE_LOAD = 0.76  # the mean load of dense tables
 _WIDE_SHARE = 0.02  # of the states at the peak, about this many need a wide slot too
 _FRAME_SHARE = 8  # a frame cannot be evicted cheaply, so it takes at most this part of the memory
 _LEAST_PAGES = 1024
+_LEAST_PAGE, _LARGEST_PAGE = 512, 32 * KIB
+_USUAL_PAGES, _MOST_PAGES = 2**16, 2**24
+_SERIES_COPIES = 12  # of the totals, while they are made into series
 _BROOD = 64  # room for the records of one state, which matters when --max-states is small
 LEAST_RESERVE, _MOST_RESERVE = 0.02, 0.25  # the share of the room that a bridge leaves to its recursion
 # The load at which a table grows, and its new size, in per cent. Dense tables cost time, so they are used only where
@@ -77,6 +84,7 @@ class Allowance:
     round_records: int  # and that all do
     memo_bytes: int
     store_bytes: int
+    lent_bytes: int  # the part of that which the pool has, until its first eviction
     pool_bytes: int
     page_bytes: int
     table_states: int | None
@@ -114,72 +122,66 @@ def state_bytes(method: Method) -> float:
     return (narrow + _WIDE_SHARE * wide) / _DENSE_LOAD
 
 
-def choose_cap(settings: Settings, to_load: int, sharers: int = 1, threads: int = 1) -> int:
-    """The cap to work under. `to_load` is how much the process has yet to grow before it can count."""
-    least = machine.rss() + to_load + LEAST_ROOM + MPI_BYTES * settings.mpi
-    available = machine.memory_share(sharers)
-    if settings.memory is not None and settings.memory < least:
-        raise InputError(
-            f"--memory {show_size(settings.memory)} is too small, since the cap covers the whole process: "
-            f"give at least {size_flag(least + 2 * MIB)}"
-        )
-    if available < least:
-        raise DoesNotFit(f"only {show_size(available)} of memory is available: a run needs {size_flag(least)}")
-    wanted = settings.memory or max(int(DEFAULT_SHARE * available), least)
-    cap = min(wanted, max(int(_MOST_SHARE * available), least))
-    why = f"only {show_size(available)} of memory is available, and the page cache needs some"
-    if limit := limits.mappable(to_load):
-        unused = limit.room - min(threads, MOST_THREADS) * limits.stack_bytes() - _SPARE_ADDRESSES
-        if unused < LEAST_ROOM:
-            enough = (limit.size + LEAST_ROOM - unused + 8 * MIB) // KIB
-            raise limits.LimitReached(f"{limit.name} leaves too little to count in: raise it to {enough} or more")
-        # LMDB maps whole files. It gets half, unless nothing can spill.
-        room = unused // 2 if settings.may_spill and limit.counts_files else unused
-        if (most := least + max(room - LEAST_ROOM, 0)) < cap:
-            cap, why = most, f"{limit.name} leaves no more"
-    if cap < wanted:
-        log.log(logging.WARNING if settings.memory else logging.INFO, "the cap is %s: %s", show_size(cap), why)
-    return cap
+def _margin(cap: int) -> int:
+    return min(max(cap // _MARGIN_SHARE, _LEAST_MARGIN), _MOST_MARGIN)
+
+
+def least_cap(method: Method, settings: Settings, held: int) -> int:
+    """The least under which a job runs, in a process that holds so much before its pilots."""
+    return _cap_for(_least_pool(method), method, settings, held + _PILOT_BYTES, threads=1)
+
+
+def _least_pool(method: Method) -> int:
+    return max(_LEAST_POOL, _LEAST_PAGES * _page_bytes(method, 0, 0))
 
 
 def divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
     """Divide what the cap leaves above the `held` bytes that the process has already."""
-    allowance = _divide(method, settings, cap, held, threads, expected_states)
-    least_pool = _LEAST_PAGES * allowance.page_bytes
-    if cap - held - MPI_BYTES * settings.mpi < LEAST_ROOM - 6 * MIB or allowance.pool_bytes < least_pool:
-        enough = _cap_for(2 * least_pool, method, settings, held, threads) + 4 * MIB
-        raise InputError(
-            f"the process holds {show_size(held)} before it counts, and the cap covers that and this job's buffers: "
-            f"give --memory at least {size_flag(enough)}"
-        )
-    return allowance
+    for tried in (threads, 1):
+        allowance = _divide(method, settings, cap, held, tried, expected_states)
+        if allowance.pool_bytes - allowance.lent_bytes >= _least_pool(method) // 2:
+            return allowance
+    raise InputError(
+        f"the process holds {show_size(held)} before it counts, and the cap covers that and this job's buffers: "
+        f"give --memory at least {size_flag(least_cap(method, settings, held) + ADVICE_BYTES)}"
+    )
+
+
+def _page_bytes(method: Method, pool_bytes: int, expected_states: float) -> int:
+    """A power of two. Each table wastes half a page, and each page costs a line of the directory."""
+    wanted = min(pool_bytes, expected_states * state_bytes(method))
+    size = 1 << int(max(wanted / _USUAL_PAGES, pool_bytes / _MOST_PAGES, 1)).bit_length()
+    widest_slot = max(slot_bytes(lane, WIDE, len(method.moduli)) for lane in method.lanes)
+    return max(min(size, _LARGEST_PAGE), _LEAST_PAGE, 1 << widest_slot.bit_length())
 
 
 def _divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
-    room = cap - held - MPI_BYTES * settings.mpi
-    columns = len(method.moduli)
-    record_bytes = 8 * (3 + columns) * (3 if settings.mpi else 2)  # in each of a thread's buffers
-    spare = method.most_records
-    accounts = 8 * columns * (2 * sum(lane.terms for lane in method.lanes) + 12 * method.totals)  # and series
-    thread_bytes = _THREAD_BYTES + accounts
-    threads = max(min(threads, MOST_THREADS, room // 6 // (thread_bytes + (BLOCK_RECORDS + spare) * record_bytes)), 1)
-    records = min(max(room // 16 // (threads * record_bytes), BLOCK_RECORDS), _MOST_RECORDS)
-    disk_threads = max(min(threads, 4, room // (8 * _DISK_THREAD_BYTES)), 1)
-    memo_bytes = min(method.memo_bytes, room // 8)
-    pool_bytes = room - _MARGIN_BYTES - memo_bytes - threads * (thread_bytes + (records + spare) * record_bytes)
-    pool_bytes -= TABLE_BYTES * SHARDS * len(method.lanes)
+    room = cap - held - (MPI_BYTES if settings.mpi else 0)
+    columns, tables, spare = len(method.moduli), SHARDS * len(method.lanes), method.most_records
+    record_bytes = 8 * (3 + columns) * (3 if settings.mpi else 2)  # in all of a thread's buffers
+    accounts = 8 * columns * (2 * sum(lane.terms for lane in method.lanes) + _SERIES_COPIES * method.totals)
+    thread_bytes = _THREAD_BYTES + accounts + spare * record_bytes
+    threads = max(
+        min(threads, MOST_THREADS, room // _THREADS_SHARE // (thread_bytes + BLOCK_RECORDS * record_bytes)), 1
+    )
+    is_tight = 2 * expected_states * state_bytes(method) > room
+    buffers = room // (_TIGHT_BUFFERS_SHARE if is_tight else _BUFFERS_SHARE)
+    records = min(max(buffers // (threads * record_bytes), BLOCK_RECORDS), _MOST_RECORDS)
+    memo_bytes = min(method.memo_bytes, max(room // _MEMO_SHARE, getattr(method, "least_memo_bytes", 0)))
+    pool_bytes = room - _margin(cap) - memo_bytes - threads * (thread_bytes + records * record_bytes)
+    pool_bytes -= TABLE_BYTES * tables
     pool_bytes -= accounts * (4 if settings.checkpoint else 2)  # the ledger, and its copies while summed and saved
-    store_bytes = _MAPPED_BYTES + disk_threads * _DISK_THREAD_BYTES if settings.may_spill else 0
-    pool_bytes -= store_bytes + _PILE_BYTES * SHARDS * len(method.lanes) * settings.may_spill
+    disk_threads = max(min(threads, room // _ROOM_PER_DISK_THREAD), 1)
+    store_bytes = lent_bytes = 0
+    if settings.may_spill:
+        store_bytes = _MAPPED_BYTES + disk_threads * _DISK_THREAD_BYTES
+        lent_bytes = (disk_threads - 1) * _DISK_THREAD_BYTES  # the first eviction is one thread's
+        pool_bytes -= store_bytes - lent_bytes + _PILE_BYTES * tables
     thread_records = records * 7 // 8 if settings.mpi else records  # a rank may receive more than it sent
     round_records, table_states = threads * thread_records, None
     if settings.max_states is not None:  # children on their way to a table count too
         round_records = min(round_records, max(settings.max_states // 64, min(settings.max_states // 8, 256), 1))
         table_states = settings.max_states - round_records
-    # Each table wastes half a page, and each page costs a line of the directory.
-    wanted = min(pool_bytes, expected_states * state_bytes(method))
-    page_bytes = min(max(1 << int(max(wanted / 2**16, pool_bytes / 2**24, 1)).bit_length(), 512), 32 * KIB)
-    page_bytes = max(page_bytes, 1 << max(slot_bytes(lane, WIDE, columns) for lane in method.lanes).bit_length())
     return Allowance(
         cap=cap,
         columns=columns,
@@ -190,17 +192,18 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
         round_records=round_records,
         memo_bytes=memo_bytes,
         store_bytes=store_bytes,
+        lent_bytes=lent_bytes,
         pool_bytes=pool_bytes,
-        page_bytes=page_bytes,
+        page_bytes=_page_bytes(method, pool_bytes, expected_states),
         table_states=table_states,
         state_bytes=state_bytes(method),
     )
 
 
 def _cap_for(pool_bytes: float, method: Method, settings: Settings, held: int, threads: int) -> int:
-    cap = held + LEAST_ROOM + MPI_BYTES * settings.mpi
-    while (short := pool_bytes - _divide(method, settings, cap, held, threads, 0).pool_bytes) > 0:
-        cap += int(short) + MIB
+    cap = held + int(pool_bytes)
+    while (short := pool_bytes - _divide(method, settings, cap, held, threads, math.inf).pool_bytes) > 0:
+        cap += int(short) + _CAP_STEP
     return cap
 
 
@@ -322,13 +325,13 @@ def watch(cap: int, untouched: int, reserved: int) -> tuple[int, int]:
     `untouched` is the part of the pool that is not yet resident, which is all that can still be given up.
     `reserved` has to stay free for later.
     """
-    resident = machine.rss()
-    if resident + untouched + reserved > cap - _MARGIN_BYTES // 2:
+    resident, kept_free = machine.rss(), reserved + _margin(cap) // 2
+    if resident + untouched + kept_free > cap:
         machine.trim_heap()
         resident = machine.rss()
-    if resident > cap - MIB // 2:
+    if resident > cap - _LAST_BYTES:
         raise CapReached(
             f"something outside the tables has grown the process to {show_size(resident)}, which is the cap: "
             "give a larger --memory, or run in a process that does nothing else"
         )
-    return resident, min(max(resident + untouched + reserved + _MARGIN_BYTES // 2 - cap, 0), untouched)
+    return resident, min(max(resident + untouched + kept_free - cap, 0), untouched)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import COMMAND, G, run
 
 import hybrid
-from hybrid import budget
+from hybrid.run import caps
 from hybrid.system import machine
 from hybrid.system.mapping import Mappings
 from hybrid.system.sizes import MIB, parse_duration, parse_size, size_flag
@@ -146,6 +146,10 @@ V1 = (
             ("4:memory:/docker/1", "31 1 0:27 /docker/1 /cg rw - cgroup cgroup rw,memory"),
             {"cg/memory.limit_in_bytes": str(200 * MIB)},
         ),
+        (
+            ("4:memory:/docker/1", "31 1 0:27 /docker/1 /cg rw - cgroup cgroup rw,memory"),
+            {"cg/memory.limit_in_bytes": str(2**63 - 4096), "cg/memory.stat": f"hierarchical_memory_limit {200 * MIB}"},
+        ),
     ],
 )
 def test_the_smallest_cgroup_limit_counts(tmp_path, monkeypatch, system, files):
@@ -161,7 +165,7 @@ def test_the_smallest_cgroup_limit_counts(tmp_path, monkeypatch, system, files):
 def test_the_default_cap_follows_slurm(monkeypatch, variables):
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
-    assert hybrid.count(2).run.cap_bytes == budget.DEFAULT_SHARE * 2000 * MIB
+    assert hybrid.count(2).run.cap_bytes == caps.DEFAULT_SHARE * 2000 * MIB
     assert hybrid.count(2, memory="1T").run.cap_bytes < 2000 * MIB
 
 

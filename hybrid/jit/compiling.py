@@ -1,24 +1,24 @@
 """Having kernels compiled within a cap. The compiler never gives its memory back, so it runs in a child process."""
 
+import gc
 import importlib
 import linecache
 import logging
 import os
 import pickle
-import subprocess
 import sys
 from types import ModuleType
 from typing import NamedTuple
 
 from hybrid.errors import HybridError, InputError, StorageError
 from hybrid.system import limits, machine
+from hybrid.system.children import run_child
 from hybrid.system.environment import PROCESSOR_VARIABLES, take_over
 from hybrid.system.sizes import MIB, size_flag
 
 log = logging.getLogger("hybrid")
 
 COMPILER_BYTES = 260 * MIB  # measured on x86-64 Linux, with a margin
-_CHILD = "import sys; sys.path[:] = sys.argv[1:]; from hybrid.jit.compiling import _serve; _serve()"
 
 
 class Source(NamedTuple):
@@ -81,14 +81,14 @@ def _source(name: str) -> Source:
     return Source(file, text)
 
 
-def _serve() -> None:
+def _serve(arguments: list[str]) -> None:
     take_over()
     os.chdir("/")  # numba reads settings from the current folder
     order, answers = pickle.load(sys.stdin.buffer), sys.stdout.buffer
     sys.stdout = sys.stderr
     pickle.dump(importlib.import_module("hybrid.jit.compiler.child").answer(order), answers)
     answers.flush()
-    os._exit(0)
+    gc.freeze()  # spares the last collection, which would walk all of numba
 
 
 def _why_it_ended(cause: str) -> HybridError:
@@ -100,15 +100,12 @@ def _why_it_ended(cause: str) -> HybridError:
 
 
 def _ask(order: Order) -> Answer | Failure:
-    paths = [os.path.abspath(path) for path in sys.path]
-    command = [sys.executable, "-P", *["-O"] * sys.flags.optimize, "-c", _CHILD, *paths]
-    child = subprocess.run(command, input=pickle.dumps(order), capture_output=True)
-    if child.returncode or not child.stdout:
-        lines = child.stderr.decode(errors="replace").strip().splitlines()
-        error = _why_it_ended(lines[-1] if lines else f"exit code {child.returncode}")
-        error.add_note("\n".join(lines))
+    ended = run_child(f"{__name__}:_serve", given=pickle.dumps(order))
+    if ended.code != 0:
+        error = _why_it_ended(ended.cause)
+        error.add_note(ended.messages)
         raise error
-    return pickle.loads(child.stdout)
+    return pickle.loads(ended.output)
 
 
 def _compile_error(failure: Failure) -> CompileError:

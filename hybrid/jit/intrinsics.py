@@ -151,6 +151,13 @@ def clear(builder: Any, address: Any, size: Any) -> None:
 
 
 @_operation
+def copy(builder: Any, target: Any, source: Any, size: Any) -> None:
+    """Copy `size` bytes between two ranges that do not overlap."""
+    to, start = (builder.inttoptr(address, cgutils.voidptr_t) for address in (target, source))
+    cgutils.raw_memcpy(builder, to, start, size, 1)
+
+
+@_operation
 def prefetch(builder: Any, address: Any) -> None:
     """Start to fetch a cache line that will be written."""
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, integer(32), integer(32), integer(32)])

@@ -1,15 +1,22 @@
-"""Loading the kernels of some modules before a run, so that none is compiled half-way through it."""
+"""Loading the kernels of some modules before a run, so that none is compiled half-way through it.
+
+`kernels.py` brings in numpy, which a command that counts nothing does without, so it is imported only where it is used.
+"""
 
 import importlib
 import sys
 from collections.abc import Sequence
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 import xxhash
 
 from hybrid.jit.compiling import Source, run_as_module
 from hybrid.jit.linking import NEEDS_LLVM
 from hybrid.system.sizes import MIB
+
+if TYPE_CHECKING:
+    from hybrid.jit.kernels import Kernel
 
 # Measured on x86-64 Linux, with a margin. A run measures again once the kernels are in.
 _LOADED_BYTES = {"numpy": 14 * MIB, "llvmlite.binding": 100 * MIB}
@@ -28,13 +35,26 @@ def module_from_source(text: str) -> ModuleType:
     return run_as_module(name, Source(f"<{name}>", text))
 
 
+def _kernels(modules: Sequence[str]) -> list["Kernel"]:
+    from hybrid.jit.kernels import kernels_of
+
+    for name in modules:
+        importlib.import_module(name)
+    return kernels_of(modules)
+
+
+def load_compiled(modules: Sequence[str]) -> bool:
+    """Load those of these modules' kernels that the cache has, and say whether that is all."""
+    from hybrid.jit.kernels import load_cached
+
+    return not load_cached(_kernels(modules))
+
+
 def compile_kernels(modules: Sequence[str], cap: int | None = None) -> int:
     """Load these modules' kernels, compiling those that need it.
 
     Gives the peak RSS of this process and a compiler together, or 0.
     """
-    from hybrid.jit import kernels  # it imports numpy, which a command that counts nothing does without
+    from hybrid.jit.kernels import load
 
-    for name in modules:
-        importlib.import_module(name)
-    return kernels.load(kernels.kernels_of(modules), cap)
+    return load(_kernels(modules), cap)

@@ -1,4 +1,4 @@
-"""Setting up a run and winding it down. All that can be refused is refused before the kernels are loaded."""
+"""Setting up a run and winding it down. All that can be refused is refused before the counting starts."""
 
 import contextlib
 import dataclasses
@@ -16,9 +16,9 @@ from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
 from hybrid.interface.forecast import Forecast, Pilot, make_forecast
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts
-from hybrid.jit.loading import bytes_to_load, compile_kernels
+from hybrid.jit.loading import bytes_to_load, compile_kernels, load_compiled
 from hybrid.results.reports import RunRecord, Step
-from hybrid.run import advice
+from hybrid.run import advice, caps
 from hybrid.run.display import reporting
 from hybrid.run.observer import Observer
 from hybrid.settings import Settings
@@ -40,7 +40,7 @@ log = logging.getLogger("hybrid")
 
 _PILOT_SHARE, _PILOT_MOVES = 0.01, 8e6
 THOROUGH_MOVES = 2e7  # the largest pilot where the forecast is all that is asked for
-ENGINE_KERNELS = ("hybrid.transfer",)
+ENGINE_KERNELS = ("hybrid.run.driver",)
 _PILOT_ROOM = 256 * MIB
 
 
@@ -64,13 +64,16 @@ class Launch:
         to_load = bytes_to_load(self._kernels)
         self.threads = limits.threads_that_fit(settings.threads or machine.usable_cores(self.ranks.on_cores), to_load)
         with self.ranks.together():
-            self.cap = budget.choose_cap(settings, to_load, self.ranks.on_host, self.threads)
+            caps.addresses_left(settings, self.threads, to_load)  # or loading would fail in ways of its own
+            import_plainly("lmdb")
+            is_compiled = load_compiled(self._kernels)
+            least = budget.least_cap(method, settings, machine.rss())
+            self.cap = caps.choose_cap(settings, least, is_compiled, self.ranks.on_host, self.threads)
         self._compiler_peak = 0
 
     def load(self) -> None:
         with self.ranks.together():
             self._compiler_peak = compile_kernels(self._kernels, self.cap)
-        import_plainly("lmdb")
 
     def peak_rss(self) -> int:
         """The high-water mark, unless it is from before this run, when it says nothing about the run."""
@@ -97,6 +100,7 @@ class Launch:
         """Only `fine` pilots have rounds small enough to see how the states surge within a small step."""
         with self.ranks.together():
             forecast = make_forecast(self._method, functools.partial(self._fly, fine=fine), share, most_moves)
+        machine.trim_heap()
         return self.ranks.gather(forecast)[0]
 
     def allowance(self, forecast: Forecast) -> budget.Allowance:

@@ -17,6 +17,15 @@ _FOREIGN = ("NUMBA_", "LLVMLITE_", "VS_PROFILER", "LMDB_FORCE_", "TQDM_", "MPLBA
 _hiding = threading.RLock()
 
 
+def _renew_lock() -> None:
+    """The thread that held it at a fork does not exist in the child."""
+    global _hiding
+    _hiding = threading.RLock()
+
+
+os.register_at_fork(after_in_child=_renew_lock)
+
+
 def foreign_variables() -> dict[str, str]:
     return {
         name: value

@@ -69,6 +69,9 @@ def _cgroup_limits(root: Path) -> Iterator[tuple[int, int]]:
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             if (limit := _number(_read(folder / name))) is not None:
                 yield limit, used
+        # In a container under v1 the ancestors are hidden, and only this tells of their limits.
+        if (inherited := _number(statistics.get("hierarchical_memory_limit"))) is not None:
+            yield inherited, used
 
 
 def _slurm_limit(environment: Mapping[str, str]) -> int | None:
@@ -88,7 +91,10 @@ def memory_share(sharers: int = 1, root: Path = Path("/")) -> int:
     whole = [limit for limit, _ in cgroups] + list(filter(None, [_slurm_limit(os.environ)]))
     shares = [rss() + max(left, 0) // sharers, *(limit // sharers for limit in whole)]
     declared = resource.getrlimit(resource.RLIMIT_RSS)[0]  # Linux ignores ulimit -m, but schedulers that set it do not
-    return min(shares if declared == resource.RLIM_INFINITY else [*shares, declared])
+    if declared != resource.RLIM_INFINITY:
+        is_the_nodes = "SLURM_JOB_ID" in os.environ  # Slurm gives each task the limit of all on its node
+        shares.append(declared // sharers if is_the_nodes else declared)
+    return min(shares)
 
 
 def affinity() -> frozenset[int]:

@@ -2,7 +2,7 @@
 
 A page that one table gives up serves any other, so there is no fragmentation, the bytes in use are known
 exactly, and the pool's size is a hard bound. Pages are first handed out in order, so the part of the pool that
-was never needed is never resident.
+was never needed is never resident. `compacting.py` frees the top again.
 """
 
 from typing import Annotated
@@ -11,7 +11,7 @@ from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import exchange, observe
 from hybrid.jit.structs import Bytes, Halves, Struct, Words, address_of
 
-BOOKKEEPING_BYTES = 40  # per page: the free list, the directory twice over, and lists of pages being read
+BOOKKEEPING_BYTES = 28  # per page: 4 in the free list, 8 in the directory, and 8 in each of two lists being read
 
 
 class Pool(Struct):

@@ -5,15 +5,21 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hybrid.errors import IntegrityError
 from hybrid.interface.method import BLOCK_RECORDS, Lane
 from hybrid.interface.records import Records
 from hybrid.jit.structs import Words
-from hybrid.system.mapping import Mappings
+from hybrid.system.mapping import HUGE_PAGE, Mappings
+from hybrid.tables.compacting import draw_line, move_frame, move_tables
 from hybrid.tables.hashing import Shards
 from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, NARROW, PAGES, SHARDS, WIDE
 from hybrid.tables.pool import BOOKKEEPING_BYTES, Pool
-from hybrid.tables.reading import SLOT_BITS, Frame, copy_out, list_pages
+from hybrid.tables.reading import DONE, SLOT_BITS, Frame, copy_out, list_pages
 from hybrid.tables.slots import new_layout
+
+_MOST_PAGES = 1 << 30  # a page's number has 32 bits
+_OVERREACH_BYTES = 64  # reading a slot's key may read a few words past it
+_HEADROOM = 1.25  # what is kept resident as a step begins, over what is used, since tables surge within a step
 
 
 class Tables:
@@ -22,10 +28,10 @@ class Tables:
     def __init__(
         self, lanes: Sequence[Lane], columns: int, size: int, page_bytes: int, salt: int, mappings: Mappings
     ) -> None:
-        pages = min(size // (page_bytes + BOOKKEEPING_BYTES), 1 << 30)
-        memory = mappings.zeros(((pages + 2) * page_bytes,), np.uint8, huge_pages=True)
+        pages = min(size // (page_bytes + BOOKKEEPING_BYTES), _MOST_PAGES)
+        self._arena = mappings.arena(pages * page_bytes + _OVERREACH_BYTES)
         self.pool = Pool(
-            memory=memory[-memory.ctypes.data % page_bytes :],
+            memory=self._arena.array,
             page_bytes=page_bytes,
             directory=mappings.zeros((2 * pages + 1,), np.uint32),
             directory_capacity=2 * pages,
@@ -63,11 +69,37 @@ class Tables:
 
     @property
     def untouched_bytes(self) -> int:
-        return (self.pool.limit - self.pool.touched) * self.pool.page_bytes
+        """The part of the pool that is not resident."""
+        return max(self.capacity_bytes - self._arena.resident(self.pool.touched * self.pool.page_bytes), 0)
+
+    def _compact(self, line: int) -> None:
+        """Move every page that is in use below this one."""
+        listed = sum(np.count_nonzero(frame.entries[frame.start : frame.length] != DONE) for frame in self.frames)
+        if self.pages.sum() + listed != self.pool.touched - self.pool.free:
+            raise IntegrityError("a page of the tables is unaccounted for, so no count is given: report this")
+        draw_line(self.pool, line)
+        move_tables(self.shards, len(self.pages))
+        for frame in self.frames:
+            move_frame(self.pool, frame)
 
     def shrink(self, size: int) -> None:
-        """Give up some of the untouched bytes for good."""
-        self.pool.limit = max(self.pool.limit - size // self.pool.page_bytes, 1)
+        """Give up some of the bytes that are not in use, for good. No kernel may be running."""
+        pool = self.pool
+        if size < pool.page_bytes:
+            return
+        limit = max(pool.limit - size // pool.page_bytes, pool.touched - pool.free, 1)
+        if limit < pool.touched:
+            self._compact(limit)
+        pool.limit = limit
+        self._arena.cut(self.capacity_bytes + _OVERREACH_BYTES)
+
+    def give_back(self) -> None:
+        """Between two steps: return to the system what the tables no longer need. It comes back if they do."""
+        pool = self.pool
+        kept = self._arena.resident(int(_HEADROOM * self.used_bytes) + pool.page_bytes)
+        if kept + HUGE_PAGE <= pool.touched * pool.page_bytes:
+            self._compact(kept // pool.page_bytes)
+            self._arena.give_back(kept)
 
     def pack(self, packing: tuple[int, int]) -> None:
         """Set the load at which a table grows, and its new size, both in per cent."""

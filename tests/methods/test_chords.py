@@ -318,5 +318,5 @@ def test_the_highest_orders_start_and_their_first_terms_are_right(between_rounds
 def test_a_cap_that_leaves_the_tables_no_room_names_one_that_does():
     method, held = Chords(Problem("tangles", 32, check=True, loops=True)), 150 << 20
     with pytest.raises(hybrid.InputError, match="this job's buffers") as caught:
-        budget.divide(method, Settings(), held + budget.LEAST_ROOM, held, 2, 0)
+        budget.divide(method, Settings(), held + (36 << 20), held, 2, 0)
     assert budget.divide(method, Settings(), int(str(caught.value).split()[-1][:-1]) << 20, held, 2, 0).pool_bytes > 0

@@ -1,0 +1,63 @@
+"""Choosing the cap: what was asked for, within what the machine and the process's own limits allow."""
+
+import logging
+
+from hybrid import budget
+from hybrid.errors import DoesNotFit, InputError
+from hybrid.jit.compiling import COMPILER_BYTES
+from hybrid.settings import Settings
+from hybrid.system import limits, machine
+from hybrid.system.sizes import KIB, MIB, show_size, size_flag
+
+log = logging.getLogger("hybrid")
+
+DEFAULT_SHARE = 0.75  # of the memory that is really available
+_MOST_SHARE = 0.9  # a cgroup also counts dirty pages and the kernel's own memory
+_SPARE_ADDRESSES = 32 * MIB
+_LEAST_ADDRESSES = 36 * MIB  # for a run's own arrays
+_ADVICE_ADDRESSES = 8 * MIB  # two starts of the same command differ by less than this
+
+
+def addresses_left(settings: Settings, threads: int, to_load: int = 0) -> tuple[int, str] | None:
+    """The room that a limit on mappings leaves to a run, and its name. `to_load` is the RSS that is yet to come."""
+    limit = limits.mappable(to_load)
+    if not limit:
+        return None
+    unused = limit.room - min(threads, budget.MOST_THREADS) * limits.stack_bytes() - _SPARE_ADDRESSES
+    if unused < _LEAST_ADDRESSES:
+        enough = (limit.size + _LEAST_ADDRESSES - unused + _ADVICE_ADDRESSES) // KIB
+        raise limits.LimitReached(f"{limit.name} leaves too little to count in: raise it to {enough} or more")
+    if settings.may_spill and limit.counts_files:  # LMDB maps whole files
+        return unused // 2, limit.name
+    return unused, limit.name
+
+
+def _too_small(memory: int, least: int, is_compiled: bool) -> InputError:
+    enough = least + budget.ADVICE_BYTES
+    remedy = f"give at least {size_flag(enough)}"
+    if not is_compiled:
+        to_compile = max(machine.rss() + COMPILER_BYTES + budget.ADVICE_BYTES, enough)
+        remedy = (
+            f"give at least {size_flag(to_compile)}, or run `hybrid compile` once and then give {size_flag(enough)}"
+        )
+    return InputError(f"--memory {show_size(memory)} is too small, since the cap covers the whole process: {remedy}")
+
+
+def choose_cap(settings: Settings, least: int, is_compiled: bool, sharers: int = 1, threads: int = 1) -> int:
+    """The cap to work under, for a job that needs `least`. Its kernels have been loaded, if they are compiled."""
+    available = machine.memory_share(sharers)
+    if settings.memory is not None and settings.memory < least:
+        raise _too_small(settings.memory, least, is_compiled)
+    if available < least:
+        raise DoesNotFit(f"only {show_size(available)} of memory is available: a run needs {size_flag(least)}")
+    wanted = settings.memory or max(int(DEFAULT_SHARE * available), least)
+    cap = min(wanted, max(int(_MOST_SHARE * available), least))
+    why = f"only {show_size(available)} of memory is available, and the page cache needs some"
+    if left := addresses_left(settings, threads):
+        room, name = left
+        most = max(machine.rss() + room, least)
+        if most < cap:
+            cap, why = most, f"{name} leaves no more"
+    if cap < wanted:
+        log.log(logging.WARNING if settings.memory else logging.INFO, "the cap is %s: %s", show_size(cap), why)
+    return cap
