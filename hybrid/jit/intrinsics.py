@@ -180,6 +180,13 @@ def exchange(builder: Any, address: Any, word: Any) -> Any:
 
 
 @_operation
+def compare_exchange(builder: Any, address: Any, expected: Any, word: Any) -> Any:
+    """Write atomically if the word there is the expected one, and give the old value."""
+    pair = builder.cmpxchg(builder.inttoptr(address, integer(64).as_pointer()), expected, word, "seq_cst", "seq_cst")
+    return builder.extract_value(pair, 0)
+
+
+@_operation
 def observe(builder: Any, address: Any) -> Any:
     """Read a word that another thread may be writing."""
-    return builder.load_atomic(builder.inttoptr(address, integer(64).as_pointer()), "monotonic", 8)
+    return builder.load_atomic(builder.inttoptr(address, integer(64).as_pointer()), "acquire", 8)

@@ -15,6 +15,7 @@ DEFAULT_SHARE = 0.75  # of the memory that is really available
 _MOST_SHARE = 0.9  # a cgroup also counts dirty pages and the kernel's own memory
 _SPARE_ADDRESSES = 32 * MIB
 _LEAST_ADDRESSES = 36 * MIB  # for a run's own arrays
+_LEAST_FILE_MAPS = 128 * MIB  # LMDB maps whole files, with room to grow. It gets half, or this
 _ADVICE_ADDRESSES = 8 * MIB  # two starts of the same command differ by less than this
 
 
@@ -24,11 +25,13 @@ def addresses_left(settings: Settings, threads: int, to_load: int = 0) -> tuple[
     if not limit:
         return None
     unused = limit.room - min(threads, budget.MOST_THREADS) * limits.stack_bytes() - _SPARE_ADDRESSES
-    if unused < _LEAST_ADDRESSES:
-        enough = (limit.size + _LEAST_ADDRESSES - unused + _ADVICE_ADDRESSES) // KIB
+    maps_files = settings.may_spill and limit.counts_files
+    least = _LEAST_ADDRESSES + (_LEAST_FILE_MAPS if maps_files else 0)
+    if unused < least:
+        enough = (limit.size + least - unused + _ADVICE_ADDRESSES) // KIB
         raise limits.LimitReached(f"{limit.name} leaves too little to count in: raise it to {enough} or more")
-    if settings.may_spill and limit.counts_files:  # LMDB maps whole files
-        return unused // 2, limit.name
+    if maps_files:
+        unused -= max(unused // 2, _LEAST_FILE_MAPS)
     return unused, limit.name
 
 

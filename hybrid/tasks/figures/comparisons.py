@@ -4,7 +4,6 @@ import itertools
 
 from matplotlib.figure import Figure
 
-from hybrid.results.counts import job_title
 from hybrid.system.sizes import show_size
 from hybrid.tasks.comparing import Comparison
 from hybrid.tasks.figures.style import finish, size_unit, stacked, style
@@ -16,7 +15,7 @@ def comparison(compared: Comparison) -> Figure:
     caps = sorted({run.cap_bytes or 0 for run in finished})
     several = bool(caps) and caps[-1] > 1.02 * caps[0]  # the default cap moves a little between runs
     methods = list(dict.fromkeys(run.method for run in compared.runs))
-    title = f"{job_title(compared.kind, compared.order, compared.loops)} by {' and '.join(methods)}"
+    title = f"{compared.job_title} by {' and '.join(methods)}"
     figure, panels = stacked(f"{title}: the strategies compared", 2 + several, 6 + 2.5 * several, shared=False)
     unit, name = size_unit(max((run.peak_rss_bytes or 0 for run in finished), default=0))
     strategies = list(dict.fromkeys(run.strategy for run in compared.runs))

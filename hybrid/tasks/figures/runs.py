@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from hybrid.results.counts import ProfiledRun, job_title
+from hybrid.interface.problem import PAPERS_METHOD
+from hybrid.results.profiles import ProfiledRun
 from hybrid.system.sizes import show_size
 from hybrid.tasks.figures.style import COLOURS, finish, size_unit, stacked, style
 
@@ -51,11 +52,11 @@ def _states(axes: Axes, run: ProfiledRun) -> None:
 
 
 def _method(run: ProfiledRun) -> str:
-    return run.method + f", reduce {run.reduce}" * (run.method == "arches")
+    return run.method + f", reduce {run.reduce}" * (run.method == PAPERS_METHOD)
 
 
 def one_run(run: ProfiledRun) -> Figure:
-    title = f"{job_title(run.kind, run.order, run.loops)} by {_method(run)}: strategy {run.strategy}"
+    title = f"{run.job_title} by {_method(run)}: strategy {run.strategy}"
     spilled = any(step.disk_bytes for step in run.steps)
     figure, panels = stacked(f"{title}, cap {show_size(run.cap_bytes)}", 2 + spilled, 6 + 1.5 * spilled)
     x, peak = [step.step for step in run.steps], _real_peak(run)
@@ -73,7 +74,7 @@ def one_run(run: ProfiledRun) -> Figure:
     for axes, label in zip(panels, labels, strict=True):
         hidden = "" if axes is panels[0] else "_"
         _shade(axes, run, not hidden)
-        if run.method == "arches":
+        if run.method == PAPERS_METHOD:
             axes.axvline(1.5 * run.order, color="0.3", linestyle=":", label=f"{hidden}3p/2 = {1.5 * run.order:g}")
         if peak is None:
             axes.plot([], [], linestyle="none", label=f"{hidden}the bridge hides the peak")
@@ -84,7 +85,7 @@ def one_run(run: ProfiledRun) -> Figure:
 
 
 def several_runs(runs: list[ProfiledRun]) -> Figure:
-    about = [f"{run.kind}{' with loops' * (run.loops and run.kind == 'tangles')} by {_method(run)}" for run in runs]
+    about = [f"{run.kind}{' with loops' * run.loops} by {_method(run)}" for run in runs]
     alike = len({(text, run.strategy) for text, run in zip(about, runs, strict=True)}) == 1
     figure, (axes,) = stacked("States against time" + f": {about[0]}" * alike, 1, 5)
     for number, run in enumerate(runs):
