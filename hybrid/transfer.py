@@ -137,6 +137,8 @@ class Transfer:
                 self.rules.learn(worker.desk)
         except DoesNotFit as error:
             self.failure = self.failure or CapReached(f"{error}: give a larger --memory")
+        except HybridError as error:
+            self.failure = self.failure or error
 
     def _settle(self, frame: Frame) -> None:
         """Take the expanded states off the books."""

@@ -8,6 +8,7 @@ modulus, its *columns*. From the lowest bit up, the tag has 16 bits each of
 
 import numpy as np
 
+from hybrid.jit.bits import bit_field
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at
@@ -16,7 +17,7 @@ from hybrid.system.mapping import Mappings
 Key = tuple[int, int, int]
 
 LOW, HIGH, TAG, WEIGHT = range(4)
-FIELD_MASK = 0xFFFF
+FIELD_BITS, FIELD_MASK = 16, 0xFFFF
 LANE_SHIFT, TERM_SHIFT, BUCKET_SHIFT = 16, 32, 48
 # What a kernel answers, in place of its number of moves, if the memo lacks something: it can note more wants, or not.
 LATER, HALT = -1, -2
@@ -57,22 +58,28 @@ def record_at(records: Records, index: int) -> Words:
 
 @inline
 def lane_of(record: Words) -> int:
-    return record[TAG] >> LANE_SHIFT & FIELD_MASK
+    return bit_field(record[TAG], LANE_SHIFT, FIELD_BITS)
 
 
 @inline
 def term_of(record: Words) -> int:
-    return record[TAG] >> TERM_SHIFT & FIELD_MASK
+    return bit_field(record[TAG], TERM_SHIFT, FIELD_BITS)
 
 
 def lane_at(records: Records, index: int) -> int:
     """`lane_of` for Python."""
-    return records.rows.item(index, TAG) >> LANE_SHIFT & FIELD_MASK
+    return (records.rows.item(index, TAG) >> LANE_SHIFT) & FIELD_MASK
 
 
 def term_at(records: Records, index: int) -> int:
     """`term_of` for Python."""
-    return records.rows.item(index, TAG) >> TERM_SHIFT & FIELD_MASK
+    return (records.rows.item(index, TAG) >> TERM_SHIFT) & FIELD_MASK
+
+
+def append_record(records: Records, key: int, lane: int, term: int, weight: int) -> None:
+    """From Python, for a key of one word and a small positive weight."""
+    records.rows[records.count] = [key, 0, (lane << LANE_SHIFT) | (term << TERM_SHIFT)] + [weight] * records.columns
+    records.count += 1
 
 
 @inline
@@ -82,7 +89,8 @@ def key_of(record: Words) -> Key:
 
 @inline
 def set_key(record: Words, key: Key, lane: int, term: int) -> None:
-    record[LOW], record[HIGH], record[TAG] = key[0], key[1], key[2] | lane << LANE_SHIFT | term << TERM_SHIFT
+    record[LOW], record[HIGH] = key[0], key[1]
+    record[TAG] = key[2] | (lane << LANE_SHIFT) | (term << TERM_SHIFT)
 
 
 @inline

@@ -1,18 +1,24 @@
 """Weights, as one residue per column: modulo 2^64 in column 0, and modulo 2^(64-c) - 1 in column c."""
 
 from hybrid.interface.records import WEIGHT
+from hybrid.jit.bits import sign_extended, sign_mask
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import multiply_high, shift_right, wrapping_add, wrapping_multiply
-from hybrid.jit.structs import Words
+from hybrid.jit.structs import Words, address_of, words_at
+
+
+@inline
+def _modulus(column: int) -> int:
+    """For any column but the first."""
+    return shift_right(-1, column)
 
 
 @inline
 def add(a: int, b: int, column: int) -> int:
     if column == 0:
         return wrapping_add(a, b)
-    modulus = shift_right(-1, column)
-    excess = a - (modulus - b)
-    return excess + (modulus & (excess >> 63))
+    excess = a - (_modulus(column) - b)
+    return excess + (_modulus(column) & sign_mask(excess))
 
 
 @inline
@@ -21,14 +27,14 @@ def multiply(a: int, b: int, column: int) -> int:
     low = wrapping_multiply(a, b)
     if column == 0:
         return low
-    above = multiply_high(a, b) << column | shift_right(low, 64 - column)
-    return add(low & shift_right(-1, column), above, column)
+    above = (multiply_high(a, b) << column) | shift_right(low, 64 - column)
+    return add(low & _modulus(column), above, column)
 
 
 @inline
 def residue(number: int, column: int) -> int:
     """That of a signed number of at most 60 bits: residue(-1, 1) is 2^63 - 2."""
-    return number + (shift_right(-1, column) & number >> 63) if column else number
+    return number + (_modulus(column) & sign_mask(number)) if column else number
 
 
 @inline
@@ -39,10 +45,16 @@ def set_number(record: Words, number: int, columns: int) -> None:
 
 
 @inline
-def is_number(record: Words, columns: int, unused_bits: int) -> bool:
-    """Whether all of a record's residues are those of one signed number that leaves 4 or more bits of a word unused."""
-    number = record[WEIGHT]
-    difference = number << unused_bits >> unused_bits ^ number
+def are_one_number(residues: Words, columns: int, unused_bits: int) -> bool:
+    """Whether all residues are those of one signed number that leaves 4 or more bits of a word unused."""
+    number = residues[0]
+    difference = sign_extended(number, unused_bits) ^ number
     for column in range(1, columns):
-        difference |= record[WEIGHT + column] ^ wrapping_add(number, shift_right(-1, column) & number >> 63)
+        difference |= residues[column] ^ wrapping_add(number, _modulus(column) & sign_mask(number))
     return difference == 0
+
+
+@inline
+def is_number(record: Words, columns: int, unused_bits: int) -> bool:
+    """`are_one_number` for a record's weight."""
+    return are_one_number(words_at(address_of(record) + 8 * WEIGHT), columns, unused_bits)

@@ -18,9 +18,9 @@ from hybrid import budget
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.problem import MAX_ORDER, Problem
 from hybrid.interface.records import LANE_SHIFT
-from hybrid.methods.chords.kernels import write_key
 from hybrid.methods.chords.method import Chords
 from hybrid.methods.chords.model import key_bits
+from hybrid.methods.chords.rules import write_key
 from hybrid.run.launch import Launch
 from hybrid.run.ledger import Ledger
 from hybrid.settings import Settings
@@ -37,7 +37,7 @@ def engine(problem):
     method = Chords(problem)
     allowance = budget.divide(method, Settings(strategy="transfer"), 100 << 20, 0, 1, 0)
     with contextlib.closing(Transfer(method, allowance, Ranks(), pytest.fail, 0)) as transfer:
-        yield method, transfer, transfer.rules.movers[transfer.workers[0].desk].peeler
+        yield method, transfer, transfer.rules.peelers[transfer.workers[0].desk]
 
 
 def plain_key(mates):

@@ -9,17 +9,21 @@ those ranks as digits, the first lowest. The digits of the last 16 chords take 5
 
 from typing import Annotated
 
+from hybrid.jit.bits import bit, bits_between, first_bits, without_lowest
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import choose, lowest_bit, multiply_high, nth_bit, popcount, shift_right
 from hybrid.jit.structs import Bytes, Struct, Words
 from hybrid.jit.vectors import Vector, as_set, length_of, load, reverse, smallest, store, where
 from hybrid.methods.chords.model import SHORT_BITS, SHORT_CHORDS
+from hybrid.methods.primes.products import Code
 
-Code = tuple[int, int]  # the two words of a key
 LEGS = 48  # the room for them in an array
 RINGS_BYTES = 6 * LEGS
 _MIRROR = 3 * LEGS  # where the reflected spans start
 _SHORT_RADIX = 2 * SHORT_CHORDS - 1
+_SPARE_BITS = 64 - SHORT_BITS  # of a key's first word, where the digits of the early chords start
+_HASH_BASE = 11  # part of what a stored key means
+NO_SCORE = 0x7FFF  # the highest that a short vector holds, for the places that have no leg
 
 
 class Diagram(Struct):
@@ -34,19 +38,19 @@ class Diagram(Struct):
 @inline
 def decode(places: Vector, code: Code, diagram: Diagram) -> Vector:
     """The diagram knows its number of legs. Gives the chords that have one leg before each leg."""
-    digits = shift_right(code[0], SHORT_BITS) | code[1] << 64 - SHORT_BITS
-    free, chords, opened = ~(-1 << diagram.legs), diagram.legs >> 1, places * 0
+    digits = shift_right(code[0], SHORT_BITS) | (code[1] << _SPARE_BITS)
+    free, chords, opened = first_bits(diagram.legs), diagram.legs >> 1, places * 0
     for chord in range(chords):
         radix = 2 * (chords - chord) - 1
         if radix == _SHORT_RADIX or (radix < _SHORT_RADIX and not chord):
-            digits = code[0] & ~(-1 << SHORT_BITS)
+            digits = code[0] & first_bits(SHORT_BITS)
         rest = multiply_high(digits, diagram.inverses[radix])  # exact, since the digits leave 6 bits unused
         first = lowest_bit(free)
-        free &= free - 1
+        free = without_lowest(free)
         mate = nth_bit(free, digits - rest * radix)
         free, digits, last = free ^ mate, rest, lowest_bit(mate)
         diagram.first[chord], diagram.last[chord] = first, last
-        opened |= ((places > first) ^ (places > last)) & 1 << chord
+        opened |= ((places > first) ^ (places > last)) & bit(chord)
     return opened
 
 
@@ -59,18 +63,20 @@ def _encode(places: Vector, rings: Bytes, start: int, legs: int) -> Code:
         if length_of(places) > 2 * SHORT_CHORDS and radix == _SHORT_RADIX:
             early, digits, unit = digits, 0, 1
         first = lowest_bit(firsts)
-        firsts &= firsts - 1
-        mate = 1 << first + rings[start + first]
-        digits += unit * popcount(free & mate - (2 << first))
-        free, unit = free ^ mate, unit * radix
-    return digits | early << SHORT_BITS, early >> 64 - SHORT_BITS
+        firsts = without_lowest(firsts)
+        mate = first + rings[start + first]
+        digits += unit * popcount(free & bits_between(first + 1, mate))
+        free, unit = free ^ bit(mate), unit * radix
+    return digits | (early << SHORT_BITS), early >> _SPARE_BITS
 
 
 @inline
 def _hashes(places: Vector, rings: Bytes, start: int, legs: int) -> Vector:
-    hashes = load(places, rings, start) * 11 + load(places, rings, start + 1)
-    hashes = (hashes * 11 + load(places, rings, start + 2)) * 11 + load(places, rings, start + 3)
-    return where(places < legs, hashes, 0x7FFF)
+    """Of the first four spans from each leg."""
+    hashes = load(places, rings, start) * _HASH_BASE + load(places, rings, start + 1)
+    hashes = hashes * _HASH_BASE + load(places, rings, start + 2)
+    hashes = hashes * _HASH_BASE + load(places, rings, start + 3)
+    return where(places < legs, hashes, NO_SCORE)
 
 
 @inline
@@ -99,8 +105,8 @@ def least_key(places: Vector, legs: int, rings: Bytes, at: int, images: tuple[in
     low, high = 0, 1 << 62
     while starts | later:
         start = at + choose(starts, lowest_bit(starts), _MIRROR + lowest_bit(later))
-        starts, later = starts & starts - 1, choose(starts, later, later & later - 1)
+        starts, later = without_lowest(starts), choose(starts, later, without_lowest(later))
         code = _encode(places, rings, start, legs)
-        better = (code[1] < high) | (code[1] == high) & (code[0] < low)
+        better = (code[1] < high) | ((code[1] == high) & (code[0] < low))
         low, high = choose(better, code[0], low), choose(better, code[1], high)
     return low, high

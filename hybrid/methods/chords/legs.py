@@ -5,11 +5,12 @@ just one has. Each leg gets a score, and the least wins. The weights come from a
 and moves at orders 20 to 22, and are sensitive: the best leg has few children, and merges with its neighbours'.
 """
 
+from hybrid.jit.bits import first_bits
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import bit_length, choose, lowest_bit
 from hybrid.jit.structs import Words
 from hybrid.jit.vectors import Vector, as_set, load, popcounts, smallest, where
-from hybrid.methods.chords.keys import Diagram
+from hybrid.methods.chords.keys import NO_SCORE, Diagram
 from hybrid.methods.chords.shape import Shape, parts_of
 
 # A rule has a weight for each visible chord, and more if it crosses the leg's or lies in another part; the same three
@@ -38,7 +39,7 @@ def _score_chords(chords: Vector, crosses: Vector, part: Vector, rule: Words, at
 @inline
 def choose_leg(places: Vector, diagram: Diagram, shape: Shape, hiding: tuple[Vector, Vector], rule: Words) -> int:
     legs, crosses, part = diagram.legs, load(places, shape.crosses, 0), parts_of(places, diagram, shape)
-    others = ~load(places, shape.chord, 0) & ~(-1 << (legs >> 1))
+    others = ~load(places, shape.chord, 0) & first_bits(legs >> 1)
     score = _score_chords(others & ~hiding[0], crosses, part, rule, _VISIBLE)
     score += _score_chords(others & hiding[0] & ~hiding[1], crosses, part, rule, _VEILED)
     degree, span = popcounts(crosses), load(places, shape.mate, 0) - places
@@ -48,6 +49,6 @@ def choose_leg(places: Vector, diagram: Diagram, shape: Shape, hiding: tuple[Vec
     score += (degree == 0) & rule[_DEGREE + 1]
     for small in range(1, 4):
         score += ((degree == small) & rule[_DEGREE + 1 + small]) + ((span == small) & rule[_SPAN + small])
-    score = where(places < legs, score, 0x7FFF)
+    score = where(places < legs, score, NO_SCORE)
     best = as_set((score == smallest(score)) & (places < legs))
     return choose(rule[_TIE], bit_length(best) - 1, lowest_bit(best))

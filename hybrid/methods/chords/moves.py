@@ -6,18 +6,20 @@ peeled chord, and both ends of the chord that is spliced into. What each way of 
 may split, follow from the parent's shape. So no child is built unless it fits in the vertices that remain.
 """
 
+from hybrid.jit.bits import bit, bits_between, first_bits, rotated, without_lowest
 from hybrid.jit.decorators import entry, inline, outline
-from hybrid.jit.intrinsics import call, choose, lowest_bit, popcount
+from hybrid.jit.intrinsics import choose, lowest_bit, popcount
 from hybrid.jit.structs import address_of, words_at
 from hybrid.jit.vectors import Vector, as_set, load, long_places, short_places, store, where
-from hybrid.methods.chords.keys import Code, decode
+from hybrid.methods.chords.keys import decode
 from hybrid.methods.chords.legs import RULE_WORDS, choose_leg
 from hybrid.methods.chords.model import LEFT, MIDDLE, RIGHT
-from hybrid.methods.chords.products import add_product, set_block
 from hybrid.methods.chords.shape import PRICE_BIAS, price_chords, survey
-from hybrid.methods.chords.splits import Peeler, give_keys, pair_least, split
+from hybrid.methods.chords.splits import Peeler, add_blocks, give_keys, pair_least, set_block, split
+from hybrid.methods.primes.products import Code, order_of
 
-SUBJECT, POWER, FACTOR = range(3)  # a monomial
+SUBJECT, POWER, FACTOR, MONOMIAL_WORDS = range(4)
+_CROSSING_WAYS = 2  # the ways to pair the stubs come in twos: at a crossing, then a tangency to the left, then to the right
 
 
 @inline
@@ -38,22 +40,27 @@ def _other_sides(side: int) -> tuple[int, int]:
 @inline
 def _gaps(after: int, through: int) -> int:
     """_gaps(1, 3) is 0b1100."""
-    return (2 << through) - (2 << after)
+    return bits_between(after + 1, through + 1)
+
+
+@inline
+def _onward_side(way: int) -> int:
+    """At a crossing the peeled strand goes on in the middle, and at a tangency to one side."""
+    return choose(way < _CROSSING_WAYS, MIDDLE, choose(way < 2 * _CROSSING_WAYS, LEFT, RIGHT))
 
 
 @inline
 def _splice(peeler: Peeler, stubs: tuple[int, int, int], closed: int, slack: int) -> None:
     """`closed` are the gaps at which no other chord is open, and `slack` is what is left after the chord's price."""
-    (far, near_end, far_end), legs, shift = stubs, peeler.parent.legs, peeler.sink.shift
+    (far, near_end, far_end), legs = stubs, peeler.parent.legs
     first, last = min(far, near_end), max(far, far_end)
     second = far + near_end + far_end - first - last
     for way in range(peeler.ways):
-        # At a crossing the peeled strand goes on in the middle, and at a tangency to one side.
-        onward, power = choose(way < 2, MIDDLE, way - 2 & RIGHT), choose(way < 2, peeler.crossing, peeler.tangency)
-        lower, upper = _other_sides(onward)
-        near_side, far_side = choose(way & 1, upper, lower), choose(way & 1, lower, upper)
-        tangled = (way & 1) + ((far < near_end) != (onward < near_side)) + ((far < far_end) != (onward < far_side))
-        spare = slack - (power >> shift) - tangled
+        onward, power = _onward_side(way), choose(way < _CROSSING_WAYS, peeler.crossing, peeler.tangency)
+        (lower, upper), swapped = _other_sides(onward), way & 1
+        near_side, far_side = choose(swapped, upper, lower), choose(swapped, lower, upper)
+        tangled = swapped + ((far < near_end) != (onward < near_side)) + ((far < far_end) != (onward < far_side))
+        spare = slack - order_of(peeler.sink, power) - tangled
         if spare >= 0:
             _pair(peeler, far, _new_leg(onward, legs))
             _pair(peeler, near_end, _new_leg(near_side, legs))
@@ -73,44 +80,37 @@ def _add_own_terms(peeler: Peeler, code: Code, far: int, closed: int, slack: int
         fronts = choose(side == LEFT, closed & _gaps(far, legs - 1), 0)
         backs = choose(side == RIGHT, closed & _gaps(1, far), 0)
         # The two other new legs make a chord that crosses the peeled one, or else a part of its own.
-        spare = slack - (monomial[POWER] >> sink.shift)
+        spare = slack - order_of(sink, monomial[POWER])
         spare -= choose(side == MIDDLE, 1, choose(fronts | backs, 0, peeler.joining_cost))
         if spare >= 0:
             _pair(peeler, far, _new_leg(side, legs))
             lower, upper = _other_sides(side)
             _pair(peeler, _new_leg(lower, legs), _new_leg(upper, legs))
             split(peeler, fronts, backs, (monomial[POWER], monomial[FACTOR], spare))
-        monomial = words_at(address_of(monomial) + 8 * 3)
+        monomial = words_at(address_of(monomial) + 8 * MONOMIAL_WORDS)
     monomial = peeler.self_energy
     while monomial[FACTOR]:
         least = pair_least(peeler, monomial[SUBJECT])
-        spare = slack - (monomial[POWER] >> sink.shift) - least
+        spare = slack - order_of(sink, monomial[POWER]) - least
         if spare >= 0:
-            set_block(sink, 0, code, legs >> 1, sink.order - peeler.step - slack)
+            set_block(sink, 0, code, legs >> 1, sink.order - sink.used - slack)
             set_block(sink, 1, (peeler.pairs[monomial[SUBJECT]], 0), 2, least)
-            add_product(sink, 2, monomial[POWER], -monomial[FACTOR], spare)
-        monomial = words_at(address_of(monomial) + 8 * 3)
-
-
-@inline
-def _turned(gaps: int, leg: int, legs: int) -> int:
-    """A set of gaps, numbered from `leg`: _turned(0b0110, 2, 4) is 0b1001."""
-    gaps &= ~(-1 << legs)
-    return gaps >> leg | gaps << legs - leg & ~(-1 << legs)
+            add_blocks(sink, 2, monomial[POWER], -monomial[FACTOR], spare)
+        monomial = words_at(address_of(monomial) + 8 * MONOMIAL_WORDS)
 
 
 @inline
 def _peel_with(places: Vector, peeler: Peeler, code: Code) -> None:
     parent, shape, mates, legs = peeler.parent, peeler.shape, peeler.mates, peeler.parent.legs
     hiding = survey(places, decode(places, code, parent), parent, shape)
-    slack = peeler.sink.order - peeler.step - shape.crossings - peeler.joining_cost * (popcount(shape.heads) - 1)
+    slack = peeler.sink.order - peeler.sink.used - shape.crossings - peeler.joining_cost * (popcount(shape.heads) - 1)
     leg = choose_leg(places, parent, shape, hiding, words_at(address_of(peeler.rules) + 8 * RULE_WORDS * (slack > 1)))
     price, across = price_chords(places, parent, shape, leg, peeler.joining_cost)
     old = load(places, shape.mate, 0)
     # A vertex costs 1. Into a chord that does not cross the peeled one it costs 2, unless a tangency is cheaper.
     apart = (load(places, shape.crosses, 0) & shape.chord[leg]) == 0
     affordable = price + where(apart, peeler.joining_cost, 1) <= slack
-    spliced = as_set(affordable & (old > places) & (old != leg)) & ~(-1 << legs | 1 << leg)
+    spliced = as_set(affordable & (old > places) & (old != leg)) & first_bits(legs) & ~bit(leg)
     old -= leg
     old += (old < 0) & legs
     store(shape.mate, 0, old)
@@ -119,28 +119,21 @@ def _peel_with(places: Vector, peeler: Peeler, code: Code) -> None:
     far = shape.mate[leg]
     while spliced:
         end = lowest_bit(spliced)
-        spliced &= spliced - 1
+        spliced = without_lowest(spliced)
         one, other = end - leg + choose(end < leg, legs, 0), shape.mate[end]
-        closed = _turned(as_set((across & ~shape.chord[end]) == 0), leg, legs)
+        closed = rotated(as_set((across & ~shape.chord[end]) == 0), leg, legs)
         _splice(peeler, (far, min(one, other), max(one, other)), closed, slack + PRICE_BIAS - shape.price[end])
     if slack:
-        _add_own_terms(peeler, code, far, _turned(as_set(across == 0), leg, legs), slack)
+        _add_own_terms(peeler, code, far, rotated(as_set(across == 0), leg, legs), slack)
 
 
 @entry
-def peel_state(peeler: Peeler) -> int:
-    code = peeler.code[0], peeler.code[1]
+def peel(peeler: Peeler) -> int:
+    """Give the sink every term of the equation for its parent's series."""
+    code, peeler.parent.legs = (peeler.sink.key, peeler.sink.key_high), 2 * peeler.sink.name
     if peeler.parent.legs <= peeler.short_legs:
         _peel_with(short_places(), peeler, code)
     else:
         _peel_with(long_places(), peeler, code)
     give_keys(peeler)
     return 0
-
-
-@inline
-def peel(peeler: Peeler, code: Code, chords: int, step: int) -> None:
-    """Give the sink every term of the equation for a diagram's series. Going by address compiles all that once."""
-    peeler.code[0], peeler.code[1] = code
-    peeler.parent.legs, peeler.step = 2 * chords, step
-    call(peeler.entry, peeler.address)

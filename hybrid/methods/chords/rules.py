@@ -1,79 +1,60 @@
-"""The kernels' structs for a problem."""
-
-import string
+"""The chord kernels' structs for a problem, and the two kernels by which Python writes and reads a key."""
 
 import numpy as np
 
-from hybrid.errors import DoesNotFit
-from hybrid.interface.method import Rules
-from hybrid.interface.records import FIELD_MASK, LANE_SHIFT, LOW, TAG, TERM_SHIFT, Desk, Records, lane_at, term_at
-from hybrid.jit.structs import Words, padded_words
-from hybrid.methods.chords.kernels import STACK_CAPACITY, WANTS, Mover, expand_state, fill_memo, read_key, write_key
-from hybrid.methods.chords.keys import LEGS, Diagram
+from hybrid.interface.records import FIELD_MASK, HIGH, LOW, Desk, Records, lane_at, record_at, term_at
+from hybrid.jit.decorators import kernel
+from hybrid.jit.structs import Words
+from hybrid.jit.vectors import long_places
+from hybrid.methods.chords.keys import LEGS, Diagram, decode
 from hybrid.methods.chords.legs import FIRST_ROUTE, SECOND_ROUTE
-from hybrid.methods.chords.model import (
-    CROSSED,
-    OWN_VERTICES,
-    PARALLEL,
-    SELF_ENERGY,
-    SHORT_CHORDS,
-    SLACK_CLASSES,
-    Model,
-    Monomial,
-)
-from hybrid.methods.chords.moves import peel_state
-from hybrid.methods.chords.products import Sink
-from hybrid.methods.chords.series import ENTRY_WORDS, Memo, Series
+from hybrid.methods.chords.model import OWN_VERTICES, SHORT_CHORDS, SLACK_CLASSES, ChordLane, Model
+from hybrid.methods.chords.moves import peel
 from hybrid.methods.chords.shape import Shape
-from hybrid.methods.chords.splits import Peeler
+from hybrid.methods.chords.splits import Peeler, key_of_block
+from hybrid.methods.primes.monomials import CROSSED, ORDERS, PAIR_MATES, SELF_ENERGY, Monomial
+from hybrid.methods.primes.products import Sink
+from hybrid.methods.primes.rules import LaneTables, PrimeRules, lettered
 from hybrid.system.mapping import Mappings
 
-_MEMO_EFFORT = 20_000
-_PAIRS = {PARALLEL: (1, 0, 3, 2), CROSSED: (2, 3, 0, 1)}
+
+@kernel
+def write_key(peeler: Peeler, legs: int, records: Records, index: int) -> None:
+    """Give a record the key of the diagram in `peeler.mates`."""
+    record = record_at(records, index)
+    record[LOW], record[HIGH] = key_of_block(peeler, 0, legs, legs - 1)
 
 
-class ChordRules(Rules):
+@kernel
+def read_key(diagram: Diagram, chords: int, records: Records, index: int) -> None:
+    diagram.legs = 2 * chords
+    decode(long_places(), (record_at(records, index)[LOW], record_at(records, index)[HIGH]), diagram)
+
+
+def _lane_tables(model: Model) -> LaneTables:
+    """A row for each number of chords and each bound. A state's name is its number of chords."""
+    by_slack = np.full((LEGS // 2, ORDERS, SLACK_CLASSES), FIELD_MASK, np.uint32)
+    for number, lane in enumerate(model.lanes):
+        by_slack[lane.chords, lane.step, lane.slack] = number
+    least, step = np.ogrid[:ORDERS, :ORDERS]
+    slack = np.clip(model.problem.order - step - least, 0, SLACK_CLASSES - 1)
+    rows = np.ascontiguousarray(by_slack[:, step, slack])
+    return LaneTables(rows, [lane.step for lane in model.lanes], [lane.chords for lane in model.lanes])
+
+
+class ChordRules(PrimeRules):
     def __init__(self, model: Model, memo_bytes: int, mappings: Mappings) -> None:
-        self._model, self._mappings = model, mappings
-        slots, capacity = memo_bytes // 24, memo_bytes * 5 // 48
-        index, pool = mappings.zeros((slots,), np.uint32), mappings.zeros((capacity,), np.int64)
-        # The first entry, which has no rows, stands in for any that is lacking.
-        self._memo = Memo(index=index, slots=slots, pool=pool, capacity=capacity, used=ENTRY_WORDS)
-        self._lanes = np.full((model.problem.order + 1, LEGS // 2, SLACK_CLASSES), FIELD_MASK, np.uint32)
-        for number, lane in enumerate(model.lanes):
-            self._lanes[lane] = number
-        self.movers: dict[Desk, Mover] = {}
+        super().__init__(model, model.most_chords, _lane_tables(model), memo_bytes, mappings)
+        self._model = model
+        self.peelers: dict[Desk, Peeler] = {}
 
     def _monomials(self, monomials: list[Monomial]) -> Words:
         rows = [(m.subject, self._model.power(m), m.factor) for m in self._model.allowed(monomials)]
         return np.array([*rows, (0, 0, 0)], np.int64)
 
-    def _sink(self, out: Records) -> Sink:
-        model, order = self._model, self._model.problem.order
-
-        def series() -> Series:
-            rows = padded_words((order + 1) * model.terms * (1 + out.columns))
-            return Series(rows=rows, columns=out.columns, place=padded_words(order + 2 << model.shift).view(np.uint32))
-
-        return Sink(
-            order=order,
-            reach=model.most_chords,
-            shift=model.shift,
-            terms=model.terms,
-            lanes=self._lanes,
-            memo=self._memo,
-            out=out,
-            weight=series(),
-            product=series(),
-            spare=series(),
-            finished=series(),
-            wants=self._mappings.zeros((2 * STACK_CAPACITY,), np.int64),
-            want_limit=WANTS,
-        )
-
-    def attach(self, desk: Desk) -> None:
+    def _equation(self, desk: Desk, sink: Sink) -> tuple[int, int]:
         model = self._model
-        peeler = Peeler(
+        self.peelers[desk] = peeler = Peeler(
             joining_cost=model.joining_cost,
             ways=6 if model.tangencies else 2,
             crossing=model.power(Monomial(0, 1, crossings=1)),
@@ -82,49 +63,29 @@ class ChordRules(Rules):
             self_energy=self._monomials(SELF_ENERGY),
             rules=np.array(SECOND_ROUTE if model.problem.check else FIRST_ROUTE, np.int64),
             short_legs=2 * SHORT_CHORDS,
-            sink=self._sink(desk.out),
+            sink=sink,
             parent=Diagram(),
             shape=Shape(),
         )
-        peeler.entry, peeler.address = peel_state.address, peeler._address
         peeler.parent.inverses[3::2] = [2**64 // radix + 1 for radix in range(3, LEGS, 2)]
-        for pair, mates in _PAIRS.items():
+        for pair, mates in PAIR_MATES.items():
             peeler.mates[:4] = mates
             write_key(peeler, 4, desk.out, 0)
             peeler.pairs[pair] = desk.out.rows[0, LOW]
-        steps, chords, _ = np.array(model.lanes, np.int64).reshape(-1, 3).T.copy()
-        self.movers[desk] = mover = Mover(desk=desk, peeler=peeler, lane_steps=steps, lane_chords=chords)
-        desk.kernel, desk.context = expand_state.address, mover._address
+        return peel.address, peeler._address
 
-    def start(self, desk: Desk) -> None:
-        model, out = self._model, desk.out
-        out.count = 0
-        for pair, power, factor in model.starts:
-            step, term = divmod(power, 1 << model.shift)
-            slack = model.problem.order - step - (1 if pair == CROSSED else model.joining_cost)
-            if slack >= 0:
-                out.rows[out.count] = [self.movers[desk].peeler.pairs[pair], 0, 0] + [factor] * out.columns
-                lane = self._lanes.item(step, 2, min(slack, SLACK_CLASSES - 1))
-                out.rows[out.count, TAG] = lane << LANE_SHIFT | term << TERM_SHIFT
-                out.count += 1
-
-    def learn(self, desk: Desk) -> None:
-        mover = self.movers[desk]
-        if mover.peeler.sink.wanted:
-            fill_memo(mover.peeler, _MEMO_EFFORT)
-        if self._memo.full or mover.stuck:
-            raise DoesNotFit(f"{'the low parts' if self._memo.full else 'the children of one state'} do not fit")
-
-    @property
-    def memo_use(self) -> float:
-        memo = self._memo
-        return max(memo.full, 2 * memo.entries / memo.slots, memo.used / memo.capacity)
+    def _start_state(self, desk: Desk, pair: int, used: int) -> tuple[int, int] | None:
+        model = self._model
+        slack = model.problem.order - used - (1 if pair == CROSSED else model.joining_cost)
+        if slack < 0:
+            return None
+        return self.peelers[desk].pairs.item(pair), model.lanes.index(ChordLane(used, 2, min(slack, SLACK_CLASSES - 1)))
 
     def describe(self, desk: Desk, records: Records, index: int) -> tuple[str, int]:
-        """A letter for each leg, which its mate shares: `(a b a b)` is two chords that cross."""
-        diagram, (step, chords, _) = self.movers[desk].peeler.parent, self._model.lanes[lane_at(records, index)]
-        read_key(diagram, chords, records, index)
-        letters = [""] * (2 * chords)
-        for chord, letter in enumerate(string.ascii_lowercase[:chords]):
-            letters[diagram.first[chord]] = letters[diagram.last[chord]] = letter
-        return f"({' '.join(letters)})", self._model.exponents(step, term_at(records, index))[2]
+        diagram, lane = self.peelers[desk].parent, self._model.lanes[lane_at(records, index)]
+        read_key(diagram, lane.chords, records, index)
+        mates = [0] * (2 * lane.chords)
+        for first, last in zip(diagram.first[: lane.chords].tolist(), diagram.last.tolist(), strict=False):
+            mates[first], mates[last] = last, first
+        _, _, tangencies, _ = self._model.exponents(lane.step, term_at(records, index))
+        return f"({' '.join(lettered(mates))})", tangencies

@@ -6,6 +6,7 @@ closed under the pairing exactly if both gaps have the same open chords. All tha
 
 from typing import Annotated
 
+from hybrid.jit.bits import bit, bits_from, first_bits, without_lowest
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import bit_length, choose, lowest_bit, popcount
 from hybrid.jit.structs import Bytes, Halves, Struct, Words
@@ -31,7 +32,7 @@ class Shape(Struct):
 @inline
 def _begun(shape: Shape, gap: int) -> int:
     """The chords with a leg before a gap."""
-    return ~(-1 << popcount(shape.firsts & ~(-1 << gap)))
+    return first_bits(popcount(shape.firsts & first_bits(gap)))
 
 
 @inline
@@ -49,13 +50,16 @@ def survey(places: Vector, open_at: Vector, diagram: Diagram, shape: Shape) -> t
         crosses = shape.crosses[first] = shape.crosses[last] = shape.open[last] ^ shape.open[first + 1]
         ends += popcount(crosses)
         shape.mate[first], shape.mate[last] = last, first
-        inside = _begun(shape, last) & -2 << chord & ~crosses
-        outside = ~(inside | crosses | 1 << chord)
-        behind = (places > first) & (places < last) & outside | ((places < first) | (places > last)) & inside
-        hidden, twice_hidden = hidden | behind, twice_hidden | hidden & behind
-        alike = as_set(open_at == shape.open[first]) & ~(-1 << legs) | (shape.open[first] == 0) << legs
+        inside = _begun(shape, last) & bits_from(chord + 1) & ~crosses
+        outside = ~(inside | crosses | bit(chord))
+        within, without = (places > first) & (places < last), (places < first) | (places > last)
+        behind = (within & outside) | (without & inside)
+        hidden, twice_hidden = hidden | behind, twice_hidden | (hidden & behind)
+        alike = as_set(open_at == shape.open[first]) & first_bits(legs)
+        alike |= (shape.open[first] == 0) << legs  # no chord is open after the last leg
         shape.alike[chord] = alike
-        heads |= (alike >> first > 1) << chord
+        closes_later = (alike >> first) > 1
+        heads |= closes_later << chord
     shape.crossings, shape.heads = ends >> 1, heads
     return hidden, twice_hidden
 
@@ -64,7 +68,7 @@ def survey(places: Vector, open_at: Vector, diagram: Diagram, shape: Shape) -> t
 def _hull(diagram: Diagram, shape: Shape, head: int) -> tuple[int, int]:
     """The gaps just before and after a part."""
     first = diagram.first[head]
-    return first, lowest_bit(shape.alike[head] & -2 << first)
+    return first, lowest_bit(shape.alike[head] & bits_from(first + 1))
 
 
 @inline
@@ -73,7 +77,7 @@ def parts_of(places: Vector, diagram: Diagram, shape: Shape) -> Vector:
     part, heads = places * 0, shape.heads
     while heads:
         start, stop = _hull(diagram, shape, lowest_bit(heads))
-        heads &= heads - 1
+        heads = without_lowest(heads)
         chords = _begun(shape, stop) & ~_begun(shape, start)
         part = where((places >= start) & (places < stop), chords, part & ~chords)
     return part
@@ -93,11 +97,12 @@ def price_chords(places: Vector, diagram: Diagram, shape: Shape, leg: int, joini
     price, heads = hiders + hiders + ((crosses & own) != 0), shape.heads  # true is -1
     while heads:
         head = lowest_bit(heads)
-        heads &= heads - 1
+        heads = without_lowest(heads)
         start, stop = _hull(diagram, shape, head)
         within, alike = (start <= leg) & (leg < stop), shape.alike[head]
         start, stop = choose(within, lowest_bit(alike), start), choose(within, bit_length(alike) - 1, stop)
-        price -= ((places >= start) & (places < stop) ^ -within) & joining_cost
+        in_hull = (places >= start) & (places < stop)
+        price -= (in_hull ^ -within) & joining_cost  # the side of the hull that does not hold `leg`
     store(shape.price, 0, price + PRICE_BIAS)
     return price, across
 
@@ -111,11 +116,12 @@ def least_of(mates: Bytes, block: Block, joining_cost: int) -> int:
         leg = start + index if index < legs - 1 else last
         mate = mates[leg]
         if mate > leg:
-            opened, heads = opened | 1 << leg, heads | 1 << leg
+            opened, heads = opened | bit(leg), heads | bit(leg)
             continue
-        opened, heads = opened ^ 1 << mate, heads & ~(-2 << mate)  # parts that began later and are still open join
+        opened ^= bit(mate)
+        heads &= first_bits(mate + 1)  # parts that began later and are still open join
         crossings += popcount(opened >> mate)
         head = bit_length(heads) - 1
-        finished = opened >> head == 0
-        parts, heads = parts + finished, heads ^ finished << head
+        finished = (opened >> head) == 0
+        parts, heads = parts + finished, heads ^ (finished << head)
     return crossings + joining_cost * (parts - 1)

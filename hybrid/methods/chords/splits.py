@@ -3,13 +3,16 @@
 from typing import Annotated
 
 from hybrid.interface.records import LOW, record_at
+from hybrid.jit.bits import bit, without_lowest
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import choose, lowest_bit
 from hybrid.jit.structs import Bytes, Struct, Words, address_of, words_at
 from hybrid.jit.vectors import Vector, load, long_places, short_places, where
-from hybrid.methods.chords.keys import LEGS, RINGS_BYTES, Code, Diagram, candidates, lay_out, least_key
-from hybrid.methods.chords.products import Sink, add_product, is_high, send, set_block
+from hybrid.methods.chords.keys import LEGS, RINGS_BYTES, Diagram, candidates, lay_out, least_key
 from hybrid.methods.chords.shape import Block, Shape, least_of
+from hybrid.methods.primes.memo import ZERO
+from hybrid.methods.primes.monomials import ORDERS
+from hybrid.methods.primes.products import CHORDS, KEY, KEY_HIGH, LANES, LEAST, LOW_PART, Code, Sink, add_product, block_at, high_blocks, is_high, last_low_order, low_part, order_of, send
 
 # Finding a key is a long chain of steps. Children wait in a queue, so that the processor can work on several at once.
 _QUEUE = 8
@@ -33,14 +36,34 @@ class Peeler(Struct):
     sink: Sink
     parent: Diagram
     shape: Shape
-    entry: int  # the addresses of `peel_state` and of this struct
-    address: int
-    code: Annotated[Words, 2]  # the parent's
-    step: int
     mates: Annotated[Bytes, 2 * LEGS]  # the child's
     rings: Annotated[Bytes, (_QUEUE + 1) * RINGS_BYTES]  # of the blocks in the queue, and of one more
     queue: Annotated[Words, _QUEUE * _JOB_WORDS]
     queued: int
+
+
+@inline
+def _lanes_of(chords: int, least: int) -> int:
+    return (chords * ORDERS + least) * ORDERS
+
+
+@inline
+def set_block(sink: Sink, number: int, code: Code, chords: int, least: int) -> None:
+    block = block_at(sink, number)
+    block[KEY], block[KEY_HIGH] = code
+    block[CHORDS], block[LEAST], block[LANES], block[LOW_PART] = chords, least, _lanes_of(chords, least), ZERO
+
+
+@outline
+def add_blocks(sink: Sink, count: int, power: int, factor: int, slack: int) -> None:
+    """Find the low parts of the blocks that are set, and add their product. A block with one has a short key."""
+    high = high_blocks(sink, count, slack)
+    for number in range(count):
+        block = block_at(sink, number)
+        last = last_low_order(sink, block, slack)
+        if high != bit(number) and last >= block[LEAST]:
+            block[LOW_PART] = low_part(sink, block[KEY], block[CHORDS], last)
+    add_product(sink, count, high, power, factor)
 
 
 @inline
@@ -82,7 +105,7 @@ def _send_child(peeler: Peeler, block: Block, power: int, least: int) -> None:
     """The commonest term: one high block, and single chords. Its records get their key later."""
     sink, job, (start, legs, last) = peeler.sink, _job(peeler, peeler.queued), block
     job[_LEGS], job[_START] = legs, sink.out.count
-    send(sink, sink.weight, power, (0, 0), legs >> 1, least)
+    send(sink, sink.weight, power, (0, 0), _lanes_of(legs >> 1, least))
     job[_STOP] = sink.out.count
     _lay_out_block(short_places(), peeler, start, legs, last, peeler.queued * RINGS_BYTES)
     peeler.queued += 1
@@ -126,12 +149,12 @@ def _by_size(a: Block, b: Block) -> tuple[Block, Block]:
 
 
 @inline
-def _add_blocks(peeler: Peeler, front: int, back: int, term: Term) -> None:
+def _add_split(peeler: Peeler, front: int, back: int, term: Term) -> None:
     """The front block is the legs before the gap `front`, and the back block those from `back` to the right leg."""
     sink, middle, (power, factor, slack) = peeler.sink, peeler.parent.legs + 1, term
     one, largest = _by_size((0, front, front - 1), (back, middle - back, middle - 1))
     other, largest = _by_size(largest, (front, back - front + 1, middle))
-    least, (start, legs, last) = sink.order - peeler.step - (power >> sink.shift) - slack, largest
+    least, (start, legs, last) = sink.order - sink.used - order_of(sink, power) - slack, largest
     alone = (one[1] <= 2) & (other[1] <= 2) & (legs > 2)
     if alone & (factor == 1) & (legs <= peeler.short_legs) & is_high(sink, legs >> 1, least, slack):
         _send_child(peeler, largest, power, least)
@@ -140,7 +163,7 @@ def _add_blocks(peeler: Peeler, front: int, back: int, term: Term) -> None:
     count, least = _add_small(peeler, count, other, least)
     if legs > 2:
         set_block(sink, count, key_of_block(peeler, start, legs, last), legs >> 1, least)
-    add_product(sink, count + (legs > 2), power, factor, slack)
+    add_blocks(sink, count + (legs > 2), power, factor, slack)
 
 
 @outline
@@ -148,13 +171,13 @@ def split(peeler: Peeler, fronts: int, backs: int, term: Term) -> None:
     """Sum a child over the sets of gaps at which a front and a back block may end. One that stays on costs slack."""
     middle, (power, factor, spare) = peeler.parent.legs + 1, term
     no_front, no_back = choose(fronts, peeler.joining_cost, 0), choose(backs, peeler.joining_cost, 0)
-    fronts |= no_front <= spare
+    fronts |= no_front <= spare  # gap 0 stands for no front block, and the middle leg's for no back block
     while fronts:
         front = lowest_bit(fronts)
-        fronts &= fronts - 1
+        fronts = without_lowest(fronts)
         left = spare - choose(front, 0, no_front)
-        gaps = backs | (no_back <= left) << middle
+        gaps = backs | choose(no_back <= left, bit(middle), 0)
         while gaps:
             back = lowest_bit(gaps)
-            gaps &= gaps - 1
-            _add_blocks(peeler, front, back, (power, factor, left - choose(back == middle, no_back, 0)))
+            gaps = without_lowest(gaps)
+            _add_split(peeler, front, back, (power, factor, left - choose(back == middle, no_back, 0)))

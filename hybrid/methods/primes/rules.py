@@ -1,0 +1,105 @@
+"""The structs that both methods' kernels need: the memo, and each thread's sink."""
+
+import abc
+import string
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.errors import DoesNotFit, IntegrityError
+from hybrid.interface.method import Rules
+from hybrid.interface.records import Desk, Records, append_record
+from hybrid.jit.structs import Halves, padded_words
+from hybrid.methods.primes.expanding import STACK, STACK_CAPACITY, Mover, expand_state
+from hybrid.methods.primes.memo import CONSTANTS, Memo
+from hybrid.methods.primes.monomials import Grading
+from hybrid.methods.primes.products import WANT_WORDS, Sink
+from hybrid.methods.primes.series import RESIDUES, Series
+from hybrid.system.mapping import Mappings
+
+_INDEX_SHARE = 5  # the memo's index has this part of its bytes, which suits entries of one coefficient
+
+
+class LaneTables(NamedTuple):
+    """How a method's blocks find their lanes, and what its lanes hold."""
+
+    rows: Halves  # see `Sink.lanes`
+    used: Sequence[int]  # by lane
+    names: Sequence[int]
+
+
+def lettered(mates: Sequence[int]) -> list[str]:
+    """A letter for each leg, which its mate shares: a b a b is two chords that cross."""
+    firsts = [leg for leg, mate in enumerate(mates) if mate > leg]
+    return [string.ascii_lowercase[firsts.index(min(leg, mate))] for leg, mate in enumerate(mates)]
+
+
+class PrimeRules(Rules):
+    def __init__(self, grading: Grading, reach: int, lanes: LaneTables, memo_bytes: int, mappings: Mappings) -> None:
+        self._grading, self._reach, self._lanes, self._mappings = grading, reach, lanes, mappings
+        index = mappings.zeros((memo_bytes // _INDEX_SHARE // 4,), np.uint32)
+        pool = mappings.zeros(((memo_bytes - index.nbytes) // 8,), np.int64)
+        pool[: len(CONSTANTS)] = CONSTANTS
+        self._memo = Memo(index=index, slots=len(index), pool=pool, capacity=len(pool), used=len(CONSTANTS))
+        self.movers: dict[Desk, Mover] = {}
+
+    @abc.abstractmethod
+    def _equation(self, desk: Desk, sink: Sink) -> tuple[int, int]:
+        """The addresses of the equation's `entry`, and of a struct for one thread, which the method keeps alive."""
+
+    @abc.abstractmethod
+    def _start_state(self, desk: Desk, pair: int, used: int) -> tuple[int, int] | None:
+        """The key and the lane of a diagram with two chords, unless it does not fit in the orders that are left."""
+
+    def _sink(self, out: Records) -> Sink:
+        grading, order = self._grading, self._grading.problem.order
+
+        def series() -> Series:
+            rows = padded_words((order + 1) * grading.terms * (RESIDUES + out.columns))
+            places = padded_words((order + 2) << grading.shift).view(np.uint32)
+            return Series(rows=rows, columns=out.columns, place=places)
+
+        return Sink(
+            order=order,
+            reach=self._reach,
+            shift=grading.shift,
+            terms=grading.terms,
+            lanes=self._lanes.rows,
+            memo=self._memo,
+            out=out,
+            weight=series(),
+            product=series(),
+            spare=series(),
+            finished=series(),
+            wants=self._mappings.zeros((WANT_WORDS * STACK_CAPACITY,), np.int64),
+            want_limit=STACK,
+        )
+
+    def attach(self, desk: Desk) -> None:
+        sink = self._sink(desk.out)
+        equation, context = self._equation(desk, sink)
+        used, names = np.array(self._lanes.used, np.int64), np.array(self._lanes.names, np.int64)
+        mover = Mover(desk=desk, sink=sink, equation=equation, context=context, lane_used=used, lane_names=names)
+        self.movers[desk] = mover
+        desk.kernel, desk.context = expand_state.address, mover._address
+
+    def start(self, desk: Desk) -> None:
+        desk.out.count = 0
+        for pair, power, factor in self._grading.starts:
+            used, term = divmod(power, 1 << self._grading.shift)
+            if state := self._start_state(desk, pair, used):
+                append_record(desk.out, *state, term, factor)
+
+    def learn(self, desk: Desk) -> None:
+        if self._memo.too_wide:
+            raise IntegrityError("a low part has outgrown its word, so no count is given: report this")
+        if self._memo.full:
+            raise DoesNotFit("the low parts do not fit")
+        if self.movers[desk].stuck:
+            raise DoesNotFit("the children of one state do not fit")
+
+    @property
+    def memo_use(self) -> float:
+        memo = self._memo
+        return max(memo.full, 2 * memo.entries / memo.slots, memo.used / memo.capacity)
