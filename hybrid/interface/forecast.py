@@ -13,6 +13,7 @@ from hybrid.errors import DoesNotFit
 from hybrid.interface.method import Habits, Method
 
 _CHEAP_MOVES = 200_000  # a pilot this small is always worth running
+_MOST_LOG = 200  # of any forecast, so that it stays a float
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,13 @@ def _extrapolate(sizes: Sequence[int], values: Sequence[float], size: int, habit
         for (p1, v1), (p2, v2) in zip(points, points[1:], strict=False)
     ]
     if len(slopes) == 2:
-        alpha = min(max((slopes[1][0] - slopes[0][0]) / (slopes[0][1] - slopes[1][1]), 0), habits.most_alpha)
+        alpha = min(
+            max((slopes[1][0] - slopes[0][0]) / (slopes[0][1] - slopes[1][1]), habits.least_alpha), habits.most_alpha
+        )
     if slopes:
         rate = slopes[-1][0] + alpha * slopes[-1][1]
     p, value = points[-1]
-    return math.exp(value + rate * (size + 1 - p) - alpha * math.log((size + 1) / p))
+    return math.exp(min(value + rate * (size + 1 - p) - alpha * math.log((size + 1) / p), _MOST_LOG))
 
 
 def _log_at(curve: Sequence[int], fraction: float) -> float:

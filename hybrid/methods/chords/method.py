@@ -42,7 +42,9 @@ class Chords(PrimeMethod):
         bits = _BITS_PER_STEP * lane.step + _BITS_PER_ORDER * self.size + self._head_start
         bits += -1 if self.model.terms == 1 else 2
         terms = self.model.lane_terms(lane.step, lane.chords)
-        return Lane(lane.step, key_bits(lane.chords), max(math.ceil(bits / 8), 2), terms, worth=_SLACK_WORTH**-lane.slack)
+        return Lane(
+            lane.step, key_bits(lane.chords), max(math.ceil(bits / 8), 2), terms, worth=_SLACK_WORTH**-lane.slack
+        )
 
     def rough_cost(self) -> float:
         model, plain = self.model, _COST_THERE * _COST_GROWTH ** (self.size - _FITTED_ORDER)

@@ -19,7 +19,9 @@ from hybrid.methods.chords.splits import Peeler, add_blocks, give_keys, pair_lea
 from hybrid.methods.primes.products import Code, order_of
 
 SUBJECT, POWER, FACTOR, MONOMIAL_WORDS = range(4)
-_CROSSING_WAYS = 2  # the ways to pair the stubs come in twos: at a crossing, then a tangency to the left, then to the right
+_CROSSING_WAYS = (
+    2  # the ways to pair the stubs come in twos: at a crossing, then a tangency to the left, then to the right
+)
 
 
 @inline

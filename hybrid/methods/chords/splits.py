@@ -12,7 +12,24 @@ from hybrid.methods.chords.keys import LEGS, RINGS_BYTES, Diagram, candidates, l
 from hybrid.methods.chords.shape import Block, Shape, least_of
 from hybrid.methods.primes.memo import ZERO
 from hybrid.methods.primes.monomials import ORDERS
-from hybrid.methods.primes.products import CHORDS, KEY, KEY_HIGH, LANES, LEAST, LOW_PART, Code, Sink, add_product, block_at, high_blocks, is_high, last_low_order, low_part, order_of, send
+from hybrid.methods.primes.products import (
+    CHORDS,
+    KEY,
+    KEY_HIGH,
+    LANES,
+    LEAST,
+    LOW_PART,
+    Code,
+    Sink,
+    add_product,
+    block_at,
+    high_blocks,
+    is_high,
+    last_low_order,
+    low_part,
+    order_of,
+    send,
+)
 
 # Finding a key is a long chain of steps. Children wait in a queue, so that the processor can work on several at once.
 _QUEUE = 8

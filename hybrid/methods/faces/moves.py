@@ -1,0 +1,57 @@
+"""The equation of a state. Its series counts the connected prime drawings of its diagram that have no isthmus, and no
+inner face that borders two marked gaps.
+
+A core is peeled. Any other state is *tested* at an unmarked gap: its drawings are those that allow a mark there, and
+those that can be cut from there.
+"""
+
+from hybrid.jit.bits import first_bits
+from hybrid.jit.decorators import entry, inline
+from hybrid.jit.vectors import Vector
+from hybrid.methods.faces.choices import choose_test
+from hybrid.methods.faces.cutting import add_cuts
+from hybrid.methods.faces.keys import decode
+from hybrid.methods.faces.model import FORMS
+from hybrid.methods.faces.patterns import (
+    KEPT,
+    LANE_ROW,
+    TEST_COUNT,
+    forget_patterns,
+    image_of,
+    least_order,
+    marks_of,
+    pattern_of,
+)
+from hybrid.methods.faces.peeling import peel
+from hybrid.methods.faces.terms import Cutter, add_single, room_for
+
+
+@inline
+def read_state(cutter: Cutter, key: int, name: int) -> tuple[Vector, int, int]:
+    """Its mates, legs and marks."""
+    chords = name // FORMS
+    legs, bits = 2 * chords, cutter.patterns.diagram_bits[chords]
+    return decode(cutter.coder, key & first_bits(bits), legs), legs, marks_of(key >> bits, legs, name - chords * FORMS)
+
+
+@entry
+def expand(cutter: Cutter) -> int:
+    """Give the sink every term of the equation for its parent's series."""
+    sink, patterns = cutter.sink, cutter.patterns
+    if patterns.count > KEPT:
+        forget_patterns(patterns)
+    mates, legs, marks = read_state(cutter, sink.key, sink.name)
+    pattern = pattern_of(patterns, legs, marks)
+    while pattern[TEST_COUNT]:
+        image, marks = choose_test(patterns, cutter.route, pattern, mates, legs)
+        mates = image_of(patterns, mates, legs, image)
+        add_cuts(cutter, mates, legs, marks)
+        marks, lanes = marks | 1, pattern[LANE_ROW]
+        pattern = pattern_of(patterns, legs, marks)
+        if sink.filling or pattern[LANE_ROW] != lanes:
+            add_single(cutter, pattern, mates, legs, 0)
+            return 0
+        if least_order(pattern, mates) > room_for(sink, 0):
+            return 0
+    peel(cutter, mates, legs)
+    return 0

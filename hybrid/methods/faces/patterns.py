@@ -1,0 +1,205 @@
+"""Patterns: all that depends on the legs and the marks alone. A run meets a few thousand, so each thread tabulates
+them as they come, and no move ever loops over the gaps.
+
+An *image* is a rotation or a reflection. Number 2g takes gap g to gap 0, and number 2g + 1 does so in a mirror. A
+pattern is *canonical* if no image has a smaller set of marks.
+
+The bound is Euler's: vertices = chords - 1 + inner faces. A run of L marks has L - 1 inner faces that border no other
+marked gap. It can do with one less only if L >= 3 and one strand goes straight along it, so that its two outer legs
+are mates; or if a tangency is as cheap as a crossing. `docs/method.md` has the proof.
+"""
+
+from typing import Annotated
+
+from hybrid.jit.bits import bit, bit_field, first_bits, has_bit, rotated, without_lowest
+from hybrid.jit.decorators import inline, outline
+from hybrid.jit.intrinsics import clear, lowest_bit, poke_byte, popcount, shift_right, wrapping_multiply
+from hybrid.jit.shuffles import BYTES, bytes_at, picked
+from hybrid.jit.structs import Bytes, Halves, Struct, Words, address_of, words_at
+from hybrid.jit.vectors import Vector, as_set
+from hybrid.methods.faces.model import FORMS, GAP_BITS, MIXED, MOST_CHORDS
+from hybrid.methods.primes.monomials import ORDERS
+
+# A pattern. TAG is its marks, under a one for the legs. The bound is BOUND less the runs whose outer legs are mates,
+# as the vector STRAIGHT lists them, but not below FLOOR. IMAGES is the set of those that make it canonical.
+TAG, BOUND, FLOOR, IMAGES, STRAIGHT = range(5)
+# The start of its row of lanes; its canonical marks as a part of a lane's key, and of the memo's; the gaps to test.
+LANE_ROW, LANE_CODE, MEMO_CODE, TEST_COUNT, TESTS = range(8, 13)
+PATTERN_WORDS, MOST_TESTS = 16, 4
+_TEST_BITS = 8  # a test is its image, its marks there and its cost, each of the first two in a multiple of this
+_NO_LEG = 0x80
+KEPT, CAPACITY = 4096, 8192  # past the first number, all are forgotten before the next state
+INDEX_BITS = 14
+IMAGES_PER_SIZE = 4 * MOST_CHORDS
+_GOLDEN = 0x61C8864680B583EB
+
+
+class Patterns(Struct):
+    index: Halves  # a hash table of patterns' numbers; 0 is empty
+    pool: Words
+    count: int
+    overrun: int  # set if one state alone has used up the spare room
+    images: Bytes  # by chords and number, two vectors each: the old leg at each place, and the place of each old leg
+    core_surplus: int
+    cheap_tangencies: int
+    longer_cost: int  # of a test, for each mark in the longer run beside its gap,
+    shorter_cost: int  # and in the shorter
+    forms: Annotated[Bytes, (MOST_CHORDS + 1) * FORMS]  # see `Model.form`
+    diagram_bits: Annotated[Bytes, MOST_CHORDS + 1]
+
+
+@inline
+def image_of(patterns: Patterns, mates: Vector, legs: int, image: int) -> Vector:
+    at = address_of(patterns.images) + 2 * BYTES * (IMAGES_PER_SIZE * (legs >> 1) + image)
+    return picked(bytes_at(at + BYTES), picked(mates, bytes_at(at)))
+
+
+@inline
+def least_order(pattern: Words, mates: Vector) -> int:
+    straight = popcount(as_set(mates == bytes_at(address_of(pattern) + 8 * STRAIGHT)))
+    return max(pattern[BOUND] - straight, pattern[FLOOR])
+
+
+@inline
+def test_at(pattern: Words, number: int) -> tuple[int, int, int]:
+    """The image that takes its gap to gap 0, the marks of that image, and its cost so far."""
+    test = pattern[TESTS + number]
+    return bit_field(test, 0, _TEST_BITS), bit_field(test, _TEST_BITS, 3 * _TEST_BITS), _cost_of(test)
+
+
+@inline
+def _cost_of(test: int) -> int:
+    return test >> (4 * _TEST_BITS)
+
+
+@outline
+def _marks_in_image(marks: int, legs: int, image: int) -> int:
+    turned = rotated(marks, image >> 1, legs)
+    if not image & 1:
+        return turned
+    mirrored = turned & 1
+    for gap in range(1, legs):
+        mirrored |= has_bit(turned, legs - gap) << gap
+    return mirrored
+
+
+@inline
+def _run_after_gap_0(marks: int) -> int:
+    return lowest_bit(~(marks >> 1))
+
+
+@inline
+def _set_bound(patterns: Patterns, pattern: Words, legs: int, marks: int) -> None:
+    straight, chords = address_of(pattern) + 8 * STRAIGHT, legs >> 1
+    for leg in range(BYTES):
+        poke_byte(straight + leg, _NO_LEG)
+    if chords == 2:  # a lone vertex has no inner face: it is a crossing, or a tangency
+        poke_byte(straight, 2)
+        pattern[BOUND], pattern[FLOOR] = 1 if patterns.cheap_tangencies else 2, 1
+        return
+    faces = legs + patterns.core_surplus if marks == first_bits(legs) else 0
+    for gap in range(legs):
+        run = 0 if has_bit(marks, gap) else _run_after_gap_0(rotated(marks, gap, legs))
+        faces += max(run - 1, 0)
+        if run >= 3 and patterns.cheap_tangencies:
+            faces -= 1
+        elif run >= 3:
+            poke_byte(straight + gap, (gap + run) % legs)
+    pattern[BOUND], pattern[FLOOR] = chords - 1 + faces, chords
+
+
+@inline
+def _set_tests(patterns: Patterns, pattern: Words, legs: int, marks: int) -> None:
+    """The cheapest few of the unmarked gaps beside a marked one, each turned so that its longer run follows it."""
+    count = 0
+    for gap in range(legs):
+        after = _run_after_gap_0(_marks_in_image(marks, legs, 2 * gap))
+        before = _run_after_gap_0(_marks_in_image(marks, legs, 2 * gap + 1))
+        if has_bit(marks, gap) or (marks and not after and not before):
+            continue
+        image = 2 * gap + (before > after)
+        cost = patterns.longer_cost * max(after, before) + patterns.shorter_cost * min(after, before)
+        test = image | (_marks_in_image(marks, legs, image) << _TEST_BITS) | (cost << (4 * _TEST_BITS))
+        for number in range(count):  # they stay sorted
+            if cost < _cost_of(pattern[TESTS + number]):
+                test, pattern[TESTS + number] = pattern[TESTS + number], test
+                cost = _cost_of(test)
+        if count < MOST_TESTS:
+            pattern[TESTS + count] = test
+            count += 1
+    pattern[TEST_COUNT] = count
+
+
+@inline
+def _listed(legs: int, canonical: int) -> int:
+    """The unmarked gaps as digits, but for the last gap, which is one of them if any is."""
+    gaps, digits = ~canonical & first_bits(legs - 1), 0
+    while gaps:
+        digits = (digits << GAP_BITS) | lowest_bit(gaps)
+        gaps = without_lowest(gaps)
+    return digits
+
+
+@inline
+def marks_of(code: int, legs: int, form: int) -> int:
+    """From the part of a key that has them."""
+    if form == MIXED:
+        return code
+    marks = first_bits(legs - 1 if form else legs)
+    for digit in range(form - 1):
+        marks ^= bit(bit_field(code, GAP_BITS * digit, GAP_BITS))
+    return marks
+
+
+@inline
+def _set_codes(patterns: Patterns, pattern: Words, legs: int, marks: int) -> None:
+    canonical, images, chords = marks, 0, legs >> 1
+    for image in range(2 * legs):
+        turned = _marks_in_image(marks, legs, image)
+        if turned < canonical:
+            canonical, images = turned, 0
+        if turned == canonical:
+            images |= bit(image)
+    form = patterns.forms[chords * FORMS + min(legs - popcount(marks), MIXED)]
+    pattern[IMAGES], pattern[LANE_ROW] = images, (chords * FORMS + form) * ORDERS
+    pattern[MEMO_CODE] = canonical << patterns.diagram_bits[chords]
+    pattern[LANE_CODE] = (canonical if form == MIXED else _listed(legs, canonical)) << patterns.diagram_bits[chords]
+
+
+@inline
+def _numbered(patterns: Patterns, number: int) -> Words:
+    return words_at(address_of(patterns.pool) + 8 * PATTERN_WORDS * number)
+
+
+@inline
+def forget_patterns(patterns: Patterns) -> None:
+    clear(address_of(patterns.index), 4 << INDEX_BITS)
+    patterns.count = 0
+
+
+@outline
+def _find(patterns: Patterns, legs: int, marks: int, slot: int) -> Words:
+    """Probe on from a slot, and make the pattern if it is new."""
+    while patterns.index[slot]:
+        pattern = _numbered(patterns, patterns.index[slot])
+        if pattern[TAG] == bit(legs) | marks:
+            return pattern
+        slot = (slot + 1) & first_bits(INDEX_BITS)
+    if patterns.count + 1 == CAPACITY:
+        patterns.overrun = 1
+        forget_patterns(patterns)
+    patterns.count += 1
+    patterns.index[slot], pattern = patterns.count, _numbered(patterns, patterns.count)
+    pattern[TAG] = bit(legs) | marks
+    _set_bound(patterns, pattern, legs, marks)
+    _set_tests(patterns, pattern, legs, marks)
+    _set_codes(patterns, pattern, legs, marks)
+    return pattern
+
+
+@inline
+def pattern_of(patterns: Patterns, legs: int, marks: int) -> Words:
+    tag = bit(legs) | marks
+    slot = shift_right(wrapping_multiply(tag, _GOLDEN), 64 - INDEX_BITS)
+    pattern = _numbered(patterns, patterns.index[slot])
+    return pattern if pattern[TAG] == tag else _find(patterns, legs, marks, slot)

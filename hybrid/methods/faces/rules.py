@@ -1,0 +1,121 @@
+"""The face kernels' structs for a problem, and the two kernels by which Python writes and reads a key."""
+
+import functools
+
+import numpy as np
+
+from hybrid.errors import IntegrityError
+from hybrid.interface.records import FIELD_MASK, LOW, Desk, Records, lane_at, term_at
+from hybrid.jit.decorators import kernel
+from hybrid.jit.shuffles import BYTES, byte_places
+from hybrid.jit.structs import Bytes
+from hybrid.jit.vectors import load
+from hybrid.methods.faces import patterns as tabulated
+from hybrid.methods.faces.choices import FIRST_ROUTE, SECOND_ROUTE
+from hybrid.methods.faces.keys import Coder, encode, least_image
+from hybrid.methods.faces.model import FORMS, MOST_CHORDS, FaceLane, Model, diagram_bits
+from hybrid.methods.faces.moves import expand, read_state
+from hybrid.methods.faces.patterns import IMAGES_PER_SIZE, LANE_CODE, Patterns, least_order, pattern_of
+from hybrid.methods.faces.terms import RECALL_BITS, RECALL_WORDS, Cutter
+from hybrid.methods.primes.monomials import ORDERS, PAIR_MATES, Monomial
+from hybrid.methods.primes.products import Sink
+from hybrid.methods.primes.rules import LaneTables, PrimeRules, lettered
+from hybrid.system.mapping import Mappings
+
+
+@kernel
+def key_within(cutter: Cutter, legs: int, marks: int, room: int) -> int:
+    """The key of the diagram in the coder, or -1 if its bound passes `room`."""
+    mates, pattern = load(byte_places(), cutter.coder.mates, 0), pattern_of(cutter.patterns, legs, marks)
+    digits, crossings = encode(cutter.coder, least_image(cutter.patterns, pattern, mates, legs), legs)
+    return pattern[LANE_CODE] | digits if max(least_order(pattern, mates), crossings) <= room else -1
+
+
+@kernel
+def read_marks(cutter: Cutter, key: int, name: int) -> int:
+    """Also leaves the state's diagram in the coder."""
+    return read_state(cutter, key, name)[2]
+
+
+@functools.cache
+def _images() -> Bytes:
+    """See `Patterns.images`."""
+    table = np.zeros((MOST_CHORDS + 1, IMAGES_PER_SIZE // 2, 2, 2, BYTES), np.uint8)
+    for chords in range(2, MOST_CHORDS + 1):
+        legs = 2 * chords
+        gap, leg = np.ogrid[:legs, :legs]
+        turned, mirrored = table[chords, :legs, 0, :, :legs], table[chords, :legs, 1, :, :legs]
+        turned[:, 0], turned[:, 1] = (gap + leg) % legs, (leg - gap) % legs
+        mirrored[:, 0] = mirrored[:, 1] = (gap - 1 - leg) % legs
+    return table
+
+
+def _lane_tables(model: Model) -> LaneTables:
+    """A row for each name."""
+    rows = np.full(((MOST_CHORDS + 1) * FORMS, ORDERS), FIELD_MASK, np.uint32)
+    for number, lane in enumerate(model.lanes):
+        rows[lane.name, lane.used] = number
+    return LaneTables(rows, [lane.used for lane in model.lanes], [lane.name for lane in model.lanes])
+
+
+class FaceRules(PrimeRules):
+    def __init__(self, model: Model, memo_bytes: int, mappings: Mappings) -> None:
+        super().__init__(model, model.reach, _lane_tables(model), memo_bytes, mappings)
+        self._model, self._route = model, SECOND_ROUTE if model.problem.check else FIRST_ROUTE
+        self.cutters: dict[Desk, Cutter] = {}
+
+    def _patterns(self) -> Patterns:
+        model, sizes = self._model, range(MOST_CHORDS + 1)
+        patterns = Patterns(
+            index=self._mappings.zeros((1 << tabulated.INDEX_BITS,), np.uint32),
+            pool=self._mappings.zeros((tabulated.CAPACITY * tabulated.PATTERN_WORDS,), np.int64),
+            images=_images(),
+            core_surplus=model.core_surplus,
+            cheap_tangencies=model.cheap_tangencies,
+            longer_cost=self._route.longer_run,
+            shorter_cost=self._route.shorter_run,
+        )
+        forms = [model.form(chords, unmarked) for chords in sizes for unmarked in range(FORMS)]
+        patterns.forms[: len(forms)] = forms
+        patterns.diagram_bits[: len(sizes)] = [diagram_bits(chords) for chords in sizes]
+        return patterns
+
+    def _power(self, monomial: Monomial) -> int:
+        return self._model.power(monomial) if self._model.allowed([monomial]) else 0
+
+    def _equation(self, desk: Desk, sink: Sink) -> tuple[int, int]:
+        coder = Coder()
+        coder.inverses[3::2] = [2**64 // radix + 1 for radix in range(3, BYTES, 2)]
+        self.cutters[desk] = cutter = Cutter(
+            sink=sink,
+            patterns=self._patterns(),
+            coder=coder,
+            recalled=self._mappings.zeros((RECALL_WORDS << RECALL_BITS,), np.int64),
+            memo_chords=self._model.memo_chords,
+            crossing=self._power(Monomial(0, 1, crossings=1)),
+            tangency=self._power(Monomial(0, 1, tangencies=1)),
+            loop=self._power(Monomial(0, 1, loops=1)),
+            route=np.array(self._route, np.int64),
+        )
+        return expand.address, cutter._address
+
+    def _start_state(self, desk: Desk, pair: int, used: int) -> tuple[int, int] | None:
+        """With two chords a prime drawing has no isthmus, so the state with no marks has all of them."""
+        model, cutter = self._model, self.cutters[desk]
+        cutter.coder.mates[:4] = PAIR_MATES[pair]
+        key = key_within(cutter, 4, 0, model.problem.order - used)
+        return None if key < 0 else (key, model.lanes.index(FaceLane(used, 2, model.form(2, 4))))
+
+    def learn(self, desk: Desk) -> None:
+        if self.cutters[desk].patterns.overrun:
+            raise IntegrityError("one state has too many patterns, so no count is given: report this")
+        super().learn(desk)
+
+    def describe(self, desk: Desk, records: Records, index: int) -> tuple[str, int]:
+        """A bar stands for a marked gap, before its leg: `(|a b|a b)`."""
+        cutter, lane = self.cutters[desk], self._model.lanes[lane_at(records, index)]
+        marks = read_marks(cutter, records.rows.item(index, LOW), lane.name)
+        letters = lettered(cutter.coder.mates[: 2 * lane.chords].tolist())
+        text = "".join(("|" if (marks >> gap) & 1 else " ") + letter for gap, letter in enumerate(letters))
+        _, _, tangencies, _ = self._model.exponents(lane.used, term_at(records, index))
+        return f"({text.lstrip()})", tangencies
