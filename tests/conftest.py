@@ -6,13 +6,13 @@ import pytest
 import hybrid
 from hybrid.cli.main import main
 from hybrid.system.stopping import SIGNALS
-from hybrid.tasks.jobs import compile_methods
+from hybrid.tasks.compiling import compile_all
 
 for number in SIGNALS:  # the commands that tests start would inherit a signal that nohup or a shell ignores
     if signal.getsignal(number) == signal.SIG_IGN:
         signal.signal(number, signal.default_int_handler)
 
-compile_methods()  # before any test module imports a kernel, so that the commands they start find it done
+compile_all()  # before any test module imports a kernel, so that the commands they start find it done
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")

@@ -7,6 +7,7 @@ only law is that expanding is linear in the weight, and that children lie at lat
 
 import abc
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -81,7 +82,9 @@ class Method(abc.ABC):
     moduli: tuple[int, ...]  # the first few of MODULI
     totals: int  # how many there are
     most_records: int  # that one state makes
-    memo_bytes: int  # that are wanted
+    memo_bytes: int  # that are wanted,
+    least_memo_bytes = 0  # and without which a run fails
+    thread_bytes = 0  # that each thread's kernel keeps for itself, beside its series
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -90,6 +93,10 @@ class Method(abc.ABC):
     def size(self) -> int:
         """What the cost of a run grows with."""
         return self.problem.order
+
+    def rough_cost(self) -> float:
+        """About what the run costs, in moves of the paper's method, for advice where no pilot can be flown."""
+        return math.inf
 
     def at_order(self, order: int) -> Self:
         tangencies = min(self.problem.tangencies, order)

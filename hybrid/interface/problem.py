@@ -4,8 +4,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-MAX_ORDER = 38
-METHODS = ("arches", "chords")  # from the slowest to the fastest
+METHODS = ("arches", "chords", "faces")  # from the slowest to the fastest
 PAPERS_METHOD = METHODS[0]  # the default wherever it reaches, and the only one that has reductions
 REDUCTIONS = ("none", "symmetry", "full")
 

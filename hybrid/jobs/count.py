@@ -38,7 +38,7 @@ class Count(Job):
     name = "count"
     summary = "count knot diagrams: G, sigma1, sigma2 and no_tadpoles"
     example = "22 --memory 300M"
-    reach = {"arches": MOST_VERTICES, "chords": 38}
+    reach = {"arches": MOST_VERTICES, "chords": 38, "faces": 46}
 
     def result_type(self) -> type[Result]:
         return CountResult

@@ -70,7 +70,7 @@ class Curves(Job):
     example = "12 --tangencies 6"
     selector = Flag("tangencies", "the most tangencies, which count towards P (default: P)", metavar="K")
     flags = (selector,)
-    reach = {"arches": MOST_VERTICES, "chords": 32}
+    reach = {"arches": MOST_VERTICES, "chords": 32, "faces": 36}
 
     tangencies: int | None = None
 

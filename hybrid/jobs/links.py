@@ -37,7 +37,7 @@ class Links(Job):
     summary = "count link diagrams by their closed loops: all of them, and the prime ones"
     example = "20 --series k1"
     selector = Flag("links")
-    reach = {"chords": 38}
+    reach = {"chords": 38, "faces": 44}
 
     def problem(self) -> Problem:
         return Problem(self.name, self.order, loops=True)

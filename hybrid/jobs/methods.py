@@ -3,7 +3,6 @@
 import dataclasses
 import logging
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from hybrid.errors import InputError
 from hybrid.interface.forecast import Forecast
@@ -11,13 +10,14 @@ from hybrid.interface.method import Method
 from hybrid.interface.problem import METHODS, PAPERS_METHOD, Problem
 from hybrid.methods.arches.method import Arches
 from hybrid.methods.chords.method import Chords
+from hybrid.methods.faces.method import Faces
 from hybrid.settings import Options, Settings, read_options
 from hybrid.storage.manifest import saved_problem
 from hybrid.system.sizes import show_duration
 
 log = logging.getLogger("hybrid")
 
-METHOD_TYPES: dict[str, type[Method]] = {"arches": Arches, "chords": Chords}
+METHOD_TYPES: dict[str, type[Method]] = {"arches": Arches, "chords": Chords, "faces": Faces}
 Reach = Mapping[str, int]  # the methods that do a job, with the highest order of each
 _LONG_SECONDS = 60  # a run this long is worth a word about a faster method
 _START_SECONDS = 1
@@ -76,7 +76,7 @@ def mention_faster(reach: Reach, settings: Settings, forecast: Forecast, seconds
     name = fastest(reach)
     if name == PAPERS_METHOD:
         return
-    faster: Any = METHOD_TYPES[name](dataclasses.replace(problem, method=name, reduce="full"))
+    faster = METHOD_TYPES[name](dataclasses.replace(problem, method=name, reduce="full"))
     log.info(
         "this run is forecast to take %s; with --method %s%s, the same counts would take about %s",
         show_duration(seconds),

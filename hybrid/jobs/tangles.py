@@ -16,7 +16,7 @@ from hybrid.results.profiles import ProfiledRun
 from hybrid.series.solutions import tangles_at_weight_1
 from hybrid.settings import Options, Settings, read_options
 
-REACH_WITH_LOOPS = {"chords": 32}
+REACH_WITH_LOOPS = {"chords": 32, "faces": 42}
 _WITHOUT_LOOPS = {"gamma1": "gamma1_k0", "gamma2": "gamma2_k0", "total": "total_k0"}  # as named among those with loops
 _SAMPLE_LAG = 4  # tangles cost about as much as the diagrams with this many more crossings
 
@@ -68,7 +68,7 @@ class Tangles(Job):
     example = "16 --memory 512M"
     selector = Flag("tangles")
     flags = (Flag("loops", f"allow closed loops, and count by them (P <= {max(REACH_WITH_LOOPS.values())})"),)
-    reach = {"arches": MOST_VERTICES - 1, "chords": 36}
+    reach = {"arches": MOST_VERTICES - 1, "chords": 36, "faces": 44}
 
     loops: bool = False
 

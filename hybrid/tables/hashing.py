@@ -65,7 +65,7 @@ def header_of(shards: Shards, table: int, tier: int) -> Words:
 
 
 @inline
-def _home(pool: Pool, header: Words, layout: Words, key: Key) -> tuple[int, int]:
+def home_of(pool: Pool, header: Words, layout: Words, key: Key) -> tuple[int, int]:
     """Where probing starts. Slots are in the order of their hashes, so growing is one sequential pass."""
     hashed = mix(key[0], key[1], key[2], header[SALT])
     number = multiply_high(hashed, header[PAGES])
@@ -74,7 +74,7 @@ def _home(pool: Pool, header: Words, layout: Words, key: Key) -> tuple[int, int]
 
 
 @inline
-def _probe(pool: Pool, header: Words, layout: Words, key: Key, home: tuple[int, int], new: bool) -> int:
+def probe(pool: Pool, header: Words, layout: Words, key: Key, home: tuple[int, int], new: bool) -> int:
     """The slot that has this key, or else the empty one where it belongs. A key known to be `new` is not looked for."""
     slot, number = home
     size = layout[SLOT_BYTES]
@@ -92,7 +92,7 @@ def _probe(pool: Pool, header: Words, layout: Words, key: Key, home: tuple[int, 
 
 
 @outline
-def _grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
+def grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
     """Make room in a tier for at least one more state."""
     header, layout = header_of(shards, table, tier), layout_of(shards.layouts, table % shards.lanes, tier)
     pool, old_first, old_pages = shards.pool, header[FIRST], header[PAGES]
@@ -116,7 +116,7 @@ def _grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
             old = start + index * size
             if flags(old):
                 key = read_key(old, layout)
-                copy_slot(_probe(pool, header, layout, key, _home(pool, header, layout, key), True), old, size)
+                copy_slot(probe(pool, header, layout, key, home_of(pool, header, layout, key), True), old, size)
         release(pool, pool.directory[place])
     return True
 
@@ -138,9 +138,9 @@ def _add_wide(shards: Shards, table: int, narrow: int, record: Words, columns: i
     """Add a record to its wide slot, and first move the narrow one's terms there. False if there is no room."""
     header, layout = header_of(shards, table, WIDE), layout_of(shards.layouts, lane_of(record), WIDE)
     moving, key = not flags(narrow) & MOVED, shorten(key_of(record))
-    if moving and header[COUNT] >= header[LIMIT] and not _grow(shards, table, WIDE, 0):
+    if moving and header[COUNT] >= header[LIMIT] and not grow(shards, table, WIDE, 0):
         return False
-    slot = _probe(shards.pool, header, layout, key, _home(shards.pool, header, layout, key), moving)
+    slot = probe(shards.pool, header, layout, key, home_of(shards.pool, header, layout, key), moving)
     terms = slot + layout[KEY_BYTES]
     if moving:
         write_key(slot, layout, key)
@@ -166,7 +166,7 @@ def insert(shards: Shards, inserter: Inserter, records: Records, start: int, sto
             record = record_at(records, start + index)
             header = header_of(shards, first_table + lane_of(record), NARROW)
             layout = layout_of(shards.layouts, lane_of(record), NARROW)
-            slot, number = _home(pool, header, layout, shorten(key_of(record)))
+            slot, number = home_of(pool, header, layout, shorten(key_of(record)))
             homes[2 * index], homes[2 * index + 1] = slot, number
             prefetch(slot)
             prefetch(slot + 64)
@@ -175,10 +175,10 @@ def insert(shards: Shards, inserter: Inserter, records: Records, start: int, sto
             table, key = first_table + lane_of(record), shorten(key_of(record))
             header, layout = header_of(shards, table, NARROW), layout_of(shards.layouts, lane_of(record), NARROW)
             if header[COUNT] >= header[LIMIT]:
-                if not _grow(shards, table, NARROW, inserter.expected):
+                if not grow(shards, table, NARROW, inserter.expected):
                     return start
                 break  # the batch's homes have moved
-            slot = _probe(pool, header, layout, key, (homes[2 * index], homes[2 * index + 1]), False)
+            slot = probe(pool, header, layout, key, (homes[2 * index], homes[2 * index + 1]), False)
             if not flags(slot):
                 if shards.capped and fetch_add(address_of(shards.vacancies), -1) <= 0:
                     return start

@@ -45,7 +45,7 @@ class Tally(Struct):
 
 
 @inline
-def _home_of(entry: int) -> tuple[int, int, int]:
+def owner_of(entry: int) -> tuple[int, int, int]:
     """The lane, tier and shard."""
     return entry >> 32 & 0xFFFF, entry >> 48 & 1, entry >> 49
 
@@ -80,7 +80,7 @@ def _credit(account: Words, row: int, record: Words, columns: int) -> None:
 @inline
 def _expand_page(shards: Shards, frame: Frame, entry: int, desk: Desk, tally: Tally, limit: int) -> bool:
     """Expand a page's states until `desk.out` would pass `limit`. True if none is left."""
-    home, parent, out, finished, emptied = _home_of(entry), desk.parent, desk.out, desk.finished, True
+    home, parent, out, finished, emptied = owner_of(entry), desk.parent, desk.out, desk.finished, True
     layout, start = layout_of(shards.layouts, home[0], home[1]), page_address(shards.pool, entry & PAGE_MASK)
     for index in range(layout[SLOTS]):
         slot = start + index * layout[SLOT_BYTES]
@@ -158,7 +158,7 @@ def copy_out(shards: Shards, frame: Frame, place: int, out: Records, most: int, 
     while number < frame.length:
         entry = frame.entries[number]
         if entry != DONE:
-            home, page = _home_of(entry), page_address(shards.pool, entry & PAGE_MASK)
+            home, page = owner_of(entry), page_address(shards.pool, entry & PAGE_MASK)
             if count and home[0] != lane:
                 break
             lane, layout = home[0], layout_of(shards.layouts, home[0], home[1])

@@ -16,7 +16,7 @@ from support import TABLE_2, G, kinds, published, slow
 import hybrid
 from hybrid import budget
 from hybrid.interface.forecast import Forecast
-from hybrid.interface.problem import MAX_ORDER, Problem
+from hybrid.interface.problem import Problem
 from hybrid.interface.records import LANE_SHIFT
 from hybrid.methods.chords.method import Chords
 from hybrid.methods.chords.model import key_bits
@@ -30,6 +30,7 @@ from hybrid.transfer import Transfer
 
 seeds = st.randoms(use_true_random=True)
 WORD = 2**64
+MAX_ORDER = 38
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from hybrid.interface.method import Habits, Lane, Rules
 from hybrid.interface.problem import Problem
 from hybrid.methods.faces.model import MIXED, MOST_CHORDS, STEPS_PER_ORDER, FaceLane, Model
 from hybrid.methods.primes.method import PrimeMethod
-from hybrid.system.sizes import KIB, MIB
+from hybrid.system.sizes import MIB
 
 if TYPE_CHECKING:
     from hybrid.system.mapping import Mappings

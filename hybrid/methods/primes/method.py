@@ -1,6 +1,5 @@
 """A method that counts prime diagrams, as the engine sees it: its totals, their moduli, and what they mean."""
 
-import abc
 from collections.abc import Sequence
 
 from hybrid.interface.method import Method
@@ -28,10 +27,6 @@ class PrimeMethod(Method):
     def _bound(self, crossings: int, tangencies: int) -> int:
         """A prime four-leg diagram closes, with one more vertex, into a prime two-leg one."""
         return partings(crossings, tangencies) * sigma2_bound(crossings + tangencies + self.grading.four_legs)
-
-    @abc.abstractmethod
-    def rough_cost(self) -> float:
-        """About what the run costs, in moves of the arches method, where no pilot can be flown."""
 
     def counts(self, totals: Sequence[Sequence[int]], steps: int) -> Counts:
         """A state adds only to later orders than it has used."""

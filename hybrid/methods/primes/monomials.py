@@ -54,7 +54,7 @@ class Grading:
     @property
     def four_legs(self) -> bool:
         """Whether the two four-leg series are wanted, and not Sigma2."""
-        return self.problem.kind == "tangles"
+        return self.problem.legs == 4
 
     @property
     def sources(self) -> int:
@@ -62,13 +62,12 @@ class Grading:
 
     @property
     def touch_cost(self) -> int:
-        """Where a tangency stands for flypes, y starts at the third order."""
-        return 3 if self.four_legs else 1
+        return self.problem.tangency_cost
 
     @property
     def tangencies(self) -> int:
         """The most that are wanted."""
-        return self.problem.order // 3 if self.four_legs else self.problem.tangencies
+        return self.problem.most_tangencies
 
     @property
     def cheap_tangencies(self) -> bool:
