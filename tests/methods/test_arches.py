@@ -12,8 +12,9 @@ from hybrid.interface.problem import Problem
 from hybrid.interface.records import Desk, new_records
 from hybrid.interface.weights import add, multiply
 from hybrid.methods.arches.bounds import MOST_VERTICES
-from hybrid.methods.arches.keys import pack, unpack
+from hybrid.methods.arches.keys import Code, pack, unpack
 from hybrid.methods.arches.method import Arches
+from hybrid.methods.arches.mover import Spent
 from hybrid.methods.arches.moves import make_children
 from hybrid.methods.arches.state import HEAD, TAIL, State, decode
 from hybrid.methods.arches.symmetry import AS_DRAWN, FIRST_ROUTE, SECOND_ROUTE, encode
@@ -30,14 +31,14 @@ def signed(word):
 
 @jit
 def through_a_key(state, tree, closes, tail, arches, mark_bits, rule):
-    code, _ = unpack(pack((tree, closes, tail), arches, mark_bits), arches, mark_bits)
+    code, _ = unpack(pack(Code(tree, closes, tail), arches, mark_bits), arches, mark_bits)
     decode(code, arches, state)
     return encode(state, HEAD, TAIL, state.ends, rule)
 
 
 @jit
 def moves_of(mover, tree, closes, tail, arches):
-    return make_children(mover, (tree, closes, tail), arches, (arches, 0))
+    return make_children(mover, Code(tree, closes, tail), arches, Spent(arches, 0))
 
 
 @jit

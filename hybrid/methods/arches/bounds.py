@@ -6,6 +6,8 @@ from hybrid.interface.problem import Problem
 
 MOST_VERTICES = 32  # so that a set of arch ends is one word
 TAIL_BITS = 7
+NO_CUTS = -1  # as a cut limit
+_CUT_LIMIT = 8  # costs 2% more states than no limit, and keeps the memo 20 times smaller, at order 22
 
 
 @dataclass(frozen=True)
@@ -18,8 +20,9 @@ class Bounds:
     def limits(self) -> list[int]:
         p = self.problem.order
         if self.problem.legs == 4:
-            return [p + 1, *range(p, -1, -3)]  # i + 3j <= p + 3
-        return [p - j for j in range(min(self.problem.tangencies, p) + 1)]
+            # Four legs come from taking a vertex out of a curve, so a curve may have one more than the order allows.
+            return [p + 1, *range(p, -1, -self.problem.tangency_cost)]
+        return [p - j for j in range(min(self.problem.most_tangencies, p) + 1)]
 
     @property
     def vertices(self) -> int:
@@ -30,8 +33,8 @@ class Bounds:
     def cut_limit(self) -> int:
         """Cuts are factored once at most this many vertices remain: more would swell the memo for little."""
         if self.problem.reduce != "full":
-            return -1
-        return 7 if self.problem.check else 8
+            return NO_CUTS
+        return _CUT_LIMIT - 1 if self.problem.check else _CUT_LIMIT  # a check goes through other states
 
     @property
     def most_terms(self) -> int:

@@ -4,19 +4,27 @@ A cut is a bridge together with the head-tail strand, or two arches between the 
 ever merges faces, so new cuts lie on a merged face, and finding them takes a few operations on sets.
 """
 
+from typing import NamedTuple
+
+from hybrid.jit.bits import bit, more_than_one, only_lowest, without_lowest
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import choose, lowest_bit, popcount, shift_right
 from hybrid.jit.structs import Words
-from hybrid.methods.arches.state import State, link
+from hybrid.methods.arches.state import Side, State, both_ends, link, partner
 
-Side = tuple[int, int, int]  # head, tail, and the set of arch ends
-_EVEN = 0x5555555555555555
+_EVEN_ENDS = 0x5555555555555555
+
+
+class Cut(NamedTuple):
+    arches: int  # as a set of even ends: none if there is no cut, one for a bridge, or two
+    face: int  # on one side of the two
+    other_face: int
 
 
 @inline
 def _partners(ends: int) -> int:
-    """Swap each pair of bits: 0b00_01_10 becomes 0b00_10_01."""
-    return (ends & _EVEN) << 1 | shift_right(ends, 1) & _EVEN
+    """The set of these ends' partners: 0b00_01_10 becomes 0b00_10_01."""
+    return ((ends & _EVEN_ENDS) << 1) | (shift_right(ends, 1) & _EVEN_ENDS)
 
 
 @inline
@@ -26,7 +34,7 @@ def merge_faces(state: State, face: int, other: int) -> None:
     state.border[other] ^= border
     state.bridges |= state.border[face] & border
     state.border[face] ^= border
-    state.suspects |= 1 << face
+    state.suspects |= bit(face)
 
 
 @inline
@@ -34,27 +42,26 @@ def _sharing_two(border: Words, faces: int, arches: int) -> int:
     """The set of faces that have two or more of these arches."""
     found = 0
     for face in range(faces):
-        found |= (popcount(border[face] & arches) > 1) << face
+        found |= more_than_one(border[face] & arches) << face
     return found
 
 
 @inline
-def find_cut(state: State) -> tuple[int, int, int]:
-    """The arches of a cut (none if there is no cut, one for a bridge), and the faces on either side of two."""
+def find_cut(state: State) -> Cut:
     bridges = state.bridges & state.ends
     if bridges:
-        return 1 << lowest_bit(bridges), 0, 0
+        return Cut(only_lowest(bridges), 0, 0)
     while state.suspects:
         face = lowest_bit(state.suspects)
         arches = state.border[face] & state.ends
-        others = _sharing_two(state.border, state.faces, arches) & ~(1 << face)
+        others = _sharing_two(state.border, state.faces, arches) & ~bit(face)
         if others:
             other = lowest_bit(others)
             shared = arches & state.border[other]
-            first = 1 << lowest_bit(shared)
-            return first | 1 << lowest_bit(shared ^ first), face, other
-        state.suspects ^= 1 << face
-    return 0, 0, 0
+            lowest_two = only_lowest(shared) | only_lowest(without_lowest(shared))
+            return Cut(lowest_two, face, other)
+        state.suspects = without_lowest(state.suspects)
+    return Cut(0, 0, 0)
 
 
 @inline
@@ -78,28 +85,28 @@ def _swap_names(state: State, a: int, b: int) -> None:
     link(state, before_b, a)
     link(state, a, after_b)
     state.region[a], state.region[b] = region_b, region_a
-    state.members[region_a] ^= 1 << a | 1 << b
-    state.members[region_b] ^= 1 << a | 1 << b
+    state.members[region_a] ^= bit(a) | bit(b)
+    state.members[region_b] ^= bit(a) | bit(b)
 
 
 @inline
-def split(state: State, cut: int, face: int, other: int) -> Side:
+def split(state: State, cut: Cut) -> Side:
     """Close both sides of a cut. The side with more arches stays as the state; the other is returned."""
-    severed = cut | cut << 1
+    severed = cut.arches | (cut.arches << 1)
     inner = state.ends & ~severed
-    near = _reach(state, state.region[state.head], inner)
-    a = lowest_bit(near & severed)
-    head, tail = state.head, state.tail
-    far_ends = inner & ~near
-    if popcount(cut) == 1:
-        near_side, far_side = (head, a, inner & near), (a ^ 1, tail, far_ends)
+    reached = _reach(state, state.region[state.head], inner)
+    near_ends, far_ends = inner & reached, inner & ~reached
+    a = lowest_bit(reached & severed)
+    if more_than_one(cut.arches):
+        # The two near ends become one arch, and the two far ones the far side's head and tail.
+        b = lowest_bit(without_lowest(reached & severed))
+        _swap_names(state, b, partner(a))
+        near, far = Side(state.head, state.tail, near_ends | both_ends(a)), Side(b, partner(b), far_ends)
     else:
-        b = lowest_bit(near & severed ^ 1 << a)
-        _swap_names(state, b, a ^ 1)
-        near_side, far_side = (head, tail, inner & near | 3 << (a & ~1)), (b, b ^ 1, far_ends)
-    if popcount(far_ends) > popcount(near_side[2]):
-        merge_faces(state, face, other)  # the cut has become the head-tail strand, which parts no faces
-        state.head, state.tail, state.ends = far_side
-        return near_side
-    state.head, state.tail, state.ends = near_side
-    return far_side
+        near, far = Side(state.head, a, near_ends), Side(partner(a), state.tail, far_ends)
+    if popcount(far.ends) > popcount(near.ends):
+        merge_faces(state, cut.face, cut.other_face)  # the cut has become the head-tail strand, which parts no faces
+        state.head, state.tail, state.ends = far
+        return near
+    state.head, state.tail, state.ends = near
+    return far

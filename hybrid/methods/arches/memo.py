@@ -1,4 +1,9 @@
-"""The store of the small sides' completions. Threads only read it; `completions.py` fills it between rounds."""
+"""The store of the small sides' completions: a hash table with linear probing.
+
+Threads only read it, so it needs no lock. `completions.py` fills it between rounds.
+"""
+
+from typing import NamedTuple
 
 from hybrid.interface.records import mix
 from hybrid.jit.decorators import inline
@@ -7,6 +12,15 @@ from hybrid.jit.structs import Halves, Struct, Words
 from hybrid.methods.arches.keys import Code
 
 NAME_WORDS = 3
+_ARCHES_SHIFT, _SHAPE_SHIFT = 8, 16
+
+
+class Name(NamedTuple):
+    """What names a series: the state, and the shape of the terms that are still wanted."""
+
+    tree: int
+    closes: int
+    rest: int  # from the lowest bit up: the tail, the arches and the shape
 
 
 class Memo(Struct):
@@ -20,20 +34,23 @@ class Memo(Struct):
 
 
 @inline
-def entry_name(code: Code, arches: int, shape: int) -> tuple[int, int, int]:
-    """What names a series: the state, and the shape of the terms that are still wanted."""
-    return code[0], code[1], code[2] | arches << 8 | shape << 16
+def entry_name(code: Code, arches: int, shape: int) -> Name:
+    return Name(code.tree, code.closes, code.tail | (arches << _ARCHES_SHIFT) | (shape << _SHAPE_SHIFT))
 
 
 @inline
-def slot_of(memo: Memo, name: tuple[int, int, int]) -> int:
+def _has_name(memo: Memo, place: int, name: Name) -> bool:
+    """All three words are compared before one branch."""
+    pool = memo.pool
+    return (pool[place] == name.tree) & (pool[place + 1] == name.closes) & (pool[place + 2] == name.rest)
+
+
+@inline
+def slot_of(memo: Memo, name: Name) -> int:
     """The slot of the index that has this name, or else the empty one where it belongs."""
-    slot = multiply_high(mix(name[0], name[1], name[2], 0), memo.slots)
+    slot = multiply_high(mix(name.tree, name.closes, name.rest, 0), memo.slots)
     while True:
         place = memo.index[slot]
-        if (
-            not place
-            or not memo.pool[place] ^ name[0] | memo.pool[place + 1] ^ name[1] | memo.pool[place + 2] ^ name[2]
-        ):
+        if not place or _has_name(memo, place, name):
             return slot
         slot = slot + 1 if slot + 1 < memo.slots else 0

@@ -5,7 +5,7 @@ import string
 from hybrid.interface.records import Records, key_of, lane_of, record_at
 from hybrid.jit.decorators import kernel
 from hybrid.methods.arches.keys import unpack
-from hybrid.methods.arches.moves import Mover
+from hybrid.methods.arches.mover import Mover
 from hybrid.methods.arches.state import HEAD, TAIL, decode
 
 
@@ -29,8 +29,11 @@ def describe(mover: Mover, records: Records, index: int) -> tuple[str, int]:
         while end not in seen:
             seen.add(end)
             if end not in names:
-                prime = "'" * (end // 2 in letters)
-                names[end] = letters.setdefault(end // 2, string.ascii_letters[len(letters)]) + prime
+                arch = end // 2
+                if arch in letters:
+                    names[end] = letters[arch] + "'"
+                else:
+                    names[end] = letters[arch] = string.ascii_letters[len(letters)]
             words.append(names[end])
             end = int(state.next[end])
         if words:

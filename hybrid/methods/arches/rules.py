@@ -3,28 +3,39 @@
 import numpy as np
 
 from hybrid.interface.method import Rules
+from hybrid.interface.problem import Problem
 from hybrid.interface.records import Desk, Records
 from hybrid.jit.structs import Words, padded_words
 from hybrid.methods.arches.bounds import Bounds
 from hybrid.methods.arches.completions import STACK_CAPACITY, WANTS, fill_memo
 from hybrid.methods.arches.memo import Memo
-from hybrid.methods.arches.moves import SHAPE_ROW, WANT_WORDS, Mover, expand_state
+from hybrid.methods.arches.mover import SHAPE_ROW, WANT_WORDS, Mover
+from hybrid.methods.arches.moves import expand_state
 from hybrid.methods.arches.notation import describe
 from hybrid.methods.arches.state import State
 from hybrid.methods.arches.symmetry import AS_DRAWN, FIRST_ROUTE, SECOND_ROUTE
 from hybrid.system.mapping import Mappings
 
-_MEMO_EFFORT = 100_000
+_MEMO_EFFORT = 100_000  # tries in one call, which then takes some tens of milliseconds
+_INDEX_PARTS = 6  # the index takes one of so many parts of the memo, and the pool the rest
 
 
 def _new_memo(size: int, mappings: Mappings) -> Memo:
     """An empty memo of `size` bytes."""
-    slots, capacity = size // 24, size * 5 // 48
+    slots = size // (_INDEX_PARTS * np.uint32().itemsize)
+    capacity = size * (_INDEX_PARTS - 1) // (_INDEX_PARTS * np.int64().itemsize)
     index, pool = mappings.zeros((slots,), np.uint32), mappings.zeros((capacity,), np.int64)
     return Memo(index=index, slots=slots, pool=pool, capacity=capacity, used=1)
 
 
+def _rule(problem: Problem) -> int:
+    if problem.reduce == "none":
+        return AS_DRAWN
+    return SECOND_ROUTE if problem.check else FIRST_ROUTE
+
+
 def _shapes(limits: list[int]) -> Words:
+    """Number the shapes of the series that are left, so that states with the same one share an entry of the memo."""
     numbers: dict[tuple[int, ...], int] = {}
     shapes = np.zeros((len(limits), SHAPE_ROW), np.int64)
     for j, limit in enumerate(limits):
@@ -40,7 +51,7 @@ class ArchRules(Rules):
         self.movers: dict[Desk, Mover] = {}
 
     def attach(self, desk: Desk) -> None:
-        bounds, problem = self._bounds, self._bounds.problem
+        bounds = self._bounds
         vertices, arches = np.array(bounds.lanes, np.int64).T.copy()
         self.movers[desk] = mover = Mover(
             limits=np.array([*bounds.limits, -1], np.int64),
@@ -50,7 +61,7 @@ class ArchRules(Rules):
             mark_bits=bounds.mark_bits,
             total_row=len(bounds.limits),
             cut_limit=bounds.cut_limit,
-            rule=AS_DRAWN if problem.reduce == "none" else SECOND_ROUTE if problem.check else FIRST_ROUTE,
+            rule=_rule(bounds.problem),
             columns=desk.out.columns,
             memo=self._memo,
             parent=State(),
