@@ -32,13 +32,10 @@ _MARGIN_SHARE, _LEAST_MARGIN, _MOST_MARGIN = 48, 3 * MIB // 2, 6 * MIB
 _THREADS_SHARE, _MEMO_SHARE = 4, 8
 # Long buffers make fewer rounds. They take this part of the room, or a smaller one if the tables could use it.
 _BUFFERS_SHARE, _TIGHT_BUFFERS_SHARE = 16, 40
-_DISK_THREAD_BYTES = 5 * MIB  # LMDB's own lists, its mapped pages, and a write transaction
+# A thread that works on the store holds LMDB's own lists, mapped pages and transactions: this part of the room.
+_DISK_THREAD_SHARE, _LEAST_DISK_THREAD, _MOST_DISK_THREAD = 8, 3 * MIB, 11 * MIB // 2
 _ROOM_PER_DISK_THREAD = 32 * MIB
-_MAPPED_BYTES = 10 * MIB  # LMDB's mapped pages: a few MiB, and the large folios of one more read
 _PILE_BYTES = 34  # what RAM holds about each table's pile
-_EVICTED_SHARE = 4  # an eviction frees this part of the memory,
-_EVICTED_BYTES = 64 * MIB  # or this much, so that it is over in a moment
-_MERGED_SHARE = 16  # small piles come back together, up to this part of the memory
 _THREAD_BYTES = 768 * KIB  # a stack, a block, the tallies and the wants
 _MOST_RECORDS = 196_608  # in one thread's round
 _DENSE_LOAD = 0.76  # the mean load of dense tables
@@ -174,8 +171,9 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
     disk_threads = max(min(threads, room // _ROOM_PER_DISK_THREAD), 1)
     store_bytes = lent_bytes = 0
     if settings.may_spill:
-        store_bytes = _MAPPED_BYTES + disk_threads * _DISK_THREAD_BYTES
-        lent_bytes = (disk_threads - 1) * _DISK_THREAD_BYTES  # the first eviction is one thread's
+        disk_thread_bytes = min(max(room // _DISK_THREAD_SHARE, _LEAST_DISK_THREAD), _MOST_DISK_THREAD)
+        store_bytes = disk_threads * disk_thread_bytes
+        lent_bytes = store_bytes - disk_thread_bytes  # the first eviction is one thread's
         pool_bytes -= store_bytes - lent_bytes + _PILE_BYTES * tables
     thread_records = records * 7 // 8 if settings.mpi else records  # a rank may receive more than it sent
     round_records, table_states = threads * thread_records, None
@@ -211,24 +209,6 @@ def memory_needed(forecast: Forecast, settings: Settings, held: int, threads: in
     """About the least cap under which this multiple of a pure transfer run's states fits."""
     tables = 1.05 * share * forecast.most_held * state_bytes(forecast.method)
     return _cap_for(tables, forecast.method, settings, held, threads)
-
-
-def to_evict(states: "np.ndarray", sizes: "np.ndarray", complete: "np.ndarray", used_bytes: int) -> "np.ndarray":
-    """Which of some tables to evict, given their states, their bytes, and whether any child can still reach them."""
-    # Large tables make large blocks, and evicting a complete one forgoes no merging.
-    order = (-states * (1 + 3 * complete)).argsort(kind="stable")
-    return order[: sizes[order].cumsum().searchsorted(min(used_bytes // _EVICTED_SHARE, _EVICTED_BYTES)) + 1]
-
-
-def to_merge(allowance: Allowance, records: "np.ndarray") -> int:
-    """How many of some piles, with so many records each, to bring back at once: as many for each thread."""
-    fit, threads = int((records.cumsum() <= allowance.rough_states // _MERGED_SHARE).sum()), allowance.disk_threads
-    return fit if fit == len(records) else max(fit - fit % threads, threads)
-
-
-def files_per_lane(allowance: Allowance) -> int:
-    """More files give disk back sooner, but cut an eviction into more transactions."""
-    return 1 if allowance.rough_states < 200_000 else 4 if allowance.rough_states < 30_000_000 else 16
 
 
 def bridge_cost(share: float, habits: Habits) -> float:

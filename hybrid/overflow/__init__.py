@@ -1,10 +1,9 @@
 """The overflow: tables that find no room go to the LMDB store, and come back a few shards at a time.
 
-What a table has spilled is its *pile* of blocks. A state may lie in several of them. When its step comes, the
+What a table has spilled is its *pile* of parcels. A state may lie in several of them. When its step comes, the
 pile is merged into the table before that is read, so no move is repeated.
 """
 
-from hybrid import budget
 from hybrid.jit.structs import Words
 from hybrid.overflow.evicting import Evictor
 from hybrid.overflow.merging import Merger
@@ -18,8 +17,8 @@ class Overflow:
     """The states that one rank keeps on disk."""
 
     def __init__(self, transfer: Transfer, store: Store) -> None:
-        self.store = store
-        self.piles = Piles(store, transfer.tables.lanes, budget.files_per_lane(transfer.allowance))
+        self.store, self._tables, self._allowance = store, transfer.tables, transfer.allowance
+        self.piles = Piles(transfer, store)
         self._evictor = Evictor(transfer, self.piles)
         self._merger = Merger(transfer, self.piles, self._evictor)
 
@@ -35,7 +34,19 @@ class Overflow:
 
     def evict(self, step: int) -> bool:
         """Write some of what is in RAM to the store. False if there is nothing."""
-        return self._evictor.evict(step)
+        if not self._evictor.evict(step):
+            return False
+        if self._evictor.threads < self._allowance.disk_threads:
+            self._call_in_loan(step)
+        return True
+
+    def _call_in_loan(self, step: int) -> None:
+        """Until the first eviction, the tables have the room of all threads that work on the store but one."""
+        tables, loan = self._tables, self._allowance.lent_bytes
+        while tables.capacity_bytes - tables.used_bytes < loan and self._evictor.evict(step):
+            pass
+        tables.shrink(loan)
+        self._evictor.threads = self._allowance.disk_threads
 
     def evict_frames(self) -> None:
         """Clear away the frames of an abandoned bridge, which are of many steps."""

@@ -4,34 +4,34 @@ import time
 
 import numpy as np
 
-from hybrid import budget
 from hybrid.errors import DoesNotFit
-from hybrid.interface.records import Records
 from hybrid.jit.structs import Words
+from hybrid.overflow import choosing
 from hybrid.overflow.evicting import Evictor
-from hybrid.overflow.piles import PARTS, Piles
-from hybrid.tables.blocks import DamagedBlock
-from hybrid.tables.hashing import insert
+from hybrid.overflow.piles import Piles, Porter
+from hybrid.storage.chains import ChainFile
 from hybrid.tables.reading import Frame
-from hybrid.tables.routing import BY_PART
+from hybrid.tables.refilling import refill
 from hybrid.transfer import Transfer, Worker
 
 _LOAD_SECONDS = 0.25
 _DEEPEST = 40
-_THREADED_RECORDS = 8192  # fewer are not worth waking a thread for
+_ROOM_TO_SPARE = 1.05  # a table is made for this many times the states that its neighbour came to
 
 
 class Merger:
     def __init__(self, transfer: Transfer, piles: Piles, evictor: Evictor) -> None:
         self._transfer, self._tables, self._piles, self._evictor = transfer, transfer.tables, piles, evictor
+        self._porters = dict(zip(transfer.workers, piles.porters, strict=False))
         self._merged: dict[int, int] = {}  # the states of each lane's last merged shard, which the next will match
 
     def load(self, step: int) -> Frame | None:
         """Work for a moment on bringing back a step's piles. Gives a frame of the tables that are now whole."""
         tables, piles = self._tables, self._piles
         of_step = tables.of_step(step)
-        waiting = piles.neighbours(of_step.item(piles.spilled[of_step].argmax()))
-        group = waiting[: budget.to_merge(self._transfer.allowance, piles.records[waiting] + tables.counts[waiting])]
+        waiting = of_step[piles.spilled[of_step]]
+        records = piles.records[waiting] + tables.counts[waiting]
+        group = waiting[choosing.to_merge(self._transfer.allowance, records, piles.files_of(waiting))]
         deadline = time.monotonic() + _LOAD_SECONDS
         while not self._merge_all(group, deadline):
             if tables.tidy() or self._evictor.evict(step, keep=group):
@@ -41,57 +41,54 @@ class Merger:
             else:
                 self._split(group.item(0))
         whole = group[piles.records[group] == 0]
-        for table in whole.tolist():
-            self._merged[table % tables.lanes] = tables.counts.item(table)
-            piles.finish(table)
+        piles.finish(whole)
         return self._transfer.take(whole) if len(whole) else None
 
     def _merge_all(self, group: Words, deadline: float) -> bool:
-        transfer, tasks = self._transfer, iter(group.tolist())
-        much = self._piles.records[group].sum() > _THREADED_RECORDS
-        members = min(transfer.allowance.disk_threads, len(group)) if much else 1
-        results = transfer.fill(lambda worker: all(self._merge(table, worker, deadline) for table in tasks), members)
-        self._piles.store.rest()
-        return all(results)
+        """Merge some piles until the deadline. False if they ran out of room."""
+        transfer, piles = self._transfer, self._piles
+        records = piles.records[group]
+        tasks = choosing.by_file(group, piles.files_of(group), records)
+        unclaimed = iter(tasks)
 
-    def _merge(self, table: int, worker: Worker, deadline: float) -> bool:
-        """Insert a table's pile into it, until the deadline. False if it ran out of room."""
-        tables, piles, (shard, lane) = self._tables, self._piles, divmod(table, self._tables.lanes)
-        most = piles.records.item(table) + tables.counts.item(table)
-        worker.inserter.expected = 0 if piles.depth(table) else min(self._merged.get(lane, 0) * 21 // 20, most)
+        def merge(worker: Worker) -> bool:
+            return all(self._merge_file(task.tolist(), self._porters[worker], deadline) for task in unclaimed)
+
+        return all(transfer.fill(merge, choosing.threads_for(self._evictor.threads, int(records.sum()), len(tasks))))
+
+    def _merge_file(self, tables: list[int], porter: Porter, deadline: float) -> bool:
+        piles, name = self._piles, self._piles.file_of(tables[0])
         try:
-            for blocks in piles.take(table):
-                for index, block in enumerate(blocks):
-                    records = self._unpack(block, worker)
-                    count = records.count
-                    if (done := insert(tables.shards, worker.inserter, records, 0, count, shard)) < count:
-                        with piles.writing() as put:
-                            put(table, worker.codec.pack(records, done, count))
-                            for unread in blocks[index + 1 :]:
-                                put(table, unread)
+            with piles.store.using(name) as file:
+                for table in tables:
+                    if not self._merge(table, file, porter, deadline):
                         return False
-                if time.monotonic() > deadline:
-                    break
-            return True
+                    if time.monotonic() > deadline:
+                        break
         finally:
-            worker.inserter.expected = worker.out.count = 0
+            porter.refiller.inserter.expected = 0
+        piles.tidy(name)
+        return True
 
-    def _unpack(self, block: memoryview, worker: Worker) -> Records:
-        try:
-            worker.codec.take(block)
-            worker.codec.unpack(worker.out)
-        except DamagedBlock:
-            raise self._piles.store.damaged() from None
-        return worker.out
+    def _merge(self, table: int, file: ChainFile, porter: Porter, deadline: float) -> bool:
+        tables, piles, lane = self._tables, self._piles, table % self._tables.lanes
+        most, is_split = piles.records.item(table) + tables.counts.item(table), piles.depth(table) > 0
+        likely = 0 if is_split else int(self._merged.get(lane, 0) * _ROOM_TO_SPARE)
+        porter.refiller.inserter.expected = min(likely, most)
+        for _ in piles.take(table, file, porter):
+            if not refill(tables.shards, porter.refiller):
+                piles.put_back(table, file, porter)
+                return False
+            if time.monotonic() > deadline:
+                return True
+        if not is_split:
+            self._merged[lane] = tables.counts.item(table)
+        return True
 
     def _split(self, table: int) -> None:
-        """Replace a pile that does not fit, even alone, by smaller ones that share no key."""
-        piles, worker, depth = self._piles, self._transfer.workers[0], self._piles.depth(table)
-        if depth >= _DEEPEST:
+        """Split a pile that does not fit, even alone."""
+        if self._piles.depth(table) >= _DEEPEST:
             raise DoesNotFit("there is no room to merge even a few states")
         self._evictor.evict_tables(np.array([table]))
-        with piles.splitting(table) as first, piles.writing() as put:
-            for blocks in piles.take(table):
-                for block in blocks:
-                    self._evictor.deal(self._unpack(block, worker), range(first, first + PARTS), BY_PART + depth, put)
+        self._piles.split(table)
         self._merged.pop(table % self._tables.lanes, None)

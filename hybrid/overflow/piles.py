@@ -1,164 +1,207 @@
-"""Piles: where each table's blocks lie in the store. RAM holds a few words a table, and nothing for a block.
+"""Piles: where each table's parcels lie in the store. RAM holds a few words a table, and nothing for a parcel.
 
-A pile is a chain of *parcels*, each a few blocks end to end. The piles of neighbouring shards of a lane share
-a file, so disk is given back while the lane is still being read. What is on disk is counted in records, of which
-a state may have many.
+A pile is a chain of parcels, newest first. The piles of neighbouring shards of a lane share a file, so disk is given
+back while the lane is still being read. What is on disk is counted in *records*, of which a state may have many.
 """
 
-import contextlib
+import itertools
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from hybrid.storage.chains import LINK_BYTES, NO_LINK
-from hybrid.storage.store import TRANSACTION_BYTES, Store
-from hybrid.system.sizes import KIB
-from hybrid.tables.blocks import HEADER
-from hybrid.tables.headers import SHARDS
+from hybrid.interface.method import BLOCK_RECORDS
+from hybrid.interface.records import new_records
+from hybrid.jit.structs import Words
+from hybrid.overflow import choosing
+from hybrid.storage.chains import Altered, ChainFile
+from hybrid.storage.store import Store
+from hybrid.tables.headers import NARROW, SHARDS, WIDE
+from hybrid.tables.parcels import (
+    EXTENT,
+    EXTENT_BASE,
+    LINK_WORDS,
+    MOST_PARCELS,
+    NO_PILE,
+    NUMBER,
+    SLOT_COUNTS,
+    SPARE_BYTES,
+    Packer,
+    Parcel,
+    copy_parcel,
+    list_records,
+    next_table,
+    pack_frame,
+    pack_parcel,
+)
+from hybrid.tables.reading import Frame
+from hybrid.tables.refilling import Refiller
+from hybrid.transfer import Transfer, Worker
 
-PARTS = 4  # into which a pile is split
-_PARCEL_BYTES = 256 * KIB
-_PARCEL_OVERHEAD = 2 * KIB  # what a small parcel may take in a transaction beyond its bytes
+_PARTS = 4  # into which a pile is split
 
-Put = Callable[[int, memoryview], None]
+Link = list[int]
 
 
 class _Part(NamedTuple):
     """A part of a split pile that waits for its turn."""
 
-    head: bytes
+    head: Link
     records: int
     depth: int
 
 
-def _open(parcel: memoryview) -> tuple[list[memoryview], int]:
-    """A parcel's blocks, and the number of their records."""
-    blocks, records, at = [], 0, 0
-    while at < len(parcel):
-        _, _, count, size = HEADER.unpack_from(parcel, at)
-        blocks.append(parcel[at : at + HEADER.size + size])
-        records, at = records + count, at + HEADER.size + size
-    return blocks, records
+class Porter:
+    """One thread's buffers, for carrying states to the store and back. They are resident only once they are used."""
+
+    def __init__(self, transfer: Transfer, worker: Worker, heads: Words, records: Words) -> None:
+        mappings, parent = transfer.mappings, worker.desk.parent
+        one_page = transfer.tables.pool.page_bytes + SPARE_BYTES
+        parcel_bytes = max(choosing.transaction_bytes(transfer.allowance) // 2, one_page)
+        buffer = mappings.zeros((2 * parcel_bytes + _PARTS * SPARE_BYTES,), np.uint8)
+        self.packer = Packer(
+            heads=heads,
+            records=records,
+            buffer=buffer,
+            capacity=2 * parcel_bytes,
+            parcel_bytes=parcel_bytes,
+            pile=NO_PILE,
+        )
+        self.parcel = Parcel(words=mappings.zeros((parcel_bytes // 8 + 1,), np.int64), capacity=parcel_bytes)
+        state = new_records(parent.capacity, parent.columns, mappings)
+        self.refiller = Refiller(parcel=self.parcel, inserter=worker.inserter, state=state)
+
+    def packed(self) -> list[memoryview]:
+        view, bounds = self.packer.buffer.data, self.packer.bounds[: self.packer.parcels + 1].tolist()
+        return [view[start:stop] for start, stop in itertools.pairwise(bounds)]
 
 
 class Piles:
-    """A pile has its table's number. Threads may work at once on different piles."""
+    """A pile has its table's number, and a file that of its first table. Threads may work on different files."""
 
-    def __init__(self, store: Store, lanes: int, files_per_lane: int) -> None:
-        self.store, self._lanes, self._tables = store, lanes, SHARDS * lanes
-        self._shards_per_file = SHARDS // files_per_lane
+    def __init__(self, transfer: Transfer, store: Store) -> None:
+        self.store, self._transfer, self._shards = store, transfer, transfer.tables.shards
+        self._lanes, self._tables = transfer.tables.lanes, SHARDS * transfer.tables.lanes
+        self._file_stride = self._lanes * SHARDS // choosing.files_per_lane(transfer.allowance)
+        zeros = transfer.mappings.zeros
         # The last few piles belong to no table: they are the parts of the one that is being split.
-        self._heads = bytearray(LINK_BYTES * (self._tables + PARTS))
-        self.records = np.zeros(self._tables + PARTS, np.int64)
-        self.spilled = np.zeros(self._tables, bool)
+        self._heads = zeros((self._tables + _PARTS, LINK_WORDS), np.int64)
+        self.records = zeros((self._tables + _PARTS,), np.int64)
+        self.spilled = zeros((self._tables,), bool)
+        self._disturbed = zeros((self._tables,), bool)  # read from since the last mark
+        workers = transfer.workers[: transfer.allowance.disk_threads]
+        self.porters = [Porter(transfer, worker, self._heads, self.records) for worker in workers]
         self.total = 0  # of records, with those of the waiting parts
         self._counting = threading.Lock()
-        self._splitting = 0
+        self._numbers = itertools.count(MOST_PARCELS, MOST_PARCELS)  # of each transaction's first parcel
         self._depths: dict[int, int] = {}
         self._waiting: dict[int, list[_Part]] = {}
-        self._disturbed = np.zeros(self._tables, bool)  # read from since the last mark
         self._mark = self._marked_bytes = 0
 
     def file_of(self, table: int) -> int:
-        """A file has the number of its first table."""
-        shard, lane = divmod(table if table < self._tables else self._splitting, self._lanes)
-        return (shard - shard % self._shards_per_file) * self._lanes + lane
+        return table - table % self._file_stride + table % self._lanes
 
-    def neighbours(self, table: int) -> np.ndarray:
-        """The tables that have a pile in the same file as this one."""
-        tables = self.file_of(table) + self._lanes * np.arange(self._shards_per_file)
-        return tables[self.spilled[tables]]
+    def files_of(self, tables: Words) -> Words:
+        return tables - tables % self._file_stride + tables % self._lanes
+
+    def _tables_in(self, name: int) -> slice:
+        return slice(name, name + self._file_stride - self._lanes + 1, self._lanes)
 
     def depth(self, table: int) -> int:
         """How often the pile has been split."""
         return self._depths.get(table, 0)
 
-    def _head(self, pile: int) -> bytes:
-        return bytes(self._heads[LINK_BYTES * pile : LINK_BYTES * (pile + 1)])
-
-    def _set_head(self, pile: int, head: bytes) -> None:
-        self._heads[LINK_BYTES * pile : LINK_BYTES * (pile + 1)] = head
-
-    @contextlib.contextmanager
-    def writing(self) -> Iterator[Put]:
-        """Gives a function that adds a block to a pile. The blocks are committed in bounded transactions."""
-        parcels: dict[int, list[bytearray]] = {}
-        records: dict[int, int] = {}
-        size = 0
-
-        def put(pile: int, block: memoryview) -> None:
-            nonlocal size
-            mine = parcels.setdefault(pile, [])
-            if not mine or len(mine[-1]) + len(block) > _PARCEL_BYTES:
-                mine.append(bytearray(LINK_BYTES))
-                size += _PARCEL_OVERHEAD
-            mine[-1] += block
-            records[pile] = records.get(pile, 0) + HEADER.unpack_from(block)[2]
-            size += len(block)
-            if size >= TRANSACTION_BYTES:
-                self._commit(parcels, records)
-                size = 0
-
-        yield put
-        self._commit(parcels, records)
-
-    def _commit(self, parcels: dict[int, list[bytearray]], records: dict[int, int]) -> None:
-        files: dict[int, list[int]] = {}
-        for pile in parcels:
-            files.setdefault(self.file_of(pile), []).append(pile)
-        for file, piles in files.items():
-            heads = self.store.append(file, [(self._head(pile), parcels.pop(pile)) for pile in piles])
-            for pile, head in zip(piles, heads, strict=True):
-                self._set_head(pile, head)
-                self.records[pile] += records[pile]
-                if pile < self._tables:
-                    self.spilled[pile] = True
+    def _count(self, records: int) -> None:
         with self._counting:
-            self.total += sum(records.values())
-        records.clear()
+            self.total += records
 
-    def take(self, table: int) -> Iterator[list[memoryview]]:
-        """Take the parcels off a pile, one for each turn of the loop, as lists of blocks."""
-        self._disturbed[table] = True
-        for parcel, following in self.store.read(self.file_of(table), self._head(table)):
-            blocks, records = _open(parcel)
-            self._set_head(table, following)
+    def _begin(self, file: ChainFile, porter: Porter) -> Packer:
+        packer = porter.packer
+        packer.number, packer.place, packer.parcels, packer.states = next(self._numbers), file.end, 0, 0
+        return packer
+
+    def _commit(self, file: ChainFile, porter: Porter) -> None:
+        if porter.packer.parcels:
+            self.store.append(file, porter.packer.number, porter.packed())
+            self._count(porter.packer.states)
+
+    def add(self, frame: Frame, porter: Porter) -> None:
+        """Move a frame's states to the piles of their tables, and free its pages."""
+        while (table := next_table(self._shards, frame)) != NO_PILE:
+            name = self.file_of(table)
+            tables, more = self._tables_in(name), True
+            with self.store.using(name) as file:
+                while more:
+                    more = pack_frame(self._shards, frame, self._begin(file, porter), name, tables.stop - 1)
+                    self._commit(file, porter)
+            self.spilled[tables] |= self.records[tables] > 0
+        frame.states = 0
+
+    def put_back(self, table: int, file: ChainFile, porter: Porter) -> None:
+        """Return to a pile what is left of the parcel that was last taken off it."""
+        pack_parcel(self._shards, porter.parcel, self._begin(file, porter), table, 1, 0)
+        self._commit(file, porter)
+
+    def _follow(self, link: Link, file: ChainFile, parcel: Parcel, since: int = 0) -> Iterator[tuple[int, Link]]:
+        """Fill `parcel` with each of a chain's that is later than `since`. Gives its records and the next link."""
+        if link[NUMBER] > since:
+            file.prefetch(*divmod(link[EXTENT], EXTENT_BASE))
+        while link[NUMBER] > since:
+            number, extent, checksum = link
+            size = extent % EXTENT_BASE
+            address = np.frombuffer(file.fetch(number, size), np.uint8).ctypes.data
+            if not copy_parcel(parcel, address, size, checksum):
+                raise Altered
+            header = parcel.words[: SLOT_COUNTS + 2].tolist()
+            link = header[:LINK_WORDS]
+            if link[NUMBER] > since:
+                file.prefetch(*divmod(link[EXTENT], EXTENT_BASE))
+            yield header[SLOT_COUNTS + NARROW] + header[SLOT_COUNTS + WIDE], link
+
+    def take(self, table: int, file: ChainFile, porter: Porter) -> Iterator[Parcel]:
+        """Take the parcels off a pile, one for each turn of the loop."""
+        self._disturbed[table], porter.parcel.table = True, table
+        for records, following in self._follow(self._heads[table].tolist(), file, porter.parcel):
+            self._heads[table] = following
             self.records[table] -= records
-            with self._counting:
-                self.total -= records
-            yield blocks
+            self._count(-records)
+            yield porter.parcel
 
-    @contextlib.contextmanager
-    def splitting(self, table: int) -> Iterator[int]:
-        """Gives the first of PARTS piles, to which the caller moves all of this one. They then take its place."""
-        self._splitting = table
-        yield self._tables
-        for pile in range(self._tables, self._tables + PARTS):
+    def tidy(self, name: int) -> None:
+        """Delete a file if all its parcels have been taken."""
+        if not self.records[self._tables_in(name)].any() and name not in map(self.file_of, self._waiting):
+            self.store.discard(name)
+
+    def split(self, table: int) -> None:
+        """Replace a pile by smaller ones that share no key. No other thread may be at work."""
+        porter, depth = self.porters[0], self.depth(table) + 1
+        with self.store.using(self.file_of(table)) as file:
+            for parcel in self.take(table, file, porter):
+                pack_parcel(self._shards, parcel, self._begin(file, porter), self._tables, _PARTS, depth)
+                self._commit(file, porter)
+        for pile in range(self._tables, self._tables + _PARTS):
             if records := self.records.item(pile):
-                self._waiting.setdefault(table, []).append(_Part(self._head(pile), records, self.depth(table) + 1))
-            self._set_head(pile, NO_LINK)
-            self.records[pile] = 0
-        self.finish(table)
+                self._waiting.setdefault(table, []).append(_Part(self._heads[pile].tolist(), records, depth))
+            self._heads[pile] = self.records[pile] = 0
+        self.finish(np.array([table]))
 
-    def finish(self, table: int) -> None:
-        """Replace an empty pile by the table's next part, if any. No other thread may be at work."""
-        if table in self._waiting:
-            head, self.records[table], self._depths[table] = self._waiting[table].pop()
-            self._set_head(table, head)
+    def finish(self, tables: Words) -> None:
+        """Replace each of some empty piles by its table's next part, if any. No other thread may be at work."""
+        self.spilled[tables] = False
+        for table in [table for table in self._depths.keys() | self._waiting.keys() if table in tables]:
+            if table not in self._waiting:
+                del self._depths[table]
+                continue
+            self._heads[table], self.records[table], self._depths[table] = self._waiting[table].pop()
+            self.spilled[table] = True
             if not self._waiting[table]:
                 del self._waiting[table]
-            return
-        self._depths.pop(table, None)
-        self.spilled[table] = False
-        if not len(self.neighbours(table)):
-            self.store.discard(self.file_of(table))
 
     def mark(self) -> None:
         """Changes count from now on."""
-        self._disturbed[:] = False
-        self._mark, self._marked_bytes = self.store.clock(), self.store.written_bytes
+        self._disturbed[np.flatnonzero(self._disturbed)] = False
+        self._mark, self._marked_bytes = next(self._numbers), self.store.written_bytes
 
     @property
     def added_bytes(self) -> int:
@@ -170,16 +213,28 @@ class Piles:
         return np.flatnonzero(self.spilled.reshape(SHARDS, self._lanes).any(axis=0)).tolist()
 
     def disturbed(self, lane: int) -> list[int]:
-        """The shards whose piles have lost blocks since the mark."""
+        """The shards whose piles have lost parcels since the mark."""
         return np.flatnonzero(self._disturbed[lane :: self._lanes]).tolist()
 
     def changes(self, lane: int, everything: bool) -> Iterator[tuple[int, memoryview]]:
-        """(shard, block) for a lane's blocks that came after the mark, and for all those of its disturbed piles."""
-        for shard in np.flatnonzero(self.spilled[lane :: self._lanes]).tolist():
-            table = shard * self._lanes + lane
-            since = 0 if everything or self._disturbed[table] else self._mark
-            for head in (self._head(table), *(part.head for part in self._waiting.get(table, ()))):
-                for parcel, _ in self.store.read(self.file_of(table), head, since):
-                    for block in _open(parcel)[0]:
-                        yield shard, block
-        self.store.rest()
+        """(shard, block) for a lane's states that came after the mark, and for all those of its disturbed piles."""
+        tables = np.flatnonzero(self.spilled[lane :: self._lanes]) * self._lanes + lane
+        for name, neighbours in itertools.groupby(tables.tolist(), self.file_of):
+            with self.store.using(name) as file:
+                for table in neighbours:
+                    since = 0 if everything or self._disturbed[table] else self._mark
+                    for block in self._blocks(table, file, since):
+                        yield table // self._lanes, block
+
+    def _blocks(self, table: int, file: ChainFile, since: int) -> Iterator[memoryview]:
+        """A checkpoint has blocks, which do not depend on the form of a slot."""
+        parcel, worker = self.porters[0].parcel, self._transfer.workers[0]
+        parcel.table = table
+        for head in (self._heads[table].tolist(), *(part.head for part in self._waiting.get(table, ()))):
+            for slots, _ in self._follow(head, file, parcel, since):
+                done = 0
+                while done < slots:
+                    done = list_records(self._shards, parcel, done, worker.out, BLOCK_RECORDS)
+                    count, worker.out.count = worker.out.count, 0
+                    if count:
+                        yield worker.codec.pack(worker.out, 0, count)

@@ -31,7 +31,7 @@ class Lookout:
         transfer, allowance = self._transfer, self._transfer.allowance
         self._watched = time.monotonic()
         try:
-            reserved = 0 if has_spilled else allowance.store_bytes
+            reserved = 0 if has_spilled else allowance.store_bytes - allowance.lent_bytes
             self.rss, excess = budget.watch(allowance.cap, transfer.tables.untouched_bytes, reserved)
             transfer.tables.shrink(excess)
         except DoesNotFit as error:

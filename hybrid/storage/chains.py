@@ -1,62 +1,50 @@
-"""One LMDB file of chains. A *chain* is a list of parcels of bytes, newest first, and is known by a link to its head.
+"""One LMDB file of parcels, each kept under a number. Numbers only rise, so a write touches few of LMDB's pages.
 
-A *link* says under which number a parcel is kept, about where in the file, its size and its checksum. Each parcel
-starts with the link to the one before, so all that is read is checked against something that never left RAM.
+The pages that LMDB maps count as RSS, and the system may map all that one transaction wrote when one byte of it is
+read. So the map is dropped after every few reads or writes.
 """
 
-import contextlib
+import mmap
 import os
 import struct
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 
 import lmdb
-import xxhash
 
-from hybrid.system.sizes import KIB, MIB
+from hybrid.system.sizes import KIB
 
-_LINK = struct.Struct("<QIIQ")
-LINK_BYTES = _LINK.size
-NO_LINK = bytes(LINK_BYTES)
-PAGE = os.sysconf("SC_PAGE_SIZE")
+PAGE = mmap.PAGESIZE
 _KEY = struct.Struct(">Q")
-_PAGE_HEADER, _NODE_BYTES = 16, 20  # LMDB's own, before a long value and beside each key
-_LONGEST_IN_LEAF = PAGE // 2 - 64
-_MAP_STEP = 64 * MIB
+_FIRST_FREE_PAGE = 3  # after LMDB's two headers and the root
+_USES_PER_MAP = 3
 _HINT_BYTES = 128 * KIB  # Linux cuts a longer hint down to the device's readahead
-# Scratch has one user and need not outlive a crash. Readahead would drag in the parcels of other chains.
+_HINT_SLACK = 2 * PAGE  # a parcel's place is only a guess
+# Scratch has one user and need not outlive a crash. Readahead would drag in the parcels of other tables.
 _MODE = {"lock": False, "sync": False, "metasync": False, "meminit": False, "max_spare_txns": 0, "readahead": False}
-
-Chains = list[tuple[bytes, list[bytearray]]]  # each chain's head, and parcels for it that start with room for a link
 
 
 class Altered(Exception):
     """A file is not as it was written."""
 
 
-def number_of(link: bytes) -> int:
-    return _LINK.unpack(link)[0]
-
-
-def _cut(size: int) -> int:
-    """How much of a parcel goes in its first value.
-
-    LMDB rounds a long value up to whole pages. A short remainder is better kept as a second value, in a leaf.
-    """
-    remainder = (size + _PAGE_HEADER) % PAGE
-    return size - remainder if size > PAGE and remainder <= _LONGEST_IN_LEAF else size
-
-
 class ChainFile:
-    """An open environment holds megabytes of LMDB's own lists, so a file is open only while in use.
+    """One thread at a time uses a file, and then closes it: an open one holds megabytes of LMDB's own lists."""
 
-    The caller holds `lock` for every method but `prefetching`.
-    """
+    __slots__ = ("path", "size", "_modified", "_environment", "_writing", "_map_size", "_uses", "_reader", "_hints")
 
-    def __init__(self, path: str) -> None:
-        self.path, self.lock = path, threading.Lock()
-        self._environment: lmdb.Environment | None = None
+    def __init__(self, path: bytes) -> None:
+        self.path = path
         self.size = self._modified = 0
+        self._environment: lmdb.Environment | None = None
+        self._writing = False
+        self._map_size = self._uses = 0
+        self._reader: lmdb.Transaction | None = None
+        self._hints: int | None = None  # a descriptor
+
+    @property
+    def end(self) -> int:
+        """About where the next parcel will lie."""
+        return self.size or _FIRST_FREE_PAGE * PAGE
 
     def _check(self) -> None:
         """LMDB trusts its file: mapping one that was cut short would end in SIGBUS."""
@@ -65,79 +53,66 @@ class ChainFile:
             if (status.st_size, status.st_mtime_ns) != (self.size, self._modified):
                 raise Altered
 
-    def _open(self, room: int) -> lmdb.Environment:
+    def _use(self, growth: int) -> lmdb.Environment:
+        """Make ready for one read, or for one write that adds at most `growth` bytes."""
+        writing = growth > 0
+        if writing != self._writing:
+            self.close()
+        map_size = (self.size + _USES_PER_MAP * growth) // PAGE * PAGE
         if self._environment is None:
             self._check()
-            map_size = (self.size + room) // _MAP_STEP * _MAP_STEP + 2 * _MAP_STEP
-            self._environment = lmdb.open(os.fsencode(self.path), map_size, subdir=False, lib_version=0, **_MODE)
+            self._environment = lmdb.open(
+                self.path, map_size, subdir=False, readonly=not writing, lib_version=0, **_MODE
+            )
+            self._writing, self._map_size, self._uses = writing, map_size, 0
+        elif self._uses == _USES_PER_MAP or self.size + growth > self._map_size:
+            self._end_reading()
+            self._check()
+            self._environment.set_mapsize(map_size)  # which drops the mapped pages, even if the size is the same
+            self._map_size, self._uses = map_size, 0
+        self._uses += 1
         return self._environment
 
+    def _end_reading(self) -> None:
+        if self._reader is not None:
+            self._reader.abort()
+            self._reader = None
+
     def close(self) -> None:
+        self._end_reading()
         if self._environment is not None:
             self._environment.close()
             self._environment = None
+        if self._hints is not None:
+            os.close(self._hints)
+            self._hints = None
 
-    def unmap(self) -> None:
-        """Setting the map's size, even to what it was, drops its pages."""
-        if self._environment is not None:
-            self._check()
-            self._environment.set_mapsize(self._environment.info()["map_size"])
-
-    def append(self, chains: Chains, numbers: Iterator[int], room: int) -> list[bytes]:
-        """Commit some parcels under rising numbers, and give the chains' new heads."""
-        heads, items, place = [], [], self.size or 3 * PAGE
-        for head, parcels in chains:
-            for parcel in parcels:
-                parcel[:LINK_BYTES] = head
-                number, size, view = next(numbers), len(parcel), memoryview(parcel)
-                head, cut = _LINK.pack(number, place // PAGE, size, xxhash.xxh3_64_intdigest(parcel)), _cut(size)
-                items.append((_KEY.pack(2 * number), view[:cut]))
-                if cut < size:
-                    items.append((_KEY.pack(2 * number + 1), view[cut:]))
-                paged = cut if cut > _LONGEST_IN_LEAF else 0
-                place += -(-paged // PAGE) * PAGE + (size - paged + _NODE_BYTES) * 7 // 6  # leaves are not quite full
-            heads.append(head)
-        self.close()  # a map that was made for reading may be too short
-        try:
-            with self._open(room).begin(write=True) as transaction:
-                if transaction.cursor().putmulti(items, append=True) != (len(items), len(items)):
-                    raise Altered
-        finally:
-            self.close()
+    def append(self, first_number: int, parcels: Sequence[memoryview], growth: int) -> None:
+        """Commit some parcels under consecutive numbers. They make the file at most `growth` bytes longer."""
+        items = [(_KEY.pack(number), parcel) for number, parcel in enumerate(parcels, first_number)]
+        self._check()
+        with self._use(growth).begin(write=True) as transaction:
+            if transaction.cursor().putmulti(items, append=True) != (len(items), len(items)):
+                raise Altered
         status = os.stat(self.path)
         self.size, self._modified = status.st_size, status.st_mtime_ns
-        return heads
 
-    @contextlib.contextmanager
-    def prefetching(self) -> Iterator[Callable[[bytes], None]]:
-        """Gives a function that has the system start to read a parcel whole. The map would read it page by page."""
-        descriptor = os.open(self.path, os.O_RDONLY)
+    def prefetch(self, page: int, size: int) -> None:
+        """Have the system start to read a parcel whole. The map would read it page by page."""
+        if size <= PAGE:
+            return
+        if self._hints is None:
+            self._hints = os.open(self.path, os.O_RDONLY)
+        stop = page * PAGE + size + _HINT_SLACK
+        for start in range(page * PAGE, stop, _HINT_BYTES):
+            os.posix_fadvise(self._hints, start, min(stop - start, _HINT_BYTES), os.POSIX_FADV_WILLNEED)
 
-        def prefetch(link: bytes) -> None:
-            _, page, size, _ = _LINK.unpack(link)
-            stop = (page + 1) * PAGE + size if size > PAGE else 0
-            for start in range(page * PAGE, stop, _HINT_BYTES):
-                os.posix_fadvise(descriptor, start, min(stop - start, _HINT_BYTES), os.POSIX_FADV_WILLNEED)
-
-        try:
-            yield prefetch
-        finally:
-            os.close(descriptor)
-
-    def fetch(self, link: bytes) -> bytes:
-        """A copy of a parcel, not yet checked."""
-        number, _, size, _ = _LINK.unpack(link)
-        cut = _cut(size)
-        with self._open(0).begin(buffers=True) as transaction:
-            first = transaction.get(_KEY.pack(2 * number), b"")
-            second = transaction.get(_KEY.pack(2 * number + 1), b"") if cut < size else b""
-            if len(first) + len(second) != size:
-                raise Altered
-            return b"".join((first, second))
-
-
-def unwrap(link: bytes, parcel: bytes) -> tuple[memoryview, bytes]:
-    """Check a parcel against its link. Gives its content, and the link to the next."""
-    if xxhash.xxh3_64_intdigest(parcel) != _LINK.unpack(link)[3]:
-        raise Altered
-    return memoryview(parcel)[LINK_BYTES:], parcel[:LINK_BYTES]
+    def fetch(self, number: int, size: int) -> memoryview:
+        """A parcel as it lies in the map, not yet checked. It is valid until the next call."""
+        environment = self._use(0)
+        if self._reader is None:
+            self._reader = environment.begin(buffers=True)
+        parcel = self._reader.get(_KEY.pack(number), b"")
+        if len(parcel) != size:
+            raise Altered
+        return parcel

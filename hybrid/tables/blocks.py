@@ -1,4 +1,4 @@
-"""Blocks: records of one lane, packed and checksummed, as the overflow store and checkpoints keep them.
+"""Blocks: records of one lane, packed and checksummed, as checkpoints keep them.
 
     header   XXH3-64 of all that follows (8 bytes) | lane (4) | records (4) | bytes of body (4)
     record   [2 * term + whether the key is the last record's] | [key, in the lane's whole bytes] | weight

@@ -5,7 +5,7 @@ import pytest
 from support import G
 
 import hybrid
-from hybrid import budget
+from hybrid.overflow import choosing
 from hybrid.overflow.merging import Merger
 from hybrid.overflow.piles import Piles
 
@@ -15,13 +15,11 @@ def pure():
     return hybrid.count(13).run
 
 
-@pytest.mark.parametrize(("files", "parcel", "threads"), [(1, 1 << 18, 1), (4, 200, 3), (16, 1 << 18, 2)])
-def test_spilling_repeats_no_move_however_the_piles_are_kept(pure, monkeypatch, files, parcel, threads):
-    monkeypatch.setattr("hybrid.budget.files_per_lane", lambda allowance: files)
-    monkeypatch.setattr("hybrid.overflow.piles._PARCEL_BYTES", parcel)
-    monkeypatch.setattr("hybrid.overflow.piles.TRANSACTION_BYTES", 50 * parcel)
-    for module in ("evicting", "merging"):
-        monkeypatch.setattr(f"hybrid.overflow.{module}._THREADED_RECORDS", 0)
+@pytest.mark.parametrize(("files", "transaction", "threads"), [(1, 1 << 18, 1), (4, 200, 3), (16, 1 << 18, 2)])
+def test_spilling_repeats_no_move_however_the_piles_are_kept(pure, monkeypatch, files, transaction, threads):
+    monkeypatch.setattr(choosing, "files_per_lane", lambda allowance: files)
+    monkeypatch.setattr(choosing, "transaction_bytes", lambda allowance: transaction)
+    monkeypatch.setattr(choosing, "_THREADED_RECORDS", 1)
     result = hybrid.count(13, strategy="lmdb", max_states=500, threads=threads)
     assert result.G == G[:14] and result.run.peak_disk_bytes
     assert (result.run.moves, result.run.total_states) == (pure.moves, pure.total_states)
@@ -35,16 +33,17 @@ def test_a_pile_that_does_not_fit_is_split_and_repeats_no_move(monkeypatch):
 
 
 def test_the_disk_is_given_back_while_a_lane_is_read(monkeypatch):
-    monkeypatch.setattr("hybrid.budget.files_per_lane", lambda allowance: 4)
-    finish, early, left = Piles.finish, [], []
+    monkeypatch.setattr(choosing, "files_per_lane", lambda allowance: 4)
+    tidy, early, left = Piles.tidy, [], []
 
-    def watched(piles, table):
+    def watched(piles, name):
         before = piles.store.disk_bytes
-        finish(piles, table)
-        early.append(piles.store.disk_bytes < before and table % piles._lanes in piles.lanes())
+        tidy(piles, name)
+        more_of_lane = piles.records[name % piles._lanes :: piles._lanes].any()
+        early.append(piles.store.disk_bytes < before and more_of_lane)
         left.append((piles.total, piles.store.disk_bytes))
 
-    monkeypatch.setattr(Piles, "finish", watched)
+    monkeypatch.setattr(Piles, "tidy", watched)
     hybrid.count(12, strategy="lmdb", max_states=250)
     assert any(early) and left[-1] == (0, 0)
 
@@ -52,5 +51,5 @@ def test_the_disk_is_given_back_while_a_lane_is_read(monkeypatch):
 def test_the_largest_tables_go_first_and_complete_ones_sooner():
     states = np.array([10, 100, 40, 90, 20])
     complete = np.array([False, False, True, False, False])
-    assert budget.to_evict(states, states, complete, used_bytes=4 * 130).tolist() == [2, 1]
-    assert budget.to_evict(states, states, complete, used_bytes=0).tolist() == [2]
+    assert choosing.to_evict(states, states, complete, used_bytes=4 * 130, threads=1).tolist() == [2, 1]
+    assert choosing.to_evict(states, states, complete, used_bytes=0, threads=1).tolist() == [2]

@@ -104,7 +104,9 @@ def lose_a_table(run):
 
 def lose_a_parcel(run):
     piles = run._overflow.piles
-    next(piles.take(int(piles.records.argmax())))
+    table = int(piles.records.argmax())
+    with piles.store.using(piles.file_of(table)) as file:
+        next(piles.take(table, file, piles.porters[0]))
 
 
 @pytest.mark.parametrize(

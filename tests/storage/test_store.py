@@ -5,6 +5,7 @@ import os
 import random
 import re
 import resource
+import shutil
 import time
 from pathlib import Path
 
@@ -12,11 +13,15 @@ import pytest
 from support import G
 
 import hybrid
-from hybrid.storage.chains import LINK_BYTES, NO_LINK, PAGE
+from hybrid.storage.chains import PAGE
 from hybrid.storage.scratch import Scratch
 from hybrid.storage.store import Store
 
 SPILLING = {"strategy": "lmdb", "max_states": 300, "workdir": "work"}
+
+
+class Enough(Exception):
+    pass
 
 
 def stores():
@@ -29,33 +34,45 @@ def store():
         yield store
 
 
-def fill(store, sizes, chains=16, rounds=20):
-    """Interleave some chains in one file. Gives their heads and their parcels, newest first."""
-    rng = random.Random(1)
-    heads, contents = [NO_LINK] * chains, [[] for _ in range(chains)]
-    for _ in range(rounds):
-        for parcels in contents:
-            parcels.insert(0, rng.randbytes(sizes(rng)))
-        heads = store.append(0, [(h, [bytearray(LINK_BYTES) + c[0]]) for h, c in zip(heads, contents, strict=True)])
-    return heads, contents
+def fill(store, sizes, transactions=20, parcels=8):
+    """Gives the parcels by their numbers."""
+    rng, contents = random.Random(1), {}
+    with store.using(0) as file:
+        for first in range(1, transactions * parcels, parcels):
+            batch = [rng.randbytes(sizes(rng)) for _ in range(parcels)]
+            store.append(file, first, batch)
+            contents.update(enumerate(batch, first))
+    return contents
 
 
-def read(store, head, since=0):
-    return [bytes(parcel) for parcel, _ in store.read(0, head, since)]
-
-
-def test_parcels_of_any_size_come_back_newest_first(store):
+def test_parcels_of_any_size_come_back_between_writes(store):
     edges = [pages * PAGE // 2 + offset for pages in range(1, 6) for offset in range(-110, 10)]
-    heads, contents = fill(store, lambda rng: rng.choice([rng.choice(edges), rng.randrange(300)]), rounds=100)
-    assert [read(store, head) for head in heads] == contents
-    since = store.clock()
-    (head,) = store.append(0, [(heads[0], [bytearray(LINK_BYTES) + b"a", bytearray(LINK_BYTES) + b"b"])])
-    assert read(store, head, since) == [b"b", b"a"] and read(store, heads[1], since) == []
+    contents = fill(store, lambda rng: rng.choice([rng.choice(edges), rng.randrange(1, 300)]), transactions=100)
+    with store.using(0) as file:
+        for number, parcel in contents.items():
+            assert file.fetch(number, len(parcel)) == parcel
+            if number % 100 == 0:
+                store.append(file, 1000 + number, [parcel * 50])
+                assert file.fetch(1000 + number, 50 * len(parcel)) == parcel * 50
+    assert stores()[0].stat().st_size == store.disk_bytes
 
 
-def test_little_disk_is_lost_to_whole_pages(store):
-    _, contents = fill(store, lambda rng: rng.randrange(10_000, 60_000))
-    assert stores()[0].stat().st_size == store.disk_bytes < 1.03 * sum(len(p) for c in contents for p in c)
+def test_a_parcel_costs_the_disk_less_than_a_page_more_than_its_bytes(store):
+    contents = fill(store, lambda rng: rng.randrange(10_000, 60_000))
+    assert store.disk_bytes < sum(map(len, contents.values())) + 0.7 * PAGE * len(contents)
+
+
+def test_reading_a_long_file_keeps_little_of_it_mapped(store):
+    def mapped():
+        return int(re.search(r"RssFile:\s*(\d+)", Path("/proc/self/status").read_text())[1]) << 10
+
+    contents = fill(store, lambda rng: 60_000, transactions=40)
+    before, peak = mapped(), 0
+    with store.using(0) as file:
+        for number in list(contents)[::5]:
+            assert file.fetch(number, 60_000) == contents[number]
+            peak = max(peak, mapped())
+    assert peak - before < 3 << 20 < store.disk_bytes // 5
 
 
 def from_disk():
@@ -64,19 +81,28 @@ def from_disk():
     return size, int(Path("/proc/self/stat").read_text().rsplit(")", 1)[1].split()[9])
 
 
-def test_a_cold_chain_is_read_in_whole_parcels_and_without_its_neighbours(store):
-    heads, contents = fill(store, lambda rng: rng.randrange(30_000, 60_000), rounds=40)
-    read(store, heads[0])  # so that none of the code has to be read from the disk
-    store.rest()
-    with open(stores()[0], "rb") as file:
-        os.fsync(file.fileno())
-        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    before, needed = from_disk(), sum(map(len, contents[7]))
-    assert read(store, heads[7]) == contents[7]
-    size, waits = (now - then for now, then in zip(from_disk(), before, strict=True))
-    if not size:
-        pytest.skip("this file system does not count its reads")
-    assert needed <= size < 1.5 * needed and waits < needed / PAGE / 4
+def test_a_cold_pile_is_read_in_whole_parcels_and_without_its_neighbours(between_rounds, monkeypatch):
+    monkeypatch.setattr("hybrid.overflow.choosing.files_per_lane", lambda allowance: 1)
+
+    def read_cold(run):
+        piles = run._overflow.piles
+        table = int(piles.records.argmax())
+        for path in stores():
+            with open(path, "rb") as file:
+                os.fsync(file.fileno())
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        records, before = piles.records.item(table), from_disk()
+        with piles.store.using(piles.file_of(table)) as file:
+            list(piles.take(table, file, piles.porters[0]))
+        size, waits = (now - then for now, then in zip(from_disk(), before, strict=True))
+        if not size:
+            pytest.skip("this file system does not count its reads")
+        assert 8 * records <= size < 24 * records and waits < size / PAGE / 4
+        raise Enough
+
+    between_rounds(lambda run: run._overflow.piles.records.max() > 15_000, read_cold)
+    with pytest.raises(Enough):
+        hybrid.count(28, method="chords", **{**SPILLING, "max_states": 700_000})
 
 
 def test_max_disk_bounds_the_store_and_warns_first(caplog):
@@ -98,10 +124,10 @@ def scribble(path):
 
 
 def rot(path):
-    """Damage to every block's header that leaves the size and the time alone, as a failing disk would."""
+    """Damage to every parcel's number of slots that leaves the size and the time alone, as a failing disk would."""
     status = path.stat()
-    header = rb"(?s).(?=[^\0].\0\0[^\0]\0\0\0[^\0].\0\0)"  # the checksum's end, before the lane, records and bytes
-    path.write_bytes(re.sub(header, lambda byte: bytes([byte[0][0] ^ 1]), path.read_bytes()))
+    slots = rb"(?s)(?<=\0{24})[^\0](?=\0{15}[^\0])"  # after an empty link, and before no wide slots
+    path.write_bytes(re.sub(slots, lambda byte: bytes([byte[0][0] ^ 1]), path.read_bytes()))
     os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
@@ -115,6 +141,12 @@ def test_an_altered_store_is_refused(between_rounds, fault):
     with pytest.raises(hybrid.StorageError, match="altered or damaged") as caught:
         hybrid.count(13, **SPILLING)
     assert caught.value.partial.G == G[: len(caught.value.partial.G)] and not os.listdir("work")
+
+
+def test_a_store_that_was_removed_is_not_taken_for_a_full_disk(between_rounds):
+    between_rounds(lambda run: run.step == 2, lambda run: shutil.rmtree("work"))
+    with pytest.raises(hybrid.StorageError, match="was removed during the run"):
+        hybrid.count(13, **SPILLING)
 
 
 def test_a_damaged_store_does_not_get_into_a_checkpoint(between_rounds):

@@ -1,0 +1,233 @@
+"""Parcels: some of one table's slots, as the overflow store keeps them.
+
+    the link to the parcel before | the number of narrow slots | that of wide ones | those slots | padding
+
+Slots are copied just as they lie in their pages, with no branch, so evicting costs little more than reading them. A
+*link* has a parcel's number, its extent in its file, and its checksum. The link to a table's newest parcel, its *head*,
+stays in RAM, so all that is read back is checked against something that never left it.
+"""
+
+import mmap
+from typing import Annotated
+
+from hybrid.interface.records import Records, mix
+from hybrid.jit.decorators import inline, kernel, outline
+from hybrid.jit.intrinsics import choose, multiply_high, peek, shift_right, wrapping_add, wrapping_multiply
+from hybrid.jit.structs import Bytes, Struct, Words, address_of, words_at
+from hybrid.tables.hashing import Shards
+from hybrid.tables.headers import NARROW, WIDE
+from hybrid.tables.pool import page_address, release
+from hybrid.tables.reading import DONE, PAGE_MASK, Frame, owner_of
+from hybrid.tables.slots import OCCUPIED, SLOT_BYTES, SLOTS, TERMS, copy_slot, flags, layout_of, read_key, read_state
+
+NUMBER, EXTENT, CHECKSUM = range(3)  # a link. The number 0 is no parcel's
+LINK_WORDS = 3
+EXTENT_BASE = 2**32  # an extent is this times a guess at the parcel's first page, plus its bytes
+SLOT_COUNTS = LINK_WORDS  # where a parcel's numbers of slots are, tier by tier
+_HEADER_BYTES = 8 * (LINK_WORDS + 2)
+_STRIPE_BYTES = 32  # the checksum takes four words at once
+SPARE_BYTES = _HEADER_BYTES + 2 * _STRIPE_BYTES  # that a parcel needs beside its slots: keys are read as whole words
+MOST_PARCELS = 128  # in one transaction
+NO_PILE = -1
+_FILE_PAGE = mmap.PAGESIZE
+_VALUE_OVERHEAD = 20  # LMDB's own bytes beside a value
+_WORD_FACTOR, _STATE_FACTOR = 0x369DEA0F31A53F85, 0x2545F4914F6CDD1D  # odd, with no pattern
+_ROTATION = 31
+
+
+class Packer(Struct):
+    """One thread's parcels for one transaction, end to end. Each becomes the head of its pile at once."""
+
+    heads: Words  # of all piles
+    records: Words  # the slots in each pile
+    buffer: Bytes
+    capacity: int
+    parcel_bytes: int  # the most in one parcel
+    number: int  # of the first parcel
+    place: int  # in the file, about where the next parcel will lie
+    states: int  # packed so far
+    parcels: int  # that are closed
+    pile: int  # of the open parcel, which ends at the address `end`
+    end: int
+    bounds: Annotated[Words, MOST_PARCELS + 1]  # where in the buffer each parcel starts
+
+
+class Parcel(Struct):
+    """A checked copy of a parcel. A slot that has been merged may be emptied."""
+
+    words: Words
+    capacity: int  # in bytes
+    table: int
+
+
+@inline
+def _absorb(state: int, word: int) -> int:
+    """One-to-one in each argument, so a change to any one word always changes a checksum."""
+    state = wrapping_add(state, wrapping_multiply(word, _WORD_FACTOR))
+    return wrapping_multiply((state << _ROTATION) | shift_right(state, 64 - _ROTATION), _STATE_FACTOR)
+
+
+@outline
+def _checksum(address: int, size: int) -> int:
+    """Four independent chains of products keep the multiplier busy."""
+    first, second, third, fourth = 1, 2, 3, 4
+    for stripe in range(address, address + size, _STRIPE_BYTES):
+        first, second = _absorb(first, peek(stripe)), _absorb(second, peek(stripe + 8))
+        third, fourth = _absorb(third, peek(stripe + 16)), _absorb(fourth, peek(stripe + 24))
+    return _absorb(_absorb(_absorb(first, second), third), fourth)
+
+
+@inline
+def _rounded_up(size: int, unit: int) -> int:
+    return (size + unit - 1) // unit * unit
+
+
+@inline
+def _room_in_file(size: int) -> int:
+    """LMDB gives a value whole pages, unless two of its size fit in one."""
+    size += _VALUE_OVERHEAD
+    return _rounded_up(size, _FILE_PAGE) if 2 * size > _FILE_PAGE else size
+
+
+@inline
+def _head_of(packer: Packer, pile: int) -> Words:
+    return words_at(address_of(packer.heads) + 8 * LINK_WORDS * pile)
+
+
+@inline
+def _open_words(packer: Packer) -> Words:
+    return words_at(address_of(packer.buffer) + packer.bounds[packer.parcels])
+
+
+@inline
+def _open(packer: Packer, pile: int) -> None:
+    words = _open_words(packer)
+    for word in range(LINK_WORDS):
+        words[word] = _head_of(packer, pile)[word]
+    words[SLOT_COUNTS + NARROW] = words[SLOT_COUNTS + WIDE] = 0
+    packer.pile, packer.end = pile, address_of(words) + _HEADER_BYTES
+
+
+@outline
+def _close(packer: Packer) -> None:
+    """Put the open parcel on its pile, if there is one and it has a slot."""
+    pile, words = packer.pile, _open_words(packer)
+    packer.pile = NO_PILE
+    if pile == NO_PILE or not slots_in(words):
+        return
+    size, head = _rounded_up(packer.end - address_of(words), _STRIPE_BYTES), _head_of(packer, pile)
+    head[NUMBER] = packer.number + packer.parcels
+    head[EXTENT] = packer.place // _FILE_PAGE * EXTENT_BASE + size
+    head[CHECKSUM] = _checksum(address_of(words), size)
+    packer.records[pile] += slots_in(words)
+    packer.states += slots_in(words)
+    packer.place += _room_in_file(size)
+    packer.bounds[packer.parcels + 1] = packer.bounds[packer.parcels] + size
+    packer.parcels += 1
+
+
+@inline
+def slots_in(words: Words) -> int:
+    return words[SLOT_COUNTS + NARROW] + words[SLOT_COUNTS + WIDE]
+
+
+@inline
+def slot_at(shards: Shards, parcel: Parcel, index: int) -> tuple[int, int]:
+    """The address and the tier of one of a parcel's slots."""
+    lane, narrow = parcel.table % shards.lanes, min(index, parcel.words[SLOT_COUNTS + NARROW])
+    offset = narrow * layout_of(shards.layouts, lane, NARROW)[SLOT_BYTES]
+    offset += (index - narrow) * layout_of(shards.layouts, lane, WIDE)[SLOT_BYTES]
+    tier = NARROW if index < parcel.words[SLOT_COUNTS + NARROW] else WIDE
+    return address_of(parcel.words) + _HEADER_BYTES + offset, tier
+
+
+@inline
+def _pack_page(packer: Packer, page: int, layout: Words, tier: int) -> None:
+    """Every slot is copied, and the next one overwrites it unless it holds a state."""
+    end, size, states = packer.end, layout[SLOT_BYTES], 0
+    for index in range(layout[SLOTS]):
+        slot = page + index * size
+        live = flags(slot) == OCCUPIED
+        copy_slot(end, slot, size)
+        end += choose(live, size, 0)
+        states += live
+    packer.end = end
+    _open_words(packer)[SLOT_COUNTS + tier] += states
+
+
+@kernel
+def next_table(shards: Shards, frame: Frame) -> int:
+    """The table of the first page that a frame still lists, or NO_PILE."""
+    for index in range(frame.start, frame.length):
+        if frame.entries[index] != DONE:
+            lane, _, shard = owner_of(frame.entries[index])
+            return shard * shards.lanes + lane
+    return NO_PILE
+
+
+@kernel
+def pack_frame(shards: Shards, frame: Frame, packer: Packer, first: int, last: int) -> bool:
+    """Pack and free a frame's pages, while they are of one lane's tables `first` to `last`. True if room ran out."""
+    pool, full = shards.pool, False
+    room = pool.page_bytes + SPARE_BYTES
+    while frame.start < frame.length:
+        entry = frame.entries[frame.start]
+        if entry != DONE:
+            lane, tier, shard = owner_of(entry)
+            table = shard * shards.lanes + lane
+            if lane != first % shards.lanes or not first <= table <= last:
+                break
+            end = packer.end + room
+            outgrown = end > address_of(_open_words(packer)) + packer.parcel_bytes
+            if table != packer.pile or outgrown or end > address_of(packer.buffer) + packer.capacity:
+                _close(packer)
+                full = packer.parcels == MOST_PARCELS or packer.bounds[packer.parcels] + 2 * room > packer.capacity
+                if full:
+                    break
+                _open(packer, table)
+            _pack_page(packer, page_address(pool, entry & PAGE_MASK), layout_of(shards.layouts, lane, tier), tier)
+            release(pool, entry & PAGE_MASK)
+        frame.start += 1
+    _close(packer)
+    return full
+
+
+@kernel
+def pack_parcel(shards: Shards, parcel: Parcel, packer: Packer, first_pile: int, piles: int, salt: int) -> None:
+    """Share the states that a parcel still has among a few piles, by a hash of their keys. The packer is empty."""
+    salt = mix(salt, 0, 0, 0)
+    for part in range(piles):
+        _open(packer, first_pile + part)
+        for index in range(slots_in(parcel.words)):
+            slot, tier = slot_at(shards, parcel, index)
+            layout = layout_of(shards.layouts, parcel.table % shards.lanes, tier)
+            low, high, top = read_key(slot, layout)
+            if flags(slot) and multiply_high(mix(low, high, top, salt), piles) == part:
+                copy_slot(packer.end, slot, layout[SLOT_BYTES])
+                packer.end += layout[SLOT_BYTES]
+                _open_words(packer)[SLOT_COUNTS + tier] += 1
+        _close(packer)
+
+
+@kernel
+def copy_parcel(parcel: Parcel, address: int, size: int, checksum: int) -> bool:
+    """Copy a parcel in, so that it cannot change once it is checked. False if it is not what was written."""
+    if size > parcel.capacity:
+        return False
+    words = parcel.words
+    for word in range(size // 8):
+        words[word] = peek(address + 8 * word)
+    return _checksum(address_of(words), size) == checksum
+
+
+@kernel
+def list_records(shards: Shards, parcel: Parcel, index: int, out: Records, most: int) -> int:
+    """Fill `out` with a parcel's whole states from a slot on, and give the slot to go on from."""
+    shard, lane = divmod(parcel.table, shards.lanes)
+    count, terms = 0, layout_of(shards.layouts, lane, NARROW)[TERMS]
+    while index < slots_in(parcel.words) and count + terms <= most:
+        slot, tier = slot_at(shards, parcel, index)
+        count = read_state(slot, layout_of(shards.layouts, lane, tier), (lane, tier, shard), out, count)
+        index += 1
+    out.count = count
+    return index
