@@ -17,6 +17,7 @@ from hybrid.jobs.count import CountResult, count
 from hybrid.jobs.curves import CurvesResult, curves
 from hybrid.jobs.links import LinksResult, links
 from hybrid.jobs.tangles import LoopTanglesResult, TanglesResult, tangles
+from hybrid.results.comparisons import Comparison
 from hybrid.results.counts import Result
 from hybrid.results.fits import Fits, LoopFits
 from hybrid.results.plans import Plan
@@ -25,7 +26,7 @@ from hybrid.results.reports import RunRecord, Stage, Step
 from hybrid.results.tabular import Tabular as _Tabular
 from hybrid.results.verifications import Verification
 from hybrid.settings import Progress
-from hybrid.tasks.comparing import Comparison, compare
+from hybrid.tasks.comparing import compare
 from hybrid.tasks.fitting import fit
 from hybrid.tasks.planning import plan
 from hybrid.tasks.plotting import plot

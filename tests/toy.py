@@ -1,12 +1,10 @@
 """A method that the engine has never heard of: closed walks on the square lattice. There are C(2n, n)^2 of 2n steps."""
 
-import numba
-
 from hybrid.interface.method import Lane, Method, Rules
 from hybrid.interface.problem import Counts, Problem
 from hybrid.interface.records import LOW, WEIGHT, Desk, lane_of, record_at, set_key
-from hybrid.jit.decorators import inline
-from hybrid.jit.structs import Struct, numba_type
+from hybrid.jit.decorators import entry, inline
+from hybrid.jit.structs import Struct
 from hybrid.series.moduli import Moduli
 
 ORIGIN = 128  # a key is the two coordinates, a byte each
@@ -26,8 +24,8 @@ def append(records, key, lane, term, parent):
     records.count += 1
 
 
-@numba.cfunc(numba.int64(numba_type(Walker)), _nrt=False)
-def walk_on(walker):
+@entry
+def walk_on(walker: Walker) -> int:
     desk, moves = walker.desk, 0
     parent = record_at(desk.parent, 0)
     step, x, y = lane_of(parent), (parent[LOW] & 255) - ORIGIN, (parent[LOW] >> 8) - ORIGIN
@@ -35,7 +33,7 @@ def walk_on(walker):
         append(desk.finished, 0, 0, step // 2, parent)
     for dx, dy in ((1, 0), (-1, 0), (0, 1), (0, -1)):
         if abs(x + dx) + abs(y + dy) < walker.length - step:  # or it could not get back
-            append(desk.out, x + dx + ORIGIN | y + dy + ORIGIN << 8, step + 1, 0, parent)
+            append(desk.out, (x + dx + ORIGIN) | ((y + dy + ORIGIN) << 8), step + 1, 0, parent)
             moves += 1
     return moves
 
@@ -49,10 +47,11 @@ class WalkRules(Rules):
         desk.kernel, desk.context = walk_on.address, self.walkers[-1]._address
 
     def start(self, desk):
-        desk.out.rows[0], desk.out.count = [ORIGIN | ORIGIN << 8, 0, 0] + [1] * desk.out.columns, 1
+        desk.out.rows[0], desk.out.count = [ORIGIN | (ORIGIN << 8), 0, 0] + [1] * desk.out.columns, 1
 
 
 class Walks(Method):
+    kernels = ("toy",)
     typical, most_records, memo_bytes = Lane(0, 16, 1), 4, 0
 
     def __init__(self, problem):

@@ -17,7 +17,7 @@ from hybrid.results.tabular import Tabular
 from hybrid.system import machine
 from hybrid.system.children import become
 from hybrid.system.paths import as_path, is_closed, is_stream
-from hybrid.system.sizes import MIB
+from hybrid.system.sizes import MIB, parse_size, size_flag
 from hybrid.tasks.plotting import Plottable, check_plot_target, plot
 
 _KINDS = {
@@ -28,7 +28,8 @@ _KINDS = {
     "fit": "fit",
     "verify": "verification",
 }
-_PLOT_BYTES = 100 * MIB  # what drawing adds to a process
+_PLOT_BYTES = 64 * MIB  # what drawing adds to a process
+_LEAST_CAP_TO_PLOT = 96 * MIB  # a process that does nothing else was measured at 84 MiB
 
 
 def _suggested(path: Path | None, counts: bool) -> str:
@@ -71,6 +72,7 @@ class Output:
         inputs = {"file", *(name for name, flag in all_flags().items() if flag.metavar == "FILE")}
         self._sources = [given.get(name) for name in inputs]
         self._only_prints = "output" in given and not (self._plot or self._profile or given.get("checkpoint"))
+        self._cap = None if args.command == "compare" else given.get("memory")  # those of `compare` are its runs'
         self._mpi = bool(given.get("mpi"))
 
     def check(self) -> None:
@@ -85,6 +87,11 @@ class Output:
             raise InputError("standard output is closed, so the result would be lost: give --output")
         if self._plot is not None:
             check_plot_target(self._plot)
+            if self._cap is not None and parse_size(self._cap, "--memory") < _LEAST_CAP_TO_PLOT:
+                raise InputError(
+                    f"drawing a plot needs a cap of {size_flag(_LEAST_CAP_TO_PLOT)}: give that, "
+                    "or save --profile FILE and draw it later with `hybrid plot FILE`"
+                )
 
     def _render(self, result: Tabular) -> str:
         if self._series and isinstance(result, Result):

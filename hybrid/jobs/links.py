@@ -12,7 +12,7 @@ from hybrid.results.loops import ByLoops, by_place, column_name, whole_rows
 from hybrid.series import solutions
 from hybrid.series.diagrams import sigma2
 from hybrid.series.links import link_counts
-from hybrid.series.polynomials import value_at
+from hybrid.series.polynomials import digit, value_at
 from hybrid.settings import Options, read_options
 
 _WITHOUT_LOOPS = {"G": "k0", "sigma2": "prime_k0"}  # the series of `count`, and their names here
@@ -67,7 +67,7 @@ class Links(Job):
         base = max(map(sum, rows.values())) + 1
         prime = sigma2([value_at(row, base) for row in rows.values()])
         return {
-            column_name("prime", k): {p: (prime[p] // base**k) % base for p in range(2 * k, len(prime))}
+            column_name("prime", k): {p: digit(prime[p], base, k) for p in range(2 * k, len(prime))}
             for k in range((len(prime) + 1) // 2)
         }
 

@@ -168,7 +168,3 @@ def series_in_row(columns: Container[str], label_of: Callable[[str], int]) -> di
                 if quantity in columns:
                     found.setdefault(quantity, stored.column(quantity, label_of(stored.row_label)))
     return found or None
-
-
-def job_title(kind: str, order: int, loops: bool) -> str:
-    return f"{kind} {order}" + " with loops" * (loops and kind == "tangles")

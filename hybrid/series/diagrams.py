@@ -12,7 +12,7 @@ def _substitute(outer: Sequence[int], scale: Sequence[int]) -> list[int]:
 
 def sigma1(g: Sequence[int]) -> list[int]:
     """Sigma1 = 1 - 1/G."""
-    return [(n == 0) - term for n, term in enumerate(inverse(g))]
+    return [1 - term if n == 0 else -term for n, term in enumerate(inverse(g))]
 
 
 def _lagrange(series: Sequence[int], sign: int) -> list[int]:

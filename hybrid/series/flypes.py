@@ -1,9 +1,9 @@
 """Prime alternating tangles up to flypes, from diagrams with crossings and tangencies.
 
 The flype equations choose the weights x and y of the two vertices so that diagrams that differ by flypes are
-counted once. They need the four-leg series Gamma1 and Gamma2 at those weights. The chord method gives them directly.
-The arches method gives the curves A(x, y): its derivatives B and C open one crossing or one tangency into four legs,
-and the weight t of an edge takes out the decorated edges.
+counted once. They need the four-leg series Gamma1 and Gamma2 at those weights. A method of prime diagrams gives them
+directly. The arches method gives the curves A(x, y): its derivatives B and C open one crossing or one tangency into
+four legs, and the weight t of an edge takes out the decorated edges.
 """
 
 import collections
@@ -17,13 +17,15 @@ from hybrid.series.solutions import confirm, tangles_at_weight_1
 Counts = dict[tuple[int, int], int]  # by crossings and tangencies
 # From x, y and a number of terms: Gamma1, Gamma2, and the factor of a vertex for its edges.
 FourLegs = Callable[[fmpq_poly, fmpq_poly, int], tuple[fmpq_poly, fmpq_poly, fmpq_poly]]
+_Y_ORDER = 3  # x starts at g, and y at this power of g
 
 
 def _opened(counts: Counts, crossing: bool) -> Counts:
     """B[i-1][j] = i a[i][j] / 2(i+j), or C[i][j-1] = j a[i][j] / 2(i+j)."""
     opened = {}
     for (i, j), count in counts.items():
-        if choices := i if crossing else j:
+        choices = i if crossing else j
+        if choices:
             quotient, remainder = divmod(choices * count, 2 * (i + j))
             if remainder:
                 raise miscounted(f"{choices} * a[{i}][{j}] / {2 * (i + j)} is not a whole number")
@@ -32,10 +34,11 @@ def _opened(counts: Counts, crossing: bool) -> Counts:
 
 
 def _evaluate(terms: Counts, x: fmpq_poly, y: fmpq_poly, length: int) -> fmpq_poly:
+    """The first terms of a series in x and y, by Horner's rule in each."""
     total = fmpq_poly()
-    for j in range((length - 1) // 3, -1, -1):  # x starts at g, and y at g^3
+    for j in range((length - 1) // _Y_ORDER, -1, -1):
         row = fmpq_poly()
-        for i in range(length - 1 - 3 * j, -1, -1):
+        for i in range(length - 1 - _Y_ORDER * j, -1, -1):
             row = row.mul_low(x, length) + terms.get((i, j), 0)
         total = total.mul_low(y, length) + row
     return total
@@ -98,12 +101,21 @@ def tangles_from_legs(
     """
 
     def at(n: int) -> list[int]:
+        """The terms of Gamma1 and then those of Gamma2, at the loop weight n."""
         a, b = _weighted(crossed, n), _weighted(parallel, n)
-        first, second = _solve(lambda *xy: (_evaluate(a, *xy), _evaluate(b, *xy), fmpq_poly([1])), order, n)
+
+        def four_legs(x: fmpq_poly, y: fmpq_poly, length: int) -> tuple[fmpq_poly, fmpq_poly, fmpq_poly]:
+            return _evaluate(a, x, y, length), _evaluate(b, x, y, length), fmpq_poly([1])
+
+        first, second = _solve(four_legs, order, n)
         return first + second
 
     orders = range(order + 1)
-    rows = coefficients(at, [p // 2 for p in orders] * 2, "the tangles") if loops else [[term] for term in at(0)]
+    if loops:
+        most_loops = [p // 2 for p in orders]
+        rows = coefficients(at, most_loops + most_loops, "the tangles")
+    else:
+        rows = [[term] for term in at(0)]
     first, second = rows[: order + 1], rows[order + 1 :]
     if loops and orders:
         totals = [sum(first[p]) + 2 * sum(second[p]) for p in orders]

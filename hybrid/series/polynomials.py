@@ -19,12 +19,16 @@ def value_at(coefficients: Sequence[int], weight: int) -> int:
     return sum(coefficient * weight**k for k, coefficient in enumerate(coefficients))
 
 
+def digit(number: int, base: int, place: int) -> int:
+    return (number // base**place) % base
+
+
 def coefficients(at: Callable[[int], Sequence[int]], degrees: Sequence[int], name: str) -> list[list[int]]:
     """The coefficients of the polynomials whose values `at(weight)` gives. Each has at most its degree."""
     sums = at(1)
     base, rows = max([1, *sums]) + 1, []
     for total, value, degree in zip(sums, at(base), degrees, strict=True):
-        rows.append([value // base**k % base for k in range(degree + 1)])
+        rows.append([digit(value, base, k) for k in range(degree + 1)])
         if value_at(rows[-1], base) != value or sum(rows[-1]) != total:
             raise miscounted(f"{name} have a count that is negative, or where there can be none")
     return rows

@@ -56,8 +56,10 @@ def tangles_at_weight_1(order: int) -> list[int]:
     for p in range(1, order + 1):
         total.append(0)
         z = compose(templates[: p + 1], total)
-        bracket = [total[n] - (n == 1) + z[n] for n in range(p + 1)]
-        total[p] = min(p, 2) + z[p] + product(total, bracket)[p]
+        bracket = [total[n] + z[n] for n in range(p + 1)]
+        bracket[1] -= 1
+        rational = 1 if p == 1 else 2  # the term of g + 2g^2/(1 - g)
+        total[p] = rational + z[p] + product(total, bracket)[p]
     return total
 
 

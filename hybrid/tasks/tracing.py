@@ -20,6 +20,10 @@ class TracedState(NamedTuple):
     tangencies: int
     weight: int
 
+    @property
+    def label(self) -> str:
+        return f"{self.state}  j={self.tangencies}" if self.tangencies else self.state
+
 
 @dataclass(frozen=True)
 class Trace(Tabular):
@@ -46,8 +50,8 @@ class Trace(Tabular):
     def to_table(self) -> str:
         text = ""
         for step, states in enumerate(self.steps):
-            text += f"step {step}: {len(states)} state{'s' * (len(states) != 1)}\n"
-            rows = [["", s.state + f"  j={s.tangencies}" * (s.tangencies > 0), s.weight] for s in states]
+            text += f"step {step}: {len(states)} {'state' if len(states) == 1 else 'states'}\n"
+            rows = [["", state.label, state.weight] for state in states]
             text += aligned(rows, left=(1,)) if rows else ""
         return text
 

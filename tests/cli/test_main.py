@@ -95,6 +95,7 @@ def test_a_run_that_cannot_fit_prints_the_orders_that_it_finished(cli):
         ("count 30 --output no/such/folder", "cannot write"),
         ("count 30 --output a.json --profile a.json", "two purposes"),
         ("count 30 --plot a.gif", ".png"),
+        ("count 30 --plot a.png --memory 80M", "a cap of 96M"),
         ("profile 30 31 --checkpoint ck", "one order"),
         ("trace 20", "too many"),
         ("compare 30 --memory 12", "unit"),

@@ -1,0 +1,98 @@
+"""Each command: from its arguments to the function that does the work."""
+
+import logging
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import hybrid
+from hybrid.jit.cache import cache_folder
+from hybrid.jobs.job import Job
+from hybrid.jobs.registry import JOBS, all_flags
+from hybrid.results.tabular import Tabular
+from hybrid.settings import Options, Progress, read_options
+from hybrid.tasks.compiling import compile_all
+
+log = logging.getLogger("hybrid")
+
+
+def job_of(args: Namespace) -> Job:
+    """The request that a job's own command makes."""
+    job = JOBS[args.command]
+    return job(args.order, **{flag.name: getattr(args, flag.name) for flag in job.flags})
+
+
+def _given(args: Namespace, *names: str) -> Any:
+    """Those of these arguments that have a value, as keywords."""
+    return {name: value for name, value in vars(args).items() if name in names and value is not None}
+
+
+def _options(args: Namespace) -> Any:
+    return _given(args, *Options.__annotations__)
+
+
+def _job_and_options(args: Namespace) -> Any:
+    return _given(args, *all_flags()) | _options(args)
+
+
+def _compare(args: Namespace) -> Tabular:
+    keywords = _job_and_options(args)
+    caps = [cap for word in keywords.pop("memory", []) for cap in word.split(",")]
+    return hybrid.compare(args.order, caps, timeout=args.timeout, **keywords)
+
+
+def _fit(args: Namespace) -> Tabular:
+    weights = args.loop_weight
+    if weights and len(weights) == 1:
+        weights = weights[0]
+    keywords = _given(args, "alpha", "first_order", "last_order")
+    return hybrid.fit(args.file, args.series, loop_weight=weights, **keywords)
+
+
+def _verify(args: Namespace) -> Tabular:
+    return hybrid.verify(args.file, args.series, **_given(args, "order", "first_order"), **_options(args))
+
+
+def _picture_beside(file: str) -> Path:
+    path = Path(file)
+    if file == "-" or not path.name:
+        return path.parent / "profile.png"
+    return path.with_suffix(".png")
+
+
+def _plot(args: Namespace) -> None:
+    target = args.plot or _picture_beside(args.file)
+    hybrid.plot(args.file, target)
+    log.info("drew %s", target)
+
+
+def _compile() -> None:
+    compile_all()
+    log.info("the kernels are ready, in %s", cache_folder())
+
+
+def compute(args: Namespace, progress: Callable[[Progress], None]) -> Tabular | None:
+    """Gives what is to be printed, if anything."""
+    match args.command:
+        case "show":
+            return hybrid.load_result(args.file)
+        case "profile":
+            return hybrid.profile(args.orders, progress=progress, **_job_and_options(args))
+        case "compare":
+            return _compare(args)
+        case "plan":
+            return hybrid.plan(args.order, ranks=args.ranks, **_job_and_options(args))
+        case "trace":
+            return hybrid.trace(args.order, tangencies=args.tangencies, **_options(args))
+        case "fit":
+            return _fit(args)
+        case "verify":
+            return _verify(args)
+        case "plot":
+            _plot(args)
+        case "compile":
+            _compile()
+        case _:
+            return job_of(args).perform(read_options(_options(args) | {"progress": progress}))
+    return None

@@ -1,0 +1,108 @@
+"""The groups of options that several commands share."""
+
+import argparse
+
+from hybrid.interface.problem import METHODS, PAPERS_METHOD, REDUCTIONS
+from hybrid.jobs.job import Flag, Job
+from hybrid.jobs.registry import JOBS, all_flags, default_job, selectors_taking
+from hybrid.settings import STRATEGIES
+
+_OPTIONS: dict[str, dict[str, object]] = {
+    "memory": {
+        "metavar": "SIZE",
+        "help": "the cap on the whole process's peak RSS, such as 512M or 1.5G (default: 3/4 of what is available)",
+    },
+    "strategy": {
+        "choices": STRATEGIES,
+        "help": "auto (default) bridges or spills; transfer only hashes; dfs never spills; lmdb never recurses",
+    },
+    "method": {
+        "choices": METHODS,
+        "help": f"{PAPERS_METHOD} is the paper's, and the default wherever it reaches; {METHODS[-1]} is the fastest",
+    },
+    "reduce": {
+        "choices": REDUCTIONS,
+        "help": "for arches: full (default) uses symmetry and cuts; none is the paper's algorithm",
+    },
+    "threads": {"metavar": "N", "help": "(default: all usable cores)"},
+    "check": {
+        "action": "store_true",
+        "help": "add a spare modulus and take another route through the states, to confirm a plain run",
+    },
+    "max-states": {"metavar": "N", "help": "also cap the states in RAM"},
+    "max-disk": {"metavar": "SIZE", "help": "cap the overflow store"},
+    "workdir": {
+        "metavar": "DIR",
+        "help": "where the overflow store goes (default: a temporary folder on a real disk)",
+    },
+    "bridge-cost": {
+        "metavar": "X",
+        "help": "auto bridges if that costs at most X times a pure run (default: 4)",
+    },
+    "checkpoint": {"metavar": "DIR", "help": "save progress here, and resume from it"},
+    "checkpoint-every": {"metavar": "SECONDS", "help": "(default: 600)"},
+    "time-limit": {
+        "metavar": "TIME",
+        "help": "checkpoint and stop within this time: seconds, 90m, 2h or 02:00:00",
+    },
+    "profile": {"metavar": "FILE", "help": "save the profile as the run goes, as JSON or CSV"},
+    "mpi": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "run one enumeration on all ranks of mpiexec or srun; --no-mpi says that each task is a job of its own",
+    },
+}
+COMPARED_OPTIONS = ["reduce", "threads", "check", "max-states", "max-disk", "workdir", "bridge-cost"]
+ENGINE_OPTIONS = ["memory", "strategy", "method", *COMPARED_OPTIONS]
+RUN_OPTIONS = list(_OPTIONS)
+
+
+def add_options(parser: argparse.ArgumentParser, names: list[str]) -> None:
+    group = parser.add_argument_group("the run")
+    for name in names:
+        group.add_argument(f"--{name}", **_OPTIONS[name])  # type: ignore[arg-type]
+
+
+def add_output(parser: argparse.ArgumentParser, counts: bool = False, plot: bool = False) -> None:
+    group = parser.add_argument_group("output")
+    formats = ["table", "json", "csv"]
+    if counts:
+        formats.append("bfile")
+    group.add_argument("--format", choices=formats, help="(default: table, or what the name of --output suggests)")
+    group.add_argument("--output", "-o", metavar="FILE", help="write there, not to standard output")
+    if counts:
+        group.add_argument("--series", metavar="NAME", help="only this series, such as G, sigma2, gamma1 or j2")
+    if plot:
+        group.add_argument("--plot", metavar="FILE", help="also draw a plot: .png, .svg or .pdf")
+
+
+def _add_flag(group: argparse._ActionsContainer, flag: Flag, about: str) -> None:
+    if flag.is_switch:
+        group.add_argument(flag.option, action="store_true", help=about)
+    else:
+        group.add_argument(flag.option, metavar=flag.metavar, help=about)
+
+
+def add_request(parser: argparse.ArgumentParser, job: type[Job]) -> None:
+    """The order and the flags of a job's own command."""
+    for flag in job.flags:
+        if flag.positional:
+            parser.add_argument(flag.name, metavar=flag.metavar, help=flag.help)
+        else:
+            _add_flag(parser, flag, flag.help)
+    parser.add_argument("order", metavar="P", help=job.order_help())
+
+
+def add_choice_of_job(parser: argparse.ArgumentParser) -> None:
+    """The flags by which `plan`, `profile` and `compare` are asked for a job."""
+    group = parser.add_argument_group(f"another job than `{default_job().name}`")
+    for name, flag in all_flags().items():
+        uses = [f"`{job.name}`" for job in JOBS.values() if job.selector and job.selector.name == name]
+        uses += [f"with {selector.option}: as in that job's own command" for selector in selectors_taking(name)]
+        _add_flag(group, flag, "; ".join(uses))
+
+
+def add_terms(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--series", metavar="NAME", help="the column to use")
+    parser.add_argument(
+        "--first-order", metavar="P", default=0, help="the order at which a bare list starts (default: 0)"
+    )
