@@ -78,14 +78,14 @@ def _add_profile(commands: _Commands) -> None:
 
 def _add_plot(commands: _Commands) -> None:
     sub = _command(commands, "plot", "draw a saved profile", "profile.json --output profile.png")
-    sub.add_argument("file", metavar="PROFILE", help="a profile as JSON or CSV, or a result as JSON")
+    sub.add_argument("files", metavar="PROFILE", nargs="+", help="a profile as JSON or CSV, or a result as JSON")
     sub.add_argument(
         "--output",
         "-o",
         "--plot",
         dest="plot",
         metavar="FILE",
-        help=".png, .svg or .pdf (default: PROFILE's name with .png)",
+        help=".png, .svg or .pdf (default: the first PROFILE's name with .png)",
     )
 
 

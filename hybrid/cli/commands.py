@@ -62,8 +62,8 @@ def _picture_beside(file: str) -> Path:
 
 
 def _plot(args: Namespace) -> None:
-    target = args.plot or _picture_beside(args.file)
-    hybrid.plot(args.file, target)
+    target = args.plot or _picture_beside(args.files[0])
+    hybrid.plot(args.files, target)
     log.info("drew %s", target)
 
 

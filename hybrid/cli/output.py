@@ -70,7 +70,7 @@ class Output:
         self._series = given.get("series") if self._kind == "result" else None
         self._plot, self._profile = given.get("plot"), given.get("profile")
         inputs = {"file", *(name for name, flag in all_flags().items() if flag.metavar == "FILE")}
-        self._sources = [given.get(name) for name in inputs]
+        self._sources = [given.get(name) for name in inputs] + given.get("files", [])
         self._only_prints = "output" in given and not (self._plot or self._profile or given.get("checkpoint"))
         self._cap = None if args.command == "compare" else given.get("memory")  # those of `compare` are its runs'
         self._mpi = bool(given.get("mpi"))

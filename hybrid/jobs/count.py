@@ -22,6 +22,7 @@ class CountResult(Result):
     """Knot diagrams with two open ends: all, 1PI, 2PI, and without tadpoles."""
 
     kind, main_series = "count", "G"
+    conjectured = ("G", "sigma1", "sigma2", "no_tadpoles")
     csv_header = "p,G,sigma1,sigma2,no_tadpoles"
     G: list[int] = named_series("G")
     sigma1: list[int] = named_series("sigma1")

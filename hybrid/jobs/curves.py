@@ -19,6 +19,7 @@ class CurvesResult(Result):
     """Curves with crossings and tangencies. The series `j2` has two tangencies, and is indexed by the crossings."""
 
     kind, main_series = "curves", "j0"
+    conjectured = ("j0",)
     row_label, quantities = "tangencies", ("count",)
 
     @classmethod

@@ -22,6 +22,7 @@ class LinksResult(ByLoops):
     """Link diagrams with two open ends, by (crossings, closed loops): all of them, and the prime (2PI) ones."""
 
     kind, main_series, quantities = "links", "k0", ("count", "prime")
+    conjectured = ("k0", "prime_k0")
     csv_header = "crossings,loops,count,prime"
     counts: dict[tuple[int, int], int] = by_place("count")
     prime: dict[tuple[int, int], int] = by_place("prime")

@@ -25,6 +25,7 @@ class TanglesResult(Result):
     """Prime alternating tangles with two strands, up to flypes."""
 
     kind, main_series = "tangles", "total"
+    conjectured = ("gamma1", "gamma2", "total")
     csv_header = "p,gamma1,gamma2,total"
     gamma1: list[int] = named_series("gamma1")
     gamma2: list[int] = named_series("gamma2")
@@ -41,6 +42,7 @@ class LoopTanglesResult(ByLoops):
     """Prime alternating tangles up to flypes, by (crossings, closed loops)."""
 
     kind, main_series, quantities = "tangles", "total_k0", ("gamma1", "gamma2", "total")
+    conjectured = ("gamma1_k0", "gamma2_k0", "total_k0")
     csv_header = "crossings,loops,gamma1,gamma2,total"
     gamma1: dict[tuple[int, int], int] = by_place("gamma1")
     gamma2: dict[tuple[int, int], int] = by_place("gamma2")

@@ -42,6 +42,7 @@ class Result(Tabular):
     quantities: ClassVar[tuple[str, ...]] = ()
     own_stages: ClassVar[tuple[str, ...]] = ()  # that its steps may have, besides the engine's
     own_method: ClassVar[bool] = False  # whether its job brings a method, which may have any name
+    conjectured: ClassVar[tuple[str, ...]] = ()  # the series to which the conjectures on the exponent alpha apply
     csv_header: ClassVar[str] = ""  # if that is peculiar enough to tell that a file is ours to replace
 
     order: int

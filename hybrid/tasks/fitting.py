@@ -10,9 +10,7 @@ from typing import Any, overload
 
 from hybrid.errors import InputError
 from hybrid.files.terms import Terms, read_series
-from hybrid.jobs.count import CountResult
-from hybrid.jobs.tangles import TanglesResult
-from hybrid.results.counts import Result, find_series, plain_name
+from hybrid.results.counts import Result, find_series, plain_name, result_types
 from hybrid.results.fits import Approximants, Estimate, Fits, LoopFits, Parameters
 from hybrid.results.loops import column_parts, whole_rows
 from hybrid.series.solutions import EXACT_GROWTH, EXACT_TANGLE_GROWTH
@@ -25,7 +23,6 @@ _MOST_WINDOWS = 40
 _SPREAD_WINDOWS = 4
 _POWER_LAW_TERMS = 13
 _HEAVIEST_LOOP = 1e6
-_WITHOUT_LOOPS = {plain_name(name) for name in (*CountResult.names(0), *TanglesResult.names(0), "j0")}
 _QUANTITIES = {"G": "count", "sigma2": "prime", "total": "total", "gamma1": "gamma1", "gamma2": "gamma2"}
 _EXACT = {"G": EXACT_GROWTH, "total": EXACT_TANGLE_GROWTH}
 Source = PathLike | Result | Sequence[int]
@@ -89,6 +86,10 @@ def _last_run(terms: Numbers, good: Callable[[int | Fraction], bool]) -> list[in
     return [p for p in terms if p > bad]
 
 
+def _is_conjectured(name: str) -> bool:
+    return any(plain_name(name) == plain_name(known) for stored in result_types() for known in stored.conjectured)
+
+
 def _fits(name: str, terms: Numbers, alpha: float | None, loop_weight: float | None = None) -> Fits:
     from hybrid.series import fits
 
@@ -105,10 +106,10 @@ def _fits(name: str, terms: Numbers, alpha: float | None, loop_weight: float | N
         return {"mu2": fits.mu2(known, fitted, tail=True), "truncated": fits.mu2(known, fitted, tail=False)}
 
     diagrams = first == 0 and [terms[p] for p in range(3)] == [1, 2, 8]  # only G starts like this
-    parts, expected = column_parts(name), {}
+    expected = {}
     if loop_weight in _EXACT.get(name, {}):
         expected = {"exact": _EXACT[name][int(loop_weight or 0)][1]}
-    elif not loop_weight and (diagrams or plain_name(name) in _WITHOUT_LOOPS or (parts and not parts[1])):
+    elif not loop_weight and (diagrams or _is_conjectured(name)):
         expected = dict(zip(("the paper's conjecture", "Schaeffer and Zinn-Justin's"), CONJECTURES, strict=True))
     logarithm = estimate(fits.log_corrected, 4)
     pure = estimate(fits.power_law, min(_POWER_LAW_TERMS, max(len(usable), LEAST_TERMS) - _SPREAD_WINDOWS + 1))

@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, overload
 
 from hybrid.errors import InputError
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Plottable = Profile | Result | Comparison | Fits | LoopFits
+Profiled = Profile | Result | PathLike
+Source = Plottable | PathLike | Sequence[Profiled]
 _MARKS = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
 
 
@@ -32,9 +35,23 @@ def check_plot_target(file: PathLike) -> str:
     return kind
 
 
-def _figure(source: Plottable | PathLike) -> "Figure":
+def _profile_of(source: Profiled) -> Profile:
+    if isinstance(source, str | os.PathLike):
+        return load_profile(source)
+    if isinstance(source, Result):
+        return source.to_profile()
+    if not isinstance(source, Profile):
+        raise InputError(f"cannot plot the {type(source).__name__} in this list: list profiles, results or files")
+    return source
+
+
+def _figure(source: Source) -> "Figure":
     if isinstance(source, str | os.PathLike):
         source = load_profile(source)
+    elif isinstance(source, list | tuple):
+        if not source:
+            raise InputError("there is nothing to plot: list at least one profile")
+        source = Profile([run for each in source for run in _profile_of(each).runs])
     if not isinstance(source, Plottable):
         raise InputError(f"cannot plot a {type(source).__name__}: give a profile, a result, a comparison or fits")
     from hybrid.tasks.figures import comparisons, fits, runs
@@ -50,11 +67,11 @@ def _figure(source: Plottable | PathLike) -> "Figure":
 
 
 @overload
-def plot(source: Plottable | PathLike, file: None = None) -> "Figure": ...
+def plot(source: Source, file: None = None) -> "Figure": ...
 @overload
-def plot(source: Plottable | PathLike, file: PathLike) -> None: ...
-def plot(source: Plottable | PathLike, file: PathLike | None = None) -> "Figure | None":
-    """Draw a profile (saved or not), a result's profile, a comparison or fits.
+def plot(source: Source, file: PathLike) -> None: ...
+def plot(source: Source, file: PathLike | None = None) -> "Figure | None":
+    """Draw a profile (saved or not), a result's profile, a comparison or fits. A list of profiles shares one plot.
 
     `file` ends in .png, .svg or .pdf. Without one, this gives the matplotlib Figure, which a notebook shows.
     """

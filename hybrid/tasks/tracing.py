@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 from hybrid.errors import DoesNotFit, InputError
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.method import Method
-from hybrid.jobs.curves import Curves
+from hybrid.jobs.registry import requested
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.run.launch import Launch, launched
 from hybrid.settings import read_options
@@ -63,7 +63,8 @@ def _no_room() -> NoReturn:
 def trace(p: int, *, reduce: str | None = None, tangencies: int = 0, method: str | None = None) -> Trace:
     """The states and weights at each step of the run to order `p`."""
     settings = read_options({"method": method, "reduce": reduce, "strategy": "transfer", "threads": 1})
-    chosen = Curves(p, tangencies or 0).method(settings)
+    job_at, _ = requested({"tangencies": tangencies})
+    chosen = job_at(p).method(settings)
     problem = chosen.problem
     most = MOST_TRACED_WITH_TANGENCIES if problem.tangencies else MOST_TRACED
     if problem.order > most:

@@ -74,7 +74,8 @@ def test_a_run_that_cannot_fit_prints_the_orders_that_it_finished(cli):
         ("count", "P"),
         ("count -3", "whole number"),
         ("count 2.5", "whole number"),
-        ("count 39", "limit of 38"),
+        ("count 99", "past the limit"),
+        ("count 33 --method arches", "limit of 32: ask for 32 or less, or use --method faces"),
         ("count 30 --memory 512", "unit"),
         ("count 30 --memory 1,5G", "unit"),
         ("count 30 --memory 50M", "at least"),
@@ -110,6 +111,15 @@ def test_bad_input_gets_one_line_at_once(cli, line, cause):
     code, output, messages = cli(*line.split())
     assert (code, output, len(messages.splitlines())) == (2, "", 1) and cause in messages
     assert Path("mine").read_text() == "my own file"
+
+
+def test_several_profiles_share_a_plot(cli, counted):
+    counted.save("a.json")
+    hybrid.profile(6).save("b.csv")
+    assert cli("plot", "a.json", "b.csv")[0] == 0 and Path("a.png").exists()
+    assert [line.get_label() for line in hybrid.plot([counted, "b.csv"]).axes[0].lines] == ["p = 14", "p = 6"]
+    with pytest.raises(hybrid.InputError, match="the int in this list"):
+        hybrid.plot([counted, 3])
 
 
 def test_a_name_stays_text(cli):

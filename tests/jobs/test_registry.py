@@ -3,6 +3,7 @@
 import ast
 import json
 import math
+import re
 from pathlib import Path
 
 import pytest
@@ -72,17 +73,19 @@ def test_keywords_that_ask_for_no_one_job_are_refused(keywords, cause):
 
 
 def names_a_job(source):
-    """Whether it imports a job's module, spells a job's command, or compares a kind or a command with a job's name."""
+    """Whether it imports a job's module, spells a job's command, or holds a job's name as a text."""
     shared = {"job", "methods", "references", "registry"}
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("hybrid.jobs."):
             if node.module.split(".")[2] not in shared:
                 return True
         elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            is_name = node.value in JOBS.keys() - {"count", "run"}  # those two are also fields of a result
+            is_name = node.value in JOBS.keys() - {"count", "run"}  # also the names of fields: see below
             if is_name or any(f"hybrid {name} " in node.value for name in JOBS):
                 return True
-        elif isinstance(node, ast.Compare) and any(getattr(side, "value", None) in JOBS for side in node.comparators):
+        elif isinstance(node, ast.Compare | ast.AnnAssign) and re.search(
+            r"(kind|command)\b.*= '(count|run)'", ast.unparse(node)
+        ):
             return True
     return False
 

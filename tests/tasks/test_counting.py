@@ -153,7 +153,7 @@ def test_a_full_memo_costs_states_but_no_count(monkeypatch, caplog):
         lambda: hybrid.count(-1),
         lambda: hybrid.count(2.5),
         lambda: hybrid.count(True),
-        lambda: hybrid.count(39),
+        lambda: hybrid.count(99),
         lambda: hybrid.tangles(32, method="arches"),
         lambda: hybrid.curves(4, -1),
         lambda: hybrid.count(4, memory=1.5),
