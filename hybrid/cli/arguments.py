@@ -29,7 +29,8 @@ examples:
 
 exit codes:
   0 done; 1 unexpected failure; 2 bad input; 3 does not fit; 4 full disk or damaged store;
-  5 a check on the counts failed; 6 stopped by a signal or the time limit
+  5 a check on the counts failed; 6 stopped by a signal or the time limit;
+  7 the time limit is too short for a resumed run to make progress
 """
 _Commands: TypeAlias = "argparse._SubParsersAction[_Parser]"
 

@@ -2,11 +2,22 @@
 
 import logging
 
-from hybrid.errors import one_line
+from hybrid.errors import HybridError, Stopped, one_line
 from hybrid.results.reports import RunRecord
 from hybrid.run.display import Display, Lines, choose_display
 from hybrid.settings import Progress
+from hybrid.system import outlet
 from hybrid.system.sizes import show_duration, show_size
+
+_ERROR_SECONDS = 60.0  # how long an error waits for a blocked standard error. Any other message is given up sooner
+
+
+def _peak_and_cap(run: RunRecord) -> str:
+    """The cap is that of the leg which had the peak, if that is known."""
+    cap: int | None = run.cap_bytes
+    if run.each_leg:
+        cap = max(run.each_leg, key=lambda leg: leg.peak_rss_bytes).cap_bytes
+    return show_size(run.peak_rss_bytes) + (f" of {show_size(cap)}" if cap else "")
 
 
 class Console(logging.Handler):
@@ -19,6 +30,15 @@ class Console(logging.Handler):
 
     def say(self, text: str) -> None:
         self._display.say(one_line(text))
+        outlet.messages.wait()
+
+    def conclude(self, error: HybridError) -> None:
+        """Say why the command ends."""
+        if isinstance(error, Stopped):
+            self.say(str(error))
+            return
+        self.say(f"error: {error}")
+        outlet.messages.wait(_ERROR_SECONDS)
 
     def emit(self, record: logging.LogRecord) -> None:
         if self.leader and (record.levelno >= logging.WARNING or not self.quiet):
@@ -36,11 +56,12 @@ class Console(logging.Handler):
     def summary(self, run: RunRecord) -> None:
         if self.leader and not self.quiet:
             copies = " (counting unmerged copies on disk)" if run.peak_disk_bytes else ""
+            legs = f" over {run.legs} legs" if run.legs > 1 else ""
             self.say(
-                f"done in {show_duration(run.seconds)}: {run.moves:,} moves, "
+                f"done in {show_duration(run.seconds)}{legs}: {run.moves:,} moves, "
                 f"at most {run.peak_live_states:,} live states{copies}, "
-                f"peak RSS {show_size(run.peak_rss_bytes)} of {show_size(run.cap_bytes)}"
+                f"peak RSS {_peak_and_cap(run)}"
             )
 
     def end_bar(self) -> None:
-        self._display.clear()
+        self._display.end()

@@ -69,7 +69,7 @@ def _run(words: Sequence[str], console: Console) -> None:
     except HybridError as error:
         console.end_bar()
         if error.partial and console.leader:
-            output.show_partial(error.partial)
+            output.show_partial(error.partial, isinstance(error, Stopped))
         raise
     console.end_bar()
     if result is None or not console.leader:
@@ -117,7 +117,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     else:
         return 0
     if console.leader:
-        console.say(f"error: {error}" if not isinstance(error, Stopped) else str(error))
+        console.conclude(error)
     elif "mpi4py.MPI" not in sys.modules:
         time.sleep(1)  # a launcher ends all ranks when one fails, and the first has yet to say why
     return error.exit_code

@@ -9,15 +9,15 @@ from typing import TextIO
 
 from hybrid.errors import HybridError, InputError, StorageError
 from hybrid.files.saving import BFILE_NAME
-from hybrid.files.writing import TEXT_MARK, check_target, write_file
 from hybrid.jobs.registry import all_flags
 from hybrid.results.counts import Result
 from hybrid.results.profiles import Profile
 from hybrid.results.tabular import Tabular
-from hybrid.system import machine
+from hybrid.system import machine, outlet
 from hybrid.system.children import become
 from hybrid.system.paths import as_path, is_closed, is_stream
 from hybrid.system.sizes import MIB, parse_size, size_flag
+from hybrid.system.writing import TEXT_MARK, check_target, write_file
 from hybrid.tasks.plotting import Plottable, check_plot_target, plot
 
 _KINDS = {
@@ -73,7 +73,7 @@ class Output:
         self._sources = [given.get(name) for name in inputs] + given.get("files", [])
         self._only_prints = "output" in given and not (self._plot or self._profile or given.get("checkpoint"))
         self._cap = None if args.command == "compare" else given.get("memory")  # those of `compare` are its runs'
-        self._mpi = bool(given.get("mpi"))
+        self._mpi, self._resumable = bool(given.get("mpi")), bool(given.get("checkpoint"))
 
     def check(self) -> None:
         """Refuse before the run what would fail after it."""
@@ -98,13 +98,17 @@ class Output:
             result = result.only(self._series)
         return getattr(result, f"to_{self._format}")()
 
-    def show_partial(self, result: Tabular) -> None:
+    def show_partial(self, result: Tabular, stopped: bool) -> None:
         """Unfinished counts go to standard output, so that a file under --output is always whole."""
-        if not (
-            self._series and isinstance(result, Result) and self._series.lower() not in map(str.lower, result.series)
-        ):
-            with contextlib.suppress(StorageError):  # the error that cut the run short is the one to report
-                _print(self._render(result))
+        if self._series and isinstance(result, Result) and self._series.lower() not in map(str.lower, result.series):
+            return
+        if stopped and self._resumable:  # the checkpoint has them, so a blocked output need not hold up the end
+            printing = outlet.Outlet()
+            outlet.write(self._render(result), sys.stdout, printing)
+            printing.wait()
+            return
+        with contextlib.suppress(StorageError):  # the error that cut the run short is the one to report
+            _print(self._render(result))
 
     def write(self, result: Tabular) -> None:
         text = self._render(result)
@@ -122,9 +126,11 @@ class Output:
         """If matplotlib would not fit under the run's cap beside the kernels, a fresh program takes over."""
         if self._plot is None:
             return
+        legs = result.run.each_leg if isinstance(result, Result) else []
+        own_cap = legs[-1].cap_bytes if legs else None  # an earlier leg's may have been larger
         result = result.to_profile() if isinstance(result, Result) else result
         assert isinstance(result, Plottable)
-        if not isinstance(result, Profile) or machine.rss() + _PLOT_BYTES <= result.runs[0].cap_bytes:
+        if not isinstance(result, Profile) or machine.rss() + _PLOT_BYTES <= (own_cap or result.runs[0].cap_bytes):
             plot(result, self._plot)
             return
         if self._mpi:

@@ -7,12 +7,12 @@ from typing import Any
 
 from hybrid.files.reading import Text, check_version, json_document, read_text, table_rows, whole
 from hybrid.files.results import result_from
-from hybrid.files.writing import write_file
 from hybrid.interface.problem import METHODS, REDUCTIONS
 from hybrid.results.counts import plain_name, result_types
 from hybrid.results.profiles import ADDED_TO_PROFILES, Profile, ProfiledRun
 from hybrid.results.reports import Step
 from hybrid.settings import STRATEGIES, PathLike
+from hybrid.system.writing import write_file
 
 _ENGINE_STAGES = ("transfer", "dfs", "lmdb")
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}

@@ -3,10 +3,10 @@
 import re
 
 from hybrid.errors import InputError
-from hybrid.files.writing import TEXT_MARK, write_file
 from hybrid.results.tabular import Tabular
 from hybrid.settings import PathLike, one_of
 from hybrid.system.paths import as_path
+from hybrid.system.writing import TEXT_MARK, write_file
 
 BFILE_NAME = re.compile(r"b\d+\.txt|.*\.b(file)?(\.txt)?")
 _SUFFIXES = {".csv": "csv", ".txt": "table"}

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 from hybrid.files.profiles import save_profile
-from hybrid.files.writing import check_target
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts, Problem
 from hybrid.jobs.methods import Reach, choose_method, mention_faster
@@ -24,6 +23,7 @@ from hybrid.results.verifications import CheckedTerm
 from hybrid.run import launch
 from hybrid.settings import Settings, whole_number
 from hybrid.system.launcher import join_ranks
+from hybrid.system.writing import check_target
 
 
 class Flag(NamedTuple):

@@ -9,6 +9,7 @@ from hybrid.errors import InputError
 from hybrid.results.profiles import Profile, ProfiledRun
 from hybrid.results.reports import RunRecord, Step
 from hybrid.results.tabular import FORMAT_VERSION, Rows, Tabular, envelope
+from hybrid.system.writing import recognise_csv
 from hybrid.version import VERSION
 
 HIGHEST_NAMED = 99  # no result that names its series by a number, such as j2, goes further
@@ -53,6 +54,11 @@ class Result(Tabular):
     run: RunRecord
     steps: list[Step] = field(repr=False)
     version: str = VERSION
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.csv_header:
+            recognise_csv(cls.csv_header)
 
     @classmethod
     def names(cls, order: int) -> list[str]:

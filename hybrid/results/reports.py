@@ -1,7 +1,7 @@
 """What a run reports about itself."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -34,9 +34,23 @@ class Step:
     seconds: float = 0.0
 
 
+@dataclass
+class Leg:
+    """One start of a run. A checkpoint of release 1.1 or earlier gives one for all its `legs`, without settings."""
+
+    cap_bytes: int | None = None
+    threads: int | None = None
+    ranks: int | None = None
+    strategy: str | None = None
+    peak_rss_bytes: int = 0
+    seconds: float = 0.0
+    moves: int = 0
+    legs: int = 1
+
+
 @dataclass(frozen=True)
 class RunRecord:
-    """The statistics of a run, over all its legs and ranks."""
+    """The statistics of a run, over all its legs and ranks. The cap, threads and ranks are the most of any leg."""
 
     seconds: float
     peak_rss_bytes: int
@@ -53,8 +67,10 @@ class RunRecord:
     ranks: int
     rank_peak_live_states: list[int]
     bytes_sent: int
+    each_leg: list[Leg] = field(default_factory=list)  # empty in the results of release 1.1 and earlier
 
     @staticmethod
     def from_dict(values: Mapping[str, Any]) -> "RunRecord":
         stages = [Stage(**known_fields(Stage, stage)) for stage in values["stages"]]
-        return RunRecord(**{**known_fields(RunRecord, values), "stages": stages})
+        legs = [Leg(**known_fields(Leg, leg)) for leg in values.get("each_leg", [])]
+        return RunRecord(**known_fields(RunRecord, {**values, "stages": stages, "each_leg": legs}))

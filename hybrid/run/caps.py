@@ -7,6 +7,7 @@ from hybrid.errors import DoesNotFit, InputError
 from hybrid.jit.compiling import COMPILER_BYTES
 from hybrid.settings import Settings
 from hybrid.system import limits, machine
+from hybrid.system.launcher import pool_workers
 from hybrid.system.sizes import KIB, MIB, show_size, size_flag
 
 log = logging.getLogger("hybrid")
@@ -53,7 +54,7 @@ def choose_cap(settings: Settings, least: int, is_compiled: bool, sharers: int =
         raise _too_small(settings.memory, least, is_compiled)
     if available < least:
         raise DoesNotFit(f"only {show_size(available)} of memory is available: a run needs {size_flag(least)}")
-    wanted = settings.memory or max(int(DEFAULT_SHARE * available), least)
+    wanted = settings.memory or max(int(DEFAULT_SHARE * available / pool_workers()), least)
     cap = min(wanted, max(int(_MOST_SHARE * available), least))
     why = f"only {show_size(available)} of memory is available, and the page cache needs some"
     if left := addresses_left(settings, threads):

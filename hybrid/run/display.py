@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from hybrid.settings import Progress
+from hybrid.system import outlet
 from hybrid.system.environment import import_plainly
 from hybrid.system.sizes import show_duration, show_size
 
@@ -19,7 +20,7 @@ _BAR_COLUMNS = 12  # the percentage, and the shortest bar that is worth drawing
 def _wordings(now: Progress) -> list[str]:
     """From the fullest to the shortest. All end with the time left."""
     count = f"{now.live_states / 1e6:.1f}M" if now.live_states >= 10**6 else str(now.live_states)
-    step, states = f"step {now.step}/{now.last_step}", f"{count} state{'s' * (now.live_states != 1)}"
+    step, states = f"step {now.step}/{now.last_step}", "1 state" if now.live_states == 1 else f"{count} states"
     rss, left = f"RSS {show_size(now.rss_bytes)}", f"{show_duration(now.seconds_left)} left"
     return [
         f"{step} {now.stage}, {states}, {rss}/{show_size(now.cap_bytes)}, {left}",
@@ -31,12 +32,12 @@ def _wordings(now: Progress) -> list[str]:
 
 
 def _write(text: str) -> None:
-    with contextlib.suppress(AttributeError, OSError, ValueError):  # a full log or a lost terminal must not end a run
-        sys.stderr.write(text)
-        sys.stderr.flush()
+    outlet.write(text, sys.stderr)
 
 
 class Display:
+    """Nothing here waits for standard error. While that is blocked, progress is left out, and messages wait."""
+
     def show(self, now: Progress) -> None:
         raise NotImplementedError
 
@@ -47,12 +48,19 @@ class Display:
         self.clear()
         _write(f"hybrid: {text}\n")
 
+    def end(self) -> None:
+        """Make way for the result."""
+        self.clear()
+        outlet.messages.wait()
+
 
 class Lines(Display):
     def __init__(self) -> None:
         self._step, self._said = -1, -_LONG_STEP_SECONDS
 
     def show(self, now: Progress) -> None:
+        if outlet.messages.busy:
+            return
         if time.monotonic() - self._said > (_LINE_SECONDS if now.step != self._step else _LONG_STEP_SECONDS):
             self._step, self._said = now.step, time.monotonic()
             self.say(_wordings(now)[0])
@@ -70,6 +78,8 @@ class TerminalBar(Display):
         return 79
 
     def show(self, now: Progress) -> None:
+        if outlet.messages.busy:
+            return
         columns, wordings = self._columns(), _wordings(now)
         line = wordings[-1][:columns]
         if fitting := [text for text in wordings if len(text) + _BAR_COLUMNS <= columns]:
@@ -125,4 +135,4 @@ def reporting(progress: Callable[[Progress], None] | bool, rank: int) -> Iterato
     try:
         yield display.show
     finally:
-        display.clear()
+        display.end()

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from hybrid.dfs import Bridge
 from hybrid.errors import DoesNotFit, HybridError, Stopped
 from hybrid.interface.forecast import Forecast
 from hybrid.overflow import Overflow
+from hybrid.results.reports import Leg, RunRecord
 from hybrid.run.journal import Journal
 from hybrid.run.ledger import Ledger
 from hybrid.run.lookout import Lookout
@@ -18,12 +20,16 @@ from hybrid.run.snapshot import Snapshots
 from hybrid.settings import Settings
 from hybrid.storage.checkpoint import Checkpoint
 from hybrid.storage.store import Store
+from hybrid.system import machine
 from hybrid.system.ranks import Ranks
-from hybrid.system.stopping import Stopper, describe
+from hybrid.system.sizes import duration_flag
+from hybrid.system.stopping import TIME_LIMIT, Stalled, Stopper, describe
 from hybrid.tables.reading import Frame
 from hybrid.transfer import Transfer
 
 log = logging.getLogger("hybrid")
+
+_LEAST_COUNTING = 0.25  # a leg that counts for less than this share of its time is told of a better limit
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,7 @@ class Surroundings:
     store: Store | None = None
     checkpoint: Checkpoint | None = None
     observe: Callable[["Run"], None] | None = None  # called between rounds
+    peak_rss: Callable[[], int] = machine.rss
 
 
 class Run:
@@ -45,7 +52,8 @@ class Run:
         self._ranks, saved = around.ranks, around.checkpoint and around.checkpoint.saved
         self.transfer = Transfer(method, allowance, around.ranks, self._make_room, saved["generation"] if saved else 0)
         self.ledger = Ledger(self.transfer)
-        self.journal = Journal(method.steps, around.began)
+        leg = Leg(allowance.cap, allowance.threads, around.ranks.size, settings.strategy)
+        self.journal = Journal(method.steps, around.began, leg)
         self._overflow = Overflow(self.transfer, around.store) if around.store else None
         self._bridge = Bridge(method, self.transfer, self._pause_bridge)
         self.monitor = Monitor(settings, allowance, forecast, around.ranks.size)
@@ -57,6 +65,7 @@ class Run:
         self.step = 0  # the first that is not finished
         self.stage = "transfer"
         self._restoring = False
+        self._resumed_at: float | None = None  # when a checkpoint's states were all back
 
     def execute(self) -> None:
         with contextlib.closing(self.transfer):
@@ -68,8 +77,19 @@ class Run:
             while self.step < self.method.steps:
                 self._advance()
 
+    def _share_peaks(self) -> None:
+        journal = self.journal
+        rss, journal.leg.cap_bytes = self._ranks.combine([self._around.peak_rss(), self.allowance.cap]).largest
+        journal.note_peaks(rss, self._ranks.gather(journal.own_peak_live))
+
+    def record(self) -> RunRecord:
+        """The statistics so far. Every rank calls this together."""
+        self._share_peaks()
+        return self.journal.record()
+
     def progress(self) -> dict[str, Any]:
         """All that a checkpoint needs beside the states. Every rank calls this together."""
+        self._share_peaks()
         return {"step": self.step, "ledger": self.ledger.to_dict(), "journal": self.journal.to_dict()}
 
     def _resume(self, saved: dict[str, Any]) -> None:
@@ -91,7 +111,7 @@ class Run:
 
         self._restoring = True  # until all states are back, the old checkpoint is the only whole one
         self._snapshots.restore(pause, self._bridge.safe_round if recursing else lambda: self.allowance.round_records)
-        self._restoring = False
+        self._restoring, self._resumed_at = False, time.monotonic()
 
     def _enter(self, stage: str, why: str, last: int | None = None) -> None:
         if stage != self.stage:
@@ -104,7 +124,7 @@ class Run:
         step = self.step
         readings = self.lookout.read(False, self.monitor.has_spilled)
         self.journal.note(step, readings, live=not self.journal.steps[step].live_states)
-        if not any(reading.on_disk for reading in readings):
+        if not readings.total.on_disk:
             self._enter(
                 "transfer",
                 "the bridge has landed" if self.stage == "dfs" else "the store is empty, and the tables fit again",
@@ -123,6 +143,7 @@ class Run:
                 return
             step = switch.landing - 1
         self.ledger.close(step)
+        self.transfer.tables.give_back()
         self.step = step + 1
 
     def _hash(self, step: int) -> Switch | None:
@@ -173,14 +194,32 @@ class Run:
         """Between two rounds: take stock, save or stop if it is time, and say whether any rank is still busy."""
         readings = self.lookout.read(busy, self.monitor.has_spilled)
         self.journal.note(step, readings, live=self.stage == "dfs")
-        if any(reading.failed for reading in readings):
+        if readings.total.failed:
             self._ranks.raise_any(self.transfer.failure)
-        if self.stage != "lmdb" and any(reading.on_disk for reading in readings):
+        if self.stage != "lmdb" and readings.total.on_disk:
             why = "the bridge hit the budget" if self.stage == "dfs" else "the tables are full" + self.monitor.why_not
             self.monitor.may_bridge = False
             self._enter("lmdb", why)
-        if cause := self.lookout.save_if_due(readings, self.step, None if self._restoring else self.progress):
-            raise Stopped(f"stopped by {describe(cause)} at step {self.step} of {self.method.steps - 1}")
+        # A leg that has gained nothing leaves the manifest as it was, by which a script can tell.
+        no_gain = self._restoring or (self._resumed_at is not None and not readings.total.states)
+        counted_until = time.monotonic()
+        if cause := self.lookout.save_if_due(readings, self.step, None if no_gain else self.progress):
+            raise self._stopped(cause, no_gain, counted_until)
         if self._around.observe:
             self._around.observe(self)
-        return any(reading.busy for reading in readings)
+        return readings.total.busy > 0
+
+    def _stopped(self, cause: int, no_gain: bool, counted_until: float) -> Stopped:
+        stopper, where = self._around.stopper, f"at step {self.step} of {self.method.steps - 1}"
+        stopped = Stopped(f"stopped by {describe(cause)} {where}")
+        if cause != TIME_LIMIT or not self._snapshots or self.journal.legs == 1:
+            return stopped
+        limit = duration_flag(self._snapshots.limit_that_would_do(stopper))
+        if no_gain:
+            return Stalled(
+                f"no progress {where}, since the time limit is too short to restore the checkpoint and save another: "
+                f"the checkpoint is as it was, so run again with --time-limit {limit} or more"
+            )
+        if self._resumed_at and counted_until - self._resumed_at < _LEAST_COUNTING * (counted_until - stopper.began):
+            log.warning("most of this leg went into restoring and saving: give --time-limit %s or more", limit)
+        return stopped

@@ -19,6 +19,7 @@ from hybrid.interface.problem import Counts
 from hybrid.jit.loading import bytes_to_load, compile_kernels, load_compiled
 from hybrid.results.reports import RunRecord, Step
 from hybrid.run import advice, caps
+from hybrid.run.crowd import crowd_bytes
 from hybrid.run.display import reporting
 from hybrid.run.observer import Observer
 from hybrid.settings import Settings
@@ -26,11 +27,12 @@ from hybrid.storage.checkpoint import Checkpoint
 from hybrid.storage.scratch import Scratch, default_workdir
 from hybrid.system import limits, machine
 from hybrid.system.environment import import_plainly
-from hybrid.system.launcher import join_ranks
+from hybrid.system.launcher import join_ranks, warn_of_idle_cores
+from hybrid.system.outlet import relayed_logging
 from hybrid.system.paths import is_stream, reserve_standard_streams
 from hybrid.system.ranks import Ranks, shared
 from hybrid.system.sizes import MIB, show_size
-from hybrid.system.stopping import Stopper
+from hybrid.system.stopping import Stalled, Stopper
 from hybrid.system.turns import turn
 
 if TYPE_CHECKING:
@@ -63,11 +65,12 @@ class Launch:
         self.stopper, self.ranks = stopper, ranks
         to_load = bytes_to_load(self._kernels)
         self.threads = limits.threads_that_fit(settings.threads or machine.usable_cores(self.ranks.on_cores), to_load)
+        self._crowd_bytes = crowd_bytes(method, settings, ranks.size, self.threads)
         with self.ranks.together():
             caps.addresses_left(settings, self.threads, to_load)  # or loading would fail in ways of its own
             import_plainly("lmdb")
             is_compiled = load_compiled(self._kernels)
-            least = budget.least_cap(method, settings, machine.rss())
+            least = budget.least_cap(method, settings, machine.rss() + self._crowd_bytes)
             self.cap = caps.choose_cap(settings, least, is_compiled, self.ranks.on_host, self.threads)
         self._compiler_peak = 0
 
@@ -101,12 +104,12 @@ class Launch:
         with self.ranks.together():
             forecast = make_forecast(self._method, functools.partial(self._fly, fine=fine), share, most_moves)
         machine.trim_heap()
-        return self.ranks.gather(forecast)[0]
+        return self.ranks.broadcast(forecast)
 
     def allowance(self, forecast: Forecast) -> budget.Allowance:
         """All ranks send their threads' batches together, so all take the fewest threads and the least buffer."""
         method, expected = forecast.method, forecast.peak_live / self.ranks.size
-        held = machine.rss()
+        held = machine.rss() + self._crowd_bytes
         room, threads = map(min, zip(*self.ranks.gather((self.cap - held, self.threads)), strict=True))
         with self.ranks.together():
             allowance = budget.divide(method, self.settings, held + room, held, threads, expected)
@@ -119,7 +122,7 @@ def launched(method: Method, settings: Settings) -> Iterator[Launch]:
     reserve_standard_streams()
     stopper, ranks = Stopper(time.monotonic(), settings.time_limit), join_ranks(settings.mpi)
     alone = settings.memory is not None or limits.mappable() is not None
-    with stopper, ranks.guarded(), turn(alone, stopper):
+    with stopper, ranks.guarded(), relayed_logging(), turn(alone, stopper):
         yield Launch(method, settings, stopper, ranks)
 
 
@@ -180,6 +183,7 @@ def perform(
     """`foresee` is given the forecast and its time before the counting starts."""
     with launched(method, settings) as launch, contextlib.ExitStack() as stack:
         ranks = launch.ranks
+        warn_of_idle_cores(ranks, settings.threads)
         with ranks.together():
             scratch = _scratch(settings)
             if scratch:
@@ -203,7 +207,7 @@ def perform(
             forecast = Forecast(method)  # the run itself stops at its first pause, and says what to do
         held, once = machine.rss(), bool(settings.profile and is_stream(settings.profile))
         observer = Observer(progress, save_profile if ranks.rank == 0 else None, ranks.size, once)
-        around = Surroundings(ranks, launch.stopper, launch.began, store, checkpoint, observer.look)
+        around = Surroundings(ranks, launch.stopper, launch.began, store, checkpoint, observer.look, launch.peak_rss)
         allowance = launch.allowance(forecast)
         with ranks.together():
             run = Run(forecast, settings, allowance, around)
@@ -217,7 +221,7 @@ def perform(
                 run.execute()
         except IntegrityError:
             raise
-        except (budget.CapReached, limits.LimitReached) as cause:
+        except (budget.CapReached, limits.LimitReached, Stalled) as cause:
             error = cause
         except DoesNotFit as cause:
             better = _better_forecast(launch, run)
@@ -227,9 +231,8 @@ def perform(
             error = Stopped(f"{cause}: {advice.how_to_go_on(settings)}")
         except HybridError as cause:
             error = cause
-        run.journal.peak_rss = max(run.journal.peak_rss, *ranks.gather(launch.peak_rss()))
         counts = method.counts(run.ledger.totals, run.step)
-        record = run.journal.record(launch.cap, run.allowance.threads, ranks.size)
+        record = run.record()
         if checkpoint and not error:
             record = _keep_result(checkpoint, run, record)
         observer.save(run, record)

@@ -14,72 +14,95 @@ from hybrid.interface.method import MODULI
 from hybrid.transfer import Transfer
 
 ACCOUNTS = ("sent", "read", "found")
+_HALF_BITS = 32  # the halves of words can be summed over any number of ranks, without a carry being lost
+_ROWS_AT_ONCE = 1024  # in one message
 
 
 class Ledger:
-    """Sums over all threads, ranks and legs of a run. Each account is a flat array, with the columns innermost.
+    """An account is a flat array of residues, with the columns innermost. Each thread of each rank has a part of it.
 
-    With loops there are up to a million sums, so none is kept or saved as an object of its own.
+    The parts are summed only when they are looked at, and to close a step only its own lanes are. With loops there
+    are up to a million sums, so none is kept or saved as an object of its own. Every method but `restore` is
+    collective: all ranks call it together.
     """
 
     def __init__(self, transfer: Transfer) -> None:
-        self._columns, self._ranks, self._tables = transfer.allowance.columns, transfer.ranks, transfer.tables
-        self._tallies = [worker.tally for worker in transfer.workers]
-        self._accounts = {name: np.zeros(len(getattr(self._tallies[0], name)), np.uint64) for name in ACCOUNTS}
+        self._columns, self._ranks = transfer.allowance.columns, transfer.ranks
+        self._parts = {
+            name: [getattr(worker.tally, name).view(np.uint64) for worker in transfer.workers] for name in ACCOUNTS
+        }
+        self._lane_steps = transfer.tables.lane_steps
+        self._lane_starts = np.array(transfer.tables.ledger_rows) * self._columns  # and the last lane's end
+        self._closed = -1  # the last step that was
 
-    def _add(self, account: np.ndarray, entries: np.ndarray) -> None:
+    def _sum_over_ranks(self, residues: np.ndarray) -> None:
+        moduli = np.array(MODULI[: self._columns], object)
+        rows = residues.reshape(-1, self._columns)
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[first : first + _ROWS_AT_ONCE]
+            halves = np.array(np.divmod(some, np.uint64(2**_HALF_BITS)), np.int64)
+            high, low = self._ranks.add_up(halves).astype(object)
+            some[:] = (high * 2**_HALF_BITS + low) % moduli
+
+    def _sum(self, name: str, places: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Modulo 2^64 the sums wrap, and the other moduli are too small for that."""
-        account += entries
-        for column in range(1, self._columns):
-            account[column :: self._columns] %= np.uint64(MODULI[column])
+        total = np.zeros_like(self._parts[name][0][places])
+        for part in self._parts[name]:
+            total += part[places]
+            for column in range(1, self._columns):
+                total[column :: self._columns] %= np.uint64(MODULI[column])
+        if self._ranks.size > 1:
+            self._sum_over_ranks(total)
+        return total
 
-    def _collect(self) -> None:
-        """Move the threads' entries into the accounts, on every rank."""
-        for name, account in self._accounts.items():
-            mine = np.zeros_like(account)
-            for tally in self._tallies:
-                entries = getattr(tally, name).view(np.uint64)
-                self._add(mine, entries)
-                entries[:] = 0
-            if self._ranks.size == 1:
-                self._add(account, mine)
-                continue
-            for theirs in self._ranks.gather(zlib.compress(mine.data, 1)):
-                self._add(account, np.frombuffer(zlib.decompress(theirs, bufsize=mine.nbytes), np.uint64))
+    def _places_of(self, step: int) -> np.ndarray:
+        starts = self._lane_starts
+        ranges = [np.arange(starts[lane], starts[lane + 1]) for lane in np.flatnonzero(self._lane_steps == step)]
+        return np.concatenate(ranges) if ranges else np.arange(0)
 
     def close(self, step: int) -> None:
-        """Check a step of which no state is left anywhere, and strike out its lanes."""
-        self._collect()
-        rows, sent, read = self._tables.ledger_rows, self._accounts["sent"], self._accounts["read"]
-        steps = np.repeat(self._tables.lane_steps.astype(np.int16), np.diff(rows) * self._columns)
-        places = np.flatnonzero(sent[: len(steps)] != read[: len(steps)])
-        if len(places) and (first := steps[places].min()) <= step:
-            raise IntegrityError(
-                f"the ledger does not balance at step {first}: a state was lost or damaged, so no count is "
-                "given. Run again, with a new checkpoint folder if you use one; if this recurs, test the "
-                "machine's memory and report it"
-            )
-        for account in (sent, read):
-            account[: len(steps)][steps <= step] = 0
+        """Check the steps up to this one, of which no state is left anywhere, and strike out their lanes."""
+        for closing in range(self._closed + 1, step + 1):
+            places = self._places_of(closing)
+            if not np.array_equal(self._sum("sent", places), self._sum("read", places)):
+                raise _unbalanced(closing)
+            for part in (*self._parts["sent"], *self._parts["read"]):
+                part[places] = 0
+            self._closed = closing
+
+    def _check_closed(self, sent: np.ndarray) -> None:
+        """Nothing may have been sent to a step since it was closed."""
+        for lane in np.flatnonzero(self._lane_steps <= self._closed):
+            if sent[self._lane_starts[lane] : self._lane_starts[lane + 1]].any():
+                raise _unbalanced(self._lane_steps[lane])
 
     @property
     def totals(self) -> list[list[int]]:
         """The residues of each of the method's totals."""
-        found = self._accounts["found"].tolist()
-        return [found[at : at + self._columns] for at in range(0, len(found), self._columns)]
+        self._check_closed(self._sum("sent"))
+        return self._sum("found").reshape(-1, self._columns).tolist()
 
     def to_dict(self) -> dict[str, str]:
-        """Each account as little-endian words, deflated, in base 64. Every rank calls this together."""
-        self._collect()
+        """Each account as little-endian words, deflated, in base 64."""
+        self._check_closed(self._sum("sent"))
         return {
-            name: base64.b64encode(zlib.compress(account.astype("<u8", copy=False).data)).decode()
-            for name, account in self._accounts.items()
+            name: base64.b64encode(zlib.compress(self._sum(name).astype("<u8", copy=False).data)).decode()
+            for name in ACCOUNTS
         }
 
     def restore(self, saved: dict[str, str | list[str]]) -> None:
-        """Format 1 has a list of decimal numbers for each account."""
+        """The earlier legs' sums start the first thread's part. Format 1 has lists of decimal numbers."""
+        if self._ranks.rank > 0:
+            return
         for name in ACCOUNTS:
             if isinstance(text := saved[name], str):
-                self._accounts[name][:] = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<u8")
+                self._parts[name][0][:] = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<u8")
             else:
-                self._accounts[name][:] = np.array(list(map(int, text)), np.uint64)
+                self._parts[name][0][:] = np.array(list(map(int, text)), np.uint64)
+
+
+def _unbalanced(step: int) -> IntegrityError:
+    return IntegrityError(
+        f"the ledger does not balance at step {step}: a state was lost or damaged, so no count is given. Run again, "
+        "with a new checkpoint folder if you use one; if this recurs, test the machine's memory and report it"
+    )

@@ -8,7 +8,7 @@ from typing import Any
 from hybrid import budget
 from hybrid.errors import DoesNotFit
 from hybrid.overflow import Overflow
-from hybrid.run.journal import Reading
+from hybrid.run.journal import Reading, Readings
 from hybrid.run.snapshot import Snapshots
 from hybrid.system.stopping import Stopper
 from hybrid.transfer import Transfer
@@ -22,7 +22,7 @@ class Lookout:
     def __init__(
         self, transfer: Transfer, overflow: Overflow | None, snapshots: Snapshots | None, stopper: Stopper
     ) -> None:
-        self._transfer, self._overflow, self._snapshots, self._stopper = transfer, overflow, snapshots, stopper
+        self._transfer, self._overflow, self._snapshots, self.stopper = transfer, overflow, snapshots, stopper
         self.rss = 0
         self._watched = 0.0
         self.warns_of_memo = True
@@ -40,8 +40,8 @@ class Lookout:
             self.warns_of_memo = False
             log.warning("the memo is full, which costs time but no count: a larger --memory gives it more room")
 
-    def read(self, busy: bool, has_spilled: bool) -> list[Reading]:
-        """Every rank's reading. All call this together."""
+    def read(self, busy: bool, has_spilled: bool) -> Readings:
+        """All ranks call this together."""
         transfer, overflow, snapshots = self._transfer, self._overflow, self._snapshots
         if not busy or time.monotonic() > self._watched + _WATCH_SECONDS:
             self._watch(has_spilled)
@@ -49,7 +49,7 @@ class Lookout:
         reading = Reading(
             busy=busy,
             failed=transfer.failure is not None,
-            stop=self._stopper.cause(snapshots.seconds_needed if snapshots else 0),
+            stop=self.stopper.cause(snapshots.seconds_needed if snapshots else 0),
             save=bool(snapshots and snapshots.due),
             states=transfer.states_read,
             moves=transfer.moves,
@@ -61,14 +61,14 @@ class Lookout:
             rss=self.rss,
             bytes_sent=transfer.ranks.bytes_sent,
         )
-        return [Reading(*theirs) for theirs in transfer.ranks.gather_numbers(list(reading))]
+        sums, largest = transfer.ranks.combine([int(number) for number in reading])
+        return Readings(reading, Reading(*sums), Reading(*largest))
 
-    def save_if_due(self, readings: list[Reading], step: int, progress: Callable[[], dict[str, Any]] | None) -> int:
+    def save_if_due(self, readings: Readings, step: int, progress: Callable[[], dict[str, Any]] | None) -> int:
         """Gives the cause to stop, if there is one. Without `progress`, nothing is saved."""
-        stopper, ranks = self._stopper, self._transfer.ranks
-        cause = next((reading.stop for reading in readings if reading.stop), 0)
+        stopper, cause = self.stopper, readings.most.stop
         stopper.announce(cause)
-        if self._snapshots and progress and (cause or any(reading.save for reading in readings)):
+        if self._snapshots and progress and (cause or readings.most.save):
             self._snapshots.save(step, progress, lambda: stopper.announce(stopper.cause()))
-            cause = cause or next((theirs for theirs in ranks.gather(stopper.cause()) if theirs), 0)
+            cause = cause or self._transfer.ranks.combine([stopper.cause()]).largest[0]
         return cause

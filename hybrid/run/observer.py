@@ -1,13 +1,16 @@
 """Telling the caller how a run is going, and saving its profile as it goes."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from hybrid.errors import HybridError
 from hybrid.results.reports import RunRecord, Step
+from hybrid.run.pace import Pace
 from hybrid.settings import Progress
+from hybrid.system.outlet import Outlet
 
 if TYPE_CHECKING:
     from hybrid.run.driver import Run
@@ -15,7 +18,9 @@ if TYPE_CHECKING:
 log = logging.getLogger("hybrid")
 
 _PROGRESS_SECONDS = 0.1
-_PROFILE_SECONDS = 5.0
+_PROFILE_SECONDS, _NEW_STEP_SECONDS = 5.0, 1.0  # between two saves of the profile: within a step, and at a new one
+_TRUSTED_SHARE, _TRUSTED_SECONDS = 0.01, 10.0  # with this much of the run measured, its pace replaces the pilots'
+_LEAST_LEFT = 0.05  # of the moves so far, while a bridge lasts
 
 
 class Observer:
@@ -29,54 +34,64 @@ class Observer:
         """A profile that goes to a stream is saved only `once`, at the end."""
         self._once = once
         self._progress, self._save_profile, self._ranks = progress, save_profile, ranks
-        self._told = self._saved = 0.0
+        self._told = self._saved = -math.inf
         self._saved_step = -1
-        self._start: tuple[float, int] | None = None  # the time and the moves when this leg began to count
+        self._pace = Pace()
 
     def look(self, run: "Run") -> None:
         now = time.monotonic()
         if self._progress and now > self._told + _PROGRESS_SECONDS:
             self._told = now
-            self._progress(self._where(run, now))
-        if (
-            self._save_profile
-            and not self._once
-            and (run.step != self._saved_step or now > self._saved + _PROFILE_SECONDS)
-        ):
+            self._pace.note(now, run.journal.moves)
+            self._progress(self._where(run))
+        interval = _PROFILE_SECONDS if run.step == self._saved_step else _NEW_STEP_SECONDS
+        if self._save_profile and not self._once and now > self._saved + interval:
             self._saved, self._saved_step = now, run.step
-            self.save(run, run.journal.record(run.allowance.cap, run.allowance.threads, self._ranks))
+            self._write(run.journal.steps, run.journal.record())
 
-    def save(self, run: "Run", record: RunRecord) -> None:
+    def _write(self, steps: list[Step], record: RunRecord) -> None:
         """A profile that cannot be written is no reason to lose the count."""
         try:
             if self._save_profile:
-                self._save_profile(run.journal.steps, record)
+                self._save_profile(steps, record)
         except HybridError as error:
             log.warning("going on without the profile: %s", error)
             self._save_profile = None
 
-    def _where(self, run: "Run", now: float) -> Progress:
-        forecast, done = run.forecast, run.journal.moves
-        if self._start is None or done == self._start[1]:
-            self._start = now, done
-        current = run.journal.steps[run.step].moves
-        left = sum(forecast.moves[run.step + 1 :]) + max(forecast.moves[run.step] - current, 0)
+    def save(self, run: "Run", record: RunRecord) -> None:
+        """At the end. A stream that nobody reads is waited for only until a signal or the time limit."""
+        if not self._once:
+            self._write(run.journal.steps, record)
+            return
+        outlet = Outlet()
+        outlet.add(lambda: self._write(run.journal.steps, record))
+        while not outlet.wait():
+            if run.lookout.stopper.cause():
+                log.warning("going on without the profile, which nobody reads")
+                return
+            time.sleep(_PROGRESS_SECONDS)
+
+    def _seconds_per_move(self, run: "Run") -> float:
+        seconds, moves = self._pace.recent()
+        if moves > _TRUSTED_SHARE * run.forecast.total_moves or (moves and seconds > _TRUSTED_SECONDS):
+            return seconds / moves
+        return run.forecast.seconds_per_move / self._ranks
+
+    def _where(self, run: "Run") -> Progress:
+        forecast, journal = run.forecast, run.journal
+        done, current = journal.moves, journal.steps[run.step]
+        left = sum(forecast.moves[run.step + 1 :]) + max(forecast.moves[run.step] - current.moves, 0)
         if run.stage == "dfs":
-            left = max(forecast.total_moves * run.monitor.cost - done, done / 20)
-        made = done - self._start[1]
-        pace = (
-            (now - self._start[0]) / made
-            if made > forecast.total_moves / 100
-            else forecast.seconds_per_move / self._ranks
-        )
-        fraction = done / max(done + left, 1)
-        return Progress(  # until this leg has made a move, a checkpoint's states may still be loading
-            run.step,
-            run.method.steps - 1,
-            run.stage,
-            run.journal.live if made else max(run.journal.live, run.journal.steps[run.step].live_states),
-            run.lookout.rss,
-            run.allowance.cap,
-            fraction,
-            left * pace,
+            left = max(forecast.total_moves * run.monitor.cost - done, _LEAST_LEFT * done)
+        # Until this leg has made a move, a checkpoint's states may still be loading.
+        live = journal.live if journal.leg_states else max(journal.live, current.live_states)
+        return Progress(
+            step=run.step,
+            last_step=run.method.steps - 1,
+            stage=run.stage,
+            live_states=live,
+            rss_bytes=run.lookout.rss,
+            cap_bytes=run.allowance.cap,
+            fraction=done / max(done + left, 1),
+            seconds_left=left * self._seconds_per_move(run),
         )

@@ -11,6 +11,7 @@ from hybrid.errors import HybridError
 from hybrid.overflow import Overflow
 from hybrid.storage.checkpoint import Checkpoint
 from hybrid.system.sizes import MIB, show_duration, show_size
+from hybrid.system.stopping import Stopper
 from hybrid.tables.blocks import DamagedBlock
 from hybrid.transfer import Transfer
 
@@ -18,6 +19,11 @@ log = logging.getLogger("hybrid")
 
 _ASSUMED_RATE = 100 * MIB  # bytes a second, until a checkpoint of some size has been timed
 _TIMED_BYTES = 64 * MIB
+_SAVING_MARGIN = 1.5
+# These only go into the time limit that a leg without progress names, and err on the long side.
+_RESTORING_RATE = 10 * MIB  # bytes a second, until some of the checkpoint has been read
+_TABLES_PER_FILE = 3  # the bytes that states take in tables, over those in a checkpoint
+_PILOT_SECONDS = 5.0  # since the time limit may have cut the pilots short
 
 
 class Snapshots:
@@ -25,6 +31,8 @@ class Snapshots:
         self.checkpoint, self._every, self._transfer, self._overflow = checkpoint, every, transfer, overflow
         self._rate: float = _ASSUMED_RATE
         self._least_seconds = 0.0  # what a small checkpoint takes, mostly in waiting for its files to be durable
+        self._restored_bytes = 0
+        self._restoring_began = self._restored_until = time.monotonic()
         self.restart_clock()
 
     def restart_clock(self) -> None:
@@ -38,7 +46,17 @@ class Snapshots:
     def seconds_needed(self) -> float:
         """A generous guess at how long a checkpoint would take now."""
         on_disk = self._overflow.piles.added_bytes if self._overflow else 0
-        return 1.5 * (self._least_seconds + (self._transfer.tables.used_bytes + on_disk) / self._rate)
+        return _SAVING_MARGIN * (self._least_seconds + (self._transfer.tables.used_bytes + on_disk) / self._rate)
+
+    def limit_that_would_do(self, stopper: Stopper) -> float:
+        """Twice what it takes to start, restore and save, so that half of a leg is left for counting."""
+        size = self.checkpoint.saved_bytes / self._transfer.ranks.size
+        restoring = size / _RESTORING_RATE
+        if self._restored_bytes > MIB:
+            restoring = (self._restored_until - self._restoring_began) * size / self._restored_bytes
+        starting = self._restoring_began - stopper.began + _PILOT_SECONDS
+        saving = max(self.seconds_needed, _SAVING_MARGIN * _TABLES_PER_FILE * size / self._rate)
+        return 2 * max(starting + restoring + saving, stopper.time_limit or 0)
 
     def _held(self) -> Iterator[memoryview]:
         tables, worker = self._transfer.tables, self._transfer.workers[0]
@@ -63,10 +81,12 @@ class Snapshots:
     def restore(self, pause: Callable[[bool], bool], most_records: Callable[[], int]) -> None:
         """Send the saved states to their owners. `pause(busy)` says whether any rank is still busy."""
         transfer, worker, blocks = self._transfer, self._transfer.workers[0], self.checkpoint.blocks()
-        waiting = worker.out.rows[:0]
+        waiting, self._restoring_began = worker.out.rows[:0], time.monotonic()
         while True:
             try:
                 if not len(waiting) and (block := next(blocks, None)) is not None:
+                    self._restored_bytes += len(block)
+                    self._restored_until = time.monotonic()
                     worker.codec.take(block)
                     worker.codec.unpack(worker.out, self.checkpoint.version)
                     waiting = worker.out.rows[: worker.out.count].copy()

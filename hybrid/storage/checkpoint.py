@@ -6,25 +6,26 @@ to a new file, and adds what it has spilled since the last save to a file for ea
 names and checksums the files, is replaced atomically; only then do those go that it no longer names.
 """
 
-import dataclasses
+import json
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from hybrid.errors import HybridError, InputError, StorageError
-from hybrid.interface.commands import command_for
 from hybrid.interface.method import Method
-from hybrid.storage import manifest
+from hybrid.storage import lists, manifest
 from hybrid.storage.claim import token_in
 from hybrid.storage.durable import sync_folder
 from hybrid.storage.folder import Folder, unwritable
 from hybrid.storage.hosts import host_name
 from hybrid.storage.states import Entry, StateFile, read_blocks
 from hybrid.system.ranks import Ranks
+from hybrid.system.sizes import KIB
 from hybrid.version import VERSION
 
 VISIBLE_SECONDS = 10.0  # for a new file to show on another host
+INLINE_BYTES = 128 * KIB  # if all ranks' entries take more, they go into lists and not into the manifest
 
 
 class Spilled(Protocol):
@@ -57,6 +58,7 @@ class Checkpoint:
         self._moduli = [str(modulus) for modulus in method.moduli]
         self._kept: Folder | None = None  # on rank 0
         self._lanes: dict[int, StateFile] = {}
+        self.saved_bytes = 0  # of the checkpoint that this leg began with
         saved = None
         try:
             with ranks.together():
@@ -64,16 +66,17 @@ class Checkpoint:
                     self._kept = Folder(folder)
                     if saved := self._kept.read():
                         self._accept(saved)
-                        self._kept.check(saved.content["files"])
+                        self.saved_bytes = self._kept.check(saved.content["files"])
                     self._kept.take()
-            saved, self._token = ranks.gather((saved, self._kept.claim.token if self._kept else ""))[0]
+            saved, self._token = ranks.broadcast((saved, self._kept.claim.token if self._kept else ""))
+            self.saved_bytes = ranks.broadcast(self.saved_bytes)
             with ranks.together():
                 self._look_for_claim()
         except BaseException:
             self.close()
             raise
         self.saved: dict[str, Any] | None = saved.content if saved else None
-        self.version = saved.version if saved else manifest.FORMAT_VERSION
+        self.version = saved.version if saved else manifest.VERSION_WITHOUT_LISTS
 
     def close(self) -> None:
         if self._kept:
@@ -83,7 +86,7 @@ class Checkpoint:
     def _accept(self, saved: manifest.Manifest) -> None:
         if saved.problem != self._problem:
             raise InputError(
-                f"the checkpoint in {self.folder} is of another problem, `{command_for(saved.problem)}`: "
+                f"the checkpoint in {self.folder} is of another problem, `{saved.problem.command()}`: "
                 "run that, or give another --checkpoint"
             )
         if saved.content["moduli"] != self._moduli:
@@ -109,29 +112,39 @@ class Checkpoint:
     def blocks(self) -> Iterator[bytes]:
         """The blocks of this rank's share of the files. The caller checks each; a file is checked at its end."""
         files = sorted(self.saved["files"] if self.saved else [], key=lambda entry: -entry["bytes"])
-        for entry in files[self._ranks.rank :: self._ranks.size]:
+        for entry in lists.share_of(self.folder, files, self._ranks.rank, self._ranks.size):
             yield from read_blocks(self.folder, entry)
+
+    def _new_file(self, generation: int, part: int | str) -> StateFile:
+        return StateFile(self.folder / f"states-{generation}-{self._ranks.rank}-{part}-{self._token}.bin")
+
+    def _write_list(self, generation: int, entries: list[Entry]) -> list[Entry]:
+        try:
+            entries = lists.write_list(self._new_file(generation, "list"), entries)
+            sync_folder(self.folder)
+        except OSError as error:
+            raise unwritable(self.folder, error) from None
+        return entries
 
     def _write(
         self, generation: int, held: Iterable[memoryview], spilled: Spilled | None, heed: Callable[[], None]
     ) -> tuple[list[Entry], int]:
         """Write this rank's states. Gives the entries of all its files, and the bytes written."""
 
-        def new_file(part: int | str) -> StateFile:
-            return StateFile(self.folder / f"states-{generation}-{self._ranks.rank}-{part}-{self._token}.bin")
-
         def heeding(blocks: Iterable[tuple[int, memoryview]]) -> Iterator[tuple[int, memoryview]]:
             for block in blocks:
                 heed()
                 yield block
 
-        earlier, self._lanes, ram = self._lanes, {}, new_file("ram")
+        earlier, self._lanes, ram = self._lanes, {}, self._new_file(generation, "ram")
         try:
             written = ram.extend(heeding((0, block) for block in held))
             if spilled:
                 for lane in spilled.lanes():
                     # A file that something has removed or cut meanwhile is written again.
-                    file = earlier[lane] if lane in earlier and earlier[lane].intact else new_file(lane)
+                    file = (
+                        earlier[lane] if lane in earlier and earlier[lane].intact else self._new_file(generation, lane)
+                    )
                     file.cancel(spilled.disturbed(lane) if file.size else [])
                     written += file.extend(heeding(spilled.changes(lane, everything=not file.size)))
                     self._lanes[lane] = file
@@ -158,14 +171,18 @@ class Checkpoint:
                 if self._kept:
                     self._kept.begin()
             with ranks.together():
-                mine = self._write(generation, held or (), spilled, heed)
-            everyone = ranks.gather(mine)
+                entries, written = self._write(generation, held or (), spilled, heed)
+            mine = [written, sum(entry["bytes"] for entry in entries), sum(len(json.dumps(entry)) for entry in entries)]
+            written, total, text_bytes = ranks.combine(mine).sums
+            if text_bytes > INLINE_BYTES:
+                with ranks.together():
+                    entries = self._write_list(generation, entries)
             content = {
                 "version": VERSION,
-                "problem": dataclasses.asdict(self._problem),
+                "problem": self._problem.to_dict(),
                 "moduli": self._moduli,
                 "generation": generation,
-                "files": [entry for entries, _ in everyone for entry in entries],
+                "files": [entry for theirs in ranks.collect(entries) for entry in theirs],
                 **progress(),
             }
             with ranks.together():
@@ -176,5 +193,5 @@ class Checkpoint:
             if self._kept:
                 self._kept.sweep()
             raise
-        self.saved, self.version = content, manifest.FORMAT_VERSION
-        return Sizes(sum(written for _, written in everyone), sum(entry["bytes"] for entry in content["files"]))
+        self.saved, self.version = content, manifest.version_of(content)
+        return Sizes(written, total)

@@ -6,18 +6,18 @@ over; no clocks are compared. An owner that was only frozen finds another token 
 """
 
 import contextlib
-import fcntl
 import itertools
 import json
 import logging
 import os
-import secrets
+import stat
 import threading
 import time
 from pathlib import Path
 
 from hybrid.errors import InputError
 from hybrid.storage.hosts import host_id, host_name
+from hybrid.system.locks import LockFile
 
 log = logging.getLogger("hybrid")
 
@@ -50,17 +50,19 @@ class Claim:
     """Waits for a dead owner's claim to go stale, and refuses a live one's. Raises OSError if it cannot write."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self.token = folder, secrets.token_hex(4)
+        self._folder, self.token = folder, os.urandom(4).hex()
         self._beats, self._writing, self._ended = itertools.count(), threading.Lock(), threading.Event()
         self._heart: threading.Thread | None = None
-        self._descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o644)
+        if os.path.lexists(folder / LOCK) and not stat.S_ISREG(os.lstat(folder / LOCK).st_mode):
+            raise InputError(f"{folder / LOCK} is no plain file: remove it, or give another --checkpoint")
+        self._file = LockFile(folder / LOCK)
         try:
             locked = self._lock()
             note = _note(folder)
             if note and not (locked and _field(note, "host_id") == host_id()):
                 self._outwait(note)
         except BaseException:
-            os.close(self._descriptor)
+            self._file.close()
             raise
 
     def _refusal(self, note: bytes) -> InputError:
@@ -70,12 +72,9 @@ class Claim:
     def _lock(self) -> bool:
         """False where the file system has no locks."""
         try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
+            return self._file.lock(wait=False)
+        except BlockingIOError:
             raise self._refusal(_note(self._folder)) from None
-        except OSError:
-            return False
-        return True
 
     def _outwait(self, note: bytes) -> None:
         log.warning(
@@ -107,9 +106,19 @@ class Claim:
 
     def _beat(self) -> None:
         while not self._ended.wait(BEAT_SECONDS):
-            with self._writing, contextlib.suppress(OSError):
-                if self._is_ours():
-                    self._write()
+            with contextlib.suppress(OSError):
+                self.renew()
+
+    def renew(self) -> None:
+        """Give a sign of life. If a cleaner has taken the lock file, lock a new one."""
+        with self._writing:
+            if not self._is_ours():
+                return
+            if not (self._folder / LOCK).exists():
+                self._file, lost = LockFile(self._folder / LOCK), self._file
+                lost.close()
+                self._file.lock(wait=False)
+            self._write()
 
     def _is_ours(self) -> bool:
         try:
@@ -123,10 +132,10 @@ class Claim:
             return self._is_ours()
 
     def close(self) -> None:
-        if self._heart:
+        if self._heart and not self._file.inherited:
             self._ended.set()
             self._heart.join()
             with contextlib.suppress(OSError):
                 if self._is_ours():
                     os.truncate(self._folder / LOCK, 0)
-        os.close(self._descriptor)
+        self._file.close()

@@ -11,7 +11,8 @@ import xxhash
 from hybrid.errors import HybridError, InputError, StorageError
 from hybrid.interface.problem import Problem
 
-FORMAT, FORMAT_VERSION = "hybrid-checkpoint", 2
+FORMAT, FORMAT_VERSION = "hybrid-checkpoint", 3
+VERSION_WITHOUT_LISTS = 2  # lists of files are all that is new in 3, so earlier releases can read the rest
 MANIFEST = "manifest.json"
 _LONGEST = 16 << 20
 
@@ -35,9 +36,13 @@ def _digest(version: int, content: dict[str, Any]) -> str:
     return xxhash.xxh3_128_hexdigest(json.dumps(covered, sort_keys=True).encode())
 
 
+def version_of(content: dict[str, Any]) -> int:
+    return FORMAT_VERSION if any("files" in entry for entry in content["files"]) else VERSION_WITHOUT_LISTS
+
+
 def encode(content: dict[str, Any]) -> bytes:
-    checksum = _digest(FORMAT_VERSION, content)
-    manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": checksum, "content": content}
+    version = version_of(content)
+    manifest = {"format": FORMAT, "format_version": version, "checksum": _digest(version, content), "content": content}
     if len(text := json.dumps(manifest).encode()) > _LONGEST:
         raise StorageError("a checkpoint of so many files could not be read back: use fewer ranks, or more memory")
     return text

@@ -5,13 +5,14 @@ import fcntl
 import logging
 import os
 import re
-import secrets
+import threading
 import time
 from pathlib import Path
 
 from hybrid.errors import InputError
 from hybrid.storage.hosts import host_id, host_name
 from hybrid.system import machine
+from hybrid.system.locks import LockFile
 
 log = logging.getLogger("hybrid")
 
@@ -66,24 +67,39 @@ class Scratch:
     """A folder of our own in `workdir`, locked for as long as this process lives."""
 
     def __init__(self, workdir: Path) -> None:
-        self.folder = workdir.absolute() / f"hybrid-scratch-{host_id()}-{secrets.token_hex(8)}"
+        self.folder = workdir.absolute() / f"hybrid-scratch-{host_id()}-{os.urandom(8).hex()}"
+        self._making = threading.Lock()
         try:
             workdir.mkdir(parents=True, exist_ok=True)
             for path in workdir.iterdir():
                 if match := _FOLDER.fullmatch(path.name):
                     _reclaim(path, match[1])
             self.folder.mkdir(0o700)
-            self._marker = open(self.folder / _MARKER, "xb", buffering=0)  # noqa: SIM115
-            with contextlib.suppress(OSError):  # where locks do not work, nothing is reclaimed either
-                fcntl.flock(self._marker, fcntl.LOCK_EX)
-            self._marker.write(_MAGIC + os.fsencode(f"process {os.getpid()} on {host_name()}\n"))
+            self._marker = self._mark()
         except OSError as error:
             _remove(self.folder)
             raise InputError(f"cannot write in {workdir} ({error.strerror}): give another --workdir") from None
 
+    def _mark(self) -> LockFile:
+        marker = LockFile(self.folder / _MARKER, os.O_RDWR | os.O_CREAT | os.O_EXCL)
+        try:
+            marker.lock(wait=True)  # where locks do not work, nothing is reclaimed either
+            os.write(marker.descriptor, _MAGIC + os.fsencode(f"process {os.getpid()} on {host_name()}\n"))
+        except OSError:
+            marker.close()
+            raise
+        return marker
+
     def store_path(self, number: int) -> Path:
+        """For a new file. If a cleaner has removed the folder, it is made again: the store notices what it has lost."""
+        with self._making, contextlib.suppress(OSError):
+            if not (self.folder / _MARKER).exists():
+                self.folder.mkdir(0o700, parents=True, exist_ok=True)
+                self._marker, lost = self._mark(), self._marker
+                lost.close()
         return self.folder / f"piles-{number}.mdb"
 
     def close(self) -> None:
         self._marker.close()
-        _remove(self.folder)
+        if not self._marker.inherited:
+            _remove(self.folder)

@@ -17,7 +17,7 @@ import xxhash
 
 from hybrid.storage.manifest import damaged
 
-NAME = re.compile(r"states-\d+-\d+(-(ram|\d+)-[0-9a-f]{8})?\.bin")
+NAME = re.compile(r"states-\d+-(?P<rank>\d+)(-(ram|list|\d+)-[0-9a-f]{8})?\.bin")
 _LONGEST_BLOCK = 1 << 20
 
 Entry = dict[str, Any]
@@ -63,7 +63,7 @@ class StateFile:
         with open(self._path, "r+b" if before else "xb") as file:
             file.seek(before)
             for tag, block in itertools.chain([first], blocks):
-                prefix = (len(block) | tag << 24).to_bytes(4, "little")
+                prefix = len(block).to_bytes(3, "little") + bytes([tag])
                 self._digest.update(prefix + block[:8])
                 file.write(prefix)
                 file.write(block)

@@ -1,13 +1,20 @@
-"""What mpiexec or srun say about this process, and joining the other ranks."""
+"""What mpiexec, srun or a process pool say about this process, and joining the other ranks."""
 
+import contextlib
+import logging
+import math
 import os
 import re
 import sys
 import threading
 
+import psutil
+
 from hybrid.errors import InputError
 from hybrid.system import machine
 from hybrid.system.ranks import Ranks
+
+log = logging.getLogger("hybrid")
 
 _RANKS_AND_SIZES = (
     ("PMI_RANK", "PMI_SIZE"),
@@ -48,8 +55,58 @@ def tasks_on_host() -> int:
     by_node = [int(tasks) for tasks, nodes in groups for _ in range(int(nodes or 1))]
     if not by_node:
         tasks, nodes = (max([*_numbers(f"SLURM_STEP_NUM_{name}"), 1]) for name in ("TASKS", "NODES"))
-        return -(-tasks // nodes)
+        return math.ceil(tasks / nodes)
     return max([by_node[node] for node in _numbers("SLURM_NODEID") if node < len(by_node)] or by_node) or 1
+
+
+def is_worker() -> bool:
+    """Whether `multiprocessing` has started this process, as it does for the pools of most libraries."""
+    multiprocessing = sys.modules.get("multiprocessing")
+    return bool(multiprocessing and multiprocessing.parent_process())
+
+
+def _without_numbers(process: psutil.Process) -> list[str]:
+    """Its command line. Those of a pool's workers differ only in the numbers of their pipes."""
+    return [re.sub(r"\d+", "", word) for word in process.cmdline()]
+
+
+def pool_workers() -> int:
+    """How many workers, busy or idle, the pool has that this process belongs to. 1 outside a pool."""
+    workers = 0
+    if is_worker():
+        with contextlib.suppress(psutil.Error):
+            own = _without_numbers(psutil.Process())
+            for sibling in psutil.Process(os.getppid()).children():
+                with contextlib.suppress(psutil.Error):
+                    workers += _without_numbers(sibling) == own
+    return max(workers, 1)
+
+
+def _cores_allowed() -> int:
+    """The cores that this process could be bound to: the kernel cuts a wider binding down to them."""
+    bound = machine.affinity()
+    try:
+        os.sched_setaffinity(0, range(os.cpu_count() or 1))
+        allowed = machine.usable_cores()
+        os.sched_setaffinity(0, bound)
+    except OSError:
+        return len(bound)
+    return min([allowed, *_numbers("SLURM_CPUS_ON_NODE")])
+
+
+def warn_of_idle_cores(ranks: Ranks, threads: int | None) -> None:
+    """Open MPI's mpiexec binds a rank to one core unless it is told not to. `threads` are those asked for."""
+    bound, used = len(machine.affinity()), ranks.cores_on_host
+    if used is None and "OMPI_COMM_WORLD_SIZE" in os.environ:
+        used = bound * ranks.on_host
+    if used is None or (threads is not None and threads <= bound):
+        return
+    if used < (allowed := _cores_allowed()):
+        log.warning(
+            "the launcher has bound this host's ranks to %d of its %d cores: to use them all, "
+            "start more ranks, or use `mpiexec --bind-to none`",
+            *(used, allowed),
+        )
 
 
 def _separate_job() -> Ranks:
@@ -78,5 +135,8 @@ def join_ranks(mpi: bool) -> Ranks:
         ) from None
     ranks, (rank, size) = MpiRanks(), launched_as()
     if ranks.size == 1 and (rank > 0 or (size or tasks_on_host()) > 1):
-        raise InputError("the ranks cannot see each other: start them with the launcher of the MPI that mpi4py uses")
+        raise InputError(
+            "the ranks cannot see each other: start them with the launcher of the MPI that mpi4py uses, "
+            "or with `srun --mpi=pmix` for Open MPI and `srun --mpi=pmi2` for MPICH"
+        )
     return ranks

@@ -15,7 +15,7 @@ from hybrid.errors import DoesNotFit, HybridError, StorageError
 from hybrid.system.sizes import KIB, MIB, show_size
 
 _M_ARENA_MAX = -8  # of mallopt
-_MAPPED_PER_BYTE = {"vms": 2.9, "data": 0.8}  # for each byte of RSS that loading the kernels adds, with a margin
+_MAPPED_PER_BYTE = {"vms": 6.5, "data": 3.5}  # for each byte of RSS that loading the kernels adds, with a margin
 
 
 class LimitReached(DoesNotFit):

@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import functools
 import math
+import operator
 import os
 import sys
 import time
@@ -14,8 +15,8 @@ import numpy as np
 from mpi4py import MPI
 
 from hybrid.errors import HybridError, Stopped, one_line
-from hybrid.system import machine
-from hybrid.system.ranks import Ranks, is_shared, shared
+from hybrid.system import machine, outlet
+from hybrid.system.ranks import Combined, Ranks, is_shared, shared
 
 T = TypeVar("T")
 _SPIN_SECONDS = 0.02
@@ -54,8 +55,8 @@ def _leave(error: BaseException) -> None:
         if _wait(_exit_door().Ibarrier(), _LEAVING_SECONDS):
             shared(error)
             return
-    with contextlib.suppress(OSError):
-        os.write(2, f"hybrid: error: rank {MPI.COMM_WORLD.Get_rank()}: {one_line(message)}\n".encode())
+    outlet.write(f"hybrid: error: rank {MPI.COMM_WORLD.Get_rank()}: {one_line(message)}\n", sys.stderr)
+    outlet.messages.wait()
     time.sleep(0.2)  # for the launcher to pass that on
     MPI.COMM_WORLD.Abort(code)
 
@@ -72,27 +73,47 @@ class MpiRanks(Ranks):
         self._world = MPI.COMM_WORLD
         _exit_door()
         self.rank, self.size = self._world.Get_rank(), self._world.Get_size()
-        host, cores = os.uname().nodename, machine.affinity()
+        host, cores = os.uname().nodename, sum(1 << core for core in machine.affinity())
         neighbours = [theirs for name, theirs in self.gather((host, cores)) if name == host]
         self.on_host = len(neighbours)
         self.on_cores = sum(bool(theirs & cores) for theirs in neighbours)
+        self.cores_on_host = functools.reduce(operator.or_, neighbours).bit_count()
+
+    def _meet(self) -> None:
+        """mpi4py's collectives of objects would spin until the last rank comes."""
+        _wait(self._world.Ibarrier())
 
     def gather(self, value: T) -> list[T]:
-        _wait(self._world.Ibarrier())
+        self._meet()
         return self._world.allgather(value)
 
-    def gather_numbers(self, numbers: list[int]) -> list[list[int]]:
-        mine, everyone = np.array(numbers, np.int64), np.empty((self.size, len(numbers)), np.int64)
-        _wait(self._world.Iallgather(mine, everyone))
-        return everyone.tolist()
+    def collect(self, value: T) -> list[T]:
+        self._meet()
+        return self._world.gather(value, root=0) or []
+
+    def broadcast(self, value: T, source: int = 0) -> T:
+        self._meet()
+        return self._world.bcast(value, root=source)
+
+    def combine(self, numbers: list[int]) -> Combined:
+        mine = np.array(numbers, np.int64)
+        sums, largest = np.empty_like(mine), np.empty_like(mine)
+        for request in self._world.Iallreduce(mine, sums, MPI.SUM), self._world.Iallreduce(mine, largest, MPI.MAX):
+            _wait(request)
+        return Combined(sums.tolist(), largest.tolist())
+
+    def add_up(self, numbers: Any) -> Any:
+        sums = np.empty_like(numbers)
+        _wait(self._world.Iallreduce(numbers, sums, MPI.SUM))
+        return sums
 
     def exchange(self, boxes: list[tuple[Any, Any]]) -> Iterator[None]:
         sizes = np.stack([buckets.stops - buckets.starts for buckets, _ in boxes], axis=1)  # by rank and thread
         incoming = np.empty_like(sizes)
         _wait(self._world.Ialltoall(sizes, incoming))
         # A rank that is sent more than its inbox holds gets it in parts, and rounding adds one per sender.
-        needed = -(-int(incoming.sum(axis=0).max()) // max(boxes[0][1].capacity - self.size, 1))
-        parts = max(row[0] for row in self.gather_numbers([needed]))
+        needed = math.ceil(incoming.sum(axis=0).max() / max(boxes[0][1].capacity - self.size, 1))
+        parts = self.combine([needed]).largest[0]
         for part in range(parts):
             skipped = sizes * part // parts
             sent = sizes * (part + 1) // parts - skipped

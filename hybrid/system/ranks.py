@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from hybrid.errors import HybridError
 from hybrid.system.limits import true_cause
@@ -21,6 +21,13 @@ def is_shared(error: BaseException) -> bool:
     return "_on_all_ranks" in vars(error)
 
 
+class Combined(NamedTuple):
+    """For each place in a row of numbers, over all ranks."""
+
+    sums: list[int]
+    largest: list[int]
+
+
 class Ranks:
     """One rank. Every method is collective: all ranks call it, in the same order."""
 
@@ -28,15 +35,28 @@ class Ranks:
     size = 1
     on_host = 1  # the ranks that share this one's memory
     on_cores = 1  # the ranks that share this one's cores
+    cores_on_host: int | None = None  # that any of the host's ranks is bound to
     bytes_sent = 0
 
     def gather(self, value: T) -> list[T]:
-        """Every rank's value, on every rank."""
+        """Every rank's value, on every rank. It must be tiny, since there may be thousands of ranks."""
         return [value]
 
-    def gather_numbers(self, numbers: list[int]) -> list[list[int]]:
-        """As `gather`, but quick enough for every round."""
-        return [numbers]
+    def collect(self, value: T) -> list[T]:
+        """Every rank's value on rank 0, and nothing on the others."""
+        return [value]
+
+    def broadcast(self, value: T, source: int = 0) -> T:
+        """One rank's value, on every rank."""
+        return value
+
+    def combine(self, numbers: list[int]) -> Combined:
+        """This is quick enough for every round."""
+        return Combined(numbers, numbers)
+
+    def add_up(self, numbers: Any) -> Any:
+        """The sum of every rank's array of int64."""
+        return numbers
 
     def exchange(self, boxes: list[tuple[Any, Any]]) -> Iterator[None]:
         """For each thread's (buckets, inbox), send bucket r to rank r. Yields each time the inboxes are filled."""
@@ -59,10 +79,12 @@ class Ranks:
 
     def raise_any(self, error: HybridError | None) -> None:
         """If any rank has an error, raise the first on all."""
-        errors = self.gather(error and (true_cause(error) or error))
-        for rank, first in enumerate(errors):
-            if first is not None:
-                raise shared(first if all(errors) else type(first)(f"rank {rank}: {first}"))
+        sums, largest = self.combine([1, self.size - self.rank] if error else [0, 0])
+        failed, first_rank = sums[0], self.size - largest[1]
+        if failed:
+            first = self.broadcast(error and (true_cause(error) or error), first_rank)
+            assert first is not None
+            raise shared(first if failed == self.size else type(first)(f"rank {first_rank}: {first}"))
 
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:

@@ -1,33 +1,70 @@
 """Signals and the time limit. They only set a flag, which the run looks at between rounds."""
 
 import contextlib
+import ctypes
 import logging
 import os
 import signal
-import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from types import FrameType
+
+from hybrid.errors import Stopped
+from hybrid.system.launcher import is_worker
 
 log = logging.getLogger("hybrid")
 
 _FINAL = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)  # whoever sends these expects the process to end
 SIGNALS = (*_FINAL, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
-TIME_LIMIT = -1
+TIME_LIMIT = signal.NSIG  # as a cause to stop: no signal has this number
+_EXIT_SECONDS, _EXIT_SHARE = 1.0, 0.1  # of a time limit, the lesser of these is kept for tidying up
+
+
+class Stalled(Stopped):
+    """A resumed run's time limit ran out before it had counted anything, and would do so again."""
+
+    exit_code = 7
+
+
+class _Disposition:
+    """What a signal does, as the kernel has it. Python does not know of what a C library has set."""
+
+    _WORDS = 32  # more than any `struct sigaction` has. The handler is its first
+
+    def __init__(self, number: int) -> None:
+        self._number, self._action = number, (ctypes.c_size_t * self._WORDS)()
+        ctypes.CDLL(None).sigaction(number, None, self._action)
+        self._in_python = signal.getsignal(number)
+
+    @property
+    def is_ours_to_change(self) -> bool:
+        """Not if it is ignored, or was handled by the host before Python started."""
+        return self._action[0] != signal.SIG_IGN and self._in_python is not None
+
+    @property
+    def is_callers_own(self) -> bool:
+        return self._action[0] != signal.SIG_DFL and self._in_python is not signal.default_int_handler
+
+    def restore(self) -> None:
+        signal.signal(self._number, self._in_python)
+        ctypes.CDLL(None).sigaction(self._number, self._action, None)
 
 
 class Stopper:
     def __init__(self, began: float, time_limit: float | None) -> None:
-        self._deadline = None if time_limit is None else began + time_limit - min(1.0, time_limit / 10)
+        self.began, self.time_limit = began, time_limit
         self._process, self._handlers = os.getpid(), contextlib.ExitStack()
         self._caught: list[int] = []
         self._announced = False
 
     def cause(self, reserve: float = 0.0) -> int:
         """A signal's number, TIME_LIMIT if only `reserve` seconds are left, or 0."""
-        late = self._deadline is not None and time.monotonic() + reserve >= self._deadline
-        return self._caught[0] if self._caught else TIME_LIMIT * late
+        if self._caught:
+            return self._caught[0]
+        if self.time_limit is None:
+            return 0
+        deadline = self.began + self.time_limit - min(_EXIT_SECONDS, _EXIT_SHARE * self.time_limit)
+        return TIME_LIMIT if time.monotonic() + reserve >= deadline else 0
 
     def announce(self, cause: int) -> None:
         if cause and not self._announced:
@@ -52,16 +89,12 @@ class Stopper:
         """Now that all is saved and tidy, pass on the signals that `Stopped` cannot stand in for."""
         self._handlers.close()
         for number in self._caught:
-            handler = signal.getsignal(number)
-            callers_own = handler not in (signal.SIG_DFL, signal.default_int_handler)
-            if handler is not interrupt and (callers_own or not self._announced or (number in _FINAL and _in_worker())):
+            if signal.getsignal(number) is interrupt:
+                continue
+            # A pool would take `Stopped` for a task's result, and then wait for ever for its worker to end.
+            must_end = number in _FINAL and is_worker()
+            if must_end or _Disposition(number).is_callers_own or not self._announced:
                 signal.raise_signal(number)
-
-
-def _in_worker() -> bool:
-    """A pool would take `Stopped` for a task's result, and then wait for ever for its worker to end."""
-    multiprocessing = sys.modules.get("multiprocessing")
-    return bool(multiprocessing and multiprocessing.parent_process())
 
 
 def interrupt(number: int, frame: FrameType | None) -> None:
@@ -71,15 +104,19 @@ def interrupt(number: int, frame: FrameType | None) -> None:
 
 @contextlib.contextmanager
 def handling_signals(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    """A signal that is ignored, or handled outside Python, is left alone. Off the main thread, all are."""
-    numbers = SIGNALS if threading.current_thread() is threading.main_thread() else ()
-    ours = [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
-    previous = {number: signal.signal(number, handler) for number in ours}
+    """Only the main thread of the main interpreter can. A handler that the caller sets meanwhile stays."""
+    previous = {}
+    with contextlib.suppress(ValueError):
+        for number in SIGNALS:
+            if (disposition := _Disposition(number)).is_ours_to_change:
+                signal.signal(number, handler)
+                previous[number] = disposition
     try:
         yield
     finally:
-        for number, earlier in previous.items():
-            signal.signal(number, earlier)
+        for number, disposition in previous.items():
+            if signal.getsignal(number) == handler:
+                disposition.restore()
 
 
 def describe(cause: int) -> str:

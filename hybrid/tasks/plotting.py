@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, overload
 
 from hybrid.errors import InputError
 from hybrid.files.profiles import load_profile
-from hybrid.files.writing import SIGNATURE, check_target, write_file
 from hybrid.results.comparisons import Comparison
 from hybrid.results.counts import Result
 from hybrid.results.fits import Fits, LoopFits
@@ -15,6 +14,7 @@ from hybrid.results.profiles import Profile
 from hybrid.settings import PathLike
 from hybrid.system.environment import plain_matplotlib
 from hybrid.system.paths import as_path
+from hybrid.system.writing import SIGNATURE, check_target, write_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,6 @@ import pytest
 from support import FIXTURES, GAMMA1, TABLE_2, G
 
 import hybrid
-from hybrid.interface.commands import command_for
 from hybrid.interface.problem import Problem
 from hybrid.storage.manifest import saved_problem
 
@@ -160,7 +159,7 @@ def test_another_problem_is_refused(stored, job):
     ],
 )
 def test_the_other_problem_is_named_in_full(problem, command):
-    assert command_for(problem) == command
+    assert problem.command() == command
 
 
 def test_the_saved_problem_can_be_looked_at(stored):
@@ -180,8 +179,8 @@ def test_a_changed_version_is_damage(stored):
 
 
 def test_a_newer_format_is_refused(stored):
-    stored.write_text(json.dumps({**json.loads(stored.read_text()), "format_version": 3}))
-    with pytest.raises(hybrid.InputError, match="newer format 3"):
+    stored.write_text(json.dumps({**json.loads(stored.read_text()), "format_version": 4}))
+    with pytest.raises(hybrid.InputError, match="newer format 4"):
         hybrid.count(13, checkpoint="ck", check=True)
 
 

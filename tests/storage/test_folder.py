@@ -7,14 +7,13 @@ import os
 import shutil
 import stat
 import threading
-import types
 from pathlib import Path
 
 import pytest
 from support import G
+from thread_ranks import on_ranks
 
 import hybrid
-from hybrid.system.ranks import Ranks
 
 
 def contents(folder="ck"):
@@ -202,20 +201,6 @@ def test_new_folders_are_made_durable_in_their_parents(monkeypatch):
     assert {os.stat(name).st_ino for name in (".", "a", "a/b", "a/b/ck")} <= synced
 
 
-class ThreadRank(Ranks):
-    size = 2
-
-    def __init__(self, rank, shared):
-        self.rank, self._shared = rank, shared
-
-    def gather(self, value):
-        self._shared.values[self.rank] = value
-        self._shared.barrier.wait()
-        values = list(self._shared.values)
-        self._shared.barrier.wait()
-        return values
-
-
 def on_two_ranks(folders, action, monkeypatch):
     """Open a checkpoint on two ranks that are threads, and give the errors that `action` meets on each."""
     from hybrid.storage.checkpoint import Checkpoint
@@ -226,19 +211,16 @@ def on_two_ranks(folders, action, monkeypatch):
         patch.setattr(Checkpoint, "__init__", lambda self, *args: arguments.extend(args) or init(self, *args))
         count(checkpoint="sample")
     monkeypatch.setattr("hybrid.storage.checkpoint.VISIBLE_SECONDS", 0.05)
-    shared, errors = types.SimpleNamespace(values=[None, None], barrier=threading.Barrier(2, timeout=30)), []
+    errors = []
 
-    def work(rank):
+    def work(ranks):
         try:
-            with contextlib.closing(Checkpoint(Path(folders[rank]), arguments[1], ThreadRank(rank, shared))) as held:
-                action(held, rank)
+            with contextlib.closing(Checkpoint(Path(folders[ranks.rank]), arguments[1], ranks)) as held:
+                action(held, ranks.rank)
         except hybrid.HybridError as error:
             errors.append(error)
 
-    other = threading.Thread(target=work, args=(1,))
-    other.start()
-    work(0)
-    other.join()
+    on_ranks(2, work)
     return errors
 
 
