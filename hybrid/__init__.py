@@ -17,6 +17,9 @@ from hybrid.jobs.count import CountResult, count
 from hybrid.jobs.curves import CurvesResult, curves
 from hybrid.jobs.links import LinksResult, links
 from hybrid.jobs.tangles import LoopTanglesResult, TanglesResult, tangles
+from hybrid.jobs.user.decorator import TransferMatrix, transfer_matrix
+from hybrid.jobs.user.job import TotalsResult
+from hybrid.methods.user.definition import Child, Total
 from hybrid.results.comparisons import Comparison
 from hybrid.results.counts import Result
 from hybrid.results.fits import Fits, LoopFits
@@ -37,6 +40,7 @@ from hybrid.version import VERSION
 
 __version__ = VERSION
 __all__ = [
+    "Child",
     "Comparison",
     "CountResult",
     "CurvesResult",
@@ -59,7 +63,10 @@ __all__ = [
     "Stopped",
     "StorageError",
     "TanglesResult",
+    "Total",
+    "TotalsResult",
     "Trace",
+    "TransferMatrix",
     "Verification",
     "compare",
     "count",
@@ -73,6 +80,7 @@ __all__ = [
     "profile",
     "tangles",
     "trace",
+    "transfer_matrix",
     "verify",
 ]
 

@@ -5,8 +5,10 @@ from hybrid.jobs.curves import Curves
 from hybrid.jobs.links import Links
 from hybrid.jobs.registry import register
 from hybrid.jobs.tangles import Tangles
+from hybrid.jobs.user.job import Run
 
 register(Count)
 register(Curves)
 register(Tangles)
 register(Links)
+register(Run)

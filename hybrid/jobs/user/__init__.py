@@ -1,0 +1,1 @@
+"""The job `run`: a user's own transfer matrix."""
