@@ -12,7 +12,6 @@ import logging
 from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped, StorageError
 from hybrid.files.profiles import load_profile
 from hybrid.files.results import load_result
-from hybrid.files.saving import save as _save
 from hybrid.jobs.count import CountResult, count
 from hybrid.jobs.curves import CurvesResult, curves
 from hybrid.jobs.links import LinksResult, links
@@ -26,7 +25,6 @@ from hybrid.results.fits import Fits, LoopFits
 from hybrid.results.plans import Plan
 from hybrid.results.profiles import Profile, ProfiledRun
 from hybrid.results.reports import RunRecord, Stage, Step
-from hybrid.results.tabular import Tabular as _Tabular
 from hybrid.results.verifications import Verification
 from hybrid.settings import Progress
 from hybrid.tasks.comparing import compare
@@ -84,5 +82,4 @@ __all__ = [
     "verify",
 ]
 
-_Tabular._writer = _save
 logging.getLogger("hybrid").addHandler(logging.NullHandler())

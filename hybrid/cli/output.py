@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import TextIO
 
 from hybrid.errors import HybridError, InputError, StorageError
-from hybrid.files.saving import BFILE_NAME
 from hybrid.jobs.registry import all_flags
-from hybrid.results.counts import Result
+from hybrid.results.counts import Result, plain_name
 from hybrid.results.profiles import Profile
+from hybrid.results.saving import save_text, suggested_format
 from hybrid.results.tabular import Tabular
 from hybrid.system import machine, outlet
 from hybrid.system.children import become
 from hybrid.system.paths import as_path, is_closed, is_stream
 from hybrid.system.sizes import MIB, parse_size, size_flag
-from hybrid.system.writing import TEXT_MARK, check_target, write_file
+from hybrid.system.writing import check_target
 from hybrid.tasks.plotting import Plottable, check_plot_target, plot
 
 _KINDS = {
@@ -33,10 +33,10 @@ _LEAST_CAP_TO_PLOT = 96 * MIB  # a process that does nothing else was measured a
 
 
 def _suggested(path: Path | None, counts: bool) -> str:
-    name = path.name.lower() if path else ""
-    if name.endswith((".json", ".csv")):
-        return name.rsplit(".", 1)[1]
-    return "bfile" if counts and BFILE_NAME.fullmatch(name) else "table"
+    form = suggested_format(path) if path else None
+    if form is None or (form == "bfile" and not counts):
+        return "table"
+    return form
 
 
 def drop_unwritable(stream: TextIO) -> None:
@@ -100,8 +100,12 @@ class Output:
 
     def show_partial(self, result: Tabular, stopped: bool) -> None:
         """Unfinished counts go to standard output, so that a file under --output is always whole."""
-        if self._series and isinstance(result, Result) and self._series.lower() not in map(str.lower, result.series):
-            return
+        if (
+            self._series
+            and isinstance(result, Result)
+            and plain_name(self._series) not in map(plain_name, result.series)
+        ):
+            return  # the run did not get as far as that series
         if stopped and self._resumable:  # the checkpoint has them, so a blocked output need not hold up the end
             printing = outlet.Outlet()
             outlet.write(self._render(result), sys.stdout, printing)
@@ -115,9 +119,8 @@ class Output:
         if not self._path:
             _print(text)
             return
-        mark = TEXT_MARK + "\n" if self._format in ("table", "bfile") else ""
         try:
-            write_file(self._path, (mark + text).encode(errors="backslashreplace"), self._kind)
+            save_text(self._path, text, self._format, self._kind)
         except HybridError as error:
             _print(text)
             raise type(error)(f"{error}; the result went to standard output instead") from None

@@ -129,7 +129,7 @@ class Result(Tabular):
             **self._counts(),
             "settings": self.settings,
             "moduli": [str(modulus) for modulus in self.moduli],
-            "run": dataclasses.asdict(self.run),
+            "run": self.run.to_dict(),
             "steps": [dataclasses.asdict(step) for step in self.steps],
         }
 

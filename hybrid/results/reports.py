@@ -1,7 +1,7 @@
 """What a run reports about itself."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 
@@ -68,6 +68,13 @@ class RunRecord:
     rank_peak_live_states: list[int]
     bytes_sent: int
     each_leg: list[Leg] = field(default_factory=list)  # empty in the results of release 1.1 and earlier
+
+    def to_dict(self) -> dict[str, Any]:
+        """A record that was saved without `each_leg` is written as it was."""
+        values = asdict(self)
+        if not self.each_leg:
+            del values["each_leg"]
+        return values
 
     @staticmethod
     def from_dict(values: Mapping[str, Any]) -> "RunRecord":

@@ -7,9 +7,13 @@ import io
 import json
 import os
 import textwrap
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any
 
+from hybrid.errors import InputError
+from hybrid.results.saving import FORMATS, save_text, suggested_format
+from hybrid.settings import one_of
+from hybrid.system.paths import as_path
 from hybrid.version import VERSION
 
 FORMAT_VERSION = 1  # of every document whose layout is still the first
@@ -53,9 +57,6 @@ def _html_table(rows: Rows) -> str:
 
 
 class Tabular(abc.ABC):
-    # Files are a layer above results, so the package hands its writer down as it is imported.
-    _writer: ClassVar[Callable[["Tabular", str | os.PathLike[str], str | None], None]]
-
     def __init_subclass__(cls) -> None:
         cls.__repr__ = Tabular.__repr__  # type: ignore[method-assign]  # or `dataclass` would list every field
 
@@ -98,7 +99,14 @@ class Tabular(abc.ABC):
 
         `format` is "json", "csv", "table" or "bfile". Only a file that hybrid wrote is ever replaced.
         """
-        Tabular._writer(self, path, format)
+        target = as_path(path, "the file to save to")
+        if format is None:
+            if target.suffix.lower() in (".png", ".svg", ".pdf"):
+                raise InputError(f"{target} is the name of a picture: draw it with hybrid.plot")
+            format = suggested_format(target) or "json"
+        one_of(format, "the format", [form for form in FORMATS if hasattr(self, f"to_{form}")])
+        kind = self.to_dict()["format"].removeprefix("hybrid-")
+        save_text(target, getattr(self, f"to_{format}")(), format, kind)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=1) + "\n"

@@ -8,6 +8,7 @@ from hybrid.jobs.job import Job
 from hybrid.jobs.registry import requested
 from hybrid.results.plans import Plan
 from hybrid.run import advice
+from hybrid.run.crowd import crowd_bytes
 from hybrid.run.launch import THOROUGH_MOVES, free_disk, launched
 from hybrid.settings import Settings, read_options, whole_number
 from hybrid.system import machine
@@ -37,7 +38,8 @@ def _plan_of_engine(job: Job, settings: Settings, ranks: int) -> Plan:
     with launched(method, dataclasses.replace(settings, mpi=False, threads=here, memory=cap_here)) as launch:
         launch.load()
         forecast = launch.forecast(share=2, most_moves=THOROUGH_MOVES)
-    cap, held, threads = settings.memory or launch.cap, machine.rss(), settings.threads or here
+    cap, threads = settings.memory or launch.cap, settings.threads or here
+    held = machine.rss() + crowd_bytes(method, settings, ranks, threads)
     allowance = budget.divide(method, settings, cap, held, threads, forecast.peak_live)
     forecast.pace = here / allowance.threads
     outlook, free = advice.outlook(forecast, settings, allowance, ranks), free_disk(settings)

@@ -78,7 +78,7 @@ def test_a_run_that_cannot_fit_prints_the_orders_that_it_finished(cli):
         ("count 33 --method arches", "limit of 32: ask for 32 or less, or use --method faces"),
         ("count 30 --memory 512", "unit"),
         ("count 30 --memory 1,5G", "unit"),
-        ("count 30 --memory 50M", "at least"),
+        ("count 30 --memory 20M", "at least"),
         ("count 30 --threads 0", "--threads"),
         ("count 30 --max-states 1", "--max-states"),
         ("count 30 --bridge-cost nan", "--bridge-cost"),
@@ -109,7 +109,8 @@ def test_a_run_that_cannot_fit_prints_the_orders_that_it_finished(cli):
 def test_bad_input_gets_one_line_at_once(cli, line, cause):
     Path("mine").write_text("my own file")
     code, output, messages = cli(*line.split())
-    assert (code, output, len(messages.splitlines())) == (2, "", 1) and cause in messages
+    lines = [line for line in messages.splitlines() if "the scratch of a run" not in line]  # that another test killed
+    assert (code, output, len(lines)) == (2, "", 1) and cause in messages
     assert Path("mine").read_text() == "my own file"
 
 

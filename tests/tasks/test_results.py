@@ -54,9 +54,9 @@ def test_a_bfile_has_the_terms_of_the_longest_run(path):
     ("name", "words", "error"),
     [
         ("count-28-arches", "28 --memory=16G", 0.06),
-        ("count-34-check", "34 --memory=4G --check --strategy=lmdb", 0.25),
+        ("count-34-check", "34 --memory=4G --check --strategy=lmdb --method=chords", 0.25),
         *slow(
-            ("links-28-plain", "28 --memory=16G --links", 0.1),
+            ("links-28-plain", "28 --memory=16G --links --method=chords", 0.1),
             ("tangles-28-plain", "28 --memory=16G --tangles --method=chords", 0.1),
         ),
     ],
