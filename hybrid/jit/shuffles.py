@@ -30,6 +30,14 @@ def bytes_at(typer: Any, address: Any) -> Any:
 
 
 @intrinsic
+def put_bytes(typer: Any, address: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[1], builder.inttoptr(args[0], args[1].type.as_pointer()), align=1)
+
+    return types.none(types.int64, vector), generate
+
+
+@intrinsic
 def _picked(typer: Any, vector: Any, places: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         result = ir.Constant(args[0].type, ir.Undefined)

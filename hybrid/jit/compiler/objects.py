@@ -56,7 +56,7 @@ def _optimise(module: Any) -> None:
         if not value.is_declaration and value.name != START:
             value.linkage = "internal"
     options = binding.create_pipeline_tuning_options(speed_level=3)
-    options.loop_vectorization, options.slp_vectorization = True, False
+    options.loop_vectorization, options.slp_vectorization = False, False
     builder = binding.create_pass_builder(_machine(), options)
     builder.getModulePassManager().run(module, builder)
 

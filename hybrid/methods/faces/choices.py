@@ -11,8 +11,9 @@ from hybrid.jit.intrinsics import choose, popcount
 from hybrid.jit.shuffles import byte_of, byte_places
 from hybrid.jit.structs import Words
 from hybrid.jit.vectors import Vector, as_set
-from hybrid.methods.faces.diagrams import EVEN_GAPS, chords_across
+from hybrid.methods.faces.diagrams import EVEN_GAPS, chords_across, narrow_gaps
 from hybrid.methods.faces.patterns import TEST_COUNT, Patterns, image_of, test_at
+from hybrid.methods.faces.terms import Cutter
 
 
 class Route(NamedTuple):
@@ -37,21 +38,22 @@ _SHORT = 4  # a short cut crosses fewer chords than this, and fewer than there a
 
 
 @inline
-def choose_test(patterns: Patterns, route: Words, pattern: Words, mates: Vector, legs: int) -> tuple[int, int]:
-    """The image that makes it gap 0, and that image's marks."""
-    best_image, best_marks, _ = test_at(pattern, 0)
-    if pattern[TEST_COUNT] == 1:
-        return best_image, best_marks
-    lowest = _NO_COST
+def choose_test(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> tuple[int, int, int]:
+    """The image that makes it gap 0, that image's marks, and the gaps at which a cut from there can end.
+
+    Faces have two colours, so only an even gap can share a neighbour with gap 0.
+    """
+    route, lowest = cutter.route, _NO_COST
+    best_image = best_marks = best_ends = 0
     for number in range(pattern[TEST_COUNT]):
         image, marks, cost = test_at(pattern, number)
-        across, ends = chords_across(image_of(patterns, mates, legs, image)), marks & EVEN_GAPS
-        cost += route[_CROSSED_CUT] * popcount(as_set(across == 2) & ends)
-        cost += route[_FREE_CUT] * popcount(as_set(across == 0) & ends)
+        narrow, free = narrow_gaps(cutter.narrows, image_of(cutter.patterns, mates, legs, image), legs)
+        ends = narrow & marks & EVEN_GAPS
+        cost += route[_CROSSED_CUT] * popcount(ends & ~free) + route[_FREE_CUT] * popcount(ends & free)
         better = cost < lowest + route[_LAST_WINS]
         best_image, best_marks = choose(better, image, best_image), choose(better, marks, best_marks)
-        lowest = min(cost, lowest)
-    return best_image, best_marks
+        best_ends, lowest = choose(better, ends, best_ends), min(cost, lowest)
+    return best_image, best_marks, best_ends
 
 
 @inline

@@ -5,20 +5,34 @@ kept. Going round it, each chord has a digit: the number of chords that begin la
 for each such leg. The first chord's digit is the lowest, in the radix legs - 1. The marks lie above the digits.
 """
 
+from math import prod
 from typing import Annotated
 
-from hybrid.jit.bits import bit, bits_between, first_bits, only_lowest, without_lowest
+from hybrid.jit.bits import bit, bits_from, first_bits, only_lowest, without_lowest
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import choose, lowest_bit, multiply_high, nth_bit, popcount
 from hybrid.jit.shuffles import BYTES, byte_places
 from hybrid.jit.structs import Bytes, Struct, Words
-from hybrid.jit.vectors import Vector, as_set, load, store, where
+from hybrid.jit.vectors import Vector, as_set, store, where
+from hybrid.methods.faces.diagrams import paired
+from hybrid.methods.faces.model import MOST_CHORDS
 from hybrid.methods.faces.patterns import IMAGES, Patterns, image_of
 
 
 class Coder(Struct):
-    mates: Annotated[Bytes, BYTES]
+    turns: int  # at least the chords of the diagram to encode, less one
+    mates: Annotated[Bytes, 2 * BYTES]
+    units: Annotated[Words, (MOST_CHORDS + 1) * MOST_CHORDS]  # by chords, of each one's digit
     inverses: Annotated[Words, BYTES]  # 2^64 / n, rounded up, for odd n
+
+
+def new_coder() -> Coder:
+    coder = Coder(turns=MOST_CHORDS - 1)
+    coder.inverses[3::2] = [2**64 // radix + 1 for radix in range(3, BYTES, 2)]
+    for chords in range(2, MOST_CHORDS + 1):
+        radices = range(2 * chords - 1, 1, -2)
+        coder.units[MOST_CHORDS * chords :][: chords - 1] = [prod(radices[:chord]) for chord in range(chords - 1)]
+    return coder
 
 
 @inline
@@ -42,28 +56,26 @@ def least_image(patterns: Patterns, pattern: Words, mates: Vector, legs: int) ->
 
 
 @inline
-def encode(coder: Coder, mates: Vector, legs: int) -> tuple[int, int]:
-    """The digits as a number, and the pairs of chords that cross, which no drawing has fewer vertices than."""
+def encode(coder: Coder, mates: Vector, legs: int) -> int:
+    """The loop turns as often for every child of a lane, so that its end is foreseen. Spare turns have no unit."""
     store(coder.mates, 0, mates)
-    firsts = as_set(mates > byte_places())
-    digits = crossings = ended = 0
-    unit = 1
-    for radix in range(legs - 1, 0, -2):
+    firsts, units = (as_set(mates > byte_places()) & first_bits(legs)) | bits_from(BYTES), MOST_CHORDS * (legs >> 1)
+    digits = taken = 0
+    for chord in range(coder.turns):
         first = lowest_bit(firsts)
         firsts, last = without_lowest(firsts), coder.mates[first]
-        crossed = popcount(ended & bits_between(first, last))
-        digits += unit * (last - first - 1 - crossed)
-        unit, crossings, ended = unit * radix, crossings + crossed, ended | bit(last)
-    return digits, crossings
+        inside = bits_from(first + 1) & first_bits(last & (BYTES - 1))
+        digits += coder.units[units + chord] * popcount(inside & ~taken)
+        taken |= bit(last & (BYTES - 1))
+    return digits
 
 
 @inline
 def decode(coder: Coder, digits: int, legs: int) -> Vector:
-    free = first_bits(legs)
+    free, mates = first_bits(legs), byte_places()
     for radix in range(legs - 1, 0, -2):
         rest = multiply_high(digits, coder.inverses[radix])  # exact, since the digits leave 25 bits unused
         first, free = lowest_bit(free), without_lowest(free)
-        last = lowest_bit(nth_bit(free, digits - rest * radix))
-        coder.mates[first], coder.mates[last] = last, first
-        free, digits = free ^ bit(last), rest
-    return load(byte_places(), coder.mates, 0)
+        last = nth_bit(free, digits - rest * radix)
+        mates, free, digits = paired(mates, first, lowest_bit(last)), free ^ last, rest
+    return mates

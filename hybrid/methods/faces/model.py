@@ -16,6 +16,7 @@ from hybrid.methods.primes.monomials import Grading
 MOST_CHORDS = 12  # whose key fits in a word
 MIXED = 4  # stands for the number of unmarked gaps, in a mixed lane
 FORMS = STEPS_PER_ORDER = MIXED + 1
+CHAINED = 1 << 8  # in the name of a memo's entry: it is of a side of a cut, with its isthmuses, and not of a state
 GAP_BITS = 5
 _SORTED_SIZES = 4  # the largest numbers of chords, which have over 99% of the states, are not all mixed
 
@@ -53,7 +54,7 @@ class Model(Grading):
 
     @property
     def core_surplus(self) -> int:
-        """A core with just one inner face for each gap has a closed loop or a tangency among the vertices of its rim."""
+        """A core with just one inner face for each gap has a closed loop or a tangency on its rim."""
         return 0 if self.problem.loops or self.cheap_tangencies else 1
 
     @property
@@ -64,7 +65,7 @@ class Model(Grading):
     @property
     def memo_chords(self) -> int:
         """A larger block goes on as a state even where it is low, which keeps the memo small."""
-        return min(self.most_chords - 3, 6)
+        return min(self.most_chords - 3, 5)
 
     def form(self, chords: int, unmarked: int) -> int:
         """The `unmarked` of the lane that takes a state."""

@@ -8,10 +8,11 @@ those that can be cut from there.
 from hybrid.jit.bits import first_bits
 from hybrid.jit.decorators import entry, inline
 from hybrid.jit.vectors import Vector
+from hybrid.methods.faces.chains import add_chain
 from hybrid.methods.faces.choices import choose_test
 from hybrid.methods.faces.cutting import add_cuts
 from hybrid.methods.faces.keys import decode
-from hybrid.methods.faces.model import FORMS
+from hybrid.methods.faces.model import CHAINED, FORMS
 from hybrid.methods.faces.patterns import (
     KEPT,
     LANE_ROW,
@@ -40,12 +41,16 @@ def expand(cutter: Cutter) -> int:
     sink, patterns = cutter.sink, cutter.patterns
     if patterns.count > KEPT:
         forget_patterns(patterns)
-    mates, legs, marks = read_state(cutter, sink.key, sink.name)
+    mates, legs, marks = read_state(cutter, sink.key, sink.name & ~CHAINED)
+    cutter.coder.turns = (legs >> 1) - 1
+    if sink.name & CHAINED:
+        add_chain(cutter, (mates, legs, marks))
+        return 0
     pattern = pattern_of(patterns, legs, marks)
     while pattern[TEST_COUNT]:
-        image, marks = choose_test(patterns, cutter.route, pattern, mates, legs)
+        image, marks, ends = choose_test(cutter, pattern, mates, legs)
         mates = image_of(patterns, mates, legs, image)
-        add_cuts(cutter, mates, legs, marks)
+        add_cuts(cutter, (mates, legs, marks), ends)
         marks, lanes = marks | 1, pattern[LANE_ROW]
         pattern = pattern_of(patterns, legs, marks)
         if sink.filling or pattern[LANE_ROW] != lanes:

@@ -39,6 +39,7 @@ def peel(cutter: Cutter, mates: Vector, legs: int) -> None:
     if legs == 4:
         _add_lone_vertex(cutter, mates)
     mates = image_of(cutter.patterns, mates, legs, 2 * choose_leg(cutter.patterns, cutter.route, mates, legs))
+    cutter.coder.turns += 1
     left, right, middle = 0, legs, legs + 1
     _add_vertex(cutter, mates, legs, middle, (left, right), cutter.crossing)
     if cutter.tangency:

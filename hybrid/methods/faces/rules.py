@@ -8,15 +8,16 @@ from hybrid.errors import IntegrityError
 from hybrid.interface.records import FIELD_MASK, LOW, Desk, Records, lane_at, term_at
 from hybrid.jit.decorators import kernel
 from hybrid.jit.shuffles import BYTES, byte_places
-from hybrid.jit.structs import Bytes
-from hybrid.jit.vectors import load
+from hybrid.jit.structs import Bytes, padded_words
+from hybrid.jit.vectors import load, store
 from hybrid.methods.faces import patterns as tabulated
 from hybrid.methods.faces.choices import FIRST_ROUTE, SECOND_ROUTE
-from hybrid.methods.faces.keys import Coder, encode, least_image
+from hybrid.methods.faces.diagrams import new_narrows
+from hybrid.methods.faces.keys import encode, least_image, new_coder
 from hybrid.methods.faces.model import FORMS, MOST_CHORDS, FaceLane, Model, diagram_bits
 from hybrid.methods.faces.moves import expand, read_state
 from hybrid.methods.faces.patterns import IMAGES_PER_SIZE, LANE_CODE, Patterns, least_order, pattern_of
-from hybrid.methods.faces.terms import RECALL_BITS, RECALL_WORDS, Cutter
+from hybrid.methods.faces.terms import MOST_WAITING, RECALL_BITS, RECALL_WORDS, WAITING_WORDS, Cutter
 from hybrid.methods.primes.monomials import ORDERS, PAIR_MATES, Monomial
 from hybrid.methods.primes.products import Sink
 from hybrid.methods.primes.rules import LaneTables, PrimeRules, lettered
@@ -27,14 +28,17 @@ from hybrid.system.mapping import Mappings
 def key_within(cutter: Cutter, legs: int, marks: int, room: int) -> int:
     """The key of the diagram in the coder, or -1 if its bound passes `room`."""
     mates, pattern = load(byte_places(), cutter.coder.mates, 0), pattern_of(cutter.patterns, legs, marks)
-    digits, crossings = encode(cutter.coder, least_image(cutter.patterns, pattern, mates, legs), legs)
-    return pattern[LANE_CODE] | digits if max(least_order(pattern, mates), crossings) <= room else -1
+    cutter.coder.turns = MOST_CHORDS - 1
+    digits = encode(cutter.coder, least_image(cutter.patterns, pattern, mates, legs), legs)
+    return pattern[LANE_CODE] | digits if least_order(pattern, mates) <= room else -1
 
 
 @kernel
 def read_marks(cutter: Cutter, key: int, name: int) -> int:
     """Also leaves the state's diagram in the coder."""
-    return read_state(cutter, key, name)[2]
+    mates, _, marks = read_state(cutter, key, name)
+    store(cutter.coder.mates, 0, mates)
+    return marks
 
 
 @functools.cache
@@ -84,13 +88,13 @@ class FaceRules(PrimeRules):
         return self._model.power(monomial) if self._model.allowed([monomial]) else 0
 
     def _equation(self, desk: Desk, sink: Sink) -> tuple[int, int]:
-        coder = Coder()
-        coder.inverses[3::2] = [2**64 // radix + 1 for radix in range(3, BYTES, 2)]
         self.cutters[desk] = cutter = Cutter(
             sink=sink,
             patterns=self._patterns(),
-            coder=coder,
+            coder=new_coder(),
+            narrows=new_narrows(),
             recalled=self._mappings.zeros((RECALL_WORDS << RECALL_BITS,), np.int64),
+            waiting=padded_words(MOST_WAITING * WAITING_WORDS),
             memo_chords=self._model.memo_chords,
             crossing=self._power(Monomial(0, 1, crossings=1)),
             tangency=self._power(Monomial(0, 1, tangencies=1)),

@@ -1,20 +1,19 @@
 """From the blocks of a term to the sink: their bounds, their low parts and their keys.
 
-Most terms are one large block times one small one, which `add_pair` serves alone. A small block is looked up as it
-comes, in a cache of the thread's own, so that it needs no least image and no key.
+A low part is first looked for as the block comes, in a cache of the thread's own, so that it needs no key.
 """
 
 from typing import Annotated
 
-from hybrid.jit.bits import bit, has_bit
+from hybrid.jit.bits import bit, bit_field, has_bit
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import shift_right, wrapping_multiply
 from hybrid.jit.shuffles import BYTES, byte_places, word_of
-from hybrid.jit.structs import Bytes, Struct, Words, address_of, words_at
+from hybrid.jit.structs import Bytes, Halves, Struct, Words, address_of, words_at
 from hybrid.jit.vectors import Vector, load, store, where
 from hybrid.methods.faces.keys import Coder, encode, least_image
 from hybrid.methods.faces.model import FORMS, MIXED
-from hybrid.methods.faces.patterns import LANE_CODE, LANE_ROW, MEMO_CODE, TAG, Patterns, least_order
+from hybrid.methods.faces.patterns import LANE_CODE, LANE_ROW, MEMO_CODE, TAG, Patterns, least_order, pattern_of
 from hybrid.methods.primes.memo import (
     COEFFICIENT_POWER,
     ZERO,
@@ -23,6 +22,7 @@ from hybrid.methods.primes.memo import (
     last_known,
     length_of_entry,
 )
+from hybrid.methods.primes.monomials import ORDERS
 from hybrid.methods.primes.products import (
     CHORDS,
     KEY,
@@ -31,20 +31,23 @@ from hybrid.methods.primes.products import (
     LEAST,
     LOW_PART,
     MOST_BLOCKS,
+    Code,
     Sink,
     add_product,
     block_at,
     high_blocks,
-    is_high,
     last_low_order,
     low_part,
     order_of,
     send,
-    send_multiple,
 )
 
+Piece = tuple[Vector, int, int]  # mates, legs and marks
 _PATTERN = LOW_PART + 1  # a block also has its pattern's address
-_MATES, _TAG, _PLACE, _KNOWN, RECALL_WORDS = range(5)  # an entry of the cache
+MOST_WAITING, WAITING_WORDS = 64, 16  # see `cutting.py`
+# An entry of the cache. Its answer is the last order that is known, the first that is not zero, and the place.
+_MATES, _TAG, _ANSWER, RECALL_WORDS = range(4)
+_ORDER_BITS = 8
 RECALL_BITS = 13
 _RECALLED_LEGS = 16  # the most whose mates fit in a word
 _GOLDEN = 0x61C8864680B583EB
@@ -56,6 +59,7 @@ class Cutter(Struct):
     sink: Sink
     patterns: Patterns
     coder: Coder
+    narrows: Halves
     recalled: Words
     memo_chords: int
     crossing: int  # the powers of a vertex and of a closed loop, or 0 for what is not allowed
@@ -63,6 +67,7 @@ class Cutter(Struct):
     loop: int
     route: Words  # see `choices.py`
     block_mates: Annotated[Bytes, MOST_BLOCKS * BYTES]
+    waiting: Words
 
 
 @inline
@@ -72,40 +77,42 @@ def room_for(sink: Sink, power: int) -> int:
 
 
 @inline
-def _digits(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> tuple[int, int]:
+def _digits(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> int:
     return encode(cutter.coder, least_image(cutter.patterns, pattern, mates, legs), legs)
 
 
+@inline
+def key_of_state(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> Code:
+    return pattern[LANE_CODE] | _digits(cutter, pattern, mates, legs), 0
+
+
 @outline
-def _ask_memo(cutter: Cutter, pattern: Words, mates: Vector, legs: int, last: int) -> tuple[int, int]:
-    """The place of a low part, and the last order through which that holds."""
-    digits, crossings = _digits(cutter, pattern, mates, legs)
-    if crossings > last:
-        return ZERO, crossings - 1
-    place = low_part(cutter.sink, pattern[MEMO_CODE] | digits, (legs >> 1) * FORMS + MIXED, last)
-    return place, last_known(entry_at(cutter.sink.memo, place))
-
-
-@inline
-def _recall(cutter: Cutter, pattern: Words, mates: Vector, legs: int, last: int) -> int:
-    """The place of a block's low part."""
-    if legs > _RECALLED_LEGS:
-        return _ask_memo(cutter, pattern, mates, legs, last)[0]
-    mates = where(byte_places() < legs, mates, 0)
-    nibbles, tag = word_of(mates, 0) | (word_of(mates, 1) << 4), pattern[TAG]
-    slot = shift_right(wrapping_multiply(nibbles ^ wrapping_multiply(tag, _GOLDEN), _GOLDEN), 64 - RECALL_BITS)
-    entry = words_at(address_of(cutter.recalled) + 8 * RECALL_WORDS * slot)
-    if (entry[_MATES] != nibbles) | (entry[_TAG] != tag) | (entry[_KNOWN] < last):
-        entry[_MATES], entry[_TAG] = nibbles, tag
-        entry[_PLACE], entry[_KNOWN] = _ask_memo(cutter, pattern, mates, legs, last)
-    return entry[_PLACE]
-
-
-@inline
-def _first_order(sink: Sink, place: int) -> int:
-    """Of a low part, or more than any run's if it is zero."""
+def _ask_memo(cutter: Cutter, piece: Piece, chained: int, last: int, recalled: Words) -> None:
+    (mates, legs, marks), sink = piece, cutter.sink
+    if chained:  # its gap 0 is special, so it has no images
+        key = (marks << cutter.patterns.diagram_bits[legs >> 1]) | encode(cutter.coder, mates, legs)
+    else:
+        pattern = pattern_of(cutter.patterns, legs, marks)
+        key = pattern[MEMO_CODE] | _digits(cutter, pattern, mates, legs)
+    place = low_part(sink, key, chained | ((legs >> 1) * FORMS + MIXED), last)
     entry = entry_at(sink.memo, place)
-    return order_of(sink, coefficient_at(entry, 0)[COEFFICIENT_POWER]) if length_of_entry(entry) else sink.order + 1
+    first = order_of(sink, coefficient_at(entry, 0)[COEFFICIENT_POWER]) if length_of_entry(entry) else ORDERS
+    recalled[_ANSWER] = last_known(entry) | (first << _ORDER_BITS) | (place << (2 * _ORDER_BITS))
+
+
+@inline
+def recall(cutter: Cutter, piece: Piece, chained: int, last: int) -> tuple[int, int]:
+    """The place of a low part that is known through the order `last`, and its first order that is not zero."""
+    mates, legs, marks = piece
+    shown = where(byte_places() < legs, mates, 0)
+    nibbles, tag = word_of(shown, 0) | (word_of(shown, 1) << 4), (chained << BYTES) | bit(legs) | marks
+    slot = shift_right(wrapping_multiply(nibbles ^ wrapping_multiply(tag, _GOLDEN), _GOLDEN), 64 - RECALL_BITS)
+    recalled = words_at(address_of(cutter.recalled) + 8 * RECALL_WORDS * slot)
+    stale = bit_field(recalled[_ANSWER], 0, _ORDER_BITS) < last
+    if (recalled[_MATES] != nibbles) | (recalled[_TAG] != tag) | stale | (legs > _RECALLED_LEGS):
+        recalled[_MATES], recalled[_TAG] = nibbles, tag
+        _ask_memo(cutter, piece, chained, last, recalled)
+    return recalled[_ANSWER] >> (2 * _ORDER_BITS), bit_field(recalled[_ANSWER], _ORDER_BITS, _ORDER_BITS)
 
 
 @inline
@@ -135,18 +142,17 @@ def add_blocks(cutter: Cutter, count: int, power: int, slack: int) -> None:
         high = bit(_largest(sink, count))
     for number in range(count):
         block, mates = block_at(sink, number), load(byte_places(), cutter.block_mates, BYTES * number)
-        last, block[LOW_PART] = last_low_order(sink, block, slack), ZERO
+        last, legs, first, block[LOW_PART] = last_low_order(sink, block, slack), 2 * block[CHORDS], ORDERS, ZERO
         if high != bit(number) and last >= block[LEAST]:
-            block[LOW_PART] = _recall(cutter, words_at(block[_PATTERN]), mates, 2 * block[CHORDS], last)
-        if not has_bit(high, number) and _first_order(sink, block[LOW_PART]) > last:
+            block[LOW_PART], first = recall(cutter, (mates, legs, words_at(block[_PATTERN])[TAG] ^ bit(legs)), 0, last)
+        if first > last and not has_bit(high, number):
             return
     for number in range(count):
         if has_bit(high, number):
             block, mates = block_at(sink, number), load(byte_places(), cutter.block_mates, BYTES * number)
             pattern = words_at(block[_PATTERN])
-            digits, crossings = _digits(cutter, pattern, mates, 2 * block[CHORDS])
-            block[KEY], block[KEY_HIGH], block[LANES] = pattern[LANE_CODE] | digits, 0, pattern[LANE_ROW]
-            block[LEAST] = max(block[LEAST], crossings)
+            block[KEY], block[KEY_HIGH] = key_of_state(cutter, pattern, mates, 2 * block[CHORDS])
+            block[LANES] = pattern[LANE_ROW]
     add_product(sink, count, high, power, 1)
 
 
@@ -160,33 +166,4 @@ def add_single(cutter: Cutter, pattern: Words, mates: Vector, legs: int, power: 
     if sink.filling:
         add_blocks(cutter, 1, power, room - set_block(cutter, 0, pattern, mates, legs))
         return
-    digits, crossings = _digits(cutter, pattern, mates, legs)
-    if crossings <= room:
-        send(sink, sink.weight, power, (pattern[LANE_CODE] | digits, 0), pattern[LANE_ROW])
-
-
-Side = tuple[Words, Vector, int]  # a block's pattern, mates and legs
-
-
-@inline
-def add_pair(cutter: Cutter, small: Side, large: Side, power: int) -> None:
-    sink, (small_pattern, small_mates, small_legs), (pattern, mates, legs) = cutter.sink, small, large
-    room, small_least, least = (
-        room_for(sink, power),
-        least_order(small_pattern, small_mates),
-        least_order(pattern, mates),
-    )
-    slack = room - small_least - least
-    if slack < 0:
-        return
-    goes_on = is_high(sink, legs >> 1, least, slack) or ((legs >> 1) > cutter.memo_chords and not sink.filling)
-    if not goes_on or is_high(sink, small_legs >> 1, small_least, slack):
-        set_block(cutter, 0, small_pattern, small_mates, small_legs)
-        set_block(cutter, 1, pattern, mates, legs)
-        add_blocks(cutter, 2, power, slack)
-        return
-    place = _recall(cutter, small_pattern, small_mates, small_legs, small_least + slack)
-    if _first_order(sink, place) <= small_least + slack:
-        digits, crossings = _digits(cutter, pattern, mates, legs)
-        last, code = sink.order - max(least, crossings), (pattern[LANE_CODE] | digits, 0)
-        send_multiple(sink, sink.weight, entry_at(sink.memo, place), power, last, code, pattern[LANE_ROW])
+    send(sink, sink.weight, power, key_of_state(cutter, pattern, mates, legs), pattern[LANE_ROW])
