@@ -68,6 +68,7 @@ class Transfer:
         self.mappings = mappings = Mappings()
         self.tables = Tables(method.lanes, columns, allowance.pool_bytes, allowance.page_bytes, salt, mappings)
         self.tables.pack(DENSE_PACKING)
+        self.tables.shards.one_word_keys = max(lane.key_bits for lane in method.lanes) <= 64
         self.tables.shards.capped = allowance.table_states is not None
         self.rules = method.rules(allowance.memo_bytes, mappings)
         rows = mappings.zeros((threads, capacity, WEIGHT + columns), np.int64)

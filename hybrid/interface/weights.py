@@ -6,6 +6,8 @@ from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import multiply_high, shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Words, address_of, words_at
 
+SPARE_BITS = 4  # a number that leaves so many bits of its word unused is within every modulus
+
 
 @inline
 def _modulus(column: int) -> int:

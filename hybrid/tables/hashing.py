@@ -6,8 +6,9 @@ without locks. Inserts go in batches: first every home slot is prefetched, then 
 
 from typing import Annotated
 
-from hybrid.interface.records import WEIGHT, Key, Records, key_of, lane_of, mix, record_at, term_of
-from hybrid.interface.weights import add, is_number, residue
+from hybrid.interface.records import LOW, WEIGHT, Key, Records, key_of, lane_of, mix, record_at, term_of
+from hybrid.interface.weights import SPARE_BITS, add, is_number, residue
+from hybrid.jit.bits import sign_extended
 from hybrid.jit.decorators import inline, kernel, outline
 from hybrid.jit.intrinsics import clear, fetch_add, multiply_high, peek, poke, prefetch, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at
@@ -16,6 +17,7 @@ from hybrid.tables.pool import Pool, allocate, page_address, release
 from hybrid.tables.slots import (
     FILLED,
     KEY_BYTES,
+    LOW_MASK,
     MOVED,
     SLOT_BYTES,
     SLOTS,
@@ -33,6 +35,10 @@ from hybrid.tables.slots import (
 )
 
 _BATCH = 48
+_LOOK_AHEAD = 40  # bytes past a home that are fetched too, which most probes stay within
+_TABLE_STRIDE = 8 * 2 * HEADER_WORDS
+_ADDED, _GROWN, _NO_ROOM = range(3)  # what became of a record. After the second it is added too
+Form = tuple[bool, int]  # of records: whether their keys have one word, and their columns
 _UTMOST_LOAD = 96  # per cent, for a table that finds no pages to grow into
 
 
@@ -45,6 +51,7 @@ class Shards(Struct):
     headers: Words  # table by table, tier by tier
     pages: Words  # of each table, in both tiers
     salt: int
+    one_word_keys: int  # whether no lane has a longer one
     load: int  # per cent full at which a table grows
     growth: int  # its new size, in per cent
     capped: int  # whether `vacancies` applies
@@ -56,7 +63,7 @@ class Inserter(Struct):
 
     added: int  # new states so far
     expected: int  # if not 0, the number of states for which the next table to grow makes room
-    homes: Annotated[Words, 2 * _BATCH]  # address and page number
+    homes: Annotated[Words, 2 * _BATCH]  # of a batch: each record's home, and its table's header
 
 
 @inline
@@ -74,17 +81,27 @@ def home_of(pool: Pool, header: Words, layout: Words, key: Key) -> tuple[int, in
 
 
 @inline
+def _page_of(pool: Pool, slot: int) -> int:
+    """Pages are aligned to their size."""
+    return slot & -pool.page_bytes
+
+
+@inline
+def _are_equal(one: Key, other: Key) -> bool:
+    return ((one[0] ^ other[0]) | (one[1] ^ other[1]) | (one[2] ^ other[2])) == 0
+
+
+@inline
 def probe(pool: Pool, header: Words, layout: Words, key: Key, home: tuple[int, int], new: bool) -> int:
     """The slot that has this key, or else the empty one where it belongs. A key known to be `new` is not looked for."""
     slot, number = home
     size = layout[SLOT_BYTES]
     while True:
-        stop = (slot & -pool.page_bytes) + layout[FILLED]
+        stop = _page_of(pool, slot) + layout[FILLED]
         while slot < stop:
             if not flags(slot):
                 return slot
-            low, high, top = read_key(slot, layout)
-            if not new and not low ^ key[0] | high ^ key[1] | top ^ key[2]:
+            if not new and _are_equal(read_key(slot, layout), key):
                 return slot
             slot += size
         number = number + 1 if number + 1 < header[PAGES] else 0
@@ -122,12 +139,18 @@ def grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
 
 
 @inline
+def _term_at(slot: int, layout: Words, record: Words) -> int:
+    """The address of the word whose top is a record's term, in a narrow slot."""
+    return slot + layout[TERM_AT] + term_of(record) * layout[TERM_BYTES]
+
+
+@inline
 def _add_narrow(slot: int, layout: Words, record: Words, columns: int) -> bool:
     """Add a record to its narrow slot, unless that has moved or the sum would not fit."""
-    at, unused = slot + layout[TERM_AT] + term_of(record) * layout[TERM_BYTES], layout[UNUSED]
+    at, unused = _term_at(slot, layout, record), layout[UNUSED]
     word = peek(at)
     total = wrapping_add(word >> unused, record[WEIGHT])
-    if flags(slot) & MOVED or total << unused >> unused != total or not is_number(record, columns, 4):
+    if flags(slot) & MOVED or sign_extended(total, unused) != total or not is_number(record, columns, SPARE_BITS):
         return False
     poke(at, wrapping_add(word, record[WEIGHT] << unused))
     return True
@@ -156,36 +179,101 @@ def _add_wide(shards: Shards, table: int, narrow: int, record: Words, columns: i
     return True
 
 
+@outline
+def _insert_one(shards: Shards, inserter: Inserter, record: Words, columns: int, shard: int) -> int:
+    """Add any record, whatever stands in the way."""
+    table, key, outcome = shard * shards.lanes + lane_of(record), shorten(key_of(record)), _ADDED
+    header, layout = header_of(shards, table, NARROW), layout_of(shards.layouts, lane_of(record), NARROW)
+    if header[COUNT] >= header[LIMIT]:
+        if not grow(shards, table, NARROW, inserter.expected):
+            return _NO_ROOM
+        outcome = _GROWN
+    slot = probe(shards.pool, header, layout, key, home_of(shards.pool, header, layout, key), False)
+    if not flags(slot):
+        if shards.capped and fetch_add(address_of(shards.vacancies), -1) <= 0:
+            return _NO_ROOM
+        write_key(slot, layout, key)
+        header[COUNT] += 1
+        inserter.added += 1
+    if _add_narrow(slot, layout, record, columns) or _add_wide(shards, table, slot, record, columns):
+        return outcome
+    return _NO_ROOM
+
+
+@inline
+def _stored_key(record: Words, one_word: bool) -> Key:
+    return shorten((record[LOW], 0, 0) if one_word else key_of(record))
+
+
+@inline
+def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, form: Form) -> tuple[bool, bool]:
+    """Add a record whose slot lies in its home's page, if nothing has to grow. Gives: is it in? is it new?"""
+    one_word, columns = form
+    layout, key = layout_of(shards.layouts, lane_of(record), NARROW), _stored_key(record, one_word)
+    if header[COUNT] >= header[LIMIT]:
+        return False, False
+    stop = _page_of(shards.pool, slot) + layout[FILLED]
+    while slot < stop:
+        found = (peek(slot) & layout[LOW_MASK], 0, 0) if one_word else read_key(slot, layout)
+        if (found[0] == 0) | _are_equal(found, key):
+            break
+        slot += layout[SLOT_BYTES]
+    else:
+        return False, False
+    if found[0]:
+        return _add_narrow(slot, layout, record, columns), False
+    if shards.capped or not is_number(record, columns, layout[UNUSED]):
+        return False, False
+    if one_word:
+        poke(slot, key[0])
+    else:
+        write_key(slot, layout, key)
+    at = _term_at(slot, layout, record)
+    poke(at, peek(at) | (record[WEIGHT] << layout[UNUSED]))
+    header[COUNT] += 1
+    return True, True
+
+
+@inline
+def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard: int, form: Form) -> int:
+    """Add the records from the address `first` on. Gives the number that found room."""
+    (one_word, columns), homes, done = form, inserter.homes, 0
+    size, headers = 8 * (WEIGHT + columns), address_of(header_of(shards, shard * shards.lanes, NARROW))
+    while done < count:
+        batch, added, outcome = min(_BATCH, count - done), 0, _ADDED
+        for index in range(batch):
+            record = words_at(first + size * (done + index))
+            header = words_at(headers + _TABLE_STRIDE * lane_of(record))
+            layout = layout_of(shards.layouts, lane_of(record), NARROW)
+            slot, _ = home_of(shards.pool, header, layout, _stored_key(record, one_word))
+            homes[2 * index], homes[2 * index + 1] = slot, address_of(header)
+            prefetch(slot)
+            prefetch(slot + _LOOK_AHEAD)
+        for index in range(batch):
+            record = words_at(first + size * done)
+            is_in, is_new = _insert_quickly(shards, words_at(homes[2 * index + 1]), record, homes[2 * index], form)
+            added += is_new
+            if not is_in:
+                outcome = _insert_one(shards, inserter, record, columns, shard)
+                if outcome != _ADDED:
+                    done += outcome == _GROWN  # and the batch's homes have moved
+                    break
+            done += 1
+        inserter.added += added
+        if outcome == _NO_ROOM:
+            break
+    return done
+
+
 @kernel
 def insert(shards: Shards, inserter: Inserter, records: Records, start: int, stop: int, shard: int) -> int:
-    """Add a range of one shard's records to the tables. Gives the first one that found no room, or `stop`."""
-    pool, columns, homes, first_table = shards.pool, records.columns, inserter.homes, shard * shards.lanes
-    while start < stop:
-        batch = min(_BATCH, stop - start)
-        for index in range(batch):
-            record = record_at(records, start + index)
-            header = header_of(shards, first_table + lane_of(record), NARROW)
-            layout = layout_of(shards.layouts, lane_of(record), NARROW)
-            slot, number = home_of(pool, header, layout, shorten(key_of(record)))
-            homes[2 * index], homes[2 * index + 1] = slot, number
-            prefetch(slot)
-            prefetch(slot + 64)
-        for index in range(batch):
-            record = record_at(records, start)
-            table, key = first_table + lane_of(record), shorten(key_of(record))
-            header, layout = header_of(shards, table, NARROW), layout_of(shards.layouts, lane_of(record), NARROW)
-            if header[COUNT] >= header[LIMIT]:
-                if not grow(shards, table, NARROW, inserter.expected):
-                    return start
-                break  # the batch's homes have moved
-            slot = probe(pool, header, layout, key, (homes[2 * index], homes[2 * index + 1]), False)
-            if not flags(slot):
-                if shards.capped and fetch_add(address_of(shards.vacancies), -1) <= 0:
-                    return start
-                write_key(slot, layout, key)
-                header[COUNT] += 1
-                inserter.added += 1
-            if not _add_narrow(slot, layout, record, columns) and not _add_wide(shards, table, slot, record, columns):
-                return start
-            start += 1
-    return stop
+    """Add a range of one shard's records to the tables. Gives the first one that found no room, or `stop`.
+
+    The commonest forms of record are compiled apart, which halves their instructions.
+    """
+    first, count = address_of(record_at(records, start)), stop - start
+    if shards.one_word_keys and records.columns == 2:
+        return start + _insert_as(shards, inserter, first, count, shard, (True, 2))
+    if shards.one_word_keys:
+        return start + _insert_as(shards, inserter, first, count, shard, (True, records.columns))
+    return start + _insert_as(shards, inserter, first, count, shard, (False, records.columns))

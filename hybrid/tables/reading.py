@@ -6,8 +6,9 @@ once its children are made, so at every pause the listed pages hold exactly the 
 
 from typing import Annotated
 
-from hybrid.interface.records import LATER, WEIGHT, Desk, Records, lane_of, record_at, term_of
+from hybrid.interface.records import FIELD_BITS, LATER, WEIGHT, Desk, Records, lane_of, record_at, term_of
 from hybrid.interface.weights import add
+from hybrid.jit.bits import bit_field, first_bits, has_bit
 from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.intrinsics import call, exchange, fetch_add, observe, poke_byte, wrapping_add
 from hybrid.jit.structs import Struct, Words, address_of, words_at
@@ -18,6 +19,7 @@ from hybrid.tables.slots import LEDGER_ROW, OCCUPIED, SLOT_BYTES, SLOTS, TERMS, 
 
 DONE = -1
 PAGE_MASK = 0xFFFFFFFF
+_LANE_SHIFT, _TIER_SHIFT, _SHARD_SHIFT = 32, 48, 49
 SLOT_BITS = 16  # a place in a frame is an entry's index and, in this many bits, a slot's
 
 
@@ -47,7 +49,12 @@ class Tally(Struct):
 @inline
 def owner_of(entry: int) -> tuple[int, int, int]:
     """The lane, tier and shard."""
-    return entry >> 32 & 0xFFFF, entry >> 48 & 1, entry >> 49
+    return bit_field(entry, _LANE_SHIFT, FIELD_BITS), has_bit(entry, _TIER_SHIFT), entry >> _SHARD_SHIFT
+
+
+@inline
+def _owner_bits(lane: int, tier: int, shard: int) -> int:
+    return (lane << _LANE_SHIFT) | (tier << _TIER_SHIFT) | (shard << _SHARD_SHIFT)
 
 
 @kernel
@@ -59,12 +66,12 @@ def list_pages(shards: Shards, tables: int, count: int, frame: Frame, detach: in
             continue
         frame.states += header_of(shards, table, NARROW)[COUNT]
         for tier in range(2):
-            header, home = (
+            header, owner = (
                 header_of(shards, table, tier),
-                table % shards.lanes | tier << 16 | table // shards.lanes << 17,
+                _owner_bits(table % shards.lanes, tier, table // shards.lanes),
             )
             for place in range(header[FIRST], header[FIRST] + header[PAGES]):
-                frame.entries[frame.length] = shards.pool.directory[place] | home << 32
+                frame.entries[frame.length] = shards.pool.directory[place] | owner
                 frame.length += 1
             if detach:
                 shards.pages[table] = header[FIRST] = header[PAGES] = header[COUNT] = header[LIMIT] = 0
@@ -120,17 +127,29 @@ def expand(shards: Shards, frame: Frame, desk: Desk, tally: Tally, limit: int) -
             frame.entries[index] = DONE
 
 
+@inline
+def _post_as(shards: Shards, out: Records, sent: Words, columns: int) -> bool:
+    layouts, lanes, first = shards.layouts, shards.lanes, address_of(out.rows)
+    for index in range(out.count):
+        record = words_at(first + 8 * (WEIGHT + columns) * index)
+        layout = layout_of(layouts, lane_of(record), NARROW)
+        if lane_of(record) >= lanes or term_of(record) >= layout[TERMS]:
+            return False
+        _credit(sent, layout[LEDGER_ROW] + term_of(record), record, columns)
+    return True
+
+
 @kernel
 def post(shards: Shards, out: Records, tally: Tally) -> None:
-    """Enter new records in the ledger. If one has no place in its lane, none goes any further."""
-    for index in range(out.count):
-        record = record_at(out, index)
-        layout = layout_of(shards.layouts, lane_of(record), NARROW)
-        if lane_of(record) >= shards.lanes or term_of(record) >= layout[TERMS]:
-            tally.strays += 1
-            out.count = 0
-            return
-        _credit(tally.sent, layout[LEDGER_ROW] + term_of(record), record, out.columns)
+    """Enter new records in the ledger. If one has no place in its lane, none goes any further.
+
+    The commonest case is compiled apart.
+    """
+    if not (
+        _post_as(shards, out, tally.sent, 2) if out.columns == 2 else _post_as(shards, out, tally.sent, out.columns)
+    ):
+        tally.strays += 1
+        out.count = 0
 
 
 @kernel
@@ -153,7 +172,7 @@ def discard(shards: Shards, frame: Frame) -> None:
 @kernel
 def copy_out(shards: Shards, frame: Frame, place: int, out: Records, most: int, consume: int) -> int:
     """Fill `out` with whole states of one lane, from a place in the frame on, and give the place to go on from."""
-    number, index = place >> SLOT_BITS, place & ~(-1 << SLOT_BITS)
+    number, index = place >> SLOT_BITS, place & first_bits(SLOT_BITS)
     count, states, lane = 0, 0, -1
     while number < frame.length:
         entry = frame.entries[number]
@@ -177,4 +196,4 @@ def copy_out(shards: Shards, frame: Frame, place: int, out: Records, most: int, 
     out.count = count
     if consume:
         frame.states -= states
-    return number << SLOT_BITS | index
+    return (number << SLOT_BITS) | index

@@ -2,16 +2,19 @@
 
 from typing import Annotated
 
-from hybrid.interface.records import BUCKET_SHIFT, HIGH, LOW, TAG, WEIGHT, Records, key_of, mix, record_at
-from hybrid.jit.decorators import kernel
+from hybrid.interface.records import BUCKET_SHIFT, TAG, WEIGHT, Records, key_of, mix
+from hybrid.jit.bits import first_bits
+from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.intrinsics import fetch_add, multiply_high, prefetch, shift_right
-from hybrid.jit.structs import Struct, Words, address_of
+from hybrid.jit.shuffles import bytes_at, put_bytes
+from hybrid.jit.structs import Struct, Words, address_of, words_at
 from hybrid.tables.hashing import Inserter, Shards, insert
 from hybrid.tables.headers import SHARDS
 from hybrid.tables.slots import shard_of
 
 # Salts. Deeper splits of a shard on disk count on from BY_PART.
 BY_SHARD, BY_RANK, BY_PART = 0, 1, 2
+_LOOK_AHEAD = 192  # bytes, in a bucket that is being written
 
 
 class Buckets(Struct):
@@ -33,35 +36,46 @@ class Delivery(Struct):
     next_shard: Annotated[Words, 8]
 
 
-@kernel
-def route(source: Records, target: Buckets, buckets: int, salt: int) -> None:
-    """Move all of `source` to `target`, by counting sort."""
-    starts, stops, columns, records = target.starts, target.stops, source.columns, target.records
-    by_shard, salt = salt == BY_SHARD, mix(salt, 0, 0, 0)
+@inline
+def _route_as(source: Records, target: Buckets, buckets: int, salt: int, columns: int) -> None:
+    starts, stops, size = target.starts, target.stops, 8 * (WEIGHT + columns)
+    first, copies = address_of(source.rows), address_of(target.records.rows)
+    last, by_shard, salt = first + size * source.count, salt == BY_SHARD, mix(salt, 0, 0, 0)
     for bucket in range(buckets):
         stops[bucket] = 0
-    for index in range(source.count):
-        record = record_at(source, index)
+    at = first
+    while at < last:
+        record = words_at(at)
         low, high, top = key_of(record)
         bucket = shard_of((low, high, top)) if by_shard else multiply_high(mix(low, high, top, salt), buckets)
-        record[TAG] = record[TAG] & ~(-1 << BUCKET_SHIFT) | bucket << BUCKET_SHIFT
-    for index in range(source.count):  # apart, since a store whose address comes late holds up the loads after it
-        stops[shift_right(record_at(source, index)[TAG], BUCKET_SHIFT)] += 1
+        record[TAG] = (record[TAG] & first_bits(BUCKET_SHIFT)) | (bucket << BUCKET_SHIFT)
+        stops[bucket] += 1
+        at += size
     total = 0
     for bucket in range(buckets):
-        size = stops[bucket]
+        length = stops[bucket]
         starts[bucket] = stops[bucket] = total
-        total += size
-    for index in range(source.count):
-        record = record_at(source, index)
-        bucket = shift_right(record[TAG], BUCKET_SHIFT)
-        copy = record_at(records, stops[bucket])
+        total += length
+    at = first
+    while at < last:
+        bucket = shift_right(words_at(at)[TAG], BUCKET_SHIFT)
+        copy = copies + size * stops[bucket]
         stops[bucket] += 1
-        prefetch(address_of(copy) + 192)
-        copy[LOW], copy[HIGH], copy[TAG], copy[WEIGHT] = record[LOW], record[HIGH], record[TAG], record[WEIGHT]
+        prefetch(copy + _LOOK_AHEAD)
+        put_bytes(copy, bytes_at(at))  # the key, the tag and the first residue
         for word in range(WEIGHT + 1, WEIGHT + columns):
-            copy[word] = record[word]
-    records.count, source.count = source.count, 0
+            words_at(copy)[word] = words_at(at)[word]
+        at += size
+    target.records.count, source.count = source.count, 0
+
+
+@kernel
+def route(source: Records, target: Buckets, buckets: int, salt: int) -> None:
+    """Move all of `source` to `target`, by counting sort. The commonest case is compiled apart."""
+    if salt == BY_SHARD and source.columns == 2:
+        _route_as(source, target, buckets, BY_SHARD, 2)
+    else:
+        _route_as(source, target, buckets, salt, source.columns)
 
 
 @kernel

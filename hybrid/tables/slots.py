@@ -10,10 +10,11 @@ of the same table, which has a word for every residue.
 from hybrid.interface.method import Lane
 from hybrid.interface.records import WEIGHT, Key, Records, record_at, set_key
 from hybrid.interface.weights import set_number
+from hybrid.jit.bits import bits_from, first_bits
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import peek, peek_byte, poke, shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Words, address_of, words_at
-from hybrid.tables.headers import FLAG_BITS, SHARD_BITS, SHARDS, slot_bytes, slot_form
+from hybrid.tables.headers import FLAG_BITS, SHARD_BITS, slot_bytes, slot_form
 
 OCCUPIED, MOVED = 1, 2
 _SAVED = SHARD_BITS - FLAG_BITS
@@ -46,28 +47,33 @@ def flags(slot: int) -> int:
 @inline
 def _scramble(key: Key) -> int:
     """Six bits that depend on all of a key but its lowest six."""
-    rest = wrapping_add(shift_right(key[0], SHARD_BITS), wrapping_multiply(key[1] ^ key[2] << 31, 0x5851F42D4C957F2D))
+    rest = wrapping_add(shift_right(key[0], SHARD_BITS), wrapping_multiply(key[1] ^ (key[2] << 31), 0x5851F42D4C957F2D))
     return shift_right(wrapping_multiply(rest, 0x61C8864680B583EB), 64 - SHARD_BITS)
 
 
 @inline
 def shard_of(key: Key) -> int:
-    return (key[0] ^ _scramble(key)) & SHARDS - 1
+    return (key[0] ^ _scramble(key)) & first_bits(SHARD_BITS)
+
+
+@inline
+def _straddling(below: int, above: int, start: int) -> int:
+    """The word that starts at a bit, from 1 to 63, of a number of two words."""
+    return shift_right(below, start) | (above << (64 - start))
 
 
 @inline
 def shorten(key: Key) -> Key:
     """A key as a slot has it."""
-    low = shift_right(key[0], SHARD_BITS) << FLAG_BITS | key[1] << 64 - _SAVED | OCCUPIED
-    return low, shift_right(key[1], _SAVED) | key[2] << 64 - _SAVED, key[2] >> _SAVED
+    low = _straddling(key[0], key[1], _SAVED) & bits_from(FLAG_BITS)
+    return low | OCCUPIED, _straddling(key[1], key[2], _SAVED), key[2] >> _SAVED
 
 
 @inline
 def _lengthen(short: Key, shard: int) -> Key:
     low = shift_right(short[0], FLAG_BITS) << SHARD_BITS
-    high = short[1] << _SAVED | shift_right(short[0], 64 - _SAVED)
-    top = short[2] << _SAVED | shift_right(short[1], 64 - _SAVED)
-    return low | shard ^ _scramble((low, high, top)), high, top
+    high, top = _straddling(short[0], short[1], 64 - _SAVED), _straddling(short[1], short[2], 64 - _SAVED)
+    return low | (shard ^ _scramble((low, high, top))), high, top
 
 
 @inline
@@ -86,8 +92,7 @@ def write_key(slot: int, layout: Words, key: Key) -> None:
         poke(slot + 8, key[1])
         extra, below, above = extra - 8, key[1], key[2]
     if extra > 0:
-        below = shift_right(shift_right(below, 4 * extra), 4 * extra)
-        poke(slot + layout[KEY_BYTES] - 8, below | above << 64 - 8 * extra)
+        poke(slot + layout[KEY_BYTES] - 8, above if extra == 8 else _straddling(below, above, 8 * extra))
 
 
 @inline

@@ -20,17 +20,30 @@ def isthmuses_of(cutter: Cutter, side: Piece) -> int:
 
 
 @inline
+def parted(side: Piece, gap: int) -> tuple[Piece, Piece]:
+    """The legs before a gap and then the isthmus; and the isthmus and then the other legs."""
+    mates, legs, marks = side
+    leg, gone = lowest_bit(leaving(mates, gap)), gap - 1
+    head = paired(mates, leg, gap), gap + 1, marks & first_bits(gap)
+    return head, (paired(numbered_from(mates, gone), 0, byte_of(mates, leg) - gone), legs - gone, (marks >> gap) << 1)
+
+
+@inline
+def _set_piece(cutter: Cutter, number: int, piece: Piece) -> int:
+    mates, legs, marks = piece
+    return set_block(cutter, number, pattern_of(cutter.patterns, legs, marks), mates, legs)
+
+
+@inline
 def _set_chain(cutter: Cutter, count: int, side: Piece, isthmuses: int) -> tuple[int, int]:
     """Cut a side at some isthmuses, and set the blocks from `count` on. Gives the new count, and their bounds' sum."""
-    (mates, legs, marks), least = side, 0
+    least = 0
     while isthmuses:
         gap = lowest_bit(isthmuses)
-        leg, pattern = lowest_bit(leaving(mates, gap)), pattern_of(cutter.patterns, gap + 1, marks & first_bits(gap))
-        least += set_block(cutter, count, pattern, paired(mates, leg, gap), gap + 1)
-        gone = gap - 1  # of the legs, since the isthmus is the new leg 0
-        mates = paired(numbered_from(mates, gone), 0, byte_of(mates, leg) - gone)
-        count, legs, marks, isthmuses = count + 1, legs - gone, (marks >> gap) << 1, without_lowest(isthmuses) >> gone
-    return count + 1, least + set_block(cutter, count, pattern_of(cutter.patterns, legs, marks), mates, legs)
+        head, side = parted(side, gap)
+        least += _set_piece(cutter, count, head)
+        count, isthmuses = count + 1, without_lowest(isthmuses) >> (gap - 1)
+    return count + 1, least + _set_piece(cutter, count, side)
 
 
 @outline

@@ -65,7 +65,7 @@ class Model(Grading):
     @property
     def memo_chords(self) -> int:
         """A larger block goes on as a state even where it is low, which keeps the memo small."""
-        return min(self.most_chords - 3, 5)
+        return min(self.most_chords - 4, 5)
 
     def form(self, chords: int, unmarked: int) -> int:
         """The `unmarked` of the lane that takes a state."""

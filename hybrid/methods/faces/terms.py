@@ -44,7 +44,7 @@ from hybrid.methods.primes.products import (
 
 Piece = tuple[Vector, int, int]  # mates, legs and marks
 _PATTERN = LOW_PART + 1  # a block also has its pattern's address
-MOST_WAITING, WAITING_WORDS = 64, 16  # see `cutting.py`
+MOST_WAITING, WAITING_WORDS = 64, 20  # see `cutting.py`
 # An entry of the cache. Its answer is the last order that is known, the first that is not zero, and the place.
 _MATES, _TAG, _ANSWER, RECALL_WORDS = range(4)
 _ORDER_BITS = 8

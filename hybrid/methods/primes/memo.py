@@ -8,7 +8,7 @@ longer one takes its place in the index, and only once it is whole.
 from typing import Annotated
 
 from hybrid.interface.records import mix
-from hybrid.interface.weights import are_one_number
+from hybrid.interface.weights import SPARE_BITS, are_one_number
 from hybrid.jit.bits import bit_field
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import fetch_add, multiply_high
@@ -21,7 +21,6 @@ _NAME_BITS = _ORDER_BITS = 16  # its label, below the number of coefficients
 COEFFICIENT_POWER, COEFFICIENT_VALUE, COEFFICIENT_WORDS = 0, 1, 2
 ZERO, ONE = 0, _HEADER_WORDS  # the places of the two constant series, which come first
 CONSTANTS = [0, 0, 0, 1 << (_NAME_BITS + _ORDER_BITS), 0, 1]
-_UNUSED_BITS = 4  # of a coefficient's word, so that it is its own residue for every modulus
 
 
 class Memo(Struct):
@@ -83,7 +82,7 @@ def _write_coefficients(memo: Memo, entry: Words, series: Series) -> int:
     for index in range(series.count):
         row = row_at(series, index)
         value = row[RESIDUES]
-        if value < 0 or not are_one_number(words_at(address_of(row) + 8 * RESIDUES), series.columns, _UNUSED_BITS):
+        if value < 0 or not are_one_number(words_at(address_of(row) + 8 * RESIDUES), series.columns, SPARE_BITS):
             memo.too_wide = 1
         if value:
             at = length

@@ -224,6 +224,14 @@ def _other_scratch(sink: Sink, series: Series) -> Series:
 
 
 @inline
+def weight_times(sink: Sink, entry: Words, last: int) -> Series:
+    """The parent's weight times a memo's entry, through the order `last`."""
+    product = _other_scratch(sink, sink.weight)
+    add_multiple(sink, product, sink.weight, entry, 0, last)
+    return product
+
+
+@inline
 def _scaled_weight(sink: Sink, factor: int) -> Series:
     weight = sink.weight
     if factor == 1:
