@@ -55,9 +55,10 @@ def _wait(cutter: Cutter, waiting: Waiting, small: Piece, large: Piece, pattern:
     term[_LARGE_LEGS], term[_LARGE_MARKS] = large[1], large[2]
     term[_POWER], term[_PATTERN], term[_LEAST], term[_ISTHMUSES] = power, address_of(pattern), least, isthmuses
     last = room_for(cutter.sink, 0) - least  # of the small side
-    if not _is_direct(cutter, small[1], large[1], last):
+    asked = max(last, 1)  # the memo knows no less
+    if not _is_direct(cutter, small[1], large[1], asked):
         return count + 1, fitting, broken, indirect | bit(count)
-    term[_PLACE], first = recall(cutter, small, CHAINED, max(last, 1))
+    term[_PLACE], first = recall(cutter, small, CHAINED, asked)
     return count + 1, fitting | ((first <= last) << count), broken | ((isthmuses != 0) << count), indirect
 
 
