@@ -15,6 +15,7 @@ from hybrid.settings import Settings
 from hybrid.system import machine
 from hybrid.system.sizes import KIB, MIB, show_size, size_flag
 from hybrid.tables.headers import NARROW, SHARDS, TABLE_BYTES, WIDE, slot_bytes
+from hybrid.tables.pages import page_bytes
 
 if TYPE_CHECKING:
     import numpy as np
@@ -42,11 +43,14 @@ _DENSE_LOAD = 0.76  # the mean load of dense tables
 _WIDE_SHARE = 0.02  # of the states at the peak, about this many need a wide slot too
 _FRAME_SHARE = 8  # a frame cannot be evicted cheaply, so it takes at most this part of the memory
 _LEAST_PAGES = 1024
-_LEAST_PAGE, _LARGEST_PAGE = 512, 32 * KIB
-_USUAL_PAGES, _MOST_PAGES = 2**16, 2**24
 _SERIES_COPIES = 12  # of the totals, while they are made into series
 _BROOD = 64  # room for the records of one state, which matters when --max-states is small
 LEAST_RESERVE, _MOST_RESERVE = 0.02, 0.25  # the share of the room that a bridge leaves to its recursion
+# Fitted to make the fewest moves. That reserve falls by a factor at each level, down to a floor that falls slowly.
+_RESERVE_DECAY, _FLOOR_SHARE, _FLOOR_DECAY = 0.55, 0.025, 0.85
+_UNRESERVED_SHARE = 0.52  # the reserve is what the share of the peak that fits lacks of this
+_CHEAPEST_BRIDGE_SHARE = 0.95  # no bridge costs less than one with this share of the peak
+_FRESH_STATE_COST = 1.5  # a new state may take this many times its share, as its table grows
 # The load at which a table grows, and its new size, in per cent. Dense tables cost time, so they are used only where
 # they may decide whether a run fits. Tables that are evicted again and again have to regrow quickly.
 _LOOSE_PACKING, DENSE_PACKING, _SPILLING_PACKING = (75, 180), (87, 125), (80, 200)
@@ -105,12 +109,15 @@ class Allowance:
 
     def room(self, used_bytes: int, pool_bytes: int, states: int) -> Room:
         free, most = pool_bytes - used_bytes, self.table_states or math.inf
-        return Room(min(free / (1.5 * self.state_bytes), most - states), min(free / pool_bytes, 1 - states / most))
+        return Room(
+            min(free / (_FRESH_STATE_COST * self.state_bytes), most - states), min(free / pool_bytes, 1 - states / most)
+        )
 
     def crowded(self, room: Room, reserve: float, depth: int) -> bool:
         """Whether a bridge must recurse. Each level leaves some room to those below it."""
         brood = min(_BROOD, (self.table_states or 2 * _BROOD) / 2)
-        return room.share < reserve * 0.55**depth + 0.025 * 0.85**depth or room.states < brood * 0.85**depth
+        least_share = reserve * _RESERVE_DECAY**depth + _FLOOR_SHARE * _FLOOR_DECAY**depth
+        return room.share < least_share or room.states < brood * _FLOOR_DECAY**depth
 
 
 def state_bytes(method: Method) -> float:
@@ -129,7 +136,7 @@ def least_cap(method: Method, settings: Settings, held: int) -> int:
 
 
 def _least_pool(method: Method) -> int:
-    return max(_LEAST_POOL, _LEAST_PAGES * _page_bytes(method, 0, 0))
+    return max(_LEAST_POOL, _LEAST_PAGES * page_bytes(method, 0, 0, is_tight=True))
 
 
 def divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
@@ -144,27 +151,20 @@ def divide(method: Method, settings: Settings, cap: int, held: int, threads: int
     )
 
 
-def _page_bytes(method: Method, pool_bytes: int, expected_states: float) -> int:
-    """A power of two. Each table wastes half a page, and each page costs a line of the directory."""
-    wanted = min(pool_bytes, expected_states * state_bytes(method))
-    size = 1 << int(max(wanted / _USUAL_PAGES, pool_bytes / _MOST_PAGES, 1)).bit_length()
-    widest_slot = max(slot_bytes(lane, WIDE, len(method.moduli)) for lane in method.lanes)
-    return max(min(size, _LARGEST_PAGE), _LEAST_PAGE, 1 << widest_slot.bit_length())
-
-
 def _divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
     room = cap - held - (MPI_BYTES if settings.mpi else 0)
     columns, tables, spare = len(method.moduli), SHARDS * len(method.lanes), method.most_records
     record_bytes = 8 * (3 + columns) * (3 if settings.mpi else 2)  # in all of a thread's buffers
     accounts = 8 * columns * (2 * sum(lane.terms for lane in method.lanes) + _SERIES_COPIES * method.totals)
-    thread_bytes = _THREAD_BYTES + accounts + spare * record_bytes
+    thread_bytes = _THREAD_BYTES + method.thread_bytes + accounts + spare * record_bytes
     threads = max(
         min(threads, MOST_THREADS, room // _THREADS_SHARE // (thread_bytes + BLOCK_RECORDS * record_bytes)), 1
     )
-    is_tight = 2 * expected_states * state_bytes(method) > room
+    table_bytes = expected_states * state_bytes(method)
+    is_tight = Monitor.ROOMY_SHARE * table_bytes > room
     buffers = room // (_TIGHT_BUFFERS_SHARE if is_tight else _BUFFERS_SHARE)
     records = min(max(buffers // (threads * record_bytes), BLOCK_RECORDS), _MOST_RECORDS)
-    memo_bytes = min(method.memo_bytes, max(room // _MEMO_SHARE, getattr(method, "least_memo_bytes", 0)))
+    memo_bytes = min(method.memo_bytes, max(room // _MEMO_SHARE, method.least_memo_bytes))
     pool_bytes = room - _margin(cap) - memo_bytes - threads * (thread_bytes + records * record_bytes)
     pool_bytes -= TABLE_BYTES * tables
     pool_bytes -= accounts * (4 if settings.checkpoint else 2)  # the ledger, and its copies while summed and saved
@@ -192,7 +192,7 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
         store_bytes=store_bytes,
         lent_bytes=lent_bytes,
         pool_bytes=pool_bytes,
-        page_bytes=_page_bytes(method, pool_bytes, expected_states),
+        page_bytes=page_bytes(method, pool_bytes, table_bytes, is_tight),
         table_states=table_states,
         state_bytes=state_bytes(method),
     )
@@ -213,12 +213,12 @@ def memory_needed(forecast: Forecast, settings: Settings, held: int, threads: in
 
 def bridge_cost(share: float, habits: Habits) -> float:
     """The moves of a bridged run over those of a pure one, with this share of the pure run's memory."""
-    return min(max(share, 1e-9), 0.95) ** -habits.bridge_exponent
+    return min(max(share, 1e-9), _CHEAPEST_BRIDGE_SHARE) ** -habits.bridge_exponent
 
 
 def bridge_reserve(share: float, habits: Habits) -> float:
     """The smaller the share of the peak that fits, the deeper the recursion goes and the more room it needs."""
-    return min(max(0.52 - share, habits.bridge_reserve), _MOST_RESERVE)
+    return min(max(_UNRESERVED_SHARE - share, habits.bridge_reserve), _MOST_RESERVE)
 
 
 @dataclass(frozen=True)
@@ -233,9 +233,15 @@ class Monitor:
     """Decides, from the growth measured so far and the forecast for the rest, when to leave hashing."""
 
     LEAVE_SHARE = 0.6  # a bridge needs room to merge in, so it starts before the tables are fuller than this
-    LAND_SHARE = 0.4
+    LAND_SHARE = 0.4  # and ends where they would be no fuller than this
+    # If this much of the peak is forecast to fit, all of it may. Hashing then goes on until the tables are really
+    # full: a bridge that starts so late was measured to cost at most a seventh more.
+    WAIT_SHARE = 0.75
     OVERRUN = 2  # `auto` abandons a bridge that has cost this many times its limit
-    PACK_SHARE = 0.3  # tables this full are packed densely, even if the forecast leaves room to spare
+    ROOMY_SHARE = 2  # with room for this many peaks, tables are packed loosely,
+    PACK_SHARE = 0.3  # until they are this full all the same
+    TRUST_SHARE = 0.1  # from tables this full, the measured states correct the forecast,
+    MOST_CORRECTION = 1.25  # by at most this factor
 
     def __init__(self, settings: Settings, allowance: Allowance, forecast: Forecast, ranks: int) -> None:
         self._strategy, self._most_cost, self._forecast = settings.strategy, settings.bridge_cost, forecast
@@ -249,13 +255,18 @@ class Monitor:
 
     def packing(self, live: int) -> tuple[int, int]:
         """How tables are to grow from now on."""
-        self._dense |= self.share <= 2 or live > self.PACK_SHARE * self.capacity
-        return _SPILLING_PACKING if self.has_spilled else DENSE_PACKING if self._dense else _LOOSE_PACKING
+        if self.share <= self.ROOMY_SHARE or live > self.PACK_SHARE * self.capacity:
+            self._dense = True
+        if self.has_spilled:
+            return _SPILLING_PACKING
+        return DENSE_PACKING if self._dense else _LOOSE_PACKING
 
     def overrun(self, moves: int) -> str:
         """Why a bridge that could spill instead is to be abandoned, if it is."""
         cost = moves / self._forecast.total_moves
-        return f"the bridge has cost {cost:.1f}x a pure run already" * (cost > self.OVERRUN * max(self._most_cost, 1))
+        if cost > self.OVERRUN * max(self._most_cost, 1):
+            return f"the bridge has cost {cost:.1f}x a pure run already"
+        return ""
 
     @property
     def share(self) -> float:
@@ -272,9 +283,9 @@ class Monitor:
         self._previous = live
         if step >= self._forecast.peak_step:
             return None
-        if live > 0.1 * self.capacity:
-            self._scale = min(max(live / self._forecast.live[step], 0.8), 1.25)
-        if self.share >= 1 or live * growth < self.LEAVE_SHARE * self.capacity:
+        if live > self.TRUST_SHARE * self.capacity:
+            self._scale = min(max(live / self._forecast.live[step], 1 / self.MOST_CORRECTION), self.MOST_CORRECTION)
+        if self.share >= self.WAIT_SHARE or live * growth < self.LEAVE_SHARE * self.capacity:
             return None
         return self._bridge(step, f"states grow {growth:.1f}x a step, and {self.share:.0%} of the peak would fit")
 

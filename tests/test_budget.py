@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import COMMAND, G, run
+from support import COMMAND, G, kinds, run, slow
 
 import hybrid
+from hybrid.interface.problem import METHODS
 from hybrid.run import caps
 from hybrid.system import machine
 from hybrid.system.mapping import Mappings
@@ -33,30 +34,34 @@ def measured(*command, **options):
     return done.stdout, int(done.stderr.split()[-1]) * 1024
 
 
-@pytest.fixture(scope="module")
-def least():
-    refusal = run("count", 5, "--memory=20M")
+def least_cap(*words, **options):
+    refusal = run(*words, "--memory=20M", **options)
     assert refusal.returncode == 2
-    return parse_size(re.search(r"at least (\w+)", refusal.stderr)[1], "")
+    return parse_size(re.search(r"(?:at least|a cap of) (\w+)", refusal.stderr)[1], "")
 
 
 @pytest.mark.parametrize(
-    ("order", "flags", "stage"),
+    ("job", "stage"),
     [
-        (21, ["--strategy=lmdb"], "lmdb"),
-        (27, ["--strategy=lmdb", "--method=chords", "--threads=64"], "lmdb"),
-        (27, ["--strategy=dfs", "--method=chords", "--plot=run.png"], "dfs"),
-        pytest.param(22, ["--strategy=lmdb", "--threads=64", "--check"], "lmdb", marks=pytest.mark.slow),
-        pytest.param(22, ["--strategy=dfs", "--plot=run.png"], "dfs", marks=pytest.mark.slow),
+        ("count 19 --strategy=lmdb", "lmdb"),
+        ("count 24 --strategy=lmdb --method=chords --threads=64 --checkpoint=ck --checkpoint-every=0.2", "lmdb"),
+        ("count 19 --strategy=dfs", "dfs"),
+        ("tangles 9 --method=faces", "transfer"),
+        ("count 5 --plot=run.pdf", "transfer"),
+        *slow(("count 22 --strategy=lmdb --threads=64 --check", "lmdb"), ("links 24", "lmdb")),
     ],
 )
-def test_the_least_cap_that_is_named_works_and_holds(least, order, flags, stage):
-    output, peak = measured(*COMMAND, "count", order, f"--memory={least}B", "--format=json", "--quiet", *flags)
+def test_the_least_cap_that_is_named_works_and_holds(job, stage):
+    least = least_cap(*job.split())
+    output, peak = measured(*COMMAND, *job.split(), f"--memory={least}B", "--format=json", "--quiet")
     result = json.loads(output)
-    assert result["series"]["G"][order] == str(G[order])
-    assert stage in [stage["kind"] for stage in result["run"]["stages"]]
-    assert 0.9 * peak < result["run"]["peak_rss_bytes"] and peak <= least
-    assert Path("run.png").exists() == (stage == "dfs")
+    assert stage in [stage["kind"] for stage in result["run"]["stages"]] and peak <= least
+    if job.startswith("count"):
+        assert result["series"]["G"][-1] == str(G[int(job.split()[1])])
+    if "--plot" in job:
+        assert Path("run.pdf").exists()
+    else:
+        assert 0.9 * peak < result["run"]["peak_rss_bytes"]
 
 
 @pytest.mark.parametrize(
@@ -64,13 +69,13 @@ def test_the_least_cap_that_is_named_works_and_holds(least, order, flags, stage)
     [
         pytest.param("count 18 --reduce=none", marks=pytest.mark.slow),
         pytest.param("curves 15 --tangencies=5 --check", marks=pytest.mark.slow),
-        "links 24",
+        "links 22",
         pytest.param("count 23", marks=pytest.mark.slow),
     ],
 )
-def test_the_advised_cap_is_enough_for_a_pure_run(least, job):
+def test_the_advised_cap_is_enough_for_a_pure_run(job):
     words = [*job.split(), "--strategy=transfer"]
-    failed = run(*words, f"--memory={least}B")
+    failed = run(*words, f"--memory={least_cap(*words)}B")
     assert failed.returncode == 3
     assert run(*words, "--memory", re.search(r"--memory about (\w+)", failed.stderr)[1]).returncode == 0
 
@@ -80,35 +85,52 @@ def test_the_cap_holds_in_a_busy_process_over_repeated_calls():
 import hybrid
 ballast = b"x" * (100 << 20)
 for strategy in ["lmdb", "transfer", "auto", "lmdb"]:
-    assert hybrid.count(18, memory="296M", strategy=strategy, threads=64).G[18] == {G[18]}
-assert hybrid.count(27, memory="296M", strategy="lmdb", method="chords").run.peak_disk_bytes
+    assert hybrid.count(18, memory="166M", strategy=strategy, threads=64).G[18] == {G[18]}
+assert hybrid.count(25, memory="166M", strategy="lmdb", method="chords").run.peak_disk_bytes
 """
-    assert measured(sys.executable, "-c", program)[1] <= 296 * MIB
+    assert measured(sys.executable, "-c", program)[1] <= 166 * MIB
 
 
 def test_the_pool_gives_way_when_something_else_grows(between_rounds):
     ballast = []
     between_rounds(lambda run: run.step == 5, lambda run: ballast.append(b"x" * (40 * MIB)))
     machine.trim_heap()
-    cap = machine.rss() + 85 * MIB
+    cap = machine.rss() + 65 * MIB
     result = hybrid.count(17, memory=cap, strategy="lmdb", reduce="none", check=True)
     assert result.G == G[:18] and result.run.peak_disk_bytes
     assert max(step.peak_rss_bytes for step in result.steps) <= cap
 
 
-def test_a_cold_run_compiles_within_its_cap_or_names_the_command(tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize("method", METHODS)
+def test_just_after_an_install_the_cap_that_is_named_works(tmp_path, method):
     cold = {**os.environ, "HYBRID_CACHE_DIR": str(tmp_path / "cache")}
-    refusal = run("count", 5, "--memory=220M", env=cold)
-    assert refusal.returncode == 2 and "`hybrid compile`" in refusal.stderr
-    needed = re.search(r"cap of (\w+)", refusal.stderr)[1]
-    first = run("count", 5, f"--memory={needed}", "--format=json", env=cold)
-    assert "compiling" in first.stderr
-    result = json.loads(first.stdout)
-    while_counting = max(step["peak_rss_bytes"] for step in result["steps"])
-    assert while_counting + 10 * MIB < result["run"]["peak_rss_bytes"] <= parse_size(needed, "")  # with the compiler's
-    assert run("count", 5, "--memory=220M", env=cold).returncode == 0
-    next((tmp_path / "cache").rglob("*.nbc")).write_bytes(b"")  # as a crash may leave it
-    assert "`hybrid compile`" in run("count", 5, "--memory=220M", env=cold).stderr
+    cap = least_cap("count", 5, f"--method={method}", env=cold)
+    output, _ = measured(*COMMAND, "count", 5, f"--method={method}", f"--memory={cap}B", "--format=json", env=cold)
+    assert json.loads(output)["run"]["peak_rss_bytes"] <= cap
+
+
+def test_a_run_has_no_compiler_in_its_process():
+    program = (
+        "import sys, hybrid; hybrid.count(4); print({'numba', 'llvmlite', 'matplotlib', 'flint'} & set(sys.modules))"
+    )
+    output, peak = measured(sys.executable, "-c", program)
+    assert output == "set()\n" and peak <= 48 * MIB
+
+
+def test_memory_goes_back_as_the_tables_fall():
+    result = hybrid.count(20, strategy="transfer")
+    most = max(step.peak_rss_bytes for step in result.steps)
+    assert result.G == G[:21] and most - result.steps[-1].peak_rss_bytes > 0.7 * result.run.peak_table_bytes
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_auto_makes_the_pure_run_if_that_fits_with_a_little_to_spare(method):
+    order = 15 if method == "arches" else 20
+    pure = hybrid.count(order, method=method, max_states=10**9, strategy="transfer")
+    with pytest.raises(hybrid.DoesNotFit):
+        hybrid.count(order, method=method, max_states=pure.run.peak_live_states, strategy="transfer")
+    assert kinds(hybrid.count(order, method=method, max_states=int(1.4 * pure.run.peak_live_states))) == ["transfer"]
 
 
 def test_nothing_heavy_is_imported_until_it_is_used():

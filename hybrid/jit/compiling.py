@@ -7,6 +7,7 @@ import logging
 import os
 import pickle
 import sys
+from collections.abc import Iterable
 from types import ModuleType
 from typing import NamedTuple
 
@@ -58,6 +59,13 @@ def is_our_own(module: str) -> bool:
     return module.startswith("hybrid.")
 
 
+def how_to_compile(modules: Iterable[str]) -> str:
+    """Words for getting these modules' kernels into the cache, outside any cap."""
+    if all(map(is_our_own, modules)):
+        return "run `hybrid compile` once"
+    return "run this problem once at a small size with no --memory"
+
+
 def run_as_module(name: str, source: Source) -> ModuleType:
     """Import a module from its text, which need not be in any file."""
     if name not in sys.modules:
@@ -86,7 +94,11 @@ def _serve(arguments: list[str]) -> None:
     os.chdir("/")  # numba reads settings from the current folder
     order, answers = pickle.load(sys.stdin.buffer), sys.stdout.buffer
     sys.stdout = sys.stderr
-    pickle.dump(importlib.import_module("hybrid.jit.compiler.child").answer(order), answers)
+    try:
+        answer = importlib.import_module("hybrid.jit.compiler.child").answer(order)
+    except InputError as refusal:
+        answer = refusal
+    pickle.dump(answer, answers)
     answers.flush()
     gc.freeze()  # spares the last collection, which would walk all of numba
 
@@ -99,7 +111,7 @@ def _why_it_ended(cause: str) -> HybridError:
     return StorageError(f"compiling failed ({cause}): see to that, and run `hybrid compile`")
 
 
-def _ask(order: Order) -> Answer | Failure:
+def _ask(order: Order) -> Answer | Failure | InputError:
     ended = run_child(f"{__name__}:_serve", given=pickle.dumps(order))
     if ended.code != 0:
         error = _why_it_ended(ended.cause)
@@ -122,10 +134,15 @@ def compile_apart(modules: dict[str, str], cap: int | None) -> Answer:
     if cap is not None and cap < own + COMPILER_BYTES:
         raise InputError(
             f"the kernels have to be compiled, which needs a cap of {size_flag(own + COMPILER_BYTES + MIB)}: "
-            "run `hybrid compile` once, and then this command again"
+            f"{how_to_compile(modules.values())}, and then this command again"
         )
-    log.info("compiling the kernels for this machine: this happens once, and takes about a minute at most")
+    if any(map(is_our_own, modules.values())):
+        log.info("compiling the kernels for this machine: this happens once, and takes about half a minute at most")
+    else:
+        log.info("compiling this problem's kernel: this happens once, and takes a few seconds")
     answer = _ask(Order(modules, {name: _source(name) for name in modules.values() if not is_our_own(name)}))
+    if isinstance(answer, InputError):
+        raise answer
     if isinstance(answer, Failure):
         raise _compile_error(answer)
     return Answer(answer.codes, own + answer.peak_rss)

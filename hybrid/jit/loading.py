@@ -43,11 +43,11 @@ def _kernels(modules: Sequence[str]) -> list["Kernel"]:
     return kernels_of(modules)
 
 
-def load_compiled(modules: Sequence[str]) -> bool:
-    """Load those of these modules' kernels that the cache has, and say whether that is all."""
+def load_compiled(modules: Sequence[str]) -> set[str]:
+    """Load those of these modules' kernels that the cache has. Gives the modules that define the rest."""
     from hybrid.jit.kernels import load_cached
 
-    return not load_cached(_kernels(modules))
+    return {kernel.module for kernel in load_cached(_kernels(modules))}
 
 
 def compile_kernels(modules: Sequence[str], cap: int | None = None) -> int:

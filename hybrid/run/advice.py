@@ -13,6 +13,8 @@ from hybrid.system.sizes import MIB, show_duration, show_size, size_flag
 
 # Fitted to measured runs, and rounded up: too little disk costs more than too much.
 _STORE_SLACK = 1.2  # a file keeps the blocks that have been read, until all have
+_SPILL_EXPONENT = 1.5  # the share of all records that spill is the share of the peak that does not fit, to this power
+_DISK_MARGIN, _LEAST_DISK = 1.5, 4 * MIB  # of advice on --max-disk
 _SPILL_SECONDS = 70e-9  # of one thread, to write a record, read it and insert it again
 _DISK_RATE = 300 * MIB  # bytes a second, for checkpoints and for a store that outgrows the page cache
 _ENDLESS_COST = 1000  # a bridge that is forecast to cost this much finds no room for its own recursion
@@ -54,9 +56,12 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
 
     little = f"only {monitor.share:.2%} of the peak fits in RAM"
     for step, live in enumerate(forecast.live):
-        if switch := monitor.before_step(step, int(live)):
+        switch = monitor.before_step(step, int(live))
+        if not switch and max(forecast.live[step : step + 2]) > capacity:
+            switch = monitor.crowded(step)
+        if switch:
             endless = monitor.cost > _ENDLESS_COST or seconds * monitor.cost > _ENDLESS_SECONDS
-            obstacle = f"{little}, too little for a bridge: use --strategy lmdb, or more memory" * endless
+            obstacle = f"{little}, too little for a bridge: use --strategy lmdb, or more memory" if endless else ""
             return Outlook(stages("dfs", step, switch.landing), seconds * monitor.cost, in_ram, 0, obstacle)
     over = [step for step, live in enumerate(forecast.live) if live > capacity]
     if not over:
@@ -64,7 +69,7 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
     if not settings.may_spill:
         obstacle = f"{little}: use --strategy auto, or more memory"
         return Outlook([Stage("transfer", 0, max(over[0] - 1, 0))], seconds, in_ram, 0, obstacle)
-    spilled = (1 - monitor.share) ** 1.5
+    spilled = (1 - monitor.share) ** _SPILL_EXPONENT
     waiting = int(forecast.peak_live * method.habits.records_per_state * spilled * record_bytes)
     disk, records = int(_STORE_SLACK * waiting + in_ram / 4), forecast.total_moves * spilled / ranks
     seconds += records * _SPILL_SECONDS / allowance.disk_threads
@@ -98,7 +103,8 @@ def what_would_fit(
     capacity, remedies = allowance.capacity(forecast), []
     if had_store:
         disk = outlook(forecast, dataclasses.replace(settings, strategy="lmdb"), allowance, ranks).disk_bytes / ranks
-        remedies.append(f"give --max-disk about {size_flag(max(1.5 * disk + 2**22, 2 * (settings.max_disk or 0)))}")
+        enough = max(_DISK_MARGIN * disk + _LEAST_DISK, 2 * (settings.max_disk or 0))
+        remedies.append(f"give --max-disk about {size_flag(enough)}")
     elif settings.may_spill:
         remedies.append("give a --workdir on a real disk")
     else:

@@ -4,7 +4,7 @@ import logging
 
 from hybrid import budget
 from hybrid.errors import DoesNotFit, InputError
-from hybrid.jit.compiling import COMPILER_BYTES
+from hybrid.jit.compiling import COMPILER_BYTES, how_to_compile
 from hybrid.settings import Settings
 from hybrid.system import limits, machine
 from hybrid.system.launcher import pool_workers
@@ -36,22 +36,22 @@ def addresses_left(settings: Settings, threads: int, to_load: int = 0) -> tuple[
     return unused, limit.name
 
 
-def _too_small(memory: int, least: int, is_compiled: bool) -> InputError:
+def _too_small(memory: int, least: int, uncompiled: set[str]) -> InputError:
     enough = least + budget.ADVICE_BYTES
     remedy = f"give at least {size_flag(enough)}"
-    if not is_compiled:
+    if uncompiled:
         to_compile = max(machine.rss() + COMPILER_BYTES + budget.ADVICE_BYTES, enough)
         remedy = (
-            f"give at least {size_flag(to_compile)}, or run `hybrid compile` once and then give {size_flag(enough)}"
+            f"give at least {size_flag(to_compile)}, or {how_to_compile(uncompiled)} and then give {size_flag(enough)}"
         )
     return InputError(f"--memory {show_size(memory)} is too small, since the cap covers the whole process: {remedy}")
 
 
-def choose_cap(settings: Settings, least: int, is_compiled: bool, sharers: int = 1, threads: int = 1) -> int:
-    """The cap to work under, for a job that needs `least`. Its kernels have been loaded, if they are compiled."""
+def choose_cap(settings: Settings, least: int, uncompiled: set[str], sharers: int = 1, threads: int = 1) -> int:
+    """The cap to work under, for a job that needs `least`. Its kernels are loaded, but for the `uncompiled`."""
     available = machine.memory_share(sharers)
     if settings.memory is not None and settings.memory < least:
-        raise _too_small(settings.memory, least, is_compiled)
+        raise _too_small(settings.memory, least, uncompiled)
     if available < least:
         raise DoesNotFit(f"only {show_size(available)} of memory is available: a run needs {size_flag(least)}")
     wanted = settings.memory or max(int(DEFAULT_SHARE * available / pool_workers()), least)

@@ -69,9 +69,9 @@ class Launch:
         with self.ranks.together():
             caps.addresses_left(settings, self.threads, to_load)  # or loading would fail in ways of its own
             import_plainly("lmdb")
-            is_compiled = load_compiled(self._kernels)
+            uncompiled = load_compiled(self._kernels)
             least = budget.least_cap(method, settings, machine.rss() + self._crowd_bytes)
-            self.cap = caps.choose_cap(settings, least, is_compiled, self.ranks.on_host, self.threads)
+            self.cap = caps.choose_cap(settings, least, uncompiled, self.ranks.on_host, self.threads)
         self._compiler_peak = 0
 
     def load(self) -> None:

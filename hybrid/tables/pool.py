@@ -8,10 +8,8 @@ was never needed is never resident. `compacting.py` frees the top again.
 from typing import Annotated
 
 from hybrid.jit.decorators import inline
-from hybrid.jit.intrinsics import exchange, observe
+from hybrid.jit.locks import acquire, let_go
 from hybrid.jit.structs import Bytes, Halves, Struct, Words, address_of
-
-BOOKKEEPING_BYTES = 28  # per page: 4 in the free list, 8 in the directory, and 8 in each of two lists being read
 
 
 class Pool(Struct):
@@ -34,17 +32,6 @@ def page_address(pool: Pool, page: int) -> int:
 
 
 @inline
-def lock(pool: Pool) -> None:
-    while observe(address_of(pool.lock)) or exchange(address_of(pool.lock), 1):
-        pass
-
-
-@inline
-def unlock(pool: Pool) -> None:
-    exchange(address_of(pool.lock), 0)
-
-
-@inline
 def take_page(pool: Pool) -> int:
     """The caller holds the lock, and knows that a page is left."""
     if pool.free:
@@ -57,7 +44,7 @@ def take_page(pool: Pool) -> int:
 @inline
 def allocate(pool: Pool, pages: int) -> int:
     """List some pages in the directory and give the start of the list, or -1 if there are too few."""
-    lock(pool)
+    acquire(pool.lock)
     first = pool.directory_used
     if pages > pool.limit - pool.touched + pool.free:
         first = -1
@@ -67,13 +54,13 @@ def allocate(pool: Pool, pages: int) -> int:
         for place in range(first, first + pages):
             pool.directory[place] = take_page(pool)
         pool.directory_used += pages
-    unlock(pool)
+    let_go(pool.lock)
     return first
 
 
 @inline
 def release(pool: Pool, page: int) -> None:
-    lock(pool)
+    acquire(pool.lock)
     pool.free_list[pool.free] = page
     pool.free += 1
-    unlock(pool)
+    let_go(pool.lock)

@@ -13,7 +13,8 @@ from hybrid.system.mapping import HUGE_PAGE, Mappings
 from hybrid.tables.compacting import draw_line, move_frame, move_tables
 from hybrid.tables.hashing import Shards
 from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, NARROW, PAGES, SHARDS, WIDE
-from hybrid.tables.pool import BOOKKEEPING_BYTES, Pool
+from hybrid.tables.pages import BOOKKEEPING_BYTES
+from hybrid.tables.pool import Pool
 from hybrid.tables.reading import DONE, SLOT_BITS, Frame, copy_out, list_pages
 from hybrid.tables.slots import new_layout
 

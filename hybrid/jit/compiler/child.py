@@ -22,7 +22,7 @@ def _check_processor() -> None:
     present = binding.get_host_cpu_features()
     for feature in os.environ.get("NUMBA_CPU_FEATURES", "").split(","):
         if feature.startswith("+") and not present.get(feature[1:]):
-            raise InputError(f"NUMBA_CPU_FEATURES asks for {feature}, which this processor lacks")
+            raise InputError(f"NUMBA_CPU_FEATURES asks for {feature}, which is not here: unset NUMBA_CPU_FEATURES")
 
 
 def _failure(kernel: Kernel, error: Exception) -> Failure:

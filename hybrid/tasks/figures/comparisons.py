@@ -4,9 +4,9 @@ import itertools
 
 from matplotlib.figure import Figure
 
+from hybrid.results.comparisons import Comparison
 from hybrid.system.sizes import show_size
-from hybrid.tasks.comparing import Comparison
-from hybrid.tasks.figures.style import finish, size_unit, stacked, style
+from hybrid.tasks.figures.style import FAR, finish, size_unit, stacked, style
 
 
 def comparison(compared: Comparison) -> Figure:
@@ -21,7 +21,8 @@ def comparison(compared: Comparison) -> Figure:
     strategies = list(dict.fromkeys(run.strategy for run in compared.runs))
     for method, strategy in itertools.product(methods, strategies):
         tried = [run for run in compared.runs if (run.method, run.strategy) == (method, strategy)]
-        runs, who = [run for run in tried if run.status == "ok"], f"{method}, " * (len(methods) > 1) + strategy
+        runs = [run for run in tried if run.status == "ok"]
+        who = f"{method}, {strategy}" if len(methods) > 1 else strategy
         if not runs:
             panels[0].plot([], [], linestyle="none", label=f"{who}: {tried[-1].status}")
             continue
@@ -35,7 +36,7 @@ def comparison(compared: Comparison) -> Figure:
         if several:
             sizes = [(run.cap_bytes or 0) / unit for run in runs]
             panels[2].plot(sizes, [run.seconds or 0 for run in runs], label=who, **look)
-    if caps and caps[0] < 5 * max(run.peak_rss_bytes or 0 for run in finished):
+    if caps and caps[0] < FAR * max(run.peak_rss_bytes or 0 for run in finished):
         panels[0].axhline(caps[0] / unit, color="0.5", linewidth=2, label=f"cap, {show_size(caps[0])}")
     labels = [("time step", f"peak RSS ({name})"), ("time step", "time so far (s)"), (f"cap ({name})", "whole run (s)")]
     for axes, (x_label, y_label) in zip(panels, labels, strict=False):

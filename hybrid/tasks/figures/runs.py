@@ -9,10 +9,10 @@ from matplotlib.ticker import EngFormatter
 from hybrid.interface.problem import PAPERS_METHOD
 from hybrid.results.profiles import ProfiledRun
 from hybrid.system.sizes import show_size
-from hybrid.tasks.figures.style import COLOURS, finish, size_unit, stacked, style
+from hybrid.tasks.figures.memory import side_by_side
+from hybrid.tasks.figures.style import CAP_COLOUR, FAR, finish, size_unit, stacked, style
 
 _STRETCHES = {"dfs": ("DFS bridge", "//"), "lmdb": ("LMDB overflow", "..")}
-_FAR = 5  # a limit this many times above the curves would flatten them
 
 
 def _shade(axes: Axes, run: ProfiledRun, label: bool) -> None:
@@ -26,9 +26,9 @@ def _shade(axes: Axes, run: ProfiledRun, label: bool) -> None:
 
 
 def _limit(axes: Axes, limit: float | None, most: float, label: str) -> None:
-    far = limit is None or limit > _FAR * most
+    far = limit is None or limit > FAR * most
     if limit is not None:
-        axes.axhline(limit, color=COLOURS[2], linewidth=2, label=label + " (off scale)" * far)
+        axes.axhline(limit, color=CAP_COLOUR, linewidth=2, label=f"{label} (off scale)" if far else label)
     axes.set_ylim(0, 1.1 * max(most, 0 if far else limit or 0) or 1)
 
 
@@ -41,18 +41,20 @@ def _real_peak(run: ProfiledRun) -> int | None:
 
 def _states(axes: Axes, run: ProfiledRun) -> None:
     x, stages = [step.step for step in run.steps], {step.stage for step in run.steps}
-    read = "read at the step" + ",\nwith the bridge's repeats" * ("dfs" in stages)
+    read = "read at the step,\nwith the bridge's repeats" if "dfs" in stages else "read at the step"
     live = "live, in RAM and on disk,\nwith unmerged copies" if any(step.disk_bytes for step in run.steps) else "live"
     axes.plot(x, [step.states for step in run.steps], label=read, **style(0))
     axes.plot(x, [step.live_states for step in run.steps], label=live, **style(1))
     axes.yaxis.set_major_formatter(EngFormatter())
     most = max(max(step.states, step.live_states) for step in run.steps)
-    label = f"--max-states {run.max_states}" + f" × {run.ranks} ranks" * (run.ranks > 1)
+    label = f"--max-states {run.max_states}"
+    if run.ranks > 1:
+        label += f" × {run.ranks} ranks"
     _limit(axes, run.max_states and run.max_states * run.ranks, most, label)
 
 
 def _method(run: ProfiledRun) -> str:
-    return run.method + f", reduce {run.reduce}" * (run.method == PAPERS_METHOD)
+    return f"{run.method}, reduce {run.reduce}" if run.method == PAPERS_METHOD else run.method
 
 
 def one_run(run: ProfiledRun) -> Figure:
@@ -84,13 +86,20 @@ def one_run(run: ProfiledRun) -> Figure:
     return figure
 
 
+def _job(run: ProfiledRun) -> str:
+    kind = f"{run.kind} with loops" if run.loops else run.kind
+    return f"{kind} by {_method(run)}"
+
+
 def several_runs(runs: list[ProfiledRun]) -> Figure:
-    about = [f"{run.kind}{' with loops' * run.loops} by {_method(run)}" for run in runs]
-    alike = len({(text, run.strategy) for text, run in zip(about, runs, strict=True)}) == 1
-    figure, (axes,) = stacked("States against time" + f": {about[0]}" * alike, 1, 5)
+    """Runs of the very same job differ in their memory, and any others in their states."""
+    if len({(_job(run), run.order) for run in runs}) == 1:
+        return side_by_side(runs)
+    alike = len({(_job(run), run.strategy) for run in runs}) == 1
+    figure, (axes,) = stacked(f"States against time: {_job(runs[0])}" if alike else "States against time", 1, 5)
     for number, run in enumerate(runs):
         steps = [step for step in run.steps if step.states]
-        label = f"p = {run.order}" + f", {about[number]}, {run.strategy}" * (not alike)
+        label = f"p = {run.order}" if alike else f"p = {run.order}, {_job(run)}, {run.strategy}"
         axes.semilogy([step.step for step in steps], [step.states for step in steps], label=label, **style(number))
     finish(axes, "time step", "states read at the step")
     return figure

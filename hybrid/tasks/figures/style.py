@@ -10,6 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from hybrid.system.sizes import GIB, MIB
 
 COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#777777")
+CAP_COLOUR = COLOURS[2]
+FAR = 5  # a limit this many times above the curves would flatten them
 DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^DvPX"
 

@@ -1,0 +1,26 @@
+"""Moving pages in the middle of a run changes no count."""
+
+import pytest
+from support import G
+
+import hybrid
+from hybrid.run.driver import Run
+
+
+@pytest.mark.parametrize("strategy", ["dfs", "lmdb"])
+def test_the_tables_and_frames_survive_being_packed_tight_at_every_pause(monkeypatch, strategy):
+    pause, moved = Run._pause, []
+
+    def packing(run, step, busy):
+        tables, pool = run.transfer.tables, run.transfer.tables.pool
+        if used := pool.touched - pool.free:
+            top, limit = pool.touched, pool.limit
+            tables.shrink(tables.capacity_bytes)
+            assert (pool.limit, pool.touched, pool.free) == (used, used, 0)
+            assert not pool.memory[(used + 20) * pool.page_bytes : top * pool.page_bytes].any()  # they went back
+            pool.limit = limit
+            moved.append(top > used and bool(tables.frames))
+        return pause(run, step, busy)
+
+    monkeypatch.setattr(Run, "_pause", packing)
+    assert hybrid.count(10, reduce="none", strategy=strategy, max_states=1000).G == G[:11] and any(moved)
