@@ -14,6 +14,8 @@ from hybrid.files.profiles import load_profile
 from hybrid.files.results import load_result
 from hybrid.jobs.count import CountResult, count
 from hybrid.jobs.curves import CurvesResult, curves
+from hybrid.jobs.knots.job import knots
+from hybrid.jobs.knots.results import KnotsResult
 from hybrid.jobs.links import LinksResult, links
 from hybrid.jobs.tangles import LoopTanglesResult, TanglesResult, tangles
 from hybrid.jobs.user.decorator import TransferMatrix, transfer_matrix
@@ -47,6 +49,7 @@ __all__ = [
     "HybridError",
     "InputError",
     "IntegrityError",
+    "KnotsResult",
     "LinksResult",
     "LoopFits",
     "LoopTanglesResult",
@@ -70,6 +73,7 @@ __all__ = [
     "count",
     "curves",
     "fit",
+    "knots",
     "links",
     "load_profile",
     "load_result",

@@ -10,13 +10,11 @@ from functools import cache
 from typing import NamedTuple
 
 from hybrid.closed import surgery
-from hybrid.closed.bands import Band
 from hybrid.closed.gluing import Gluing, gluings, marked_edges
 from hybrid.closed.orders import symmetric_part
 from hybrid.closed.shapes import CROSSED, EDGES, PLAIN, SQUARES, Shape, counterterms_on, least_view
 from hybrid.closed.unrooting import Closed, unroot
 
-HIGHEST = 100
 
 
 class _Series:
@@ -56,6 +54,7 @@ class ShapesAlone:
 
     def __init__(self, highest: int, pause: Callable[[int], None]) -> None:
         self._highest, self._pause, self._surgeon = highest, pause, surgery.Surgeon()
+        self._order = 0
         self._weights = {vertex: [0] * (highest + 1) for vertex in EDGES + SQUARES}
         self._state, self._product = cache(self._new_state), cache(self._new_product)
         self._rooted = cache(lambda marker: self._splits(marked_edges(marker), highest, rooted=True))
@@ -76,6 +75,7 @@ class ShapesAlone:
         """The sum over the splits of the product of their blocks."""
         found: Counter[tuple[_Block, ...]] = Counter()
         for batch in self._surgeon.splits(gluing, room):
+            self._pause(self._order)
             splits: list[list[_Block]] = [[] for _ in batch.labels]
             for split, _, copies, *fields in batch.blocks.tolist():
                 if rooted and not splits[split]:
@@ -105,6 +105,7 @@ class ShapesAlone:
         def coefficient(order: int) -> int:
             if shape.swap and (order - shape.euler_bound) % 2:  # sigma pairs off the inner faces
                 return 0
+            self._pause(self._order)
             total = 0
             for vertex, copies, beyond in terms():
                 weights = self._weights[vertex]
@@ -116,7 +117,7 @@ class ShapesAlone:
         return _Series(max(shape.euler_bound, 1), coefficient)
 
     def set_atom(self, square: Shape, order: int, by_pairing: Sequence[int]) -> None:
-        self._pause(order)
+        self._order = order
         self._weights[square][order] = sum(by_pairing)
 
     def set_counterterm(self, edge: Shape, order: int, weight: int) -> None:
@@ -133,3 +134,9 @@ class ShapesAlone:
 
     def rooted(self, markers: list[Shape], order: int) -> list[int]:
         return [self._rooted(marker).through(order)[order] for marker in markers]
+
+
+def all_links(highest: int, pause: Callable[[int], None] = lambda order: None) -> Closed:
+    """The prime alternating links, whatever their components. `pause` is called often, with the order that is at work."""
+    part = symmetric_part(ShapesAlone(highest, pause), highest, flypes=True, all_plain=True)
+    return unroot(part, part.tangles[PLAIN], flypes=True)

@@ -10,8 +10,9 @@ from hybrid.closed import recursion
 from hybrid.closed.bands import BY_LOOPS, coefficients
 from hybrid.closed.catalogue import LEAST_TANGENCY, Tabulator, atom_number, counterterm_number, number_of, shape_of
 from hybrid.closed.desk import CLOSURES, DRAWINGS, MARKED_WEIGHTS, Desk
+from hybrid.closed.forecast import STEPS_PER_ROUND
 from hybrid.closed.products import MOST_BITS
-from hybrid.closed.room import STEPS_PER_ROUND, MemoRoom
+from hybrid.closed.room import MemoRoom
 from hybrid.closed.shapes import CROSSED, PAIRINGS, Shape, markers
 from hybrid.errors import IntegrityError
 from hybrid.series.polynomials import miscounted, value_at

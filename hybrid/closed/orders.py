@@ -42,13 +42,30 @@ class SymmetricPart:
     keeping: Series  # the rooted drawings, summed over the symmetries that keep the colours, except 1,
     swapping: Series  # and over those that swap them
 
+    def through(self, order: int) -> "SymmetricPart":
+        length = order + 1
+        tangles = {square: series.to_length(length) for square, series in self.tangles.items()}
+        counterterms = {edge: series[:length] for edge, series in self.counterterms.items()}
+        return SymmetricPart(tangles, counterterms, self.keeping[:length], self.swapping[:length])
 
-def symmetric_part(drawings: Drawings, highest: int, flypes: bool) -> SymmetricPart:
+    def to_rows(self) -> list[Series]:
+        tangles = [series for square in SQUARES for series in self.tangles[square]]
+        return [*tangles, *(self.counterterms[edge] for edge in EDGES), self.keeping, self.swapping]
+
+    @classmethod
+    def from_rows(cls, rows: list[Series], n: int) -> "SymmetricPart":
+        each = iter(rows)
+        tangles = {square: Band(next(each), next(each), next(each), n) for square in SQUARES}
+        return cls(tangles, {edge: next(each) for edge in EDGES}, next(each), next(each))
+
+
+def symmetric_part(drawings: Drawings, highest: int, flypes: bool, all_plain: bool = False) -> SymmetricPart:
+    """With `all_plain`, the plain drawings are counted to the full order too."""
     length = highest + 1
     tangles = {square: Band.zero(length, drawings.n) for square in SQUARES}
     part = SymmetricPart(tangles, {edge: [0] * length for edge in EDGES}, [0] * length, [0] * length)
     for order in range(1, length):
-        plain_too = 2 * order <= highest
+        plain_too = all_plain or 2 * order <= highest
         squares = [square for square in SQUARES if plain_too or square != PLAIN]
         edges = [edge for edge in EDGES if plain_too or edge != PLAIN_EDGE]
 

@@ -2,6 +2,7 @@
 
 from hybrid.jobs.count import Count
 from hybrid.jobs.curves import Curves
+from hybrid.jobs.knots.job import Knots
 from hybrid.jobs.links import Links
 from hybrid.jobs.registry import register
 from hybrid.jobs.tangles import Tangles
@@ -12,3 +13,4 @@ register(Curves)
 register(Tangles)
 register(Links)
 register(Run)
+register(Knots)

@@ -1,0 +1,57 @@
+"""What the symmetric part will need, from laws that were fitted to runs of the orders 20 to 34. Imports no kernel."""
+
+from typing import NamedTuple
+
+from hybrid.system.sizes import MIB
+
+SLOT_BYTES = 24
+PLANNED_LOAD = 0.7
+STEPS_PER_ROUND = 2048  # a thread stores at most one coefficient in a step
+_FITTED_AT = 30
+_MARGIN = 1.05
+_THREAD_BYTES = MIB
+_POLYNOMIAL_BYTES = 10  # for each coefficient, with loops
+_CATALOGUE_BYTES, _CATALOGUE_BYTES_PER_CUBE = 4 * MIB, 500  # it grows as the cube of the order
+_ALONE_BYTES_PER_CUBE, _ALONE_SECONDS_AT_30, _ALONE_POWER = 500, 1.0, 4  # and so do the series of shapes alone
+
+
+class Law(NamedTuple):
+    """The number of coefficients: about `growth` times more for each order, and a few for each pair of orders."""
+
+    at_30: float
+    growth: float
+    per_square: float
+    seconds_each: float  # of one thread
+
+
+KNOTS = Law(1.62e6, 1.55, 100, 4e-6)
+LINKS = Law(5.0e6, 1.60, 100, 5e-6)
+SHADOWS = Law(1.62e6, 1.55, 100, 3e-6)
+
+
+class Needs(NamedTuple):
+    coefficients: int
+    memo_bytes: int
+    bytes: int  # in all, beyond what the process holds
+    seconds: float
+
+
+def table_bytes(coefficients: int) -> int:
+    return SLOT_BYTES * int(coefficients / PLANNED_LOAD)
+
+
+def needs_of_all_links(order: int) -> Needs:
+    seconds = _ALONE_SECONDS_AT_30 * (order / _FITTED_AT) ** _ALONE_POWER
+    return Needs(0, 0, _CATALOGUE_BYTES + _ALONE_BYTES_PER_CUBE * order**3, seconds)
+
+
+def needs(law: Law, order: int, threads: int) -> Needs:
+    expected = law.at_30 * law.growth ** (order - _FITTED_AT) + law.per_square * order**2
+    coefficients = int(_MARGIN * expected) + threads * STEPS_PER_ROUND
+    memo = table_bytes(coefficients)
+    seconds = expected * law.seconds_each / threads
+    if law is LINKS:
+        memo += _POLYNOMIAL_BYTES * coefficients
+        seconds += needs_of_all_links(order).seconds
+    rest = _CATALOGUE_BYTES + _CATALOGUE_BYTES_PER_CUBE * order**3 + threads * _THREAD_BYTES
+    return Needs(coefficients, memo, memo + rest, seconds)

@@ -1,0 +1,180 @@
+"""Running the symmetric part under the cap: its memory, progress, checkpoints and stops."""
+
+import contextlib
+import gc
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hybrid import budget
+from hybrid.closed import forecast
+from hybrid.closed.alone import all_links
+from hybrid.closed.bands import BY_LOOPS
+from hybrid.closed.drawings import Recursion
+from hybrid.closed.orders import SymmetricPart, symmetric_part
+from hybrid.closed.room import MemoRoom
+from hybrid.closed.unrooting import Closed
+from hybrid.errors import DoesNotFit, Stopped
+from hybrid.jobs.knots.saving import SymmetricCheckpoint
+from hybrid.results.reports import Step
+from hybrid.run.advice import how_to_go_on
+from hybrid.run.launch import Launch
+from hybrid.settings import Progress
+from hybrid.system import machine
+from hybrid.system.sizes import MIB, show_size, size_flag
+from hybrid.system.stopping import describe
+from hybrid.system.team import Team
+
+STAGE = "symmetric"
+_LOOK_SECONDS = 0.05
+_LAST_BYTES = 2 * MIB  # the part ends this near to its cap: more than a round and a save can add
+_SAVED_BYTES_PER_SECOND = 100 * MIB  # a slow disk: a save starts this early before the time limit
+
+
+class Request(NamedTuple):
+    order: int
+    law: forecast.Law | None  # None for all links together, which need no recursion on pairings
+    flypes: bool
+    by_components: bool
+    command: str
+
+    def needs(self, threads: int) -> forecast.Needs:
+        if self.law is None:
+            return forecast.needs_of_all_links(self.order)
+        return forecast.needs(self.law, self.order, threads)
+
+
+class Found(NamedTuple):
+    part: SymmetricPart | None
+    all_links: Closed | None
+    steps: list[Step]  # one for each order, from 0
+    legs: int
+    threads: int
+
+
+def enough_memory(needed: int) -> int:
+    """The cap under which this process could take so many more bytes."""
+    return machine.rss() + needed + _LAST_BYTES
+
+
+class SymmetricRun:
+    def __init__(self, request: Request, launch: Launch, show: Callable[[Progress], None] | None) -> None:
+        self._request, self._launch, self._show = request, launch, show
+        self._threads = min(launch.threads, budget.MOST_THREADS) if request.law else 1
+        self._needs = request.needs(self._threads)
+        self._steps = [Step(order, STAGE) for order in range(request.order + 1)]
+        self._checkpoint: SymmetricCheckpoint | None = None
+        self._room: MemoRoom | None = None
+        self._legs, self._counted, self._restored = 1, 0, 0
+        self._began = self._looked = self._saved = time.monotonic()
+
+    def _claim(self, needed: int) -> None:
+        cap, enough = self._launch.cap, enough_memory(needed)
+        if enough > cap:
+            raise DoesNotFit(
+                f"the symmetric part does not fit in {show_size(cap)}, and cannot use the disk: "
+                f"give --memory {size_flag(enough + budget.ADVICE_BYTES)} or more, or ask for a lower order"
+            )
+
+    def _note(self, order: int) -> int:
+        """Put down to this order what has happened since the last note. Gives the RSS."""
+        step, now, rss = self._steps[order], time.monotonic(), machine.rss()
+        step.seconds += now - self._looked
+        step.peak_rss_bytes, self._looked = max(step.peak_rss_bytes, rss), now
+        if room := self._room:
+            if room.entries > self._counted:
+                step.states += room.entries - self._counted
+                step.live_states = self._counted = room.entries
+            step.table_bytes = room.bytes
+        return rss
+
+    def _save(self) -> None:
+        if self._checkpoint and self._room:
+            self._checkpoint.save_memo(self._room, self._steps, self._legs)
+        self._saved = time.monotonic()
+
+    def _pause(self, order: int) -> None:
+        """Between two rounds."""
+        if time.monotonic() < self._looked + _LOOK_SECONDS and (not self._room or self._steps[order].states):
+            return
+        rss, stopper, settings = self._note(order), self._launch.stopper, self._launch.settings
+        if rss + _LAST_BYTES > self._launch.cap:
+            self._claim(self._needs.bytes // 4)
+        saving = self._room.bytes / _SAVED_BYTES_PER_SECOND if self._room and self._checkpoint else 0
+        if cause := stopper.cause(saving):
+            stopper.announce(cause)
+            raise Stopped(f"stopped by {describe(cause)} in the symmetric part: {how_to_go_on(settings)}")
+        if time.monotonic() > self._saved + settings.checkpoint_every:
+            self._save()
+        if self._show:
+            self._show(self._progress(order, rss))
+
+    def _progress(self, order: int, rss: int) -> Progress:
+        highest, seconds = self._request.order, time.monotonic() - self._began
+        if self._room:
+            expected = max(self._needs.coefficients, self._counted + 1)
+            fraction, pace = self._counted / expected, seconds / max(self._counted - self._restored, 1)
+            left = pace * (expected - self._counted)
+        else:
+            fraction = forecast.needs_of_all_links(order).seconds / forecast.needs_of_all_links(highest).seconds
+            left = seconds * (1 - fraction) / max(fraction, 1e-9)
+        if fraction < 0.1:  # the low orders are mostly tabulating, and say little about the pace
+            left = self._needs.seconds
+        return Progress(order, highest, STAGE, self._counted, rss, self._launch.cap, fraction, left)
+
+    def _recurse(self) -> SymmetricPart:
+        request = self._request
+        width = max(request.order // 2 + 1, 2) if request.by_components else 1
+        with contextlib.ExitStack() as stack:
+            self._room = room = MemoRoom(self._needs.coefficients, width, self._claim)
+            stack.callback(room.release)
+            if self._checkpoint:
+                self._checkpoint.restore(room)
+                self._counted = self._restored = room.entries
+            team = stack.enter_context(contextlib.closing(Team(self._threads)))
+            recursion = Recursion(request.order, request.flypes, room, team, self._launch.settings.check, self._pause)
+            try:
+                part = symmetric_part(recursion, request.order, request.flypes)
+            except (Stopped, DoesNotFit):
+                self._save()
+                raise
+            self._note(request.order)
+        self._room = None
+        return part
+
+    def _part(self) -> SymmetricPart:
+        checkpoint, request = self._checkpoint, self._request
+        if checkpoint and checkpoint.legs:
+            self._steps, self._legs = checkpoint.steps, checkpoint.legs
+            if rows := checkpoint.rows:
+                return SymmetricPart.from_rows(rows, BY_LOOPS if request.by_components else 0)
+            self._legs += 1
+        self._claim(self._needs.bytes)
+        part = self._recurse()
+        if checkpoint:
+            checkpoint.save_finished(part.to_rows(), self._steps, self._legs)
+        return part
+
+    def execute(self) -> Found:
+        request, folder = self._request, self._launch.settings.checkpoint
+        part = total = None
+        with contextlib.ExitStack() as stack:
+            if folder:
+                checkpoint = SymmetricCheckpoint(folder, request.order, request.command)
+                self._checkpoint = stack.enter_context(contextlib.closing(checkpoint))
+            if request.law:
+                part = self._part()
+                _give_back()
+            if request.by_components or not request.law:
+                self._claim(forecast.needs_of_all_links(request.order).bytes)
+                self._began = time.monotonic()
+                total = all_links(request.order, self._pause)
+                self._note(request.order)
+                _give_back()
+        return Found(part, total, self._steps, self._legs, self._threads)
+
+
+def _give_back() -> None:
+    """What follows measures the process, and divides the rest of the cap."""
+    gc.collect()
+    machine.trim_heap()
