@@ -16,7 +16,6 @@ from hybrid.closed.shapes import CROSSED, EDGES, PLAIN, SQUARES, Shape, countert
 from hybrid.closed.unrooting import Closed, unroot
 
 
-
 class _Series:
     """Its coefficients are found when they are first asked for."""
 
@@ -62,7 +61,11 @@ class ShapesAlone:
     def _new_product(self, blocks: tuple[_Block, ...]) -> _Series:
         if not blocks:
             return _ONE
-        copies, first, rest = blocks[0].copies, self._state(blocks[0].shape, blocks[0].marked), self._product(blocks[1:])
+        copies, first, rest = (
+            blocks[0].copies,
+            self._state(blocks[0].shape, blocks[0].marked),
+            self._product(blocks[1:]),
+        )
         if copies == 1 and rest is _ONE:
             return first
 
@@ -137,6 +140,6 @@ class ShapesAlone:
 
 
 def all_links(highest: int, pause: Callable[[int], None] = lambda order: None) -> Closed:
-    """The prime alternating links, whatever their components. `pause` is called often, with the order that is at work."""
+    """The prime alternating links, whatever their components. `pause` is called often, with the order at work."""
     part = symmetric_part(ShapesAlone(highest, pause), highest, flypes=True, all_plain=True)
     return unroot(part, part.tangles[PLAIN], flypes=True)

@@ -121,7 +121,9 @@ class Tabulator:
         members = hole * shape.legs + (sign * starts + directions * place) % shape.legs
         members_at, places_at = self._map(members), self._map(np.argsort(members))
         least_turn = min(seen.shape.turn for seen in views)
-        rows = np.array([*range(len(firsts)), *(row for row, seen in enumerate(views) if seen.shape.turn == least_turn)])
+        rows = np.array(
+            [*range(len(firsts)), *(row for row, seen in enumerate(views) if seen.shape.turn == least_turn)]
+        )
         numbers = number_of(*shape[:4], np.array([seen.shape.turn for seen in views])[rows])
         offsets = rows * shape.size
         forward = self._views.append(len(rows), shape=numbers, members=members_at + offsets, places=places_at + offsets)
@@ -175,7 +177,9 @@ class Tabulator:
             ends = {"needed_mate": paths.needed_mate, "arc_start": paths.arc[0], "arc_end": paths.arc[1]}
             ends = {name: NONE if leg == NO_LEG else leg for name, leg in ends.items()}
             through = self._map(paths.through)
-            self._moves.append(1, weight=weight, vertices=vertices, cheapest=cheapest, through=through, **ends, **columns)
+            self._moves.append(
+                1, weight=weight, vertices=vertices, cheapest=cheapest, through=through, **ends, **columns
+            )
 
     def _surgery(self, gluing: Gluing, room: int, as_marker: bool) -> dict[str, int]:
         """The columns of a move that do not depend on its pairing. None, if it has no split."""

@@ -50,7 +50,9 @@ def _add_up(desk: Desk, frame: int) -> None:
         term = desk.frame_next[frame]
         if not evaluate(desk, term):
             factor = desk.missing_factor
-            _push(desk, desk.factor_low[factor] + desk.missing_order, desk.factor_high[factor], desk.factor_least[factor])
+            _push(
+                desk, desk.factor_low[factor] + desk.missing_order, desk.factor_high[factor], desk.factor_least[factor]
+            )
             return
         for power in range(desk.memo.width):
             total[power] = checked_sum(desk, total[power], desk.term_sum[power])
@@ -64,7 +66,7 @@ def _add_up(desk: Desk, frame: int) -> None:
 
 @kernel
 def work(desk: Desk, steps: int) -> bool:
-    """Whether all questions are answered. The first thread that has done its steps, or has trouble, halts the others."""
+    """Whether all questions are answered. A thread that has done its steps, or has trouble, halts the others."""
     memo, halt = desk.memo, address_of(desk.memo.halt)
     for _ in range(steps):
         if desk.depth > 0:

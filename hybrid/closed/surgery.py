@@ -116,6 +116,13 @@ def _old_gaps_with(search: _Search, gap: int, target: int) -> int:
     return count
 
 
+@inline
+def _may_follow(search: _Search, gap: int, target: int) -> bool:
+    if search.backward[target] != NO_LEG or search.colours[target] != search.colours[gap]:
+        return False
+    return _old_gaps_with(search, gap, target) <= 1
+
+
 @outline
 def _name_cycles(search: _Search, following: Words) -> int:
     """Name each leg's cycle in `circles`, and count the cycles. A leg with none to follow it is one by itself."""
@@ -250,11 +257,10 @@ def _find_splits(search: _Search, afresh: int) -> bool:
         search.targets[search.depth] = target
         if target == search.legs:
             search.depth -= 1
-        elif search.backward[target] == NO_LEG and search.colours[target] == search.colours[gap]:
-            if _old_gaps_with(search, gap, target) <= 1:
-                links += 1
-                if _link(search) and _old_gaps_with(search, gap, target) <= 1:
-                    _go_deeper(search)
+        elif _may_follow(search, gap, target):
+            links += 1
+            if _link(search) and _old_gaps_with(search, gap, target) <= 1:  # the images may have joined its string
+                _go_deeper(search)
     return search.depth < 0
 
 

@@ -60,7 +60,11 @@ def add_block(desk: Desk, shape: int, role: int, least: int, copies: int) -> Non
 @inline
 def _read_block(desk: Desk, block: int, legs: int) -> None:
     """Put the mates of a block's first legs in `mate`."""
-    maps, members, places = desk.catalogue.maps, desk.catalogue.blocks.members[block], desk.catalogue.blocks.places[block]
+    maps, members, places = (
+        desk.catalogue.maps,
+        desk.catalogue.blocks.members[block],
+        desk.catalogue.blocks.places[block],
+    )
     for leg in range(legs):
         desk.mate[leg] = maps[places + desk.inner[maps[members + leg]]]
 

@@ -47,7 +47,7 @@ def _wrong_terms(result: Result, job: Job) -> list[str]:
         for p, term in terms.items()
         if expected.get(name, {}).get(p, term) != term
     ]
-    return wrong + [f"{term.series} at {term.order}" for term in job.laws(series, known) if term.status == "mismatch"]
+    return wrong + [f"{term.series} at {term.order}" for term in job.laws(series, known) if term.status == "differ"]
 
 
 def read_given(source: PathLike | Result, job: Job) -> Given:
@@ -62,7 +62,9 @@ def read_given(source: PathLike | Result, job: Job) -> Given:
     if result.kind != job.name or not usable:
         raise InputError(f"{name} lacks the series that are needed: give --from-tangles the result of `{command}`")
     if (reached := max(map(len, result.series.values())) - 1) < job.order:
-        raise InputError(f"{name} ends at order {reached}: give --from-tangles the result of `{command}`, or a longer one")
+        raise InputError(
+            f"{name} ends at order {reached}: give --from-tangles the result of `{command}`, or a longer one"
+        )
     if wrong := _wrong_terms(result, job):
         raise IntegrityError(f"{name} is wrong in {wrong[0]}: see `hybrid verify`, and count it again")
     return Given(plain_tangles(result.series, by_loops), str(result.settings.get("method", "")))

@@ -5,6 +5,7 @@ In that order, a cap that is too small is refused at once, and no stop can lose 
 
 import contextlib
 import dataclasses
+import importlib
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,6 @@ from hybrid.closed.bands import Band, digits
 from hybrid.closed.unrooting import unroot
 from hybrid.errors import InputError
 from hybrid.files.profiles import save_profile
-from hybrid.files.writing import check_target
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts, Problem
 from hybrid.jobs.count import Count
@@ -44,7 +44,8 @@ from hybrid.settings import Options, PathLike, Settings, read_options
 from hybrid.storage.checkpoint import Checkpoint
 from hybrid.storage.folder import Folder
 from hybrid.system.launcher import join_ranks
-from hybrid.system.paths import as_path
+from hybrid.system.paths import as_path, is_stream
+from hybrid.system.writing import check_target
 
 if TYPE_CHECKING:
     from hybrid.jobs.knots.symmetric import Found, Request
@@ -149,7 +150,7 @@ class Knots(Job):
         words = dataclasses.replace(self, from_tangles=None).words() + (["--check"] if settings.check else [])
         return Request(self.order, None if self.all_links else law, not self.shadows, self.links, " ".join(words))
 
-    def _find_symmetric(self, method: Method, settings: Settings) -> tuple["Found", launch.Launch]:
+    def _find_symmetric(self, method: Method, settings: Settings) -> "Found":
         """On the first rank, while the others wait. What the engine would refuse is refused first."""
         from hybrid.jobs.knots.symmetric import SymmetricRun
 
@@ -166,7 +167,7 @@ class Knots(Job):
                     if settings.checkpoint and not self._runs_engine:
                         stack.callback(Folder(settings.checkpoint).claim.close)
                     found = SymmetricRun(self._request(settings), launched, show).execute()
-            return cast("Found", ranks.gather(found)[0]), launched
+            return cast("Found", ranks.broadcast(found))
 
     # Both together
 
@@ -207,8 +208,10 @@ class Knots(Job):
                 check_target(settings.profile, "profile")
             if self.from_tangles is not None:
                 given = read_given(self.from_tangles, self._plain_job(self.order))
-        found, launched = self._find_symmetric(method, settings)
-        record, steps = records.of_symmetric_part(found, launched)
+        if self._runs_engine and not self.shadows:
+            importlib.import_module("hybrid.series.flypes")  # now, so that FLINT is accounted for in the cap
+        found = self._find_symmetric(method, settings)
+        record, steps = records.of_symmetric_part(found), found.steps
         error, moduli = None, []
         if given:
             series, recorded["method"] = self._closed_series(found, given.plain), given.method
@@ -216,7 +219,7 @@ class Knots(Job):
             assert found.all_links is not None
             series, recorded["method"] = {ALL_LINKS: found.all_links.every}, "shapes"
         else:
-            outcome = self.run_engine(method, _with_time_left(settings, began), earlier)
+            outcome = self.run_engine(method, _for_engine(settings, began), earlier)
             record, steps = records.joined(record, steps, outcome.record, outcome.steps)
             error, moduli = outcome.error, list(method.moduli)
             series = self._closed_series(found, plain_tangles(self.series(outcome.counts), self.links))
@@ -268,7 +271,11 @@ class Knots(Job):
         return [cls(order), cls(order, links=True), cls(order, shadows=True)]
 
 
-def _with_time_left(settings: Settings, began: float) -> Settings:
-    if settings.time_limit is None:
-        return settings
-    return dataclasses.replace(settings, time_limit=max(settings.time_limit - (time.monotonic() - began), _LEAST_SECONDS))
+def _for_engine(settings: Settings, began: float) -> Settings:
+    """It has the time that is left. A profile that cannot be replaced is written once, for both parts."""
+    if settings.profile and is_stream(settings.profile):
+        settings = dataclasses.replace(settings, profile=None)
+    if settings.time_limit is not None:
+        left = max(settings.time_limit - (time.monotonic() - began), _LEAST_SECONDS)
+        settings = dataclasses.replace(settings, time_limit=left)
+    return settings

@@ -1,11 +1,10 @@
-"""One record, and one plan, for the job's two parts. The symmetric part has a step for each order; the engine's follow."""
+"""One record, and one plan, for the job's two parts. The symmetric part's orders are the first steps."""
 
 import dataclasses
 from typing import TYPE_CHECKING
 
 from hybrid.results.plans import Plan
 from hybrid.results.reports import RunRecord, Stage, Step
-from hybrid.run.launch import Launch
 from hybrid.system.sizes import show_duration, show_size, size_flag
 
 if TYPE_CHECKING:
@@ -16,37 +15,42 @@ def _shifted(stages: list[Stage], steps: int) -> list[Stage]:
     return [Stage(stage.kind, stage.first_step + steps, stage.last_step + steps) for stage in stages]
 
 
-def of_symmetric_part(found: "Found", launch: Launch) -> tuple[RunRecord, list[Step]]:
+def of_symmetric_part(found: "Found") -> RunRecord:
     """Its states are the coefficients in its memo. It counts no moves."""
-    steps = found.steps
-    states = max(step.live_states for step in steps)
-    record = RunRecord(
-        seconds=sum(step.seconds for step in steps),
-        peak_rss_bytes=max(launch.peak_rss(), *(step.peak_rss_bytes for step in steps)),
+    steps, legs = found.steps, found.legs
+    states, ranks = max(step.live_states for step in steps), max(leg.ranks or 1 for leg in legs)
+    return RunRecord(
+        seconds=round(sum(leg.seconds for leg in legs), 3),
+        peak_rss_bytes=max(leg.peak_rss_bytes for leg in legs),
         peak_live_states=states,
         total_states=states,
         moves=0,
         stages=[Stage(steps[0].stage, 0, len(steps) - 1)],
-        cap_bytes=launch.cap,
-        threads=found.threads,
+        cap_bytes=max(leg.cap_bytes or 0 for leg in legs),
+        threads=max(leg.threads or 1 for leg in legs),
         peak_ram_states=states,
         peak_table_bytes=max(step.table_bytes for step in steps),
         peak_disk_bytes=0,
-        legs=found.legs,
-        ranks=launch.ranks.size,
-        rank_peak_live_states=[states] + [0] * (launch.ranks.size - 1),
+        legs=len(legs),
+        ranks=ranks,
+        rank_peak_live_states=[states] + [0] * (ranks - 1),
         bytes_sent=0,
+        each_leg=legs,
     )
-    return record, steps
 
 
 def joined(
     first: RunRecord, first_steps: list[Step], engine: RunRecord, engine_steps: list[Step]
 ) -> tuple[RunRecord, list[Step]]:
-    peaks = ("peak_rss_bytes", "peak_live_states", "peak_ram_states", "peak_table_bytes")
+    """The last leg of the first part went on as the engine's first."""
+    peaks = ("peak_rss_bytes", "peak_live_states", "peak_ram_states", "peak_table_bytes", "cap_bytes", "threads")
+    *earlier, ending = first.each_leg
+    starting, *later = engine.each_leg
+    peak, seconds = max(ending.peak_rss_bytes, starting.peak_rss_bytes), round(ending.seconds + starting.seconds, 3)
     record = dataclasses.replace(
         engine,
-        seconds=first.seconds + engine.seconds,
+        seconds=round(first.seconds + engine.seconds, 3),
+        each_leg=[*earlier, dataclasses.replace(starting, peak_rss_bytes=peak, seconds=seconds), *later],
         total_states=first.total_states + engine.total_states,
         stages=first.stages + _shifted(engine.stages, len(first_steps)),
         legs=first.legs + engine.legs - 1,

@@ -118,7 +118,7 @@ class ByComponents(KnotsResult):
     @property
     def counts(self) -> dict[tuple[int, int], int]:
         """By (crossings, components)."""
-        found = {}
+        found: dict[tuple[int, int], int] = {}
         for name, terms in self.series.items():
             if components := _components_in(name):
                 found |= {(p, components): terms[p] for p in range(self.first_order(name), len(terms))}

@@ -17,7 +17,7 @@ from hybrid.closed.bands import Series
 from hybrid.closed.room import MemoRoom
 from hybrid.errors import HybridError, InputError
 from hybrid.interface.problem import Problem
-from hybrid.results.reports import Step, known_fields
+from hybrid.results.reports import Leg, Step, known_fields
 from hybrid.storage.folder import Folder, unwritable
 from hybrid.storage.manifest import damaged
 from hybrid.storage.states import StateFile, read_blocks
@@ -68,9 +68,9 @@ class SymmetricCheckpoint:
         self._folder.claim.close()
 
     @property
-    def legs(self) -> int:
+    def legs(self) -> list[Leg]:
         """The runs that have saved to it."""
-        return self._saved.get("legs", 0)
+        return [Leg(**known_fields(Leg, leg)) for leg in self._saved.get("legs", [])]
 
     @property
     def steps(self) -> list[Step]:
@@ -90,13 +90,15 @@ class SymmetricCheckpoint:
                 words = np.frombuffer(block, "<i8", offset=16).astype(np.int64)
                 (room.take_slots if block[8:16] == _SLOTS else room.take_polynomials)(words)
 
-    def save_memo(self, room: MemoRoom, steps: list[Step], legs: int) -> None:
-        self._save(_blocks(room), steps, {"legs": legs, "entries": room.entries})
+    def save_memo(self, room: MemoRoom, steps: list[Step], legs: list[Leg]) -> None:
+        self._save(_blocks(room), steps, legs, {"entries": room.entries})
 
-    def save_finished(self, rows: list[Series], steps: list[Step], legs: int) -> None:
-        self._save(iter(()), steps, {"legs": legs, "rows": [[str(term) for term in row] for row in rows]})
+    def save_finished(self, rows: list[Series], steps: list[Step], legs: list[Leg]) -> None:
+        self._save(iter(()), steps, legs, {"rows": [[str(term) for term in row] for row in rows]})
 
-    def _save(self, blocks: Iterator[tuple[int, memoryview]], steps: list[Step], more: dict[str, Any]) -> None:
+    def _save(
+        self, blocks: Iterator[tuple[int, memoryview]], steps: list[Step], legs: list[Leg], more: dict[str, Any]
+    ) -> None:
         generation = self._saved.get("generation", 0) + 1
         file = StateFile(self._path / f"states-{generation}-0-ram-{self._folder.claim.token}.bin")
         try:
@@ -113,6 +115,7 @@ class SymmetricCheckpoint:
                 "generation": generation,
                 "files": [file.entry] if file.size else [],
                 "steps": [dataclasses.asdict(step) for step in steps],
+                "legs": [dataclasses.asdict(leg) for leg in legs],
             }
             self._folder.commit(content | more)
         except HybridError:

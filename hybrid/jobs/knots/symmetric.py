@@ -16,13 +16,13 @@ from hybrid.closed.room import MemoRoom
 from hybrid.closed.unrooting import Closed
 from hybrid.errors import DoesNotFit, Stopped
 from hybrid.jobs.knots.saving import SymmetricCheckpoint
-from hybrid.results.reports import Step
+from hybrid.results.reports import Leg, Step
 from hybrid.run.advice import how_to_go_on
 from hybrid.run.launch import Launch
 from hybrid.settings import Progress
 from hybrid.system import machine
 from hybrid.system.sizes import MIB, show_size, size_flag
-from hybrid.system.stopping import describe
+from hybrid.system.stopping import TIME_LIMIT, Stalled, describe
 from hybrid.system.team import Team
 
 STAGE = "symmetric"
@@ -48,8 +48,7 @@ class Found(NamedTuple):
     part: SymmetricPart | None
     all_links: Closed | None
     steps: list[Step]  # one for each order, from 0
-    legs: int
-    threads: int
+    legs: list[Leg]
 
 
 def enough_memory(needed: int) -> int:
@@ -65,7 +64,8 @@ class SymmetricRun:
         self._steps = [Step(order, STAGE) for order in range(request.order + 1)]
         self._checkpoint: SymmetricCheckpoint | None = None
         self._room: MemoRoom | None = None
-        self._legs, self._counted, self._restored = 1, 0, 0
+        self._legs = [Leg(launch.cap, self._threads, launch.ranks.size, launch.settings.strategy)]
+        self._counted = self._restored = 0
         self._began = self._looked = self._saved = time.monotonic()
 
     def _claim(self, needed: int) -> None:
@@ -80,6 +80,8 @@ class SymmetricRun:
         """Put down to this order what has happened since the last note. Gives the RSS."""
         step, now, rss = self._steps[order], time.monotonic(), machine.rss()
         step.seconds += now - self._looked
+        self._legs[-1].seconds += now - self._looked
+        self._legs[-1].peak_rss_bytes = max(self._legs[-1].peak_rss_bytes, self._launch.peak_rss())
         step.peak_rss_bytes, self._looked = max(step.peak_rss_bytes, rss), now
         if room := self._room:
             if room.entries > self._counted:
@@ -89,13 +91,13 @@ class SymmetricRun:
         return rss
 
     def _save(self) -> None:
-        if self._checkpoint and self._room:
+        if self._checkpoint and self._room and self._room.entries > self._restored:
             self._checkpoint.save_memo(self._room, self._steps, self._legs)
         self._saved = time.monotonic()
 
     def _pause(self, order: int) -> None:
         """Between two rounds."""
-        if time.monotonic() < self._looked + _LOOK_SECONDS and (not self._room or self._steps[order].states):
+        if time.monotonic() < self._looked + _LOOK_SECONDS and self._steps[order].seconds:
             return
         rss, stopper, settings = self._note(order), self._launch.stopper, self._launch.settings
         if rss + _LAST_BYTES > self._launch.cap:
@@ -103,6 +105,11 @@ class SymmetricRun:
         saving = self._room.bytes / _SAVED_BYTES_PER_SECOND if self._room and self._checkpoint else 0
         if cause := stopper.cause(saving):
             stopper.announce(cause)
+            if cause == TIME_LIMIT and self._room and 0 < self._restored == self._counted:
+                raise Stalled(
+                    "no progress in the symmetric part, since the time limit is too short to restore the checkpoint "
+                    "and save another: the checkpoint is as it was, so run again with a longer --time-limit"
+                )
             raise Stopped(f"stopped by {describe(cause)} in the symmetric part: {how_to_go_on(settings)}")
         if time.monotonic() > self._saved + settings.checkpoint_every:
             self._save()
@@ -145,10 +152,11 @@ class SymmetricRun:
     def _part(self) -> SymmetricPart:
         checkpoint, request = self._checkpoint, self._request
         if checkpoint and checkpoint.legs:
-            self._steps, self._legs = checkpoint.steps, checkpoint.legs
+            self._steps = checkpoint.steps
             if rows := checkpoint.rows:
+                self._legs = checkpoint.legs
                 return SymmetricPart.from_rows(rows, BY_LOOPS if request.by_components else 0)
-            self._legs += 1
+            self._legs = checkpoint.legs + self._legs
         self._claim(self._needs.bytes)
         part = self._recurse()
         if checkpoint:
@@ -171,7 +179,7 @@ class SymmetricRun:
                 total = all_links(request.order, self._pause)
                 self._note(request.order)
                 _give_back()
-        return Found(part, total, self._steps, self._legs, self._threads)
+        return Found(part, total, self._steps, self._legs)
 
 
 def _give_back() -> None:
