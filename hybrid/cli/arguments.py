@@ -134,7 +134,7 @@ def _add_fit(commands: _Commands) -> None:
     sub.add_argument(
         "file",
         metavar="FILE",
-        help="a result, a b-file, a CSV with a header or a list of terms; - is standard input",
+        help="a result, a b-file, a table, an OEIS entry or a list of terms; - is standard input",
     )
     add_terms(sub)
     sub.add_argument(

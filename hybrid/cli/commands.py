@@ -46,12 +46,12 @@ def _fit(args: Namespace) -> Tabular:
     weights = args.loop_weight
     if weights and len(weights) == 1:
         weights = weights[0]
-    keywords = _given(args, "alpha", "first_order", "last_order")
+    keywords = _given(args, "alpha", "first_order", "last_order", "layout")
     return hybrid.fit(args.file, args.series, loop_weight=weights, **keywords)
 
 
 def _verify(args: Namespace) -> Tabular:
-    return hybrid.verify(args.file, args.series, **_given(args, "order", "first_order"), **_options(args))
+    return hybrid.verify(args.file, args.series, **_given(args, "order", "first_order", "layout"), **_options(args))
 
 
 def _picture_beside(file: str) -> Path:

@@ -106,3 +106,6 @@ def add_terms(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--first-order", metavar="P", default=0, help="the order at which a bare list starts (default: 0)"
     )
+    parser.add_argument(
+        "--layout", metavar="HOW", help="for a file with two readings: list (every number is a term) or pairs"
+    )

@@ -3,13 +3,14 @@
 import codecs
 import collections
 import csv
+import functools
 import json
 import os
 import re
 import sys
 import unicodedata
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from hybrid.errors import InputError
 from hybrid.results.tabular import NEWEST_FORMAT
@@ -25,8 +26,17 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_RAISED = re.compile("(?<=[0-9])[⁰¹²³⁴-⁹₀-₉①-⑳]")  # an exponent or a footnote, which must not become one more digit
 COMMENT = r"#(?![A-Z/0]+[!?]|N/A|##+[,;\t])"  # but not a spreadsheet's error, such as #REF!
+WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
+_NO_CONTENT = re.compile(rf'\s*+"?({COMMENT}|//|```|sep=.\s*"?$)|[\s|:+=,;"\u2500-\u257f-]*+$')
+_SHORT_DIGITS = 600  # Python converts this many, however low its limit is set
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '’_])[0-9]{3}(?:\1[0-9]{3})*")
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
 
 
 @dataclass(frozen=True)
@@ -68,7 +78,8 @@ def read_text(source: PathLike) -> Text:
     content = _decode(data)
     if "\0" in content or data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"%PDF")):
         raise InputError(f"{name} is not text: unpack it, or save it as CSV")
-    content = unicodedata.normalize("NFKC", content.translate(_INVISIBLE))
+    content = _RAISED.sub(r"^\g<0>", content.translate(_INVISIBLE))
+    content = unicodedata.normalize("NFKC", content)
     if not content.strip():
         raise InputError(f"{name} is empty: check the name")
     return Text(name, content)
@@ -81,49 +92,81 @@ def check_version(text: Text, version: Any) -> None:
         raise text.refuse(f"it has the newer format {version}: upgrade hybrid")
 
 
-def json_document(text: Text) -> dict[str, Any] | None:
-    """The JSON object in a text, or None if it is not meant to be one."""
+def _unique(text: Text, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        twice = collections.Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise text.refuse(f"the JSON has the key {twice[:40]!r} twice: remove one")
+    return found
+
+
+def _json_integer(digits: str) -> int | str:
+    return int(digits) if len(digits) <= _SHORT_DIGITS else digits
+
+
+def json_value(text: Text) -> Any:
+    """The JSON object, or list of objects, in a text. None if it is not meant to be one."""
     content = re.sub(r"(?m)^[ \t]*(```|//).*", "", text.content)  # as pasted from a chat, or with a note added
-    if not re.match(r'\s*\{\s*(?:["\'}/]|$)', content):
+    if not re.match(r'\s*+(?:\[\s*+)?\{\s*+(?:["\'}/]|$)', content):
         return None
     try:
-        document = json.loads(content)
-    except (ValueError, RecursionError) as error:
+        return json.loads(content, parse_int=_json_integer, object_pairs_hook=functools.partial(_unique, text))
+    except (json.JSONDecodeError, RecursionError) as error:
         cause, line = getattr(error, "msg", "too large"), getattr(error, "lineno", None)
-        raise text.refuse(f"the JSON is broken or cut short ({cause}): use the file as hybrid wrote it", line) from None
+        raise text.refuse(f"the JSON is broken or cut short ({cause}): use the file as it was written", line) from None
+
+
+def json_document(text: Text) -> dict[str, Any] | None:
+    """The JSON object in a text, or None if it is not meant to be one."""
+    document = json_value(text)
+    if not isinstance(document, dict):
+        return None
     if "format_version" in document:
         check_version(text, document["format_version"])
     return document
 
 
-def _delimiter(lines: list[str]) -> str | None:
-    """The one that most lines have outside quotes, or None for white space. A comma may be part of a number."""
-    bare = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
-    votes = collections.Counter(mark for line in bare for mark in "\t;|," if mark in line)
-    if sum(bool(re.fullmatch(r"\d+\s+\d{1,3}(,\d{3})*", line.strip())) for line in bare) > 0.8 * len(bare) > 2:
-        return None
+def content_lines(text: Text) -> list[Line]:
+    """The lines, without comments, empty lines and rules."""
+    lines = []
+    for number, line in enumerate(text.content.splitlines(), 1):
+        if not _NO_CONTENT.match(line):
+            lines.append(Line(number, re.sub(rf"(?<=\s){COMMENT}.*", "", line).rstrip(" ")))
+    return lines
+
+
+def delimiter_of(lines: list[Line]) -> str | None:
+    """The one that most lines have outside quotes, or None for white space.
+
+    Commas and spaces may also group digits, so between those two the one that comes first in a line counts.
+    """
+    bare = [re.sub(r'"[^"]*"', "x", line.text).strip(" ") for line in lines]
+    votes = collections.Counter(mark for line in bare for mark in "\t;|" if mark in line)
+    votes[","] = sum("," in line and not re.match(r"[0-9]++ ++[0-9]", line) for line in bare)
     return next((mark for mark in "\t;|," if 2 * votes[mark] > len(lines)), None)
 
 
+def cells_of(text: Text, line: Line, delimiter: str | None) -> list[str]:
+    """A line's cells, without their quotes, and without empty ones at the end."""
+    content = line.text.strip().strip("|") if delimiter == "|" else line.text
+    try:
+        if delimiter:
+            cells = next(csv.reader([content], delimiter=delimiter, skipinitialspace=True), [])
+        else:
+            cells = WORD.findall(content)
+    except csv.Error as error:
+        raise text.refuse(f"this is not a row of a table ({error}): check the file", line.number) from None
+    cells = [re.sub(r"""^(?:="|["'])|["']$""", "", cell.strip()).strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def table_rows(text: Text) -> list[tuple[int, list[str]]]:
-    """Each row's line number and cells, without comments, empty rows and empty cells at the end."""
-    lines = [(number, line) for number, line in enumerate(text.content.splitlines(), 1) if line.strip()]
-    lines = [(n, line) for n, line in lines if not re.match(rf'\s*"?({COMMENT}|//|```|sep=.\s*"?$)|[\s|:+=-]*$', line)]
-    delimiter, rows = _delimiter([line for _, line in lines]), []
-    for number, line in lines:
-        line = re.sub(rf"\s+{COMMENT}.*", "", line).strip("|" if delimiter == "|" else "")
-        try:
-            cells = (
-                next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if delimiter else line.split()
-            )
-        except csv.Error as error:
-            raise text.refuse(f"this is not a row of a table ({error}): check the file", number) from None
-        cells = [re.sub(r'^(?:="|["\'])|"$', "", cell.strip()).strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append((number, cells))
-    return rows
+    """Each row's line number and cells, without comments and empty rows."""
+    lines = content_lines(text)
+    delimiter = delimiter_of(lines)
+    return [(line.number, cells) for line in lines if (cells := cells_of(text, line, delimiter))]
 
 
 def whole(cell: str) -> int | None:

@@ -1,162 +1,68 @@
-"""The series in a saved result, an OEIS b-file, a CSV with a header, or a pasted list of terms."""
+"""The series in a file, read by the grammar that it follows, and checked for gaps and rounding."""
 
+import contextlib
+import itertools
+import logging
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from hybrid.errors import InputError
-from hybrid.files.reading import COMMENT, Text, json_document, read_text, table_rows, whole
-from hybrid.results.counts import HIGHEST_NAMED, find_series, plain_name, result_types, series_in_row
-from hybrid.settings import PathLike
+from hybrid.files.grammar import documents, latex, named, prose, rounding, tables
+from hybrid.files.grammar.cells import (
+    AS_TEXT,
+    SCIENTIFIC,
+    UNNAMED,
+    Cell,
+    Cells,
+    Reading,
+    Row,
+    is_number,
+    numbers,
+    signed_numbers,
+)
+from hybrid.files.reading import Line, Text, cells_of, content_lines, delimiter_of, json_value, read_text
+from hybrid.results.counts import HIGHEST_NAMED, find_series, plain_name, result_types
+from hybrid.settings import PathLike, one_of
+from hybrid.system.writing import SIGNATURE
+
+__all__ = ["LAYOUTS", "MOST_NUMBERS", "UNNAMED", "SeriesFile", "Terms", "read_series", "series_in_json"]
 
 Terms = dict[int, int]  # by order, ascending and without gaps
-Cells = dict[int, tuple[int | None, str]]  # by order: the line and the text
-UNNAMED = "terms"
-_ORDER_NAMES = ("p", "n", "order", "crossings", "k", "i", "index")
-_SCIENTIFIC = re.compile(r"[+-]?[0-9]+([.,][0-9]*)?\s*[eE][+-]?[0-9]+")
-_SPREADSHEET_DIGITS = 15
-_AS_TEXT = "use the file that hybrid wrote, or import the column as text"
+LAYOUTS = ("list", "pairs")
+MOST_NUMBERS = 250_000  # in a file that is not one of our results
+_OUR_MARK = f"# {SIGNATURE}"
+_MOST_NAMES = 6  # in a message
+_MOST_EXTENTS = 2
+log = logging.getLogger("hybrid")
 
 
-def _terms(text: Text, name: str, cells: Cells) -> Terms:
-    terms: Terms = {}
-    for order, (line, cell) in sorted(cells.items()):
-        if _SCIENTIFIC.fullmatch(cell):
-            raise text.refuse(f"{cell} has been rounded, as a spreadsheet does: {_AS_TEXT}", line)
-        if (value := whole(cell)) is None:
-            raise text.refuse(f"{cell[:40]!r} at order {order} is not a count: write whole numbers, in full", line)
-        if terms and order - 1 not in terms:
-            raise text.refuse(f"{name} has a gap, with no term of order {max(terms) + 1}: fill it in", line)
-        terms[order] = value
-    tails = {order: str(value)[_SPREADSHEET_DIGITS:] for order, value in terms.items()}
-    if re.fullmatch("0{3,}", "".join(tails.values())):
-        order = next(order for order, tail in tails.items() if tail)
-        raise text.refuse(
-            f"from {terms[order]} on, a spreadsheet has rounded the terms to 15 digits: {_AS_TEXT}", cells[order][0]
-        )
-    return terms
+def _listed(names: Sequence[Any]) -> str:
+    shown = ", ".join(str(name)[:40] for name in names[:_MOST_NAMES])
+    return shown if len(names) <= _MOST_NAMES else f"{shown} and {len(names) - _MOST_NAMES} more"
 
 
-def _put(text: Text, cells: Cells, order: int, line: int | None, cell: str) -> None:
-    if order in cells:
-        raise text.refuse(f"order {order} comes twice: remove one", line)
-    cells[order] = line, cell
+def _extent(orders: Sequence[int]) -> str:
+    if len(orders) == 1:
+        return f"1 term, of order {orders[0]}"
+    step = f" in steps of {orders[1] - orders[0]}" if orders[1] - orders[0] > 1 else ""
+    return f"{len(orders)} terms, of orders {orders[0]} to {orders[-1]}{step}"
 
 
-def _index(value: Any) -> int:
-    if (number := whole(str(value))) is None:
-        raise ValueError(value)
-    return number
+def _origin(names: Sequence[str]) -> str:
+    if list(names) == [UNNAMED]:
+        return ""
+    shown = _listed([name.removeprefix("column ") for name in names])
+    return f", from the column {shown}" if len(names) == 1 else f", from the columns {shown}"
 
 
-def _json_cells(text: Text, document: dict[str, Any]) -> dict[str, Cells]:
-    columns: dict[str, Cells] = {}
-    try:
-        for entry in document.get("counts", ()):
-            for quantity, name in (series_in_row(entry, lambda label: _index(entry[label])) or {}).items():  # noqa: B023
-                _put(text, columns.setdefault(name, {}), _index(entry["crossings"]), None, str(entry[quantity]))
-        for name, terms in document.get("series", {}).items():
-            if isinstance(terms, list):
-                columns[name] = {order: (None, str(term)) for order, term in enumerate(terms)}
-    except (KeyError, TypeError, AttributeError, OverflowError):
-        columns = {}
-    except InputError:
-        raise
-    except ValueError:
-        columns = {}
-    if not columns:
-        raise text.refuse("this JSON has no counts: give a result that hybrid saved")
-    # Each series stands where it does in its result, whatever the order of the JSON's keys.
-    usual = [name for stored in result_types() for name in stored.names(HIGHEST_NAMED) if name in columns]
-    return {name: columns[name] for name in (*usual, *columns)}
-
-
-def series_in_json(text: Text, document: dict[str, Any]) -> dict[str, Terms]:
-    return {name: _terms(text, name, cells) for name, cells in _json_cells(text, document).items()}
-
-
-def _order(text: Text, line: int, cells: list[str], column: int) -> int:
-    cell = cells[column] if column < len(cells) else ""
-    if _SCIENTIFIC.fullmatch(cell) and (number := float(cell.replace(",", "."))).is_integer():
-        cell = str(int(number))  # an order is too small to have been rounded
-    if (order := whole(cell)) is None:
-        raise text.refuse(f"{cell[:40]!r} is not an order: remove the line, or start it with #", line)
-    return order
-
-
-def _row_cells(text: Text, line: int, header: list[str], cells: list[str], index: int) -> dict[str, str]:
-    """A row's terms by their series. Rows with two indices say in a cell of their own which series that is."""
-    names = [plain_name(name) for name in header]
-    named = dict(zip(names, [*cells, *[""] * len(header)], strict=False))
-    if found := series_in_row(names, lambda label: _order(text, line, cells, names.index(label))):
-        return {name: named[quantity] for quantity, name in found.items()}
-    return {header[n]: cell for n, cell in enumerate(cells) if n != index and names[n] and cell not in ("", "-", "...")}
-
-
-def _columns(text: Text, header: list[str], rows: list[tuple[int, list[str]]]) -> dict[str, Cells]:
-    first_filled = next((n for n, cell in enumerate(rows[0][1]) if cell), 0)
-    columns: dict[str, Cells] = {}
-    for line, cells in rows:
-        if cells == header or (_has_names(cells) and not _is_numbers(cells)):  # again, or that of the next block
-            header = cells
-            continue
-        if len(cells) > len(header):
-            raise text.refuse("the row has more cells than the header: put numbers with commas in quotes", line)
-        names = [plain_name(name) for name in header]
-        index = next((names.index(name) for name in _ORDER_NAMES if name in names), first_filled)
-        order = _order(text, line, cells, index)
-        for name, cell in _row_cells(text, line, header, cells, index).items():
-            _put(text, columns.setdefault(name, {}), order, line, cell)
-    return columns
-
-
-def _is_numbers(cells: list[str]) -> bool:
-    """Whether a row is data. One that has a typing error still is, so that the error is reported."""
-    cells = [cell for cell in cells if cell]
-    return 2 * sum(bool(re.match(r"[\[({]*[+-]?[0-9][^/:]*$", cell)) for cell in cells) >= len(cells) and any(
-        re.match(r"[\[({]*[0-9]", cell) for cell in cells[:2]
-    )
-
-
-def _list(text: Text, start: int, first_order: int) -> dict[str, Cells]:
-    words = []
-    for number, line in enumerate(text.content.splitlines()[start - 1 :], start):
-        line = re.sub(rf"{COMMENT}.*|\.\.\.|```.*", "", line).strip()
-        lone = line.strip('"')
-        grouped = re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+", lone)
-        words += [(number, word) for word in ([lone] if grouped else re.findall(r"[^\s,;\[\](){}\"']+", line))]
-    return {UNNAMED: dict(enumerate(words, first_order))}
-
-
-def _table_cells(text: Text, first_order: int) -> dict[str, Cells]:
-    rows = table_rows(text)
-    start = next((n for n, (_, cells) in enumerate(rows) if _is_numbers(cells) and not _has_names(cells)), None)
-    if start is None:
-        raise text.refuse("found no terms: give a result, a b-file, a CSV with a header, or a list of terms")
-    above, rows = rows[:start], rows[start:]
-    width = max(len(cells) for _, cells in rows)
-    headers = [cells for _, cells in above if _has_names(cells)]
-    firsts = [whole(next(cell for cell in cells if cell)) for _, cells in rows]
-    steps = [abs(b - a) for a, b in zip(firsts, firsts[1:], strict=False) if a is not None and b is not None]
-    indexed = width > 1 and 2 * steps.count(1) > len(steps)
-    if not headers and indexed:
-        headers = [cells for _, cells in above[-1:] if len(cells) == width]
-    if headers:
-        return _columns(text, headers[-1], rows)
-    if indexed:
-        if sum(len(cells) == 2 for _, cells in rows) < len(rows) // 2 and not all(
-            len(cells) <= 2 for _, cells in rows[:3]
-        ):
-            raise text.refuse("the columns have no names: add a header, such as p,G,sigma1", rows[0][0])
-        joined = [(line, [cells[0], " ".join(cells[1:])]) for line, cells in rows]
-        return _columns(text, ["p", UNNAMED], joined)
-    name = above[-1][1][0] if above and len(above[-1][1]) == width == 1 else UNNAMED
-    return {name: _list(text, rows[0][0], first_order)[UNNAMED]}
-
-
-def _has_names(cells: list[str]) -> bool:
-    """Whether a row is a header that names the column of orders."""
-    return len(cells) > 1 and any(plain_name(cell) in _ORDER_NAMES for cell in cells)
+def _holds_counts(cells: Cells) -> bool:
+    """Whether a column could be the series, though it may be spoilt. Ratios, remarks and constants are not."""
+    texts = [cell.text for cell in cells.values()]
+    counts = [text for text in texts if is_number(text) or (SCIENTIFIC.fullmatch(text) and "-" not in text)]
+    decimals = all(re.fullmatch(r"[0-9]+[.,][0-9]{3}", text) for text in texts)
+    return 2 * len(counts) > len(texts) and not decimals and (len(set(texts)) > 1 or len(texts) == 1)
 
 
 @dataclass(frozen=True)
@@ -164,24 +70,151 @@ class SeriesFile:
     """A file's columns. Each is checked only when asked for, so that a spoilt one does not block the others."""
 
     text: Text
-    columns: dict[str, Cells]
+    reading: Reading
 
-    def choose(self, name: str | None, defaults: tuple[str, ...]) -> str:
-        """The column called `name`; or else the first of the defaults that there is; or else the first."""
+    @property
+    def columns(self) -> dict[str, Cells]:
+        return self.reading.columns
+
+    def with_counts(self) -> list[str]:
+        """The columns that could be a series, or all if none could."""
+        return [column for column, cells in self.columns.items() if _holds_counts(cells)] or list(self.columns)
+
+    def choose(self, name: str | None, defaults: Iterable[str] = ()) -> str:
+        """The column called `name`; or the first of the defaults; or one of our series; or the only one with counts."""
         if name is not None and list(self.columns) != [UNNAMED]:
-            return find_series(name, self.columns)
-        usual = [column for default in defaults for column in self.columns if plain_name(column) == plain_name(default)]
-        return [*usual, *self.columns][0]
+            return find_series(f"column {name}" if f"column {name}" in self.columns else name, self.columns)
+        by_name = {plain_name(column): column for column in reversed(self.columns)}
+        ours = (name for stored in result_types() for name in stored.names(HIGHEST_NAMED))
+        for usual in itertools.chain(defaults, ours):
+            if plain_name(usual) in by_name:
+                return by_name[plain_name(usual)]
+        candidates = self.with_counts()
+        if len(candidates) > 1:
+            raise self.text.refuse(f"it has several series ({_listed(candidates)}): choose one with --series")
+        return candidates[0]
 
-    def terms(self, name: str) -> Terms:
-        return _terms(self.text, name, self.columns[name])
+    def terms(self, name: str, spaced: bool = False) -> Terms:
+        """With `spaced`, the orders may also go in equal steps of more than one."""
+        orders = sorted(self.columns[name])
+        cells = [self.columns[name][order] for order in orders]
+        read = signed_numbers if self._may_be_negative(name) else numbers
+        terms = dict(zip(orders, read(self.text, cells), strict=True))
+        step = min(b - a for a, b in itertools.pairwise(orders)) if spaced and len(orders) > 2 else 1
+        for earlier, order in itertools.pairwise(orders):
+            if order - earlier != step:
+                problem = f"{name} has a gap, with no term of order {earlier + step}: fill it in"
+                raise self.text.refuse(problem, self.columns[name][order].line)
+        if not self.reading.exact:
+            self._refuse_rounded(name, terms)
+        return terms
+
+    def _may_be_negative(self, name: str) -> bool:
+        """In any other series, a minus sign is a slip."""
+        our_bfile = name == UNNAMED and self.text.content.startswith(_OUR_MARK)
+        return our_bfile or any(stored.signed and name in stored.names(0) for stored in result_types())
+
+    def _refuse_rounded(self, name: str, terms: Terms) -> None:
+        values = list(terms.values())
+        rounded, how = rounding.by_spreadsheet(values), "a spreadsheet has rounded the terms to 15 digits"
+        if not rounded:
+            rounded, how = rounding.by_floats(values), "the terms have been rounded to floating point"
+        elif self._has_full_digits():
+            return
+        if len(rounded) == 1:
+            log.warning("%s: %s may have been rounded: check its last digits", self.text.name, rounded[0])
+        elif rounded:
+            line = next(self.columns[name][order].line for order, term in terms.items() if term == rounded[0])
+            raise self.text.refuse(f"from {str(rounded[0])[:40]} on, {how}: {AS_TEXT}", line)
+
+    def _has_full_digits(self) -> bool:
+        """Whether some term shows that the file has not been through a spreadsheet."""
+        cells = (cell.text for column in self.columns.values() for cell in column.values())
+        return any(cell.isdigit() and cell[rounding.SPREADSHEET_DIGITS :].strip("0") for cell in cells)
+
+    def announce(self, names: Sequence[str]) -> None:
+        """Say what was read from these columns."""
+        by_extent: dict[str, list[str]] = {}
+        for name in names:
+            by_extent.setdefault(_extent(sorted(self.columns[name])), []).append(name)
+        parts = [extent + _origin(alike) for extent, alike in by_extent.items()]
+        if len(parts) > _MOST_EXTENTS:
+            orders = [order for name in names for order in self.columns[name]]
+            parts = [f"{len(orders)} terms, of orders {min(orders)} to {max(orders)}{_origin(names)}"]
+        if not self.reading.has_orders:
+            parts.append("it has no orders, so --first-order sets the first")
+        if self.reading.skipped:
+            parts.append(f"taken for text: line {_listed(self.reading.skipped)}")
+        log.info("%s, read as %s: %s", self.text.name, self.reading.form, "; ".join(parts))
 
 
-def read_series(source: PathLike, first_order: int = 0) -> SeriesFile:
-    """`first_order` is the order at which a list without orders starts."""
+def series_in_json(text: Text, document: dict[str, Any]) -> dict[str, Terms]:
+    file = SeriesFile(text, documents.saved_counts(text, document))
+    return {name: file.terms(name) for name in file.columns}
+
+
+def _on_its_side(text: Text, lines: list[Line], delimiter: str | None) -> Reading | None:
+    """A table whose orders run along a row."""
+    start = next((n for n, line in enumerate(lines) if prose.has_run(line.text)), len(lines))
+    delimiter = delimiter or delimiter_of(lines[start:])
+    rows = [Row(line.number, cells) for line in lines[start:] if (cells := cells_of(text, line, delimiter))]
+    if rows and all(prose.starts_with_number(row.cells[0]) for row in rows):
+        rows = [Row(row.line, ["", *row.cells]) for row in rows]
+    if not rows or not all(is_number(cell) for cell in rows[0].cells[1:]):
+        return None
+    reading = named.across(text, [Row(row.line, [row.cells[0].rstrip(":"), *row.cells[1:]]) for row in rows])
+    if reading:
+        reading.skipped.extend(line.number for line in lines[:start])
+    return reading
+
+
+def _read_lines(text: Text, first_order: int, layout: str | None) -> Reading:
+    lines, delimiter = content_lines(text), None
+    if latex.is_table(lines):
+        lines, delimiter = latex.rows(lines), "\t"
+    else:
+        lines = prose.without_prompts(prose.joined(lines))
+    table = None
+    if layout is None and lines and not named.has_brackets(lines):
+        table = _on_its_side(text, lines, delimiter) or tables.read(text, lines, first_order, delimiter)
+    return table or named.read(text, lines, first_order, layout)
+
+
+def _sums(file: SeriesFile) -> dict[str, Cells]:
+    """The main series of a result that does not store it, because it is the sum of the rows."""
+    for stored in result_types():
+        main = stored.main_series
+        names = [name for name in stored.names(HIGHEST_NAMED) if name in file.columns]
+        if stored.row_label and names and main not in names:
+            with contextlib.suppress(InputError):
+                terms = stored.restore({name: file.terms(name) for name in names}).get(main)
+                if terms:
+                    return {main: {p: Cell(None, str(term)) for p, term in enumerate(terms)}}
+    return {}
+
+
+def _refuse_large(text: Text) -> None:
+    beyond = itertools.islice(re.finditer("[0-9]+", text.content), MOST_NUMBERS, None)
+    if next(beyond, None) or text.content.count("\n") > 2 * MOST_NUMBERS:
+        raise text.refuse(f"it has over {MOST_NUMBERS:,} numbers or lines, which is the limit: keep the last terms")
+
+
+def read_series(source: PathLike, first_order: int = 0, layout: str | None = None) -> SeriesFile:
+    """`first_order` is the order at which a list without orders starts. `layout` settles a doubtful reading."""
+    if layout is not None:
+        one_of(layout, "--layout", LAYOUTS)
     text = read_text(source)
-    document = json_document(text)
-    columns = _table_cells(text, first_order) if document is None else _json_cells(text, document)
-    if not any(columns.values()):
-        raise text.refuse("found no terms: give a result, a b-file, a CSV with a header, or a list of terms")
-    return SeriesFile(text, {name: cells for name, cells in columns.items() if cells})
+    if '"hybrid-result"' not in text.content:
+        _refuse_large(text)
+    value = json_value(text)
+    if value is not None:
+        reading = documents.from_json(text, value, first_order)
+    else:
+        reading = documents.oeis_entries(text, first_order) or _read_lines(text, first_order, layout)
+    columns = {name: cells for name, cells in reading.columns.items() if cells}
+    if not columns:
+        raise text.refuse("found no terms: give a result, a b-file, a table, an OEIS entry or a list of terms")
+    exact = reading.exact or text.content.startswith(_OUR_MARK)
+    file = SeriesFile(text, Reading(reading.form, columns, reading.has_orders, reading.skipped, exact))
+    columns.update(_sums(file))
+    return file

@@ -24,6 +24,8 @@ class LinksResult(ByLoops):
     kind, main_series, quantities = "links", "k0", ("count", "prime")
     conjectured = ("k0", "prime_k0")
     csv_header = "crossings,loops,count,prime"
+    summed = {"G": "count", "sigma2": "prime"}
+    solved = {"G": solutions.EXACT_GROWTH}
     counts: dict[tuple[int, int], int] = by_place("count")
     prime: dict[tuple[int, int], int] = by_place("prime")
 

@@ -13,7 +13,7 @@ from hybrid.methods.arches.bounds import MOST_VERTICES
 from hybrid.results.counts import Result, named_series
 from hybrid.results.loops import ByLoops, by_place, whole_rows
 from hybrid.results.profiles import ProfiledRun
-from hybrid.series.solutions import tangles_at_weight_1
+from hybrid.series.solutions import EXACT_TANGLE_GROWTH, tangles_at_weight_1
 from hybrid.settings import Options, Settings, read_options
 
 REACH_WITH_LOOPS = {"chords": 32, "faces": 42}
@@ -44,6 +44,8 @@ class LoopTanglesResult(ByLoops):
     kind, main_series, quantities = "tangles", "total_k0", ("gamma1", "gamma2", "total")
     conjectured = ("gamma1_k0", "gamma2_k0", "total_k0")
     csv_header = "crossings,loops,gamma1,gamma2,total"
+    summed = {"total": "total", "gamma1": "gamma1", "gamma2": "gamma2"}
+    solved = {"total": EXACT_TANGLE_GROWTH}
     gamma1: dict[tuple[int, int], int] = by_place("gamma1")
     gamma2: dict[tuple[int, int], int] = by_place("gamma2")
     total: dict[tuple[int, int], int] = by_place("total")

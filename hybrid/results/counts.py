@@ -45,6 +45,9 @@ class Result(Tabular):
     own_method: ClassVar[bool] = False  # whether its job brings a method, which may have any name
     conjectured: ClassVar[tuple[str, ...]] = ()  # the series to which the conjectures on the exponent alpha apply
     csv_header: ClassVar[str] = ""  # if that is peculiar enough to tell that a file is ours to replace
+    signed: ClassVar[bool] = False  # whether its terms may be negative
+    summed: ClassVar[Mapping[str, str]] = {}  # the sums over closed loops that `fit` can weigh: each one's quantity
+    solved: ClassVar[Mapping[str, Mapping[int, tuple[float, float]]]] = {}  # their exact mu and alpha, by the weight
 
     order: int
     series: dict[str, list[int]]

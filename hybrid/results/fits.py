@@ -1,18 +1,28 @@
 """The results of `fit`."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 
 Parameters = dict[str, float]
+# Of alpha. The second is from math-ph/0304034.
+CONJECTURES = {"the paper's conjecture": 3.0, "Schaeffer and Zinn-Justin's": 2 + (1 + math.sqrt(13)) / 6}
 _COLUMNS = ("mu", "alpha", "a", "b")
 _UNSETTLED = 0.5  # the drift of alpha
+_PLAIN = (1e-3, 1e6)  # numbers outside this range are shown with an exponent
 _APPROXIMANTS = "differential approximants"
 _CAUTION = (
     "The approximants' +- is their scatter, and no error bar: they can all be wrong alike. A confluent\n"
     "singularity, such as a logarithm or a second exponent, biases alpha."
 )
+
+
+def is_diagrams(terms: Mapping[int, Any]) -> bool:
+    """Whether a series of any name starts as G does."""
+    return [terms.get(p) for p in range(5)] == [1, 2, 8, 42, 260]
 
 
 @dataclass(frozen=True)
@@ -24,15 +34,16 @@ class Estimate:
     values: Parameters
     spread: Parameters
     history: dict[int, Parameters] = field(repr=False)  # by the window's last order
+    confirmed: bool = True  # by the growth that has been settled
 
     @property
     def settles(self) -> bool:
-        return self.spread.get("alpha", _UNSETTLED) < _UNSETTLED
+        return self.confirmed and bool(self.spread) and self.spread.get("alpha", 0) < _UNSETTLED
 
     def to_dict(self) -> dict[str, Any]:
         history = [{"last_order": order, **values} for order, values in self.history.items()]
         orders = {"first_order": self.first_order, "last_order": self.last_order}
-        return {**self.values, "uncertainty": self.spread, **orders, "history": history}
+        return {**self.values, "uncertainty": self.spread, **orders, "settled": self.settles, "history": history}
 
 
 @dataclass(frozen=True)
@@ -45,22 +56,50 @@ class Approximants:
     spread: Parameters
     used: int
     defective: int
+    settles: bool = True  # whether the ratios of the terms bear out mu
 
     def to_dict(self) -> dict[str, Any]:
         rest = {name: getattr(self, name) for name in ("first_order", "last_order", "used", "defective")}
-        return {**self.values, "uncertainty": self.spread, **rest}
+        return {"mu": None, "alpha": None, **self.values, "uncertainty": self.spread, **rest, "settled": self.settles}
 
 
-def _cell(fit: Estimate | Approximants | None, name: str) -> str:
+@dataclass(frozen=True)
+class Growth:
+    """What is settled: mu for each order, and alpha too if `values` has it."""
+
+    values: Parameters
+    spread: Parameters
+    source: str  # "approximants" or "ratios"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"mu": None, "alpha": None, **self.values, "uncertainty": self.spread, "source": self.source}
+
+
+def shown(number: float, decimals: int) -> str:
+    """In a width that does not depend on its size."""
+    if abs(number) >= _PLAIN[1]:
+        return f"{number:.{decimals}e}"
+    return f"{number:.{decimals}f}"
+
+
+def _cell(fit: Estimate | Approximants | Growth | None, name: str) -> str:
     if fit is None or name not in fit.values:
         return ""
-    digits = 6 if isinstance(fit, Approximants) else 4
-    return f"{fit.values[name]:.{digits}f}" + (f" +- {fit.spread[name]:.{digits}f}" if fit.spread.get(name) else "")
+    decimals, value = 4 if isinstance(fit, Estimate) else 6, fit.values[name]
+    tiny = name != "alpha" and 0 < abs(value) < _PLAIN[0]
+    numbers = [value, fit.spread[name]] if fit.spread.get(name) else [value]
+    return " +- ".join(f"{number:.{decimals}e}" if tiny else shown(number, decimals) for number in numbers)
+
+
+def _status(fit: Estimate | Approximants, growth: Growth | None) -> str:
+    if not fit.settles:
+        return "unsettled"
+    return "settled" if growth and "alpha" in growth.values else "mu only"
 
 
 @dataclass(frozen=True)
 class Fits(Tabular):
-    """A fit that found no solution is None. `mu2` is given for G only."""
+    """`growth` is the answer, or None if nothing is settled. So is a fit without a solution. `mu2` is for G only."""
 
     series: str
     log_corrected: Estimate | None
@@ -74,22 +113,26 @@ class Fits(Tabular):
     held_alphas: list[float] = field(default_factory=list)  # of each entry of `fixed_alpha`
     expected_alphas: dict[str, float] = field(default_factory=dict)  # by a label that says why
     running: dict[int, Parameters] = field(default_factory=dict)  # by order: `ratio` and `alpha`
-    stride: int = 1  # of the running estimates: 2 if the terms alternate with parity
+    stride: int = 1  # of the running estimates, in terms: 2 if they alternate with parity
+    growth: Growth | None = None
+    step: int = 1  # the orders from one term to the next, not counting zeros. Every mu is for one order
 
     @property
     def title(self) -> str:
         return self.series + (f" at the loop weight {self.loop_weight:g}" if self.loop_weight is not None else "")
 
     def _summary(self) -> str:
-        best = self.approximants or self.power_law
-        return self.title + (f", mu {best.values['mu']:.6g}, alpha {best.values['alpha']:.4g}" if best else "")
+        if not self.growth:
+            return f"{self.title}, not settled"
+        return ", ".join([self.title, *(f"{name} {value:.6g}" for name, value in self.growth.values.items())])
 
     def to_dict(self) -> dict[str, Any]:
-        single = ("log_corrected", "power_law", "mu2", "approximants")
+        single = ("growth", "log_corrected", "power_law", "mu2", "approximants")
         return {
             **envelope("fit"),
             "series": self.series,
             "loop_weight": self.loop_weight,
+            "step": self.step,
             **{name: (fit := getattr(self, name)) and fit.to_dict() for name in single},
             "inverse_powers": [
                 {"powers": powers, **fit.to_dict()} for powers, fit in self.inverse_powers.items() if fit
@@ -114,23 +157,29 @@ class Fits(Tabular):
     def _rows(self) -> Rows:
         names = (*_COLUMNS, "mu2")
         rows: Rows = [["fit", "first_order", "last_order", *(name + end for name in names for end in ("", "_spread"))]]
+        rows[0].append("status")
         for label, fit in [*self._named(), ("mu2", self.mu2)]:
             if fit:
                 numbers = (source.get(name) for name in names for source in (fit.values, fit.spread))
-                rows.append([label, fit.first_order, fit.last_order, *numbers])
+                rows.append([label, fit.first_order, fit.last_order, *numbers, _status(fit, self.growth)])
         return rows
 
     def _blocks(self) -> list[Rows]:
-        rows: Rows = [["fit", "orders", *_COLUMNS]]
+        rows: Rows = [["fit", "orders", *_COLUMNS, "status"]]
         for label, fit in self._named():
-            cells = [f"{fit.first_order}..{fit.last_order}", *(_cell(fit, n) for n in _COLUMNS)] if fit else []
-            rows.append([label, *(cells or ["-", "no solution"])])
+            if fit:
+                orders = f"{fit.first_order}..{fit.last_order}"
+                rows.append([label, orders, *(_cell(fit, name) for name in _COLUMNS), _status(fit, self.growth)])
+            else:
+                rows.append([label, "-", "no solution"])
         return [rows]
 
     def _remarks(self) -> list[str]:
         remarks = [self.verdict]
         if self.mu2:
-            truncated = f"{self.mu2.values['truncated']:.4f} without it"
+            truncated = f"{shown(self.mu2.values['truncated'], 4)} without it"
+            if not self.mu2.settles:
+                truncated += " (unsettled)"
             remarks.insert(0, f"mu2 = {_cell(self.mu2, 'mu2')} with the fitted tail of the sum; {truncated}")
         if found := self.approximants:
             remarks.append(f"{found.used} approximants are used, and {found.defective} defective ones left out.")
@@ -141,7 +190,7 @@ class Fits(Tabular):
         form = f"{self.series}(p) ~ mu^n n^-alpha (a ln n + b), with n = p + 1"
         weight = "" if self.loop_weight is None else f" and the weight {self.loop_weight:g} for each closed loop"
         return "\n".join(
-            [f"{form}{weight}\n", aligned(self._blocks()[0], left=range(6)), *(f"{r}\n" for r in self._remarks())]
+            [f"{form}{weight}\n", aligned(self._blocks()[0], left=range(7)), *(f"{r}\n" for r in self._remarks())]
         )
 
 
@@ -165,15 +214,16 @@ class LoopFits(Tabular):
     def _rows(self) -> Rows:
         tables = {n: fit._rows() for n, fit in self.fits.items()}
         header = next(iter(tables.values()))[0]
-        return [[*header, "loop_weight"], *([*row, n] for n, rows in tables.items() for row in rows[1:])]
+        body = ([*row[:-1], n, row[-1]] for n, rows in tables.items() for row in rows[1:])
+        return [[*header[:-1], "loop_weight", header[-1]], *body]
 
     def _blocks(self) -> list[Rows]:
-        rows: Rows = [["loop weight", "mu", "alpha", "used", "defective", "exact mu", "exact alpha"]]
+        rows: Rows = [["loop weight", "mu", "alpha", "used", "defective", "exact mu", "exact alpha", "status"]]
         for n, fit in self.fits.items():
             found = fit.approximants
             cells = [_cell(found, "mu"), _cell(found, "alpha"), found.used, found.defective] if found else [None] * 4
-            exact = next((values for weight, values in self.exact.items() if weight == n), ())
-            rows.append([f"{n:g}", *cells, *(f"{value:.8g}" for value in exact)])
+            exact = [f"{value:.8g}" for value in self.exact[int(n)]] if n in self.exact else ["", ""]
+            rows.append([f"{n:g}", *cells, *exact, _status(found, fit.growth) if found else "unsettled"])
         return [rows]
 
     def _remarks(self) -> list[str]:

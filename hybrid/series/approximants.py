@@ -11,11 +11,12 @@ one too, so only the roots near the positive axis count, for the answer and for 
 
 import itertools
 import math
-import statistics
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import flint
+import numpy as np
 
 ORDERS = (1, 2, 3)
 MOST_TERMS = 40
@@ -23,7 +24,13 @@ _SPARE_TERMS = 3  # the most terms at the end that an approximant leaves unused
 _HIGHEST_P = 4  # the degree of P
 _BITS = 128
 _SAME = 0.01  # a root this close to the consensus, relatively, can be the physical one
-_AROUND = 0.05  # the consensus is this close to the typical first root
+_MOST = 2 / 3  # the share of the approximants that makes a cluster of roots
+_TIGHT = 0.002  # a cluster this narrow is a singularity, however narrow a later one is
+_AS_WELL = 2  # and so is one that is at most this many times as wide as the narrowest
+_WIDEST = 0.1
+_FARTHEST = 1e150  # roots beyond this, or within its inverse, would overflow a float
+_TERM_BITS = 400  # longer terms are rounded
+_ROUNDED_BITS = 300
 _NEAR_AXIS = 0.2  # the slope below which a root is near the positive axis
 
 
@@ -38,15 +45,25 @@ class Shape(NamedTuple):
 
 class Singularity(NamedTuple):
     place: complex
-    alpha: float | None  # only at a simple root on the positive axis
+    alpha: float | None  # only on the axis
+
+
+class Cluster(NamedTuple):
+    place: float
+    width: float  # relative to the place
 
 
 class Approximant(NamedTuple):
-    """`mu` and `alpha` are None if it is defective."""
-
-    shape: Shape
-    mu: float | None
+    mu: float
     alpha: float | None
+    sound: bool
+
+
+class Survey(NamedTuple):
+    mu: float
+    width: float  # most approximants have a root this close to 1/mu, relatively
+    found: list[Approximant]  # those with a root there
+    tried: int
 
 
 def shapes(terms: int) -> Iterator[Shape]:
@@ -78,53 +95,101 @@ def _polynomials(terms: Sequence[int], shape: Shape) -> list[flint.fmpz_poly] | 
     return polynomials
 
 
-def singularities(terms: Sequence[int], shape: Shape) -> list[Singularity]:
+def _exponent(polynomials: list[flint.fmpz_poly], root: flint.arb, multiplicity: int) -> float | None:
+    """alpha at a positive root of Q_K. A double root has two, as for a logarithm, and the smaller one dominates."""
+    order = len(polynomials) - 1
+
+    def taylor(k: int, derivatives: int) -> flint.arb:
+        """The leading coefficient of Q_k in ln(z / root), if Q_k vanishes so many times there."""
+        polynomial = polynomials[k]
+        for _ in range(derivatives):
+            polynomial = polynomial.derivative()
+        return flint.arb_poly(polynomial)(root) * root**derivatives / math.factorial(derivatives)
+
+    alpha = math.nan
+    if multiplicity == 1:
+        alpha = order - float(taylor(order - 1, 0) / taylor(order, 1))
+    elif multiplicity == 2 and order > 1 and taylor(order - 1, 0).contains(0):
+        # The indicial equation is s (s - 1) + b s + c = 0, with s = alpha - K + 1.
+        b, c = taylor(order - 1, 1) / taylor(order, 2), taylor(order - 2, 0) / taylor(order, 2)
+        discriminant = ((b - 1) ** 2 - 4 * c).upper()
+        alpha = order - 1 + float((1 - b - discriminant.sqrt()) / 2)
+    return alpha if math.isfinite(alpha) else None
+
+
+def singularities(terms: Sequence[int], shape: Shape) -> list[Singularity] | None:
+    """The roots of Q_K near the positive axis, or None if no equation of this shape fits."""
     if (polynomials := _polynomials(terms, shape)) is None:
-        return []
-    *_, lower, highest = polynomials
-    found, precision = [], flint.ctx.prec
-    flint.ctx.prec = _BITS
-    try:
-        for root, multiplicity in highest.complex_roots():
-            alpha = None
-            if multiplicity == 1 and root.imag == 0 and root.real > 1e-300:
-                slope = root.real * flint.arb_poly(highest.derivative())(root.real)
-                alpha = len(polynomials) - 1 - float(flint.arb_poly(lower)(root.real) / slope)
-                alpha = alpha if math.isfinite(alpha) else None
-            found.append(Singularity(complex(root), alpha))
-    finally:
-        flint.ctx.prec = precision
+        return None
+    found = []
+    with flint.ctx.workprec(_BITS):
+        for root, multiplicity in polynomials[-1].complex_roots():
+            place = complex(root)
+            if 1 / _FARTHEST < place.real < _FARTHEST and abs(place.imag) < _NEAR_AXIS * place.real:
+                alpha = _exponent(polynomials, root.real, multiplicity) if root.imag == 0 else None
+                found.append(Singularity(place, alpha))
     return found
 
 
-def _judged(shape: Shape, found: list[Singularity], consensus: float) -> Approximant:
-    """The first root along the positive axis must be the physical one. Later ones may stand in for its cut."""
-    near = [s for s in found if abs(s.place.imag) < _NEAR_AXIS * s.place.real]
-    first = min(near, key=lambda s: s.place.real, default=None)
-    physical = min(near, key=lambda s: abs(s.place - consensus), default=None)
-    if not first or first != physical or first.alpha is None or abs(first.place - consensus) > _SAME * consensus:
-        return Approximant(shape, None, None)
-    return Approximant(shape, 1 / first.place.real, first.alpha)
+def _clusters(solved: list[list[Singularity]]) -> list[Cluster]:
+    """Around each root: how far one must go to meet a root of most approximants. In order along the axis."""
+    centres = np.array(sorted({root.place.real for roots in solved for root in roots}))
+    distances = np.ones((len(solved), len(centres)))
+    for row, roots in zip(distances, solved, strict=True):
+        for root in roots:
+            np.minimum(row, abs(root.place / centres - 1), out=row)
+    widths = np.quantile(distances, _MOST, axis=0, method="lower")
+    return [Cluster(float(centre), float(width)) for centre, width in zip(centres, widths, strict=True)]
 
 
-def _consensus(solved: Iterable[list[Singularity]]) -> float:
-    """Where the positive roots lie densest, near the typical first one.
+def consensus(solved: list[list[Singularity]]) -> Cluster | None:
+    """The first place along the positive axis on which the approximants agree about as well as on any.
 
-    A confluent singularity gives many approximants a stray root just before the physical one, so the first roots
-    alone would mislead. Stray roots scatter, and physical ones do not.
+    A confluent singularity gives many approximants a stray root before the physical one, so the first roots alone
+    would mislead. Stray roots scatter, and physical ones do not.
     """
-    positive = [places for found in solved if (places := [s.place.real for s in found if s.alpha is not None])]
-    if not positive:
-        return 0.0
-    typical = statistics.median_low(map(min, positive))
-    roots = sorted(place for places in positive for place in places if abs(place - typical) <= _AROUND * typical)
-    half = min(len(positive) // 2, len(roots) - 1)
-    start = min(range(len(roots) - half), key=lambda n: roots[n + half] - roots[n])
-    return roots[start + half // 2]
+    if not any(solved):
+        return None
+    clusters = _clusters(solved)
+    limit = max(_TIGHT, _AS_WELL * min(cluster.width for cluster in clusters))
+    first = next(cluster for cluster in clusters if cluster.width <= limit)
+    same = [cluster for cluster in clusters if abs(cluster.place / first.place - 1) <= 2 * limit]
+    best = min(same, key=lambda cluster: cluster.width)
+    return best if best.width < _WIDEST else None
 
 
-def approximants(terms: Sequence[int]) -> list[Approximant]:
-    """All approximants of some consecutive terms."""
-    solved = {shape: singularities(terms, shape) for shape in shapes(len(terms))}
-    consensus = _consensus(solved.values())
-    return [_judged(shape, found, consensus) for shape, found in solved.items()]
+def judged(roots: list[Singularity], agreed: Cluster) -> Approximant | None:
+    """What an approximant says of the singularity that most agree on, or None if it has no root there.
+
+    It is sound if that root is real and its first along the positive axis. Later ones may stand in for the cut.
+    """
+    physical = min(roots, key=lambda root: abs(root.place - agreed.place), default=None)
+    if not physical or abs(physical.place / agreed.place - 1) > max(_SAME, agreed.width):
+        return None
+    first = min(roots, key=lambda root: root.place.real)
+    return Approximant(1 / physical.place.real, physical.alpha, physical == first and physical.alpha is not None)
+
+
+def _shortened(terms: Sequence[int]) -> tuple[list[int], int]:
+    """Terms that are short enough to solve for quickly, and the k for which they are about terms[p] / 2^(k p)."""
+    common = math.gcd(*terms) or 1
+    whole = [term // common for term in terms]
+    if max(term.bit_length() for term in whole) <= _TERM_BITS:
+        return whole, 0
+    slope = round((whole[-1].bit_length() - whole[0].bit_length()) / (len(whole) - 1))
+    scale = Fraction(2) ** (_ROUNDED_BITS - max(term.bit_length() - slope * p for p, term in enumerate(whole)))
+    return [round(term * scale / Fraction(2) ** (slope * p)) for p, term in enumerate(whole)], slope
+
+
+def survey(terms: Sequence[int]) -> Survey | None:
+    """What all approximants of some consecutive terms say, or None if they agree on no singularity."""
+    short, slope = _shortened(terms)
+    if abs(slope) > math.log2(_FARTHEST):
+        return None
+    tried = [singularities(short[: shape.terms], shape) for shape in shapes(len(short))]
+    solved = [roots for roots in tried if roots is not None]
+    if not (agreed := consensus(solved)):
+        return None
+    found = [one for roots in solved if (one := judged(roots, agreed))]
+    scaled = [one._replace(mu=one.mu * 2.0**slope) for one in found]
+    return Survey(2.0**slope / agreed.place, agreed.width, scaled, len(tried))

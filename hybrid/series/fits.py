@@ -1,6 +1,5 @@
 """Least-squares fits of ln a(p), with the index n = p + 1. Each is linear in all parameters, or in all but one."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from fractions import Fraction
@@ -12,14 +11,15 @@ Parameters = dict[str, float]
 Numbers = Mapping[int, int | Fraction]  # by order
 _START = 0.1 / 0.04  # b/a. There is a false minimum with a < 0, which the search from here does not reach.
 _TAIL_TERMS = 200_000
+LARGEST_LOG = 700  # of a float
 
 
-def _log(term: int | Fraction) -> float:
+def logarithm(term: int | Fraction) -> float:
     return math.log(term.numerator) - math.log(term.denominator)
 
 
 def _data(terms: Numbers, orders: range) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    return np.array(orders, float) + 1, np.array([_log(terms[p]) for p in orders])
+    return np.array(orders, float) + 1, np.array([logarithm(terms[p]) for p in orders])
 
 
 def _solve(columns: list[NDArray[np.float64]], values: NDArray[np.float64]) -> list[float]:
@@ -37,7 +37,10 @@ def power_law(terms: Numbers, orders: range, powers: int = 0, alpha: float | Non
         if alpha is None
         else [*_solve(columns, values + alpha * np.log(n)), alpha]
     )
-    return {"mu": math.exp(solution[0]), "alpha": solution[-1], "amplitude": math.exp(solution[1])}
+    found = {"mu": math.exp(solution[0]), "alpha": solution[-1]}
+    if solution[1] < LARGEST_LOG:  # a float cannot hold that of very long terms
+        found["amplitude"] = math.exp(solution[1])
+    return found
 
 
 def log_corrected(terms: Numbers, orders: range, alpha: float | None = None) -> Parameters | None:
@@ -65,28 +68,19 @@ def log_corrected(terms: Numbers, orders: range, alpha: float | None = None) -> 
 def mu2(terms: Numbers, fitted: Parameters, tail: bool) -> float:
     """mu / G(1/mu)^2, the growth rate of the 2PI diagrams. With `tail`, the fit stands in for the unknown terms."""
     mu = fitted["mu"]
-    total = sum(math.exp(_log(term) - p * math.log(mu)) for p, term in terms.items())
+    total = sum(math.exp(logarithm(term) - p * math.log(mu)) for p, term in terms.items())
     if tail:
         n = np.arange(max(terms) + 2, _TAIL_TERMS, dtype=float)
         total += mu * float((n ** -fitted["alpha"] * (fitted["a"] * np.log(n) + fitted["b"])).sum())
     return mu / total**2
 
 
-def running(terms: Numbers, stride: int) -> dict[int, Parameters]:
-    """At each order: the ratio per crossing, and the alpha of a pure power law through three terms `stride` apart."""
-    found = {}
-    for p in terms:
-        if p - 2 * stride in terms:
-            (a, b, c), (x, y, z) = zip(
-                *((_log(terms[q]), math.log(q + 1)) for q in (p, p - stride, p - 2 * stride)), strict=True
-            )
-            if abs(a - b) < 700 and x - 2 * y + z < 0:  # within what a float can hold
-                found[p] = {"ratio": math.exp((a - b) / stride), "alpha": -(a - 2 * b + c) / (x - 2 * y + z)}
+def running(terms: Numbers, orders: range, period: int) -> dict[int, Parameters]:
+    """At each order: the growth for each order, and the alpha of a pure power law through terms a period apart."""
+    found, stride = {}, period * orders.step
+    for p in orders[2 * period :]:
+        a, b, c = (logarithm(terms[p - back * stride]) for back in range(3))
+        bend = math.log1p(-((stride / (p - stride + 1)) ** 2))  # the second difference of ln n
+        if abs(a - b) < LARGEST_LOG:
+            found[p] = {"ratio": math.exp((a - b) / stride), "alpha": -(a - 2 * b + c) / bend}
     return found
-
-
-def alternates(terms: Numbers) -> bool:
-    """Whether the running exponent goes up and down with parity, at the last orders."""
-    alphas = [values["alpha"] for values in running(terms, 1).values()][-7:]
-    changes = [b - a for a, b in itertools.pairwise(alphas)]
-    return sum(a * b < -1e-6 for a, b in itertools.pairwise(changes)) >= 3

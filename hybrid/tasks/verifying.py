@@ -5,7 +5,7 @@ import functools
 from typing import Unpack
 
 from hybrid.errors import InputError
-from hybrid.files.terms import Terms, read_series
+from hybrid.files.terms import SeriesFile, Terms, read_series
 from hybrid.interface.problem import METHODS
 from hybrid.jobs.job import Job
 from hybrid.jobs.methods import settings_for
@@ -84,17 +84,23 @@ def _identify(file: str, terms: Terms, known: Known) -> str:
     return best
 
 
-def _file_series(source: PathLike, only: str | None, first_order: int, known: Known) -> dict[str, Terms]:
-    file = read_series(source, first_order)
-    by_rows = [name for stored in result_types() if stored.row_label for name in stored.names(HIGHEST_NAMED)]
-    names = {plain_name(name): name for name in (*known, *by_rows)}
-    named = {names[plain_name(column)]: column for column in file.columns if plain_name(column) in names}
-    if only is None and named:
-        return {name: file.terms(column) for name, column in named.items()}
-    if only is not None and len(file.columns) == 1 and not named:
-        return {names.get(plain_name(only)) or find_series(only, known): file.terms(next(iter(file.columns)))}
-    columns = list(file.columns) if only is None else [file.choose(only, ())]
-    return {names.get(plain_name(c)) or _identify(file.text.name, file.terms(c), known): file.terms(c) for c in columns}
+def _file_series(file: SeriesFile, only: str | None, known: Known) -> dict[str, Terms]:
+    """The columns that have the name of a known series. If none has, each that holds counts is known by its terms."""
+    ours = [name for stored in result_types() for name in stored.names(HIGHEST_NAMED)]
+    names = {plain_name(name): name for name in (*known, *ours)}
+    columns = [column for column in file.columns if plain_name(column) in names]
+    if only is not None and len(file.columns) == 1 and not columns:
+        columns = list(file.columns)
+        names[plain_name(columns[0])] = names.get(plain_name(only)) or find_series(only, known)
+    elif only is not None:
+        columns = [file.choose(only)]
+    columns = columns or file.with_counts()
+    found = {column: file.terms(column, spaced=len(columns) == 1) for column in columns}
+    file.announce(columns)
+    series = {names.get(plain_name(c)) or _identify(file.text.name, terms, known): terms for c, terms in found.items()}
+    if len(series) < len(found):
+        raise file.text.refuse("two columns hold the same series: choose one with --series")
+    return series
 
 
 def _series_of(results: list[Result], only: str | None) -> Series:
@@ -141,6 +147,7 @@ def verify(
     *,
     order: int = DEFAULT_ORDER,
     first_order: int = 0,
+    layout: str | None = None,
     **options: Unpack[Options],
 ) -> Verification:
     """Check a result or a file.
@@ -149,9 +156,8 @@ def verify(
     """
     known, settings = known_terms(), read_options(options)
     if source is not None and not isinstance(source, Result):
-        return Verification(
-            _check(_file_series(source, series, whole_number(first_order, "--first-order", 0), known), known)
-        )
+        file = read_series(source, whole_number(first_order, "--first-order", 0), layout)
+        return Verification(_check(_file_series(file, series, known), known))
     if settings.checkpoint or settings.profile:
         raise InputError(
             "verify makes several runs, so it takes no checkpoint or profile: verify a saved result instead"

@@ -38,6 +38,7 @@ class TotalsResult(Result):
 
     kind, main_series, own_method = "run", "totals", True
     csv_header = "i,totals"
+    signed = True
     totals: list[int] = named_series("totals")
 
     def _rows(self) -> Rows:

@@ -7,6 +7,7 @@ from hybrid.results.fits import Fits, LoopFits
 from hybrid.tasks.figures.style import COLOURS, DASHES, finish, stacked, style
 
 _WINDOWS = 12
+_RATIOS = {1: "ratio a(p) / a(p − 1)", 2: "ratio √(a(p) / a(p − 2))"}  # by the period
 _LABELS = {"mu": "growth rate μ", "alpha": "exponent α"}
 
 
@@ -15,40 +16,60 @@ def _mark_expected(axes: Axes, fits: Fits) -> None:
         axes.axhline(alpha, color="0.5", linestyle=DASHES[1 + 2 * number], label=f"{alpha:.4g}, {why}")
 
 
+def _mark_estimate(axes: Axes, fits: Fits, name: str, x: float, label: str) -> None:
+    """A full star for a value that is settled, and a hollow one for that of approximants which is not."""
+    if fits.growth and name in fits.growth.values:
+        value, source, face = fits.growth.values[name], fits.growth.source, "black"
+    elif fits.approximants and name in fits.approximants.values:
+        value, source, face = fits.approximants.values[name], "approximants (unsettled)", "white"
+    else:
+        return
+    axes.plot(x, value, "k*", markersize=11, markerfacecolor=face, clip_on=False, label=label.format(source, value))
+
+
 def _windows(axes: Axes, fits: Fits, name: str) -> None:
     hidden = "" if name == "mu" else "_"
     for number, (form, fit) in enumerate(fits.free_fits()):
         if fit and not fit.settles:  # it would set the scale
             axes.plot([], [], linestyle="none", label=f"{hidden}{form}: does not settle")
         elif fit:
-            orders = [order for order in fit.history if order > fit.last_order - _WINDOWS]
+            orders = list(fit.history)[-_WINDOWS:]
             axes.plot(orders, [fit.history[order][name] for order in orders], label=hidden + form, **style(number))
-    if found := fits.approximants:
-        axes.plot(found.last_order, found.values[name], "k*", markersize=11, label=f"{hidden}approximants")
+    last = fits.approximants or fits.power_law
+    if last:
+        _mark_estimate(axes, fits, name, last.last_order, hidden + "{}")
     if name == "alpha":
         _mark_expected(axes, fits)
-    finish(axes, "last order used (crossings)", _LABELS[name])
+    finish(axes, "last order used", _LABELS[name])
+
+
+def _phase_label(fits: Fits, phase: int) -> str:
+    if fits.stride == 1:
+        return "from the terms"
+    if fits.stride * fits.step == 2:
+        return ("even p", "odd p")[phase]
+    return f"p ≡ {phase} mod {fits.stride * fits.step}"
 
 
 def _running(axes: Axes, fits: Fits, name: str) -> None:
     """The later terms only: the first few would set the scale."""
     orders = [p for p in fits.running if 3 * p > max(fits.running)]
-    for parity in range(fits.stride):
-        some = [p for p in orders if p % fits.stride == parity]
-        label = ("even p", "odd p")[parity] if fits.stride == 2 else "from the terms"
-        axes.plot([1 / p for p in some], [fits.running[p][name] for p in some], label=label, **style(parity))
-    if found := fits.approximants:
-        limit = found.values["mu" if name == "ratio" else "alpha"]
-        axes.plot(0, limit, "k*", markersize=11, clip_on=False, label=f"approximants, {limit:.5g}")
+    period = fits.stride * fits.step
+    for number, phase in enumerate(sorted({p % period for p in orders})):
+        some = [p for p in orders if p % period == phase]
+        label = _phase_label(fits, phase)
+        axes.plot([1 / p for p in some], [fits.running[p][name] for p in some], label=label, **style(number))
+    _mark_estimate(axes, fits, "mu" if name == "ratio" else "alpha", 0, "{}, {:.5g}")
     if name == "alpha":
         _mark_expected(axes, fits)
     axes.set_xlim(left=0)
-    ratio = "ratio a(p) / a(p − 1)" if fits.stride == 1 else "ratio √(a(p) / a(p − 2))"
+    ratio = _RATIOS.get(period, f"ratio (a(p) / a(p − {period}))^(1/{period})")
     finish(axes, "1/p", ratio if name == "ratio" else "running exponent α", whole_x=False)
 
 
 def estimates(fits: Fits) -> Figure:
-    figure, panels = stacked(f"Fits of {fits.title}", 4, 11, shared=False)
+    title = f"Fits of {fits.title}" if fits.growth else f"Fits of {fits.title}: none is settled"
+    figure, panels = stacked(title, 4, 11, shared=False)
     _windows(panels[0], fits, "mu")
     _windows(panels[1], fits, "alpha")
     _running(panels[2], fits, "ratio")
@@ -58,12 +79,27 @@ def estimates(fits: Fits) -> Figure:
     return figure
 
 
+def _by_weight(axes: Axes, fits: LoopFits, name: str) -> None:
+    """The settled values are joined by a line, and the others stand apart."""
+    found = {
+        n: fit.approximants for n, fit in fits.fits.items() if fit.approximants and name in fit.approximants.values
+    }
+    settled = [n for n in found if found[n].settles and (growth := fits.fits[n].growth) and name in growth.values]
+    unsettled = [n for n in found if n not in settled]
+    apart = style(len(COLOURS) - 1) | {"linestyle": "none"}
+    for weights, label, look in (
+        (settled, "approximants,\nwith their scatter", style(0)),
+        (unsettled, "unsettled", apart),
+    ):
+        if weights:
+            values, spreads = [found[n].values[name] for n in weights], [found[n].spread[name] for n in weights]
+            axes.errorbar(weights, values, spreads, label=label, **look)
+
+
 def by_loop_weight(fits: LoopFits) -> Figure:
     figure, panels = stacked(f"Fits of {fits.series} against the weight of a closed loop", 2, 6.5)
-    found = {n: fit.approximants for n, fit in fits.fits.items() if fit.approximants}
     for number, (axes, name) in enumerate(zip(panels, _LABELS, strict=True)):
-        values, spreads = [f.values[name] for f in found.values()], [f.spread[name] for f in found.values()]
-        axes.errorbar(list(found), values, spreads, label="approximants,\nwith their scatter", **style(0))
+        _by_weight(axes, fits, name)
         if fits.exact:
             exact = [pair[number] for pair in fits.exact.values()]
             axes.plot(list(fits.exact), exact, "x", color=COLOURS[2], markersize=10, markeredgewidth=2, label="exact")
