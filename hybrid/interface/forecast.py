@@ -13,6 +13,7 @@ from hybrid.errors import DoesNotFit
 from hybrid.interface.method import Habits, Method
 
 _CHEAP_MOVES = 200_000  # a pilot this small is always worth running
+_PILOTS_SPAN = 8  # the orders that pilots need below a run's own, before the smallest are left out
 _MOST_LOG = 200  # of any forecast, so that it stays a float
 
 
@@ -58,6 +59,15 @@ def _shape(curves: Sequence[Sequence[int]], steps: int) -> list[float]:
     return [math.exp((1 + reach) * _log_at(newer, at) - reach * _log_at(older, at)) for at in fractions]
 
 
+def _grouped_shape(curves: Sequence[Sequence[int]], method: Method) -> list[float]:
+    """`_shape` for each place in a group of steps by itself."""
+    size = method.steps_per_order
+    places = [
+        _shape([curve[place::size] or [1] for curve in curves], -(-method.steps // size)) for place in range(size)
+    ]
+    return [places[step % size][step // size] for step in range(method.steps)]
+
+
 class Forecast:
     """The pure transfer run of a method, step by step. `correction` is how far off it has been found to be."""
 
@@ -73,8 +83,8 @@ class Forecast:
         self.peak_live = all_live * max(*last.live, 1) / max(sum(last.live), 1)
         self.surge = max(last.most_held / max(*last.live, 1), 1)
         self.most_held = self.peak_live * self.surge
-        live = _shape([pilot.live for pilot in self.pilots], method.steps)
-        moves = _shape([pilot.moves for pilot in self.pilots], method.steps)
+        live = _grouped_shape([pilot.live for pilot in self.pilots], method)
+        moves = _grouped_shape([pilot.moves for pilot in self.pilots], method)
         self.live = [max(value * self.peak_live / max(live), 1) for value in live]
         self.moves = [value * self.total_moves / sum(moves) for value in moves]
         self.peak_step = live.index(max(live))
@@ -103,9 +113,10 @@ def make_forecast(method: Method, fly: Callable[[Forecast], Pilot], share: float
     """Run ever larger pilots, while the next would cost at most `share` of the run itself and `most_moves`."""
     stride, problem = method.habits.period, method.problem
     forecast, pilots = Forecast(method), list[Pilot]()
-    for order in range(
-        problem.order % stride + (4 * (problem.order > 11) if stride == 2 else 0), problem.order + 1, stride
-    ):
+    first = problem.order % stride
+    if problem.order >= method.habits.first_pilot + _PILOTS_SPAN:
+        first += method.habits.first_pilot // stride * stride
+    for order in range(first, problem.order + 1, stride):
         pilot = forecast.at_order(order)
         if pilots and pilot.total_moves > max(min(share * forecast.total_moves, most_moves), _CHEAP_MOVES):
             break

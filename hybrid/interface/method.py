@@ -41,6 +41,7 @@ class Habits:
     growth: float = 2.5  # of the states with each order, until pilots have measured it
     most_alpha: float = 4.5  # totals grow like mu^p p^-alpha, and small pilots overstate alpha
     least_alpha: float = 0.0  # below 0 where totals may grow like a power of the order
+    first_pilot: int = 4  # the order at which pilots start, unless the run itself is small
     period: int = 2  # in orders, of the unevenness of that growth
     records_per_state: float = 4.5  # that wait on disk unmerged at the peak, if all is spilled
     bridge_exponent: float = 1.65  # with a share s of the room, a bridge makes s^-this times the moves
@@ -79,6 +80,7 @@ class Method(abc.ABC):
     lanes: Sequence[Lane]
     typical: Lane  # of the states at the peak
     steps: int
+    steps_per_order = 1  # if more, the steps come in groups of so many, whose sizes follow one rhythm
     moduli: tuple[int, ...]  # the first few of MODULI
     totals: int  # how many there are
     most_records: int  # that one state makes

@@ -15,6 +15,8 @@ from hybrid.methods.faces.diagrams import EVEN_GAPS, chords_across, narrow_gaps
 from hybrid.methods.faces.patterns import TEST_COUNT, Patterns, image_of, test_at
 from hybrid.methods.faces.terms import Cutter
 
+Ends = tuple[int, int]  # the gaps at which a cut from gap 0 can end, and those that no chord parts from gap 0
+
 
 class Route(NamedTuple):
     """What each of these adds to the cost."""
@@ -38,13 +40,13 @@ _SHORT = 4  # a short cut crosses fewer chords than this, and fewer than there a
 
 
 @inline
-def choose_test(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> tuple[int, int, int]:
+def choose_test(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> tuple[int, int, Ends]:
     """The image that makes it gap 0, that image's marks, and the gaps at which a cut from there can end.
 
     Faces have two colours, so only an even gap can share a neighbour with gap 0.
     """
     route, lowest = cutter.route, _NO_COST
-    best_image = best_marks = best_ends = 0
+    best_image = best_marks = best_ends = best_free = 0
     for number in range(pattern[TEST_COUNT]):
         image, marks, cost = test_at(pattern, number)
         narrow, free = narrow_gaps(cutter.narrows, image_of(cutter.patterns, mates, legs, image), legs)
@@ -52,8 +54,9 @@ def choose_test(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> tup
         cost += route[_CROSSED_CUT] * popcount(ends & ~free) + route[_FREE_CUT] * popcount(ends & free)
         better = cost < lowest + route[_LAST_WINS]
         best_image, best_marks = choose(better, image, best_image), choose(better, marks, best_marks)
-        best_ends, lowest = choose(better, ends, best_ends), min(cost, lowest)
-    return best_image, best_marks, best_ends
+        best_ends, best_free = choose(better, ends, best_ends), choose(better, free, best_free)
+        lowest = min(cost, lowest)
+    return best_image, best_marks, (best_ends, best_free)
 
 
 @inline

@@ -13,15 +13,14 @@ from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import choose, lowest_bit, multiply_high, nth_bit, popcount
 from hybrid.jit.shuffles import BYTES, byte_places
 from hybrid.jit.structs import Bytes, Struct, Words
-from hybrid.jit.vectors import Vector, as_set, store, where
-from hybrid.methods.faces.diagrams import paired
+from hybrid.jit.vectors import Vector, as_set, load, store, where
 from hybrid.methods.faces.model import MOST_CHORDS
 from hybrid.methods.faces.patterns import IMAGES, Patterns, image_of
 
 
 class Coder(Struct):
     turns: int  # at least the chords of the diagram to encode, less one
-    mates: Annotated[Bytes, 2 * BYTES]
+    mates: Annotated[Bytes, 2 * BYTES]  # a diagram, and then zeros
     units: Annotated[Words, (MOST_CHORDS + 1) * MOST_CHORDS]  # by chords, of each one's digit
     inverses: Annotated[Words, BYTES]  # 2^64 / n, rounded up, for odd n
 
@@ -60,22 +59,21 @@ def encode(coder: Coder, mates: Vector, legs: int) -> int:
     """The loop turns as often for every child of a lane, so that its end is foreseen. Spare turns have no unit."""
     store(coder.mates, 0, mates)
     firsts, units = (as_set(mates > byte_places()) & first_bits(legs)) | bits_from(BYTES), MOST_CHORDS * (legs >> 1)
-    digits = taken = 0
+    digits, free = 0, -1
     for chord in range(coder.turns):
-        first = lowest_bit(firsts)
-        firsts, last = without_lowest(firsts), coder.mates[first]
-        inside = bits_from(first + 1) & first_bits(last & (BYTES - 1))
-        digits += coder.units[units + chord] * popcount(inside & ~taken)
-        taken |= bit(last & (BYTES - 1))
+        last, firsts, free = coder.mates[lowest_bit(firsts)], without_lowest(firsts), without_lowest(free)
+        digits += coder.units[units + chord] * popcount(free & first_bits(last))
+        free &= ~bit(last)
     return digits
 
 
 @inline
 def decode(coder: Coder, digits: int, legs: int) -> Vector:
-    free, mates = first_bits(legs), byte_places()
+    free = first_bits(legs)
     for radix in range(legs - 1, 0, -2):
         rest = multiply_high(digits, coder.inverses[radix])  # exact, since the digits leave 25 bits unused
         first, free = lowest_bit(free), without_lowest(free)
-        last = nth_bit(free, digits - rest * radix)
-        mates, free, digits = paired(mates, first, lowest_bit(last)), free ^ last, rest
-    return mates
+        mate = nth_bit(free, digits - rest * radix)
+        coder.mates[first], coder.mates[lowest_bit(mate)] = lowest_bit(mate), first
+        free, digits = free ^ mate, rest
+    return load(byte_places(), coder.mates, 0)

@@ -23,7 +23,9 @@ _SLACK_WORTH = 4.0  # a state has about this many times the descendants for each
 
 class Faces(PrimeMethod):
     kernels = ("hybrid.methods.faces.rules",)
-    habits = Habits(growth=1.8, most_alpha=5.8, period=2, records_per_state=1.7, bridge_exponent=0.9)
+    habits = Habits(
+        growth=1.8, least_alpha=6, most_alpha=8, first_pilot=12, period=4, records_per_state=1.7, bridge_exponent=0.9
+    )
     steps_per_order = STEPS_PER_ORDER
 
     def __init__(self, problem: Problem) -> None:

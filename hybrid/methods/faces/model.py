@@ -18,6 +18,7 @@ MIXED = 4  # stands for the number of unmarked gaps, in a mixed lane
 FORMS = STEPS_PER_ORDER = MIXED + 1
 CHAINED = 1 << 8  # in the name of a memo's entry: it is of a side of a cut, with its isthmuses, and not of a state
 GAP_BITS = 5
+SMALL_LEGS = 8  # a larger block goes on as a state even where it is low, which keeps the memo small
 _SORTED_SIZES = 4  # the largest numbers of chords, which have over 99% of the states, are not all mixed
 
 
@@ -61,11 +62,6 @@ class Model(Grading):
     def most_chords(self) -> int:
         """A core of k chords has used k - sources orders, and needs 3k - 1 and the surplus. Its children have k + 1."""
         return max((self.problem.order + self.sources + 1 - self.core_surplus) // 4, 2) + 1
-
-    @property
-    def memo_chords(self) -> int:
-        """A larger block goes on as a state even where it is low, which keeps the memo small."""
-        return min(self.most_chords - 4, 5)
 
     def form(self, chords: int, unmarked: int) -> int:
         """The `unmarked` of the lane that takes a state."""

@@ -9,7 +9,7 @@ from hybrid.interface.records import FIELD_MASK, LOW, Desk, Records, lane_at, te
 from hybrid.jit.decorators import kernel
 from hybrid.jit.shuffles import BYTES, byte_places
 from hybrid.jit.structs import Bytes, padded_words
-from hybrid.jit.vectors import load, store
+from hybrid.jit.vectors import load
 from hybrid.methods.faces import patterns as tabulated
 from hybrid.methods.faces.choices import FIRST_ROUTE, SECOND_ROUTE
 from hybrid.methods.faces.diagrams import new_narrows
@@ -36,9 +36,7 @@ def key_within(cutter: Cutter, legs: int, marks: int, room: int) -> int:
 @kernel
 def read_marks(cutter: Cutter, key: int, name: int) -> int:
     """Also leaves the state's diagram in the coder."""
-    mates, _, marks = read_state(cutter, key, name)
-    store(cutter.coder.mates, 0, mates)
-    return marks
+    return read_state(cutter, key, name)[2]
 
 
 @functools.cache
@@ -95,7 +93,6 @@ class FaceRules(PrimeRules):
             narrows=new_narrows(),
             recalled=self._mappings.zeros((RECALL_WORDS << RECALL_BITS,), np.int64),
             waiting=padded_words(MOST_WAITING * WAITING_WORDS),
-            memo_chords=self._model.memo_chords,
             crossing=self._power(Monomial(0, 1, crossings=1)),
             tangency=self._power(Monomial(0, 1, tangencies=1)),
             loop=self._power(Monomial(0, 1, loops=1)),

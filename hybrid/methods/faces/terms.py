@@ -12,7 +12,7 @@ from hybrid.jit.shuffles import BYTES, byte_places, word_of
 from hybrid.jit.structs import Bytes, Halves, Struct, Words, address_of, words_at
 from hybrid.jit.vectors import Vector, load, store, where
 from hybrid.methods.faces.keys import Coder, encode, least_image
-from hybrid.methods.faces.model import FORMS, MIXED
+from hybrid.methods.faces.model import FORMS, MIXED, SMALL_LEGS
 from hybrid.methods.faces.patterns import LANE_CODE, LANE_ROW, MEMO_CODE, TAG, Patterns, least_order, pattern_of
 from hybrid.methods.primes.memo import (
     COEFFICIENT_POWER,
@@ -44,7 +44,7 @@ from hybrid.methods.primes.products import (
 
 Piece = tuple[Vector, int, int]  # mates, legs and marks
 _PATTERN = LOW_PART + 1  # a block also has its pattern's address
-MOST_WAITING, WAITING_WORDS = 64, 20  # see `cutting.py`
+MOST_WAITING, WAITING_WORDS = 64, 16  # see `sending.py`
 # An entry of the cache. Its answer is the last order that is known, the first that is not zero, and the place.
 _MATES, _TAG, _ANSWER, RECALL_WORDS = range(4)
 _ORDER_BITS = 8
@@ -61,7 +61,6 @@ class Cutter(Struct):
     coder: Coder
     narrows: Halves
     recalled: Words
-    memo_chords: int
     crossing: int  # the powers of a vertex and of a closed loop, or 0 for what is not allowed
     tangency: int
     loop: int
@@ -138,8 +137,9 @@ def add_blocks(cutter: Cutter, count: int, power: int, slack: int) -> None:
     """Add the product of the blocks that are set. `slack` is what their bounds leave of the room."""
     sink = cutter.sink
     high = high_blocks(sink, count, slack)
-    if count and not high and not sink.filling and block_at(sink, _largest(sink, count))[CHORDS] > cutter.memo_chords:
-        high = bit(_largest(sink, count))
+    if count and not high and not sink.filling:
+        largest = _largest(sink, count)
+        high = bit(largest) if 2 * block_at(sink, largest)[CHORDS] > SMALL_LEGS else 0
     for number in range(count):
         block, mates = block_at(sink, number), load(byte_places(), cutter.block_mates, BYTES * number)
         last, legs, first, block[LOW_PART] = last_low_order(sink, block, slack), 2 * block[CHORDS], ORDERS, ZERO

@@ -13,8 +13,6 @@ class PrimeMethod(Method):
     crossings, tangencies and loops. A total is a coefficient, by order and term.
     """
 
-    steps_per_order = 1
-
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.grading = grading = Grading(problem)

@@ -181,21 +181,24 @@ def _send_row_multiple(sink: Sink, row: Words, entry: Words, power: int, last: i
     out, start, stop = sink.out, row[POWER] + power, first_power(sink, last + 1)
     if term_in(sink, start) >= sink.terms or not _has_room(sink, length_of_entry(entry)):
         return
-    count, columns, orders = out.count, out.columns, 0
+    # What the loop needs is read first, since the compiler must assume that writing a record changes any of it.
+    columns, shift, terms, lane_at_order = out.columns, sink.shift, sink.terms, sink.lanes
+    record, count, orders = record_at(out, out.count), 0, 0
     for number in range(length_of_entry(entry)):
-        coefficient, record = coefficient_at(entry, number), record_at(out, count)
+        coefficient = coefficient_at(entry, number)
         raised, value = start + coefficient[COEFFICIENT_POWER], coefficient[COEFFICIENT_VALUE]
         if raised >= stop:
             break
-        used, term = order_of(sink, raised), term_in(sink, raised)
-        set_key(record, (code[0], code[1], 0), sink.lanes[lanes + used], term)
-        record[WEIGHT] = wrapping_multiply(row[RESIDUES], value)
-        for column in range(1, columns):
-            record[WEIGHT + column] = multiply(row[RESIDUES + column], value, column)
-        wanted = term < sink.terms
-        count += wanted
-        orders |= wanted << used
-    out.count = count
+        used, term = raised >> shift, raised & first_bits(shift)
+        if term < terms:
+            set_key(record, (code[0], code[1], 0), lane_at_order[lanes + used], term)
+            record[WEIGHT] = wrapping_multiply(row[RESIDUES], value)
+            if columns > 1:
+                record[WEIGHT + 1] = multiply(row[RESIDUES + 1], value, 1)
+            for column in range(2, columns):
+                record[WEIGHT + column] = multiply(row[RESIDUES + column], value, column)
+            record, count, orders = words_at(address_of(record) + 8 * (WEIGHT + columns)), count + 1, orders | bit(used)
+    out.count += count
     sink.moves += popcount(orders)
 
 
