@@ -1,6 +1,8 @@
 """The command's arguments. Values stay text here: the functions that they go to check them."""
 
 import argparse
+import re
+from collections.abc import Sequence
 from typing import NoReturn, TypeAlias
 
 from hybrid.cli.options import (
@@ -15,7 +17,7 @@ from hybrid.cli.options import (
 )
 from hybrid.errors import InputError
 from hybrid.interface.problem import METHODS
-from hybrid.jobs.registry import JOBS, default_job
+from hybrid.jobs.registry import JOBS, all_flags, default_job
 from hybrid.version import VERSION
 
 _EXAMPLES = """\
@@ -25,6 +27,8 @@ examples:
   hybrid plan 28 --memory 2G                       forecast a long run
   hybrid count 28 --memory 2G --checkpoint ck      the same command again resumes it
   hybrid tangles 16 --format bfile                 an OEIS b-file
+  hybrid knots 24                                  closed prime alternating knots
+  hybrid run walks.py 12                           a transfer matrix of your own
   hybrid profile 20 --plot profile.png             memory against the time step
 
 exit codes:
@@ -32,6 +36,7 @@ exit codes:
   5 a check on the counts failed; 6 stopped by a signal or the time limit;
   7 the time limit is too short for a resumed run to make progress
 """
+_FOR_ANY_JOB = ("plan", "profile", "compare")
 _Commands: TypeAlias = "argparse._SubParsersAction[_Parser]"
 
 
@@ -185,3 +190,18 @@ def make_parser() -> argparse.ArgumentParser:
     _add_verify(commands)
     _command(commands, "compile", "compile the kernels ahead, outside any cap", "")
     return parser
+
+
+def _with_file_named(words: Sequence[str]) -> Sequence[str]:
+    """`plan FILE 12` asks for the job whose own command takes a file before the order."""
+    if len(words) < 3 or words[0] not in _FOR_ANY_JOB:
+        return words
+    command, first, second, *rest = words
+    bare = [flag for flag in all_flags().values() if flag.positional]
+    if len(bare) != 1 or not second.isdecimal() or re.fullmatch(r"-.*|[0-9.,+]*", first):
+        return words
+    return [command, f"{bare[0].option}={first}", second, *rest]
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    return make_parser().parse_args(_with_file_named(words))

@@ -12,7 +12,7 @@ import time
 from collections.abc import Iterator, Sequence
 
 import hybrid
-from hybrid.cli.arguments import make_parser
+from hybrid.cli.arguments import parse
 from hybrid.cli.commands import compute, job_of
 from hybrid.cli.console import Console
 from hybrid.cli.output import Output, drop_unwritable
@@ -31,7 +31,7 @@ log = logging.getLogger("hybrid")
 
 def _prepare(words: Sequence[str], ranks: Ranks, console: Console) -> tuple[argparse.Namespace, Output]:
     with ranks.together():
-        args = make_parser().parse_args(words)
+        args = parse(words)
     console.quiet = args.quiet
     if "mpi" in args and args.mpi is None and (size := launched_as()[1]) != 1:
         raise InputError(

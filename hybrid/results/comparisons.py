@@ -59,7 +59,7 @@ class Comparison(Tabular):
 
     @property
     def job_title(self) -> str:
-        return " with ".join([f"{self.kind} {self.order}", *self.switches])
+        return " with ".join([f"{self.kind} {self.order}", *self.switches]).replace("_", " ")
 
     def to_dict(self) -> dict[str, Any]:
         fields = dataclasses.asdict(self)

@@ -55,7 +55,7 @@ class Plan(Tabular):
 
     def to_table(self) -> str:
         ranks = f" on each of {self.ranks} ranks" if self.ranks > 1 else ""
-        job = " ".join([self.kind, str(self.order), *(f"--{name}" for name in self.switches)])
+        job = " ".join([self.kind, str(self.order), *("--" + name.replace("_", "-") for name in self.switches)])
         threads = "1 thread" if self.threads == 1 else f"{self.threads} threads"
         rows = [
             ["forecast for", f"{job} by {self.method}, with {show_size(self.cap_bytes)} and {threads}{ranks}"],

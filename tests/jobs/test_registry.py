@@ -7,9 +7,10 @@ import re
 from pathlib import Path
 
 import pytest
-from support import forked
+from support import ROOT, forked
 
 import hybrid
+from hybrid.cli.arguments import parse
 from hybrid.jobs.registry import JOBS, requested
 
 WALKS = [math.comb(2 * n, n) ** 2 for n in range(7)]
@@ -52,6 +53,7 @@ def test_a_toy_job_works_in_every_command(cli):
         ({"tangencies": 0}, "curves 9 --tangencies=0"),
         ({"tangles": True, "loops": True}, "tangles 9 --loops"),
         ({"links": True}, "links 9"),
+        ({"knots": True, "links": True}, "knots 9 --links"),
     ],
 )
 def test_keywords_ask_for_a_job(keywords, words):
@@ -70,6 +72,13 @@ def test_keywords_ask_for_a_job(keywords, words):
 def test_keywords_that_ask_for_no_one_job_are_refused(keywords, cause):
     with pytest.raises(hybrid.InputError, match=cause):
         requested(keywords)
+
+
+@pytest.mark.parametrize("command", ["plan", "profile", "compare"])
+def test_a_file_before_the_order_asks_for_its_job(command):
+    file = str(ROOT / "examples" / "walks.py")
+    assert parse([command, file, "12", "--threads=1"]) == parse([command, "12", "--run", file, "--threads=1"])
+    assert parse([command, "--threads", "1", "12"]).run is parse(["profile", "2.5", "12"]).run is None
 
 
 def names_a_job(source):

@@ -9,12 +9,13 @@ import pytest
 from support import FIXTURES, G
 
 import hybrid
-from hybrid.tasks.comparing import ComparedRun
+from hybrid.results.comparisons import ComparedRun
 
 
 @pytest.fixture(scope="module")
 def everything():
     saved = [hybrid.load_result(path) for path in sorted(FIXTURES.glob("result-*.json"))]
+    saved += [hybrid.knots(5), hybrid.TotalsResult(**vars(saved[0]) | {"series": {"totals": [1, -4]}})]
     compared = hybrid.Comparison(9, None, [ComparedRun("dfs", None, "failed", note="<b>&")])
     fits = [hybrid.fit(G[:9]), hybrid.fit(FIXTURES / "result-2-links.json", loop_weight=[1], last_order=8)]
     return [*saved, *fits, saved[0].to_profile(), hybrid.verify(saved[0]), compared, hybrid.plan(6), hybrid.trace(4)]
@@ -22,7 +23,7 @@ def everything():
 
 def test_every_result_has_a_short_repr_and_a_table(everything):
     tabular = {kind for name in hybrid.__all__ if hasattr(kind := getattr(hybrid, name), "to_csv")}
-    assert {type(result) for result in everything} == tabular - {hybrid.Result}
+    assert [kind for kind in tabular if not any(isinstance(result, kind) for result in everything)] == []
     for result in everything:
         assert repr(result).startswith(f"<{type(result).__name__}: ") and len(repr(result)) < 170
         assert ElementTree.fromstring(result._repr_html_()).find("table/tbody/tr/td").text
