@@ -22,15 +22,14 @@ if TYPE_CHECKING:
 
 MPI_BYTES = 16 * MIB  # what the MPI library grows by once messages flow
 MOST_THREADS = SHARDS  # a thread inserts into whole shards
-ADVICE_BYTES = MIB  # two starts of the same command differ by less than this
-_PILOT_BYTES = 2 * MIB  # what the pilots may leave behind in the process
+ADVICE_BYTES = 3 * MIB  # on a cap that is named: the pilots leave a little behind, and no two starts are quite alike
 _LAST_BYTES = 256 * KIB  # a run ends this near to its cap, before it would pass it
 _CAP_STEP = 64 * KIB
-_LEAST_POOL = 2 * MIB
+_LEAST_POOL = MIB
 # The margin is for Python's own objects: this part of the cap, within these bounds.
 _MARGIN_SHARE, _LEAST_MARGIN, _MOST_MARGIN = 48, 3 * MIB // 2, 6 * MIB
 # Each of these takes at most this part of the room: the threads, with the least buffers, and the memo.
-_THREADS_SHARE, _MEMO_SHARE = 4, 8
+_THREADS_SHARE, _MEMO_SHARE = 5, 8
 # Long buffers make fewer rounds. They take this part of the room, or a smaller one if the tables could use it.
 _BUFFERS_SHARE, _TIGHT_BUFFERS_SHARE = 16, 40
 # A thread that works on the store holds LMDB's own lists, mapped pages and transactions: this part of the room.
@@ -131,8 +130,8 @@ def _margin(cap: int) -> int:
 
 
 def least_cap(method: Method, settings: Settings, held: int) -> int:
-    """The least under which a job runs, in a process that holds so much before its pilots."""
-    return _cap_for(_least_pool(method), method, settings, held + _PILOT_BYTES, threads=1)
+    """The least under which a job runs, in a process that holds so much."""
+    return _cap_for(_least_pool(method), method, settings, held, threads=1)
 
 
 def _least_pool(method: Method) -> int:
@@ -143,7 +142,7 @@ def divide(method: Method, settings: Settings, cap: int, held: int, threads: int
     """Divide what the cap leaves above the `held` bytes that the process has already."""
     for tried in (threads, 1):
         allowance = _divide(method, settings, cap, held, tried, expected_states)
-        if allowance.pool_bytes - allowance.lent_bytes >= _least_pool(method) // 2:
+        if allowance.pool_bytes - allowance.lent_bytes >= _least_pool(method):
             return allowance
     raise InputError(
         f"the process holds {show_size(held)} before it counts, and the cap covers that and this job's buffers: "

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import gc
 import logging
 import os
 import shutil
@@ -44,6 +45,7 @@ _PILOT_SHARE, _PILOT_MOVES = 0.01, 8e6
 THOROUGH_MOVES = 2e7  # the largest pilot where the forecast is all that is asked for
 ENGINE_KERNELS = ("hybrid.run.driver",)
 _PILOT_ROOM = 256 * MIB
+_TIDY_ROOM = 256 * MIB  # with less room, what the pilots leave as garbage is worth the time to collect it
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,13 @@ class Launch:
         with self.ranks.together():
             self._compiler_peak = compile_kernels(self._kernels, self.cap)
 
+    def held(self) -> int:
+        """What the process holds, once all that it can give back is gone, and what it will hold for other ranks."""
+        if self.cap - machine.rss() < _TIDY_ROOM:
+            gc.collect()
+        machine.trim_heap()
+        return machine.rss() + self._crowd_bytes
+
     def peak_rss(self) -> int:
         """The high-water mark, unless it is from before this run, when it says nothing about the run."""
         peak = machine.peak_rss()
@@ -103,13 +112,12 @@ class Launch:
         """Only `fine` pilots have rounds small enough to see how the states surge within a small step."""
         with self.ranks.together():
             forecast = make_forecast(self._method, functools.partial(self._fly, fine=fine), share, most_moves)
-        machine.trim_heap()
         return self.ranks.broadcast(forecast)
 
     def allowance(self, forecast: Forecast) -> budget.Allowance:
         """All ranks send their threads' batches together, so all take the fewest threads and the least buffer."""
         method, expected = forecast.method, forecast.peak_live / self.ranks.size
-        held = machine.rss() + self._crowd_bytes
+        held = self.held()
         room, threads = map(min, zip(*self.ranks.gather((self.cap - held, self.threads)), strict=True))
         with self.ranks.together():
             allowance = budget.divide(method, self.settings, held + room, held, threads, expected)
