@@ -36,6 +36,7 @@ class Chords(PrimeMethod):
         self.most_records = int(problem.order * self.totals * records_per_total) + 256
         growth = max(_MEMO_GROWTH ** (problem.order + self._head_start - _FITTED_ORDER), 1)
         self.memo_bytes = int(512 * KIB * growth * model.terms**0.3)
+        self.least_memo_bytes = self.memo_bytes // 2
 
     def _lane(self, lane: ChordLane) -> Lane:
         """A bridge recurses where there is least slack, since those states have the fewest descendants."""

@@ -1,23 +1,37 @@
 """The face method as the engine sees it."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from hybrid.errors import InputError
 from hybrid.interface.method import Habits, Lane, Rules
 from hybrid.interface.problem import Problem
 from hybrid.methods.faces.model import MIXED, MOST_CHORDS, STEPS_PER_ORDER, FaceLane, Model
 from hybrid.methods.primes.method import PrimeMethod
-from hybrid.system.sizes import MIB
+from hybrid.system.sizes import KIB
 
 if TYPE_CHECKING:
     from hybrid.system.mapping import Mappings
 
+
+class _Growth(NamedTuple):
+    order: int
+    bytes: int  # at that order
+    growth: float  # with each further one
+
+
 # Fitted to runs of the orders 20 to 36.
 _PEAK_SHARE = 0.4  # of the orders, at which the most states are live
 _BITS_PER_FACE, _BITS = 2.2, 5  # of a weight, for each inner face that lies outside its state
-_FITTED_ORDER, _COST_THERE, _COST_GROWTH, _MEMO_GROWTH = 28, 1e7, 1.85, 1.4
-_HEAD_START = 8  # in bits of a weight and orders of the memo, where tangencies are cheap
+_HEAD_START = 8  # more bits, where tangencies are cheap
+_FITTED_ORDER, _COST_THERE, _COST_GROWTH = 28, 1.5e7, 1.85
+_RECORDS, _RECORDS_BY_TERMS, _LEAST_RECORDS = (
+    8,
+    0.55,
+    256,
+)  # about twice what one state makes: running short is an error
+_MEMO, _CHEAP_MEMO = _Growth(28, 480 * KIB, 1.28), _Growth(20, 270 * KIB, 1.45)
+_LEAST_MEMO, _MEMO_BY_TERMS = 128 * KIB, 0.25
 _SLACK_WORTH = 4.0  # a state has about this many times the descendants for each order of slack
 
 
@@ -27,6 +41,7 @@ class Faces(PrimeMethod):
         growth=1.8, least_alpha=6, most_alpha=8, first_pilot=12, period=4, records_per_state=1.7, bridge_exponent=0.9
     )
     steps_per_order = STEPS_PER_ORDER
+    thread_bytes = 768 * KIB  # its patterns, and its cache of low parts
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -36,15 +51,16 @@ class Faces(PrimeMethod):
         self._head_start = _HEAD_START if model.cheap_tangencies else 0
         self.lanes = [self._lane(lane) for lane in model.lanes] or [Lane(0, 0, 1)]
         self.typical = self._lane(FaceLane(round(_PEAK_SHARE * problem.order), model.most_chords - 1, 3))
-        self.most_records = 40 * self.totals + 256
-        growth = max(_MEMO_GROWTH ** (problem.order + self._head_start - _FITTED_ORDER), 1)
-        self.memo_bytes = int(8 * MIB * growth * model.terms**0.3)
+        self.most_records = int(_RECORDS * problem.order**2 * model.terms**_RECORDS_BY_TERMS) + _LEAST_RECORDS
+        memo = _CHEAP_MEMO if model.cheap_tangencies else _MEMO
+        need = max(memo.bytes * memo.growth ** (problem.order - memo.order), _LEAST_MEMO) * model.terms**_MEMO_BY_TERMS
+        self.least_memo_bytes, self.memo_bytes = int(2 * need), int(8 * need)
 
     def _lane(self, lane: FaceLane) -> Lane:
         """A bridge recurses where there is least slack, since those states have the fewest descendants."""
         model = self.model
         bits = _BITS_PER_FACE * (lane.used + 1 - lane.chords) + _BITS + self._head_start
-        terms = model.lane_terms(max(lane.used, lane.chords - 2), lane.chords)
+        terms = model.lane_terms(lane.used, lane.chords)
         slack = self.size - lane.used - (3 * lane.chords - 1 - 2 * min(lane.unmarked, MIXED - 1))
         return Lane(lane.step, lane.key_bits, max(math.ceil(bits / 8), 2), terms, worth=_SLACK_WORTH**-slack)
 
