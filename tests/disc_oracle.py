@@ -1,8 +1,10 @@
-"""Drawings in a disc, one by one. It shares no code and no equation with the chord method."""
+"""Drawings in a disc, one by one. It shares no code and no equation with the chord or the face method."""
 
 import collections
 import functools
 import itertools
+
+CROSSING, TANGENCIES = 2, (1, 3)
 
 
 def _maps(faces, vertices, most, edges):
@@ -32,25 +34,83 @@ def _is_connected_and_prime(vertices, edges):
     return True
 
 
+def _strands(legs, vertices, edges, turns):
+    """The legs' mates, and the closed loops. At vertex v a strand goes from half-edge h to h ^ turns[v]."""
+    unseen, mates, loops = set(range(4 * vertices)), [], 0
+
+    def through(half):
+        unseen.difference_update({half, half ^ turns[half // 4]})
+        return edges[half ^ turns[half // 4]]
+
+    for leg in legs:
+        half = edges[leg]
+        while half >= 0:
+            half = through(half)
+        mates.append(~half)
+    while unseen:
+        half, loops = min(unseen), loops + 1
+        while half in unseen:
+            half = through(half)
+    return tuple(mates), loops
+
+
+@functools.cache
+def _prime_maps(chords, most):
+    legs = [~leg for leg in range(2 * chords)]
+    return legs, [drawing for drawing in _maps([legs], 0, most, {}) if _is_connected_and_prime(*drawing)]
+
+
 @functools.cache
 def prime_drawings(chords, most):
     """For each pairing of the legs, as the tuple of their mates: the drawings by (crossings, closed loops)."""
-    found = collections.defaultdict(collections.Counter)
-    legs = [~leg for leg in range(2 * chords)]
-    for vertices, edges in _maps([legs], 0, most, {}):
-        if not _is_connected_and_prime(vertices, edges):
-            continue
-        unseen, mates, loops = set(range(4 * vertices)), [], 0
-        for leg in legs:
-            half = edges[leg]
-            while half >= 0:
-                unseen -= {half, half ^ 2}
-                half = edges[half ^ 2]
-            mates.append(~half)
-        while unseen:
-            half, loops = min(unseen), loops + 1
-            while half in unseen:
-                unseen -= {half, half ^ 2}
-                half = edges[half ^ 2]
-        found[tuple(mates)][vertices, loops] += 1
+    found, (legs, maps) = collections.defaultdict(collections.Counter), _prime_maps(chords, most)
+    for vertices, edges in maps:
+        mates, loops = _strands(legs, vertices, edges, [CROSSING] * vertices)
+        found[mates][vertices, loops] += 1
     return found
+
+
+def _faces(legs, vertices, edges):
+    """The face on one side of each half-edge: gap g, which lies just before leg g, or a negative number for an inner face."""
+    face = {}
+
+    def walk(half, name):
+        while half not in face:
+            face[half] = name
+            far = edges[half]
+            if far < 0:
+                return
+            half = far - far % 4 + (far + 1) % 4
+
+    for gap, leg in enumerate(legs):
+        walk(leg, gap)
+    for half in range(4 * vertices):
+        walk(half, ~half)
+    return face
+
+
+@functools.cache
+def drawings_without_isthmus(chords, most, tangencies=False):
+    """For each pairing: the drawings by (vertices, closed loops, the sets of gaps that each inner face borders)."""
+    found, (legs, maps) = collections.defaultdict(collections.Counter), _prime_maps(chords, most)
+    for vertices, edges in maps:
+        face = _faces(legs, vertices, edges)
+        sides = [(face[a], face[b]) for a, b in edges.items() if a >= 0 and b >= 0]
+        if any(min(pair) >= 0 for pair in sides):
+            continue
+        bordered = frozenset(
+            sum({1 << b for a, b in sides if a == inner and b >= 0}) for inner, _ in sides if inner < 0
+        )
+        for turns in itertools.product([CROSSING, *TANGENCIES] if tangencies else [CROSSING], repeat=vertices):
+            mates, loops = _strands(legs, vertices, edges, turns)
+            found[mates][vertices, loops, bordered] += 1
+    return found
+
+
+def allowed_by(marks, drawings):
+    """Those in which no inner face borders two marked gaps, by (vertices, closed loops)."""
+    found = collections.Counter()
+    for (vertices, loops, bordered), count in drawings.items():
+        if all((gaps & marks).bit_count() < 2 for gaps in bordered):
+            found[vertices, loops] += count
+    return dict(found)

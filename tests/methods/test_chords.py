@@ -188,7 +188,7 @@ def test_curves_equal_the_papers(p, tangencies):
 
 @pytest.mark.parametrize("p", [0, 1, 2, 3, 8, 18, 19])
 def test_links_equal_the_published_ones(p):
-    result = hybrid.links(p)
+    result = hybrid.links(p, method="chords")
     rows = {(int(r["crossings"]), int(r["loops"])): int(r["count"]) for r in published("links.csv")}
     assert all(result.counts[at] == count for at, count in rows.items() if at[0] <= p)
     assert result.series["k0"] == G[: p + 1]
@@ -196,7 +196,7 @@ def test_links_equal_the_published_ones(p):
 
 @pytest.mark.parametrize("p", [1, 2, 3, 4, 15, 16])
 def test_tangles_with_loops_sum_to_the_published_ones(p):
-    result = hybrid.tangles(p, loops=True)
+    result = hybrid.tangles(p, loops=True, method="chords")
     sums = [sum(count for (i, _), count in result.total.items() if i == order) for order in range(1, p + 1)]
     assert (
         sums == published("A047051.txt")[:p]
@@ -206,8 +206,8 @@ def test_tangles_with_loops_sum_to_the_published_ones(p):
 
 JOBS = {
     "count": lambda **options: hybrid.count(19, method="chords", **options),
-    "links": lambda **options: hybrid.links(16, **options),
-    "tangles": lambda **options: hybrid.tangles(15, loops=True, **options),
+    "links": lambda **options: hybrid.links(16, method="chords", **options),
+    "tangles": lambda **options: hybrid.tangles(15, loops=True, method="chords", **options),
     "curves": lambda **options: hybrid.curves(12, method="chords", **options),
 }
 
@@ -271,14 +271,14 @@ def test_a_memo_that_is_too_small_is_named(monkeypatch):
         hybrid.count(18, method="chords")
 
 
-def test_a_long_run_by_arches_mentions_chords(caplog, between_rounds):
+def test_a_long_run_by_arches_mentions_the_fastest_method(caplog, between_rounds):
     caplog.set_level(logging.INFO, "hybrid")
     hybrid.count(12)
-    assert "chords" not in caplog.text
+    assert "faces" not in caplog.text
     between_rounds(lambda run: True)
     with pytest.raises(hybrid.Stopped):
         hybrid.count(30)
-    assert 'method="chords"' in caplog.text
+    assert 'method="faces"' in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -286,12 +286,12 @@ def test_a_long_run_by_arches_mentions_chords(caplog, between_rounds):
     [
         ("count 9 --method chords --reduce none", "belongs to the arches"),
         ("count 33 --reduce symmetry", "belongs to the arches"),
-        ("count 33 --method arches", "or use --method chords"),
-        ("links 39", "limit of 38"),
-        ("tangles 37", "limit of 36"),
-        ("tangles 33 --loops", "limit of 32"),
-        ("curves 33", "limit of 32"),
-        ("links 9 --method arches", "only the chord method"),
+        ("count 33 --method arches", "or use --method faces"),
+        ("links 39 --method chords", "limit of 38"),
+        ("tangles 37 --method chords", "limit of 36"),
+        ("tangles 33 --loops --method chords", "limit of 32"),
+        ("curves 33 --method chords", "limit of 32"),
+        ("links 9 --method arches", "cannot count closed loops"),
         ("plan 9 --loops", "--tangles"),
         ("profile 9 --links --tangles", "one of them"),
         ("links 30 --series k16", "k15"),
@@ -302,13 +302,11 @@ def test_what_a_method_cannot_do_is_refused_at_once(cli, line, cause):
     assert (code, output, len(messages.splitlines())) == (2, "", 1) and cause in messages
 
 
-@pytest.mark.parametrize(
-    "job", ["count 38", "links 38", "tangles 36", "tangles 32 --loops", "curves 32 --method chords"]
-)
+@pytest.mark.parametrize("job", ["count 38", "links 38", "tangles 36", "tangles 32 --loops", "curves 32"])
 def test_the_highest_orders_start_and_their_first_terms_are_right(between_rounds, monkeypatch, cli, job):
     monkeypatch.setattr(Launch, "forecast", lambda launch: Forecast(launch._method))  # pilots would take longer
     between_rounds(lambda run: run.step == 4)
-    code, output, _ = cli(*job.split(), "--format=json", "--memory=2G")
+    code, output, _ = cli(*job.split(), "--method=chords", "--format=json", "--memory=2G")
     with open("partial.json", "w") as file:
         file.write(output)
     partial = hybrid.load_result("partial.json")
