@@ -177,11 +177,14 @@ def main() -> None:
     if missing := [tool for tool in ("ip", "unshare", "nsenter", "timeout") if not shutil.which(tool)]:
         sys.exit(f"{missing[0]} is missing: install iproute2, util-linux and coreutils")
     subprocess.run([*COMMAND, "compile"], check=True)
-    isolate = ["unshare", *["--map-root-user"] * bool(os.getuid()), "--net", "--pid", "--kill-child", "--mount-proc"]
+    isolate = ["unshare", "--net", "--pid", "--kill-child", "--mount-proc"]
+    if os.getuid():
+        isolate.append("--map-root-user")
     with tempfile.TemporaryDirectory(prefix="hybrid-two-hosts-") as home:
         inside = [sys.executable, os.path.abspath(__file__), f"--inside={home}"]
         code = subprocess.run(["timeout", "--foreground", "--signal=KILL", str(SECONDS), *isolate, *inside]).returncode
-    sys.exit(code and f"the trial failed, or took over {SECONDS} s")
+    if code:
+        sys.exit(f"the trial failed, or took over {SECONDS} s")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Checkpoints: plain files, so that they work on shared file systems. Imports no numba.
+"""Checkpoints: plain files, so that they work on shared file systems.
 
 Between rounds a run is just a bag of weighted states, a ledger and a journal, whatever its stage. So a checkpoint
 does not depend on the cap, the strategy, the threads or the ranks. At each save, a rank writes what it has in RAM

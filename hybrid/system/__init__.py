@@ -1,1 +1,1 @@
-"""The machine, threads, ranks, signals and sizes. Imports no numba."""
+"""The surroundings of a run: the machine, threads, ranks, child processes, signals, files, output and sizes."""

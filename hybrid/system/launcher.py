@@ -35,15 +35,20 @@ def _numbers(*names: str) -> list[int]:
     return [int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()]
 
 
+def _first_number(*names: str, default: int) -> int:
+    return next(iter(_numbers(*names)), default)
+
+
 def launched_as() -> tuple[int, int | None]:
     """(rank, ranks) as the launcher tells them, without starting MPI. Some do not say how many ranks there are."""
     # An mpiexec inside a Slurm job starts its daemons with srun, and then Slurm's numbers are theirs.
-    slurm = [] if "PMI_PORT" in os.environ else [("SLURM_PROCID", "SLURM_STEP_NUM_TASKS")]
-    for names in (*_RANKS_AND_SIZES, *slurm):
+    under_mpiexec = "PMI_PORT" in os.environ
+    pairs = _RANKS_AND_SIZES if under_mpiexec else (*_RANKS_AND_SIZES, ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"))
+    for names in pairs:
         if len(numbers := _numbers(*names)) == 2:
             return numbers[0], numbers[1]
-    if (ranks := _numbers(*_RANKS_ALONE)) or not slurm:
-        return (ranks or _numbers("SLURM_PROCID") or [0])[0], None
+    if under_mpiexec or _numbers(*_RANKS_ALONE):
+        return _first_number(*_RANKS_ALONE, "SLURM_PROCID", default=0), None
     return 0, 1
 
 
@@ -54,9 +59,11 @@ def tasks_on_host() -> int:
     groups = re.findall(r"(\d+)(?:\(x(\d{1,6})\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))  # 4(x2),3
     by_node = [int(tasks) for tasks, nodes in groups for _ in range(int(nodes or 1))]
     if not by_node:
-        tasks, nodes = (max([*_numbers(f"SLURM_STEP_NUM_{name}"), 1]) for name in ("TASKS", "NODES"))
+        tasks, nodes = (max(_first_number(f"SLURM_STEP_NUM_{name}", default=1), 1) for name in ("TASKS", "NODES"))
         return math.ceil(tasks / nodes)
-    return max([by_node[node] for node in _numbers("SLURM_NODEID") if node < len(by_node)] or by_node) or 1
+    node = _first_number("SLURM_NODEID", default=len(by_node))
+    tasks = by_node[node] if node < len(by_node) else max(by_node)
+    return max(tasks, 1)
 
 
 def is_worker() -> bool:

@@ -81,27 +81,34 @@ messages = Outlet()  # for all that goes to standard error, or to the host's log
 os.register_at_fork(after_in_child=messages.forget)
 
 
-def _pour(descriptor: int, content: bytes) -> None:
+def _pour(content: bytes, stream: TextIO) -> None:
     while content:
         try:
-            content = content[os.write(descriptor, content) :]
+            content = content[os.write(stream.fileno(), content) :]
         except BlockingIOError:
             room = select.poll()
-            room.register(descriptor, select.POLLOUT)
+            room.register(stream.fileno(), select.POLLOUT)
             room.poll()
 
 
+def _is_plain_file(stream: TextIO) -> bool:
+    """Not a notebook's stream, or another that does more than its descriptor shows."""
+    try:
+        return type(stream) is io.TextIOWrapper and stream.fileno() >= 0
+    except (OSError, ValueError):
+        return False
+
+
 def write(text: str, stream: TextIO, outlet: Outlet = messages) -> None:
-    """A plain stream is written past its buffer, whose lock a blocked thread would keep until Python exits."""
+    """A plain file is written past its buffer, whose lock a blocked thread would keep until Python exits."""
 
-    def through_stream() -> None:
-        stream.write(text)
-        stream.flush()
+    def task() -> None:
+        if _is_plain_file(stream):
+            _pour(text.encode(stream.encoding, "backslashreplace"), stream)
+        else:
+            stream.write(text)
+            stream.flush()
 
-    task: Callable[[], None] = through_stream
-    if type(stream) is io.TextIOWrapper:
-        with contextlib.suppress(OSError, ValueError):
-            task = functools.partial(_pour, stream.fileno(), text.encode(stream.encoding, "backslashreplace"))
     outlet.add(task)
 
 

@@ -43,7 +43,10 @@ def show_size(size: float) -> str:
     """A size for reading: `1.5 GiB`."""
     power = min(max(int(size).bit_length() - 1, 0) // 10, len(_UNITS) - 1)
     value = size / 1024**power
-    return f"{value:.{int(value < 100)}f} {_UNITS[power].upper()}iB" if power else f"{value:.0f} B"
+    if power == 0:
+        return f"{value:.0f} B"
+    decimals = 1 if value < 100 else 0
+    return f"{value:.{decimals}f} {_UNITS[power].upper()}iB"
 
 
 def size_flag(size: float) -> str:
@@ -53,8 +56,10 @@ def size_flag(size: float) -> str:
 
 def show_duration(seconds: float) -> str:
     """A duration for reading: `2.5 h`."""
+    if seconds < 10:
+        return f"{seconds:.1f} s"
     if seconds < 120:
-        return f"{seconds:.{int(seconds < 10)}f} s"
+        return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 

@@ -1,0 +1,49 @@
+#!/bin/bash
+# Runs a counting command under Slurm, and queues itself again for as long as the count makes progress.
+#
+#   one node:    sbatch --job-name=count-40 hybrid.sbatch count 40 --strategy lmdb
+#   an array:    sbatch --job-name=links --array=30-34 hybrid.sbatch links     (the task's number is the order)
+#   four nodes:  SLURM_MPI_TYPE=pmix sbatch --job-name=count-44 --nodes=4 hybrid.sbatch count 44
+#
+# SLURM_MPI_TYPE is srun's --mpi: pmix for Open MPI, and pmi2 for MPICH.
+# The result is NAME.json and the checkpoint NAME.checkpoint, in the current folder, which all nodes must see.
+# Options of sbatch replace those below, and options of hybrid replace those that this script gives it.
+#
+#SBATCH --job-name=hybrid --nodes=1 --ntasks-per-node=1 --cpus-per-task=16 --mem=32G --time=12:00:00
+#SBATCH --signal=USR1@600 --requeue --open-mode=append
+set -u
+command=${1:?give a command, such as: count 40}
+shift
+
+job=$SLURM_JOB_ID name=$SLURM_JOB_NAME
+if [[ -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
+  job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID # one task's SLURM_JOB_ID stands for the whole array
+  name=$name-$SLURM_ARRAY_TASK_ID
+  set -- "$SLURM_ARRAY_TASK_ID" "$@"
+fi
+
+options=(--checkpoint="$name.checkpoint" --output="$name.json")
+if ((${SLURM_NTASKS:-1} > 1)); then
+  options+=(--mpi)
+fi
+# A checkpoint may take longer than the warning allows. Given the time limit, hybrid stops early enough.
+end=$(SLURM_TIME_FORMAT=%s squeue --noheader --jobs="$job" --format=%e)
+if [[ $end =~ ^[0-9]+$ ]]; then
+  options+=(--time-limit=$(((end - $(date +%s)) * 99 / 100)))
+fi
+
+manifest() { cksum "./$name.checkpoint/manifest.json" 2>/dev/null; }
+before=$(manifest)
+# Some versions of srun do not inherit --cpus-per-task.
+srun --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit hybrid "$command" "${options[@]}" "$@"
+status=$?
+
+# 6 is a clean stop, and above 128 a rank was killed. The job is no longer running if it was cancelled.
+if ((status == 6 || status > 128)) && [[ $(squeue --noheader --jobs="$job" --format=%T) == RUNNING ]]; then
+  if [[ $(manifest) != "$before" ]]; then
+    scontrol requeue "$job"
+  else
+    echo "$name made no progress, and is not queued again: see above, and allow more time before the warning" >&2
+  fi
+fi
+exit "$status"
