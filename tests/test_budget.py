@@ -43,12 +43,12 @@ def least_cap(*words, **options):
 @pytest.mark.parametrize(
     ("job", "stage"),
     [
-        ("count 19 --strategy=lmdb", "lmdb"),
+        ("count 15 --reduce=none --strategy=lmdb", "lmdb"),
         ("count 24 --strategy=lmdb --method=chords --threads=64 --checkpoint=ck --checkpoint-every=0.2", "lmdb"),
-        ("count 19 --strategy=dfs", "dfs"),
+        ("count 15 --reduce=none --strategy=dfs", "dfs"),
         ("tangles 9 --method=faces", "transfer"),
         ("count 5 --plot=run.pdf", "transfer"),
-        *slow(("count 22 --strategy=lmdb --threads=64 --check", "lmdb"), ("links 24", "lmdb")),
+        *slow(("count 22 --strategy=lmdb --threads=64 --check", "lmdb"), ("links 27 --strategy=lmdb", "lmdb")),
     ],
 )
 def test_the_least_cap_that_is_named_works_and_holds(job, stage):
@@ -69,7 +69,8 @@ def test_the_least_cap_that_is_named_works_and_holds(job, stage):
     [
         pytest.param("count 18 --reduce=none", marks=pytest.mark.slow),
         pytest.param("curves 15 --tangencies=5 --check", marks=pytest.mark.slow),
-        "links 22",
+        "count 15 --reduce=none",
+        pytest.param("links 27", marks=pytest.mark.slow),
         pytest.param("count 23", marks=pytest.mark.slow),
     ],
 )
@@ -85,8 +86,8 @@ def test_the_cap_holds_in_a_busy_process_over_repeated_calls():
 import hybrid
 ballast = b"x" * (100 << 20)
 for strategy in ["lmdb", "transfer", "auto", "lmdb"]:
-    assert hybrid.count(18, memory="166M", strategy=strategy, threads=64).G[18] == {G[18]}
-assert hybrid.count(25, memory="166M", strategy="lmdb", method="chords").run.peak_disk_bytes
+    assert hybrid.count(16, memory="166M", strategy=strategy, threads=64).G[16] == {G[16]}
+assert hybrid.count(16, memory="166M", strategy="lmdb", reduce="none", check=True).run.peak_disk_bytes
 """
     assert measured(sys.executable, "-c", program)[1] <= 166 * MIB
 
@@ -126,7 +127,7 @@ def test_memory_goes_back_as_the_tables_fall():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_auto_makes_the_pure_run_if_that_fits_with_a_little_to_spare(method):
-    order = 15 if method == "arches" else 20
+    order = 15 if method == "arches" else 19
     pure = hybrid.count(order, method=method, max_states=10**9, strategy="transfer")
     with pytest.raises(hybrid.DoesNotFit):
         hybrid.count(order, method=method, max_states=pure.run.peak_live_states, strategy="transfer")

@@ -112,7 +112,12 @@ class Launch:
         """Only `fine` pilots have rounds small enough to see how the states surge within a small step."""
         with self.ranks.together():
             forecast = make_forecast(self._method, functools.partial(self._fly, fine=fine), share, most_moves)
-        return self.ranks.broadcast(forecast)
+        if self.ranks.size == 1:
+            return forecast
+        # Only the measurements travel, since a method may hold what cannot be pickled.
+        measured = [(p.method.problem.order, p.live, p.moves, p.seconds, p.most_held) for p in forecast.pilots]
+        pilots = [Pilot(self._method.at_order(order), *rest) for order, *rest in self.ranks.broadcast(measured)]
+        return Forecast(self._method, pilots)
 
     def allowance(self, forecast: Forecast) -> budget.Allowance:
         """All ranks send their threads' batches together, so all take the fewest threads and the least buffer."""
