@@ -5,6 +5,7 @@ pile is merged into the table before that is read, so no move is repeated.
 """
 
 from hybrid.jit.structs import Words
+from hybrid.overflow import choosing
 from hybrid.overflow.evicting import Evictor
 from hybrid.overflow.merging import Merger
 from hybrid.overflow.piles import Piles
@@ -16,9 +17,10 @@ from hybrid.transfer import Transfer
 class Overflow:
     """The states that one rank keeps on disk."""
 
-    def __init__(self, transfer: Transfer, store: Store) -> None:
+    def __init__(self, transfer: Transfer, store: Store, peak_states: float = 0) -> None:
+        """`peak_states` is a forecast for this rank."""
         self.store, self._tables, self._allowance = store, transfer.tables, transfer.allowance
-        self.piles = Piles(transfer, store)
+        self.piles = Piles(transfer, store, choosing.files_per_lane(transfer.allowance, peak_states))
         self._evictor = Evictor(transfer, self.piles)
         self._merger = Merger(transfer, self.piles, self._evictor)
 

@@ -16,26 +16,28 @@ class Evictor:
     def evict(self, step: int, keep: Words | None = None) -> bool:
         """Write some of what is in RAM to the store, apart from the tables `keep`. False if there is nothing."""
         tables = self._tables
-        candidates = np.flatnonzero(tables.pages)
+        candidates = np.flatnonzero(tables.pages)  # much quicker to look through than the counts
+        candidates = candidates[tables.counts[candidates] > 0]
         if keep is not None:
             candidates = np.setdiff1d(candidates, keep, assume_unique=True)
         if not len(candidates):
             return self.evict_frame()
         complete = tables.lane_steps[candidates % tables.lanes] <= step
         sizes = tables.pages[candidates] * tables.pool.page_bytes
-        chosen = choosing.to_evict(tables.counts[candidates], sizes, complete, tables.used_bytes, self.threads)
+        files, wanted = self._piles.files_of(candidates), choosing.evicted_bytes(tables.used_bytes, self.threads)
+        chosen = choosing.to_evict(tables.counts[candidates], sizes, complete, files, wanted)
         self.evict_tables(candidates[chosen])
         return True
 
     def evict_tables(self, chosen: Words) -> None:
         tables, piles = self._tables, self._piles
         counts = tables.counts[chosen]
-        tasks, states = choosing.by_file(chosen, piles.files_of(chosen), counts), int(counts.sum())
+        tasks, states = choosing.by_file(piles.files_of(chosen), counts), int(counts.sum())
         unclaimed = iter(tasks)
 
         def write(number: int) -> None:
             for task in unclaimed:
-                piles.add(tables.frame(task, detach=True), piles.porters[number])
+                piles.add(tables.frame(chosen[task], detach=True), piles.porters[number])
 
         self._transfer.team.run(write, choosing.threads_for(self.threads, states, len(tasks)))
         tables.states -= states

@@ -6,6 +6,7 @@ back while the lane is still being read. What is on disk is counted in *records*
 
 import itertools
 import threading
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,39 +16,36 @@ from hybrid.interface.method import BLOCK_RECORDS
 from hybrid.interface.records import new_records
 from hybrid.jit.structs import Words
 from hybrid.overflow import choosing
-from hybrid.storage.chains import Altered, ChainFile
+from hybrid.storage.chains import Altered, ChainFile, time_of
 from hybrid.storage.store import Store
-from hybrid.tables.headers import NARROW, SHARDS, WIDE
+from hybrid.system.sizes import KIB
+from hybrid.tables.headers import SHARDS
 from hybrid.tables.parcels import (
-    EXTENT,
-    EXTENT_BASE,
+    CRATE,
     LINK_WORDS,
-    MOST_PARCELS,
+    NO_CRATE,
     NO_PILE,
-    NUMBER,
-    SLOT_COUNTS,
     SPARE_BYTES,
     Packer,
     Parcel,
-    copy_parcel,
+    follow_link,
     list_records,
     next_table,
     pack_frame,
     pack_parcel,
 )
 from hybrid.tables.reading import Frame
-from hybrid.tables.refilling import Refiller
+from hybrid.tables.refilling import DAMAGED, NO_ROOM, Refiller, merge_crate
 from hybrid.transfer import Transfer, Worker
 
 _PARTS = 4  # into which a pile is split
-
-Link = list[int]
+_PARCEL_BYTES = 32 * KIB  # so that a parcel stays in the processor's cache while it is checked and merged
 
 
 class _Part(NamedTuple):
     """A part of a split pile that waits for its turn."""
 
-    head: Link
+    head: Words
     records: int
     depth: int
 
@@ -58,32 +56,42 @@ class Porter:
     def __init__(self, transfer: Transfer, worker: Worker, heads: Words, records: Words) -> None:
         mappings, parent = transfer.mappings, worker.desk.parent
         one_page = transfer.tables.pool.page_bytes + SPARE_BYTES
-        parcel_bytes = max(choosing.transaction_bytes(transfer.allowance) // 2, one_page)
-        buffer = mappings.zeros((2 * parcel_bytes + _PARTS * SPARE_BYTES,), np.uint8)
+        parcel_bytes = max(_PARCEL_BYTES, one_page)
+        capacity = max(choosing.crate_bytes(transfer.allowance), 2 * one_page)
+        buffer = mappings.zeros((max(capacity, parcel_bytes + _PARTS * SPARE_BYTES),), np.uint8)
         self.packer = Packer(
-            heads=heads,
-            records=records,
-            buffer=buffer,
-            capacity=2 * parcel_bytes,
-            parcel_bytes=parcel_bytes,
-            pile=NO_PILE,
+            heads=heads, records=records, buffer=buffer, capacity=capacity, parcel_bytes=parcel_bytes, pile=NO_PILE
         )
         self.parcel = Parcel(words=mappings.zeros((parcel_bytes // 8 + 1,), np.int64), capacity=parcel_bytes)
         state = new_records(parent.capacity, parent.columns, mappings)
-        self.refiller = Refiller(parcel=self.parcel, inserter=worker.inserter, state=state)
+        self.refiller = Refiller(
+            heads=heads, records=records, parcel=self.parcel, inserter=worker.inserter, state=state
+        )
 
-    def packed(self) -> list[memoryview]:
-        view, bounds = self.packer.buffer.data, self.packer.bounds[: self.packer.parcels + 1].tolist()
-        return [view[start:stop] for start, stop in itertools.pairwise(bounds)]
+
+def _fetch(file: ChainFile, number: int) -> tuple[int, int]:
+    """The address and the length of a crate."""
+    crate = np.frombuffer(file.fetch(number), np.uint8)
+    return crate.ctypes.data, len(crate)
+
+
+def _follow(link: Words, file: ChainFile, parcel: Parcel, since: int = 0) -> Iterator[int]:
+    """Move a link along its chain, back to the time `since`. Fills `parcel` at each turn, and gives its slots."""
+    while time_of(number := link.item(CRATE)) > since:
+        crate = _fetch(file, number)
+        while link[CRATE] == number:
+            if not (slots := follow_link(parcel, link.ctypes.data, *crate)):
+                raise Altered
+            yield slots
 
 
 class Piles:
     """A pile has its table's number, and a file that of its first table. Threads may work on different files."""
 
-    def __init__(self, transfer: Transfer, store: Store) -> None:
+    def __init__(self, transfer: Transfer, store: Store, files_per_lane: int) -> None:
         self.store, self._transfer, self._shards = store, transfer, transfer.tables.shards
         self._lanes, self._tables = transfer.tables.lanes, SHARDS * transfer.tables.lanes
-        self._file_stride = self._lanes * SHARDS // choosing.files_per_lane(transfer.allowance)
+        self._file_stride = self._lanes * SHARDS // files_per_lane
         zeros = transfer.mappings.zeros
         # The last few piles belong to no table: they are the parts of the one that is being split.
         self._heads = zeros((self._tables + _PARTS, LINK_WORDS), np.int64)
@@ -94,7 +102,7 @@ class Piles:
         self.porters = [Porter(transfer, worker, self._heads, self.records) for worker in workers]
         self.total = 0  # of records, with those of the waiting parts
         self._counting = threading.Lock()
-        self._numbers = itertools.count(MOST_PARCELS, MOST_PARCELS)  # of each transaction's first parcel
+        self._clock = itertools.count(1)  # ticks at each crate
         self._depths: dict[int, int] = {}
         self._waiting: dict[int, list[_Part]] = {}
         self._mark = self._marked_bytes = 0
@@ -118,13 +126,14 @@ class Piles:
 
     def _begin(self, file: ChainFile, porter: Porter) -> Packer:
         packer = porter.packer
-        packer.number, packer.place, packer.parcels, packer.states = next(self._numbers), file.end, 0, 0
+        packer.crate, packer.used, packer.states = file.number_at(next(self._clock)), 0, 0
         return packer
 
     def _commit(self, file: ChainFile, porter: Porter) -> None:
-        if porter.packer.parcels:
-            self.store.append(file, porter.packer.number, porter.packed())
-            self._count(porter.packer.states)
+        packer = porter.packer
+        if packer.used:
+            self.store.append(file, packer.crate, packer.buffer.data[: packer.used])
+            self._count(packer.states)
 
     def add(self, frame: Frame, porter: Porter) -> None:
         """Move a frame's states to the piles of their tables, and free its pages."""
@@ -138,35 +147,37 @@ class Piles:
             self.spilled[tables] |= self.records[tables] > 0
         frame.states = 0
 
-    def put_back(self, table: int, file: ChainFile, porter: Porter) -> None:
-        """Return to a pile what is left of the parcel that was last taken off it."""
-        pack_parcel(self._shards, porter.parcel, self._begin(file, porter), table, 1, 0)
-        self._commit(file, porter)
+    def merge(self, tables: Words, expected: Words, porter: Porter, deadline: float) -> bool:
+        """Merge the piles of some tables of one file, crate by crate, until the deadline. False if room ran out.
 
-    def _follow(self, link: Link, file: ChainFile, parcel: Parcel, since: int = 0) -> Iterator[tuple[int, Link]]:
-        """Fill `parcel` with each of a chain's that is later than `since`. Gives its records and the next link."""
-        if link[NUMBER] > since:
-            file.prefetch(*divmod(link[EXTENT], EXTENT_BASE))
-        while link[NUMBER] > since:
-            number, extent, checksum = link
-            size = extent % EXTENT_BASE
-            address = np.frombuffer(file.fetch(number, size), np.uint8).ctypes.data
-            if not copy_parcel(parcel, address, size, checksum):
+        `expected` has the states that each table is likely to come to.
+        """
+        refiller, name = porter.refiller, self.file_of(tables.item(0))
+        refiller.lane, refiller.count, refiller.taken = name % self._lanes, len(tables), 0
+        refiller.tables[: len(tables)], refiller.expected[: len(tables)] = tables, expected
+        self._disturbed[tables] = True
+        number = int(self._heads[tables, CRATE].max())
+        with self.store.using(name) as file:
+            while number > NO_CRATE:
+                number = merge_crate(self._shards, refiller, number, *_fetch(file, number))
+                if time.monotonic() > deadline:
+                    break
+            self._count(-refiller.taken)
+            if number == DAMAGED:
                 raise Altered
-            header = parcel.words[: SLOT_COUNTS + 2].tolist()
-            link = header[:LINK_WORDS]
-            if link[NUMBER] > since:
-                file.prefetch(*divmod(link[EXTENT], EXTENT_BASE))
-            yield header[SLOT_COUNTS + NARROW] + header[SLOT_COUNTS + WIDE], link
+            if number == NO_ROOM:  # what is left of the last parcel goes back on its pile
+                pack_parcel(self._shards, porter.parcel, self._begin(file, porter), porter.parcel.table, 1, 0)
+                self._commit(file, porter)
+        self.tidy(name)
+        return number != NO_ROOM
 
-    def take(self, table: int, file: ChainFile, porter: Porter) -> Iterator[Parcel]:
-        """Take the parcels off a pile, one for each turn of the loop."""
+    def take(self, table: int, file: ChainFile, porter: Porter) -> Iterator[int]:
+        """Take the parcels off a pile, into `porter.parcel`, one for each turn of the loop."""
         self._disturbed[table], porter.parcel.table = True, table
-        for records, following in self._follow(self._heads[table].tolist(), file, porter.parcel):
-            self._heads[table] = following
-            self.records[table] -= records
-            self._count(-records)
-            yield porter.parcel
+        for slots in _follow(self._heads[table], file, porter.parcel):
+            self.records[table] -= slots
+            self._count(-slots)
+            yield slots
 
     def tidy(self, name: int) -> None:
         """Delete a file if all its parcels have been taken."""
@@ -177,12 +188,12 @@ class Piles:
         """Replace a pile by smaller ones that share no key. No other thread may be at work."""
         porter, depth = self.porters[0], self.depth(table) + 1
         with self.store.using(self.file_of(table)) as file:
-            for parcel in self.take(table, file, porter):
-                pack_parcel(self._shards, parcel, self._begin(file, porter), self._tables, _PARTS, depth)
+            for _ in self.take(table, file, porter):
+                pack_parcel(self._shards, porter.parcel, self._begin(file, porter), self._tables, _PARTS, depth)
                 self._commit(file, porter)
         for pile in range(self._tables, self._tables + _PARTS):
             if records := self.records.item(pile):
-                self._waiting.setdefault(table, []).append(_Part(self._heads[pile].tolist(), records, depth))
+                self._waiting.setdefault(table, []).append(_Part(self._heads[pile].copy(), records, depth))
             self._heads[pile] = self.records[pile] = 0
         self.finish(np.array([table]))
 
@@ -201,7 +212,7 @@ class Piles:
     def mark(self) -> None:
         """Changes count from now on."""
         self._disturbed[np.flatnonzero(self._disturbed)] = False
-        self._mark, self._marked_bytes = next(self._numbers), self.store.written_bytes
+        self._mark, self._marked_bytes = next(self._clock), self.store.written_bytes
 
     @property
     def added_bytes(self) -> int:
@@ -230,8 +241,8 @@ class Piles:
         """A checkpoint has blocks, which do not depend on the form of a slot."""
         parcel, worker = self.porters[0].parcel, self._transfer.workers[0]
         parcel.table = table
-        for head in (self._heads[table].tolist(), *(part.head for part in self._waiting.get(table, ()))):
-            for slots, _ in self._follow(head, file, parcel, since):
+        for head in (self._heads[table], *(part.head for part in self._waiting.get(table, ()))):
+            for slots in _follow(head.copy(), file, parcel, since):
                 done = 0
                 while done < slots:
                     done = list_records(self._shards, parcel, done, worker.out, BLOCK_RECORDS)

@@ -54,7 +54,8 @@ class Run:
         self.ledger = Ledger(self.transfer)
         leg = Leg(allowance.cap, allowance.threads, around.ranks.size, settings.strategy)
         self.journal = Journal(method.steps, around.began, leg)
-        self._overflow = Overflow(self.transfer, around.store) if around.store else None
+        own_peak = forecast.peak_live / around.ranks.size
+        self._overflow = Overflow(self.transfer, around.store, own_peak) if around.store else None
         self._bridge = Bridge(method, self.transfer, self._pause_bridge)
         self.monitor = Monitor(settings, allowance, forecast, around.ranks.size)
         self._snapshots = around.checkpoint and Snapshots(

@@ -1,25 +1,25 @@
-"""One LMDB file of parcels, each kept under a number. Numbers only rise, so a write touches few of LMDB's pages.
+"""One LMDB file of crates: values of some hundred KiB, each written in a transaction of its own, under rising numbers.
 
-The pages that LMDB maps count as RSS, and the system may map all that one transaction wrote when one byte of it is
-read. So the map is dropped after every few reads or writes.
+The pages that LMDB maps count as RSS, and it maps a whole value for whoever asks for it. So the map is dropped after
+every few reads or writes. Crates are read newest first, and the system is told to read ahead in that direction.
 """
 
 import mmap
 import os
 import struct
-from collections.abc import Sequence
 
 import lmdb
 
-from hybrid.system.sizes import KIB
+from hybrid.system.sizes import KIB, MIB
 
 PAGE = mmap.PAGESIZE
 _KEY = struct.Struct(">Q")
-_FIRST_FREE_PAGE = 3  # after LMDB's two headers and the root
+_MOST_PAGES = 2**32  # a crate's number is this times the time of its writing, plus the file's pages at that time
 _USES_PER_MAP = 3
 _HINT_BYTES = 128 * KIB  # Linux cuts a longer hint down to the device's readahead
-_HINT_SLACK = 2 * PAGE  # a parcel's place is only a guess
-# Scratch has one user and need not outlive a crash. Readahead would drag in the parcels of other tables.
+_AHEAD_BYTES = 2 * MIB
+_CRATE_BYTES = 640 * KIB  # few are longer, with the pages of the tree beside them
+# Scratch has one user and need not outlive a crash. The system's own readahead goes the wrong way.
 _MODE = {"lock": False, "sync": False, "metasync": False, "meminit": False, "max_spare_txns": 0, "readahead": False}
 
 
@@ -30,7 +30,7 @@ class Altered(Exception):
 class ChainFile:
     """One thread at a time uses a file, and then closes it: an open one holds megabytes of LMDB's own lists."""
 
-    __slots__ = ("path", "size", "_modified", "_environment", "_writing", "_map_size", "_uses", "_reader", "_hints")
+    __slots__ = ("path", "size", "_modified", "_environment", "_writing", "_map_size", "_uses", "_reader", "_hinted")
 
     def __init__(self, path: bytes) -> None:
         self.path = path
@@ -39,12 +39,11 @@ class ChainFile:
         self._writing = False
         self._map_size = self._uses = 0
         self._reader: lmdb.Transaction | None = None
-        self._hints: int | None = None  # a descriptor
+        self._hinted = range(0)  # the bytes that the system has been asked to read
 
-    @property
-    def end(self) -> int:
-        """About where the next parcel will lie."""
-        return self.size or _FIRST_FREE_PAGE * PAGE
+    def number_at(self, time: int) -> int:
+        """For the next crate. The number also tells about where in the file that lies."""
+        return time * _MOST_PAGES + self.size // PAGE
 
     def _check(self) -> None:
         """LMDB trusts its file: mapping one that was cut short would end in SIGBUS."""
@@ -83,36 +82,46 @@ class ChainFile:
         if self._environment is not None:
             self._environment.close()
             self._environment = None
-        if self._hints is not None:
-            os.close(self._hints)
-            self._hints = None
+        self._hinted = range(0)
 
-    def append(self, first_number: int, parcels: Sequence[memoryview], growth: int) -> None:
-        """Commit some parcels under consecutive numbers. They make the file at most `growth` bytes longer."""
-        items = [(_KEY.pack(number), parcel) for number, parcel in enumerate(parcels, first_number)]
-        self._check()
+    def append(self, number: int, crate: memoryview, growth: int) -> None:
+        """Commit a crate, which makes the file at most `growth` bytes longer."""
+        if self._environment is not None:
+            self._check()
         with self._use(growth).begin(write=True) as transaction:
-            if transaction.cursor().putmulti(items, append=True) != (len(items), len(items)):
+            if not transaction.put(_KEY.pack(number), crate, append=True):
                 raise Altered
         status = os.stat(self.path)
         self.size, self._modified = status.st_size, status.st_mtime_ns
 
-    def prefetch(self, page: int, size: int) -> None:
-        """Have the system start to read a parcel whole. The map would read it page by page."""
-        if size <= PAGE:
+    def _read_ahead(self, place: int) -> None:
+        """Have the system start to read the crate at a place, and those before it. The map would go page by page."""
+        hinted, start, stop = self._hinted, max(place - _AHEAD_BYTES, 0), min(place + _CRATE_BYTES, self.size)
+        if stop > hinted.stop or stop < hinted.start:
+            hinted = range(stop, stop)
+        elif hinted.start <= max(place - _AHEAD_BYTES // 2, 0):
             return
-        if self._hints is None:
-            self._hints = os.open(self.path, os.O_RDONLY)
-        stop = page * PAGE + size + _HINT_SLACK
-        for start in range(page * PAGE, stop, _HINT_BYTES):
-            os.posix_fadvise(self._hints, start, min(stop - start, _HINT_BYTES), os.POSIX_FADV_WILLNEED)
+        descriptor = os.open(self.path, os.O_RDONLY)
+        try:
+            for end in range(hinted.start, start, -_HINT_BYTES):
+                size = min(end - start, _HINT_BYTES)
+                os.posix_fadvise(descriptor, end - size, size, os.POSIX_FADV_WILLNEED)
+        finally:
+            os.close(descriptor)
+        self._hinted = range(start, hinted.stop)
 
-    def fetch(self, number: int, size: int) -> memoryview:
-        """A parcel as it lies in the map, not yet checked. It is valid until the next call."""
+    def fetch(self, number: int) -> memoryview:
+        """A crate as it lies in the map, not yet checked. It is valid until the next call."""
         environment = self._use(0)
+        self._read_ahead(number % _MOST_PAGES * PAGE)
         if self._reader is None:
             self._reader = environment.begin(buffers=True)
-        parcel = self._reader.get(_KEY.pack(number), b"")
-        if len(parcel) != size:
+        crate = self._reader.get(_KEY.pack(number))
+        if crate is None:
             raise Altered
-        return parcel
+        return crate
+
+
+def time_of(number: int) -> int:
+    """When a crate was written."""
+    return number // _MOST_PAGES

@@ -1,4 +1,4 @@
-"""The overflow store: numbered LMDB files of parcels, within a bound on the disk.
+"""The overflow store: numbered LMDB files of crates, within a bound on the disk.
 
 LMDB never shrinks a file, so there are many, and each is deleted once it has been read. Data that is deleted soon
 enough never leaves the page cache. Threads work on different files, and so never wait for each other.
@@ -7,22 +7,17 @@ enough never leaves the page cache. Threads work on different files, and so neve
 import contextlib
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import lmdb
 
 from hybrid.errors import DoesNotFit, InputError, StorageError
 from hybrid.storage.chains import PAGE, Altered, ChainFile
 from hybrid.storage.scratch import Scratch
+from hybrid.system.faults import remedy_for
 from hybrid.system.sizes import show_size
 
-_KEY_BYTES = 32  # for a parcel's key, and LMDB's own words beside it
-_TREE_BYTES = 16 * PAGE  # for the pages of the tree that a transaction copies
-
-
-def _most_growth(size: int, parcels: int) -> int:
-    """By how much a transaction may lengthen its file, whose pages may be half full."""
-    return 2 * (size + parcels * _KEY_BYTES) + _TREE_BYTES
+_TREE_BYTES = 16 * PAGE  # what a transaction may add to its file beside a crate: the pages of the tree that it copies
 
 
 class Store:
@@ -35,8 +30,8 @@ class Store:
         self.disk_bytes = self.written_bytes = 0
         try:  # some cluster file systems cannot hold LMDB: find out now, not at the peak
             with contextlib.closing(self._new_file(0)) as probe:
-                probe.append(1, [memoryview(b"?")], _most_growth(1, 1))
-                probe.fetch(1, 1)
+                probe.append(1, memoryview(b"?"), _TREE_BYTES)
+                probe.fetch(1)
             os.unlink(probe.path)
         except (Altered, lmdb.Error, OSError) as error:
             raise InputError(
@@ -52,16 +47,16 @@ class Store:
 
     def _failure(self, error: Exception, writing: bool) -> StorageError:
         """What an error of LMDB or of the system means to the user."""
-        if not self._scratch.folder.is_dir():
+        if isinstance(error, FileNotFoundError) or not self._scratch.folder.is_dir():
             return StorageError(
                 f"the overflow store in {self.workdir} was removed during the run: "
                 "see that nothing cleans that folder, or give another --workdir, and run the command again"
             )
         refused = type(error) is lmdb.Error or isinstance(error, (OSError, lmdb.DiskError, lmdb.ReadonlyError))
-        if writing and refused and not isinstance(error, FileNotFoundError):
+        if writing and refused:
             return StorageError(
-                f"cannot write the overflow store in {self.workdir}, whose disk may be full ({error}): "
-                "make room or give another --workdir, and run the command again"
+                f"cannot write the overflow store in {self.workdir} ({error}): "
+                f"{remedy_for(error)} or give another --workdir, and run the command again"
             )
         return StorageError(
             f"the overflow store in {self.workdir} was altered or damaged during the run: "
@@ -79,22 +74,21 @@ class Store:
         except (Altered, lmdb.Error, OSError) as error:
             raise self._failure(error, writing=False) from None
 
-    def append(self, file: ChainFile, first_number: int, parcels: Sequence[memoryview]) -> None:
-        """Add parcels to a file, under consecutive numbers, in one transaction."""
-        size, before = sum(map(len, parcels)), file.size
-        most = _most_growth(size, len(parcels))
+    def append(self, file: ChainFile, number: int, crate: memoryview) -> None:
+        """Add a crate to a file."""
+        before, most = file.size, len(crate) + _TREE_BYTES
         with self._accounting:
             if self._max_disk is not None and self.disk_bytes + most > self._max_disk:
                 raise DoesNotFit(f"the overflow store would pass --max-disk {show_size(self._max_disk)}")
             self.disk_bytes += most
         try:
-            file.append(first_number, parcels, most)
+            file.append(number, crate, most)
         except (Altered, lmdb.Error, OSError) as error:
             raise self._failure(error, writing=True) from None
         finally:
             with self._accounting:
                 self.disk_bytes += file.size - before - most
-                self.written_bytes += size
+                self.written_bytes += len(crate)
 
     def discard(self, name: int) -> None:
         """Delete a file, if there is one."""

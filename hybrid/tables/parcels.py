@@ -2,13 +2,11 @@
 
     the link to the parcel before | the number of narrow slots | that of wide ones | those slots | padding
 
-Slots are copied just as they lie in their pages, with no branch, so evicting costs little more than reading them. A
-*link* has a parcel's number, its extent in its file, and its checksum. The link to a table's newest parcel, its *head*,
-stays in RAM, so all that is read back is checked against something that never left it.
+Slots are copied just as they lie in their pages, with no branch, so evicting costs little more than reading them.
+Parcels go to the store end to end, in *crates*. A *link* has a crate's number, a parcel's extent in that, and its
+checksum. The link to a table's newest parcel, its *head*, stays in RAM, so all that is read back is checked against
+something that never left it.
 """
-
-import mmap
-from typing import Annotated
 
 from hybrid.interface.records import Records, mix
 from hybrid.jit.decorators import inline, kernel, outline
@@ -20,36 +18,32 @@ from hybrid.tables.pool import page_address, release
 from hybrid.tables.reading import DONE, PAGE_MASK, Frame, owner_of
 from hybrid.tables.slots import OCCUPIED, SLOT_BYTES, SLOTS, TERMS, copy_slot, flags, layout_of, read_key, read_state
 
-NUMBER, EXTENT, CHECKSUM = range(3)  # a link. The number 0 is no parcel's
+CRATE, EXTENT, CHECKSUM = range(3)  # a link
 LINK_WORDS = 3
-EXTENT_BASE = 2**32  # an extent is this times a guess at the parcel's first page, plus its bytes
+NO_CRATE = 0  # where a chain of links ends. Later crates have higher numbers
+_EXTENT_BASE = 2**32  # an extent is this times a parcel's start, plus its bytes
 SLOT_COUNTS = LINK_WORDS  # where a parcel's numbers of slots are, tier by tier
 _HEADER_BYTES = 8 * (LINK_WORDS + 2)
 _STRIPE_BYTES = 32  # the checksum takes four words at once
 SPARE_BYTES = _HEADER_BYTES + 2 * _STRIPE_BYTES  # that a parcel needs beside its slots: keys are read as whole words
-MOST_PARCELS = 128  # in one transaction
 NO_PILE = -1
-_FILE_PAGE = mmap.PAGESIZE
-_VALUE_OVERHEAD = 20  # LMDB's own bytes beside a value
 _WORD_FACTOR, _STATE_FACTOR = 0x369DEA0F31A53F85, 0x2545F4914F6CDD1D  # odd, with no pattern
 _ROTATION = 31
 
 
 class Packer(Struct):
-    """One thread's parcels for one transaction, end to end. Each becomes the head of its pile at once."""
+    """One thread's crate. Each parcel in it becomes the head of its pile at once."""
 
     heads: Words  # of all piles
     records: Words  # the slots in each pile
     buffer: Bytes
     capacity: int
     parcel_bytes: int  # the most in one parcel
-    number: int  # of the first parcel
-    place: int  # in the file, about where the next parcel will lie
-    states: int  # packed so far
-    parcels: int  # that are closed
+    crate: int
+    used: int  # the bytes of the closed parcels,
+    states: int  # and their slots
     pile: int  # of the open parcel, which ends at the address `end`
     end: int
-    bounds: Annotated[Words, MOST_PARCELS + 1]  # where in the buffer each parcel starts
 
 
 class Parcel(Struct):
@@ -83,27 +77,20 @@ def _rounded_up(size: int, unit: int) -> int:
 
 
 @inline
-def _room_in_file(size: int) -> int:
-    """LMDB gives a value whole pages, unless two of its size fit in one."""
-    size += _VALUE_OVERHEAD
-    return _rounded_up(size, _FILE_PAGE) if 2 * size > _FILE_PAGE else size
-
-
-@inline
-def _head_of(packer: Packer, pile: int) -> Words:
-    return words_at(address_of(packer.heads) + 8 * LINK_WORDS * pile)
+def head_of(heads: Words, pile: int) -> Words:
+    return words_at(address_of(heads) + 8 * LINK_WORDS * pile)
 
 
 @inline
 def _open_words(packer: Packer) -> Words:
-    return words_at(address_of(packer.buffer) + packer.bounds[packer.parcels])
+    return words_at(address_of(packer.buffer) + packer.used)
 
 
 @inline
 def _open(packer: Packer, pile: int) -> None:
     words = _open_words(packer)
     for word in range(LINK_WORDS):
-        words[word] = _head_of(packer, pile)[word]
+        words[word] = head_of(packer.heads, pile)[word]
     words[SLOT_COUNTS + NARROW] = words[SLOT_COUNTS + WIDE] = 0
     packer.pile, packer.end = pile, address_of(words) + _HEADER_BYTES
 
@@ -115,15 +102,12 @@ def _close(packer: Packer) -> None:
     packer.pile = NO_PILE
     if pile == NO_PILE or not slots_in(words):
         return
-    size, head = _rounded_up(packer.end - address_of(words), _STRIPE_BYTES), _head_of(packer, pile)
-    head[NUMBER] = packer.number + packer.parcels
-    head[EXTENT] = packer.place // _FILE_PAGE * EXTENT_BASE + size
+    size, head = _rounded_up(packer.end - address_of(words), _STRIPE_BYTES), head_of(packer.heads, pile)
+    head[CRATE], head[EXTENT] = packer.crate, packer.used * _EXTENT_BASE + size
     head[CHECKSUM] = _checksum(address_of(words), size)
     packer.records[pile] += slots_in(words)
     packer.states += slots_in(words)
-    packer.place += _room_in_file(size)
-    packer.bounds[packer.parcels + 1] = packer.bounds[packer.parcels] + size
-    packer.parcels += 1
+    packer.used += size
 
 
 @inline
@@ -181,7 +165,7 @@ def pack_frame(shards: Shards, frame: Frame, packer: Packer, first: int, last: i
             outgrown = end > address_of(_open_words(packer)) + packer.parcel_bytes
             if table != packer.pile or outgrown or end > address_of(packer.buffer) + packer.capacity:
                 _close(packer)
-                full = packer.parcels == MOST_PARCELS or packer.bounds[packer.parcels] + 2 * room > packer.capacity
+                full = packer.used + 2 * room > packer.capacity
                 if full:
                     break
                 _open(packer, table)
@@ -210,14 +194,22 @@ def pack_parcel(shards: Shards, parcel: Parcel, packer: Packer, first_pile: int,
 
 
 @kernel
-def copy_parcel(parcel: Parcel, address: int, size: int, checksum: int) -> bool:
-    """Copy a parcel in, so that it cannot change once it is checked. False if it is not what was written."""
-    if size > parcel.capacity:
-        return False
-    words = parcel.words
+def follow_link(parcel: Parcel, link_address: int, crate: int, crate_bytes: int) -> int:
+    """Copy the parcel that a link names from the address of its crate, and move the link on to the one before.
+
+    Gives its number of slots, or 0 if it is not what was written. A copy cannot change once it is checked.
+    """
+    link, words = words_at(link_address), parcel.words
+    start, size = divmod(link[EXTENT], _EXTENT_BASE)
+    if size > parcel.capacity or start + size > crate_bytes:
+        return 0
     for word in range(size // 8):
-        words[word] = peek(address + 8 * word)
-    return _checksum(address_of(words), size) == checksum
+        words[word] = peek(crate + start + 8 * word)
+    if _checksum(address_of(words), size) != link[CHECKSUM]:
+        return 0
+    for word in range(LINK_WORDS):
+        link[word] = words[word]
+    return slots_in(words)
 
 
 @kernel

@@ -1,5 +1,8 @@
 """Evicting and merging."""
 
+import signal
+import types
+
 import numpy as np
 import pytest
 from support import G
@@ -8,6 +11,7 @@ import hybrid
 from hybrid.overflow import choosing
 from hybrid.overflow.merging import Merger
 from hybrid.overflow.piles import Piles
+from hybrid.tables.hashing import insert
 
 
 @pytest.fixture(scope="module")
@@ -15,10 +19,10 @@ def pure():
     return hybrid.count(13).run
 
 
-@pytest.mark.parametrize(("files", "transaction", "threads"), [(1, 1 << 18, 1), (4, 200, 3), (16, 1 << 18, 2)])
-def test_spilling_repeats_no_move_however_the_piles_are_kept(pure, monkeypatch, files, transaction, threads):
-    monkeypatch.setattr(choosing, "files_per_lane", lambda allowance: files)
-    monkeypatch.setattr(choosing, "transaction_bytes", lambda allowance: transaction)
+@pytest.mark.parametrize(("files", "crate", "threads"), [(1, 1 << 18, 1), (4, 200, 3), (16, 1 << 18, 2)])
+def test_spilling_repeats_no_move_however_the_piles_are_kept(pure, monkeypatch, files, crate, threads):
+    monkeypatch.setattr(choosing, "files_per_lane", lambda *_: files)
+    monkeypatch.setattr(choosing, "crate_bytes", lambda allowance: crate)
     monkeypatch.setattr(choosing, "_THREADED_RECORDS", 1)
     result = hybrid.count(13, strategy="lmdb", max_states=500, threads=threads)
     assert result.G == G[:14] and result.run.peak_disk_bytes
@@ -33,7 +37,7 @@ def test_a_pile_that_does_not_fit_is_split_and_repeats_no_move(monkeypatch):
 
 
 def test_the_disk_is_given_back_while_a_lane_is_read(monkeypatch):
-    monkeypatch.setattr(choosing, "files_per_lane", lambda allowance: 4)
+    monkeypatch.setattr(choosing, "files_per_lane", lambda *_: 4)
     tidy, early, left = Piles.tidy, [], []
 
     def watched(piles, name):
@@ -48,8 +52,35 @@ def test_the_disk_is_given_back_while_a_lane_is_read(monkeypatch):
     assert any(early) and left[-1] == (0, 0)
 
 
-def test_the_largest_tables_go_first_and_complete_ones_sooner():
-    states = np.array([10, 100, 40, 90, 20])
+def test_the_fullest_files_go_first_and_complete_tables_sooner():
+    states, files = np.array([60, 100, 40, 90, 50]), np.array([0, 1, 2, 3, 0])
     complete = np.array([False, False, True, False, False])
-    assert choosing.to_evict(states, states, complete, used_bytes=4 * 130, threads=1).tolist() == [2, 1]
-    assert choosing.to_evict(states, states, complete, used_bytes=0, threads=1).tolist() == [2]
+    assert choosing.to_evict(states, states, complete, files, wanted_bytes=130).tolist() == [2, 0, 4]
+    assert choosing.to_evict(states, states, complete, files, wanted_bytes=0).tolist() == [2]
+
+
+def test_piles_come_back_from_a_file_for_each_thread():
+    allowance = types.SimpleNamespace(disk_threads=2, rough_states=55 * choosing._MERGED_SHARE)
+    files = np.repeat([0, 7, 14, 21], 3)
+    assert choosing.to_merge(allowance, np.full(12, 10), files).tolist() == [0, 1, 3, 4]
+    assert choosing.to_merge(allowance, np.full(12, 1000), files).tolist() == [0, 3]
+    assert choosing.to_merge(allowance, np.full(12, 1), files).tolist() == list(range(12))
+
+
+def test_a_frame_is_evicted_when_the_tables_have_pages_but_no_state(between_rounds):
+    """Evicting only those tables would make no room for a state, and the run would never go on."""
+
+    def evict(run):
+        tables, overflow = run.transfer.tables, run._overflow
+        while tables.counts.any():
+            overflow.evict(run.step)
+        tables.shards.vacancies[0], worker = 0, run.transfer.workers[0]
+        worker.out.rows[0] = 0
+        assert insert(tables.shards, worker.inserter, worker.out, 0, 1, 0) == 0 and tables.pages.any()
+        held = tables.states
+        assert overflow.evict(run.step) and tables.states < held
+        signal.raise_signal(signal.SIGTERM)
+
+    between_rounds(lambda run: run.transfer.tables.frames, evict)
+    with pytest.raises(hybrid.Stopped):
+        hybrid.count(10, strategy="lmdb", max_states=100)

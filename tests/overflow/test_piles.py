@@ -16,7 +16,7 @@ from hybrid.settings import Settings
 from hybrid.storage.scratch import Scratch
 from hybrid.storage.store import Store
 from hybrid.system.ranks import Ranks
-from hybrid.tables.parcels import CHECKSUM, copy_parcel, pack_frame
+from hybrid.tables.parcels import follow_link, pack_frame
 from hybrid.transfer import Transfer
 
 WORD = 2**64
@@ -87,9 +87,9 @@ def listed(records):
 @pytest.fixture(params=range(8))
 def engine(request, monkeypatch):
     rng = random.Random(request.param)
-    files, transaction = rng.choice([1, 2, 8]), rng.choice([1, 20_000, 1 << 19])
-    monkeypatch.setattr(choosing, "files_per_lane", lambda allowance: files)
-    monkeypatch.setattr(choosing, "transaction_bytes", lambda allowance: transaction)
+    files, crate = rng.choice([1, 2, 8]), rng.choice([1, 20_000, 1 << 19])
+    monkeypatch.setattr(choosing, "files_per_lane", lambda *_: files)
+    monkeypatch.setattr(choosing, "crate_bytes", lambda allowance: crate)
     monkeypatch.setattr(choosing, "_THREADED_RECORDS", 1)
     with contextlib.ExitStack() as stack:
         yield Engine(rng, stack)
@@ -125,10 +125,17 @@ def test_any_flipped_bit_of_a_parcel_is_noticed(engine):
     engine.fill()
     tables, piles = engine.transfer.tables, engine.overflow.piles
     table, porter = int(tables.counts.argmax()), piles.porters[0]
-    pack_frame(tables.shards, tables.frame(np.array([table]), detach=True), porter.packer, table, table)
-    parcel, checksum = np.array(porter.packed()[-1]), piles._heads.item(table, CHECKSUM)
-    for place in engine.rng.choices(range(len(parcel)), k=200):
+    packer = porter.packer
+    packer.parcel_bytes = packer.capacity = min(packer.capacity, porter.parcel.capacity)
+    pack_frame(tables.shards, tables.frame(np.array([table]), detach=True), packer, table, table)
+
+    def slots_read(length):
+        link = piles._heads[table].copy()
+        return follow_link(porter.parcel, link.ctypes.data, packer.buffer.ctypes.data, length)
+
+    assert slots_read(packer.used) == packer.states > 0 == slots_read(packer.used - 1)
+    for place in engine.rng.choices(range(packer.used), k=200):
         flip = 1 << engine.rng.randrange(8)
-        for intact in (False, True):
-            parcel[place] ^= flip
-            assert bool(copy_parcel(porter.parcel, parcel.ctypes.data, len(parcel), checksum)) == intact
+        packer.buffer[place] ^= flip
+        assert slots_read(packer.used) == 0
+        packer.buffer[place] ^= flip

@@ -64,7 +64,7 @@ def test_a_save_soon_after_another_writes_under_a_quarter_of_the_store(at_each_p
 def test_every_save_resumes(at_each_pause, monkeypatch, method, order):
     """Also those that find piles half read or split, and whatever the saves before them."""
     monkeypatch.setattr("hybrid.overflow.merging._LOAD_SECONDS", 0)
-    monkeypatch.setattr("hybrid.overflow.choosing.files_per_lane", lambda allowance: 4)
+    monkeypatch.setattr("hybrid.overflow.choosing.files_per_lane", lambda *_: 4)
     copies, pauses, load = [], itertools.count(), Merger.load
 
     def split_and_load(merger, step):

@@ -5,7 +5,6 @@ import os
 import random
 import re
 import resource
-import shutil
 import time
 from pathlib import Path
 
@@ -20,10 +19,6 @@ from hybrid.storage.store import Store
 SPILLING = {"strategy": "lmdb", "max_states": 300, "workdir": "work"}
 
 
-class Enough(Exception):
-    pass
-
-
 def stores():
     return sorted(Path("work").glob("*/*.mdb"))
 
@@ -34,43 +29,43 @@ def store():
         yield store
 
 
-def fill(store, sizes, transactions=20, parcels=8):
-    """Gives the parcels by their numbers."""
-    rng, contents = random.Random(1), {}
+def fill(store, sizes, count):
+    """Gives the crates by their numbers, newest first."""
+    rng, crates = random.Random(1), []
     with store.using(0) as file:
-        for first in range(1, transactions * parcels, parcels):
-            batch = [rng.randbytes(sizes(rng)) for _ in range(parcels)]
-            store.append(file, first, batch)
-            contents.update(enumerate(batch, first))
-    return contents
+        for time_of_writing in range(1, count + 1):
+            crates.insert(0, (file.number_at(time_of_writing), rng.randbytes(sizes(rng))))
+            store.append(file, *crates[0])
+    return dict(crates)
 
 
-def test_parcels_of_any_size_come_back_between_writes(store):
+def test_crates_of_any_size_come_back_between_writes(store):
     edges = [pages * PAGE // 2 + offset for pages in range(1, 6) for offset in range(-110, 10)]
-    contents = fill(store, lambda rng: rng.choice([rng.choice(edges), rng.randrange(1, 300)]), transactions=100)
+    crates = fill(store, lambda rng: rng.choice([rng.choice(edges), rng.randrange(1, 300)]), 600)
     with store.using(0) as file:
-        for number, parcel in contents.items():
-            assert file.fetch(number, len(parcel)) == parcel
-            if number % 100 == 0:
-                store.append(file, 1000 + number, [parcel * 50])
-                assert file.fetch(1000 + number, 50 * len(parcel)) == parcel * 50
+        for turn, (number, crate) in enumerate(crates.items()):
+            assert file.fetch(number) == crate
+            if turn % 100 == 0:
+                later = file.number_at(1000 + turn)
+                store.append(file, later, crate * 50)
+                assert file.fetch(later) == crate * 50
     assert stores()[0].stat().st_size == store.disk_bytes
 
 
-def test_a_parcel_costs_the_disk_less_than_a_page_more_than_its_bytes(store):
-    contents = fill(store, lambda rng: rng.randrange(10_000, 60_000))
-    assert store.disk_bytes < sum(map(len, contents.values())) + 0.7 * PAGE * len(contents)
+def test_little_disk_is_lost_to_whole_pages(store):
+    crates = fill(store, lambda rng: rng.randrange(100_000, 500_000), 30)
+    assert store.disk_bytes < 1.03 * sum(map(len, crates.values()))
 
 
 def test_reading_a_long_file_keeps_little_of_it_mapped(store):
     def mapped():
         return int(re.search(r"RssFile:\s*(\d+)", Path("/proc/self/status").read_text())[1]) << 10
 
-    contents = fill(store, lambda rng: 60_000, transactions=40)
+    crates = fill(store, lambda rng: 500_000, 40)
     before, peak = mapped(), 0
     with store.using(0) as file:
-        for number in list(contents)[::5]:
-            assert file.fetch(number, 60_000) == contents[number]
+        for number, crate in crates.items():
+            assert bytes(file.fetch(number)) == crate
             peak = max(peak, mapped())
     assert peak - before < 3 << 20 < store.disk_bytes // 5
 
@@ -81,28 +76,19 @@ def from_disk():
     return size, int(Path("/proc/self/stat").read_text().rsplit(")", 1)[1].split()[9])
 
 
-def test_a_cold_pile_is_read_in_whole_parcels_and_without_its_neighbours(between_rounds, monkeypatch):
-    monkeypatch.setattr("hybrid.overflow.choosing.files_per_lane", lambda allowance: 1)
-
-    def read_cold(run):
-        piles = run._overflow.piles
-        table = int(piles.records.argmax())
-        for path in stores():
-            with open(path, "rb") as file:
-                os.fsync(file.fileno())
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        records, before = piles.records.item(table), from_disk()
-        with piles.store.using(piles.file_of(table)) as file:
-            list(piles.take(table, file, piles.porters[0]))
-        size, waits = (now - then for now, then in zip(from_disk(), before, strict=True))
-        if not size:
-            pytest.skip("this file system does not count its reads")
-        assert 8 * records <= size < 24 * records and waits < size / PAGE / 4
-        raise Enough
-
-    between_rounds(lambda run: run._overflow.piles.records.max() > 15_000, read_cold)
-    with pytest.raises(Enough):
-        hybrid.count(28, method="chords", **{**SPILLING, "max_states": 700_000})
+def test_a_cold_file_is_read_ahead_but_not_far(store):
+    crates = fill(store, lambda rng: rng.randrange(300_000, 500_000), 50)
+    with open(stores()[0], "rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    wanted, before = list(crates.items())[5:25], from_disk()
+    with store.using(0) as file:
+        assert all(bytes(file.fetch(number)) == crate for number, crate in wanted)
+    size, waits = (now - then for now, then in zip(from_disk(), before, strict=True))
+    if not size:
+        pytest.skip("this file system does not count its reads")
+    needed = sum(len(crate) for _, crate in wanted)
+    assert needed <= size < 1.5 * needed and waits < needed / PAGE / 20
 
 
 def test_max_disk_bounds_the_store_and_warns_first(caplog):
@@ -138,15 +124,9 @@ def spilled(run):
 @pytest.mark.parametrize("fault", [truncate, scribble, rot, os.unlink])
 def test_an_altered_store_is_refused(between_rounds, fault):
     between_rounds(spilled, lambda run: [fault(path) for path in stores()])
-    with pytest.raises(hybrid.StorageError, match="altered or damaged") as caught:
+    with pytest.raises(hybrid.StorageError, match="removed" if fault is os.unlink else "altered") as caught:
         hybrid.count(13, **SPILLING)
     assert caught.value.partial.G == G[: len(caught.value.partial.G)] and not os.listdir("work")
-
-
-def test_a_store_that_was_removed_is_not_taken_for_a_full_disk(between_rounds):
-    between_rounds(lambda run: run.step == 2, lambda run: shutil.rmtree("work"))
-    with pytest.raises(hybrid.StorageError, match="was removed during the run"):
-        hybrid.count(13, **SPILLING)
 
 
 def test_a_damaged_store_does_not_get_into_a_checkpoint(between_rounds):
