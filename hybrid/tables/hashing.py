@@ -1,7 +1,7 @@
 """The hash tables: one for each shard of each lane, with linear probing through a list of pages.
 
 A table is at most a 64th of a lane, so growing one copies little, and each is filled by one thread at a time,
-without locks. Inserts go in batches: first every home slot is prefetched, then every record is added.
+without locks. A record's home slot is prefetched some records before it is added.
 """
 
 from typing import Annotated
@@ -19,6 +19,7 @@ from hybrid.tables.slots import (
     KEY_BYTES,
     LOW_MASK,
     MOVED,
+    OCCUPIED,
     SLOT_BYTES,
     SLOTS,
     TERM_AT,
@@ -34,8 +35,9 @@ from hybrid.tables.slots import (
     write_key,
 )
 
-_BATCH = 48
-_LOOK_AHEAD = 40  # bytes past a home that are fetched too, which most probes stay within
+_BATCH = 48  # the most homes that an inserter can note
+_AHEAD = 32  # the records whose homes are on their way from memory. It is a power of two
+_CACHE_LINE = 64
 _TABLE_STRIDE = 8 * 2 * HEADER_WORDS
 _ADDED, _GROWN, _NO_ROOM = range(3)  # what became of a record. After the second it is added too
 Form = tuple[bool, int]  # of records: whether their keys have one word, and their columns
@@ -63,7 +65,7 @@ class Inserter(Struct):
 
     added: int  # new states so far
     expected: int  # if not 0, the number of states for which the next table to grow makes room
-    homes: Annotated[Words, 2 * _BATCH]  # of a batch: each record's home, and its table's header
+    homes: Annotated[Words, 2 * _BATCH]  # of the next records, each with its table's header
 
 
 @inline
@@ -108,6 +110,30 @@ def probe(pool: Pool, header: Words, layout: Words, key: Key, home: tuple[int, i
         slot = page_address(pool, pool.directory[header[FIRST] + number])
 
 
+@inline
+def _move_slots(pool: Pool, header: Words, layout: Words, page: int) -> None:
+    """Copy an old page's states into their table's new pages."""
+    size = layout[SLOT_BYTES]
+    for index in range(layout[SLOTS]):
+        old = page + index * size
+        if flags(old):
+            key = read_key(old, layout)
+            copy_slot(probe(pool, header, layout, key, home_of(pool, header, layout, key), True), old, size)
+
+
+@inline
+def _move_words(pool: Pool, header: Words, layout: Words, page: int) -> None:
+    """`_move_slots` for the commonest slots, of one word. The full ones are first gathered, with no branch."""
+    words, count = words_at(page), 0
+    for index in range(layout[SLOTS]):
+        word = words[index]
+        words[count] = word
+        count += word & OCCUPIED
+    for index in range(count):
+        key = words[index] & layout[LOW_MASK], 0, 0
+        poke(probe(pool, header, layout, key, home_of(pool, header, layout, key), True), words[index])
+
+
 @outline
 def grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
     """Make room in a tier for at least one more state."""
@@ -126,14 +152,12 @@ def grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
     shards.pages[table] += pages - old_pages
     for place in range(first, first + pages):
         clear(page_address(pool, pool.directory[place]), pool.page_bytes)
-    size = layout[SLOT_BYTES]
     for place in range(old_first, old_first + old_pages):
-        start = page_address(pool, pool.directory[place])
-        for index in range(layout[SLOTS]):
-            old = start + index * size
-            if flags(old):
-                key = read_key(old, layout)
-                copy_slot(probe(pool, header, layout, key, home_of(pool, header, layout, key), True), old, size)
+        page = page_address(pool, pool.directory[place])
+        if layout[SLOT_BYTES] == 8:
+            _move_words(pool, header, layout, page)
+        else:
+            _move_slots(pool, header, layout, page)
         release(pool, pool.directory[place])
     return True
 
@@ -235,33 +259,39 @@ def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, for
 
 
 @inline
+def _fetch_home(shards: Shards, inserter: Inserter, headers: int, record: Words, index: int, one_word: bool) -> None:
+    """Note a record's home and header in the ring of those that are on their way, and start to fetch the home."""
+    header, at = words_at(headers + _TABLE_STRIDE * lane_of(record)), 2 * (index & (_AHEAD - 1))
+    layout = layout_of(shards.layouts, lane_of(record), NARROW)
+    slot, _ = home_of(shards.pool, header, layout, _stored_key(record, one_word))
+    inserter.homes[at], inserter.homes[at + 1] = slot, address_of(header)
+    prefetch(slot)
+    prefetch(slot + _CACHE_LINE)
+
+
+@inline
 def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard: int, form: Form) -> int:
     """Add the records from the address `first` on. Gives the number that found room."""
-    (one_word, columns), homes, done = form, inserter.homes, 0
+    (one_word, columns), homes = form, inserter.homes
     size, headers = 8 * (WEIGHT + columns), address_of(header_of(shards, shard * shards.lanes, NARROW))
+    done = fetched = added = 0
     while done < count:
-        batch, added, outcome = min(_BATCH, count - done), 0, _ADDED
-        for index in range(batch):
-            record = words_at(first + size * (done + index))
-            header = words_at(headers + _TABLE_STRIDE * lane_of(record))
-            layout = layout_of(shards.layouts, lane_of(record), NARROW)
-            slot, _ = home_of(shards.pool, header, layout, _stored_key(record, one_word))
-            homes[2 * index], homes[2 * index + 1] = slot, address_of(header)
-            prefetch(slot)
-            prefetch(slot + _LOOK_AHEAD)
-        for index in range(batch):
-            record = words_at(first + size * done)
-            is_in, is_new = _insert_quickly(shards, words_at(homes[2 * index + 1]), record, homes[2 * index], form)
-            added += is_new
-            if not is_in:
-                outcome = _insert_one(shards, inserter, record, columns, shard)
-                if outcome != _ADDED:
-                    done += outcome == _GROWN  # and the batch's homes have moved
-                    break
-            done += 1
-        inserter.added += added
-        if outcome == _NO_ROOM:
-            break
+        if fetched < count:
+            _fetch_home(shards, inserter, headers, words_at(first + size * fetched), fetched, one_word)
+            fetched += 1
+            if fetched - done < _AHEAD:
+                continue
+        record, at = words_at(first + size * done), 2 * (done & (_AHEAD - 1))
+        is_in, is_new = _insert_quickly(shards, words_at(homes[at + 1]), record, homes[at], form)
+        added += is_new
+        if not is_in:
+            outcome = _insert_one(shards, inserter, record, columns, shard)
+            if outcome == _NO_ROOM:
+                break
+            if outcome == _GROWN:  # and the homes that are on their way may have moved
+                fetched = done + 1
+        done += 1
+    inserter.added += added
     return done
 
 
