@@ -1,4 +1,4 @@
-"""Reading the published tables, for `verify`. Counting never reads them."""
+"""Reading the published tables. They check counts, and no count is ever taken from them."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
