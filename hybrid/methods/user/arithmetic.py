@@ -5,6 +5,7 @@ place in the user's file is asking.
 """
 
 from hybrid.jit.decorators import inline, outline
+from hybrid.jit.hints import rarely
 from hybrid.jit.intrinsics import (
     add_overflows,
     bit_length,
@@ -28,62 +29,62 @@ def as_int(condition: bool) -> int:
 
 @inline
 def plus(work: Work, a: int, b: int, site: int) -> int:
-    if add_overflows(a, b):
+    if rarely(add_overflows(a, b)):
         note_fault(work, OVERFLOW, site)
     return wrapping_add(a, b)
 
 
 @inline
 def minus(work: Work, a: int, b: int, site: int) -> int:
-    if subtract_overflows(a, b):
+    if rarely(subtract_overflows(a, b)):
         note_fault(work, OVERFLOW, site)
     return wrapping_subtract(a, b)
 
 
 @inline
 def times(work: Work, a: int, b: int, site: int) -> int:
-    if multiply_overflows(a, b):
+    if rarely(multiply_overflows(a, b)):
         note_fault(work, OVERFLOW, site)
     return wrapping_multiply(a, b)
 
 
 @inline
 def quotient(work: Work, a: int, b: int, site: int) -> int:
-    if b == 0:
+    if rarely(b == 0):
         note_fault(work, IN_PYTHON_TOO, site)
         return 0
-    if b == -1:  # the one divisor that can overflow
+    if rarely(b == -1):  # the one divisor that can overflow
         return minus(work, 0, a, site)
     return a // b
 
 
 @inline
 def remainder(work: Work, a: int, b: int, site: int) -> int:
-    if b == 0:
+    if rarely(b == 0):
         note_fault(work, IN_PYTHON_TOO, site)
         return 0
-    if b == -1:
+    if rarely(b == -1):
         return 0
     return a % b
 
 
 @inline
 def shifted_left(work: Work, a: int, count: int, site: int) -> int:
-    if count < 0:
+    if rarely(count < 0):
         note_fault(work, IN_PYTHON_TOO, site)
         return 0
-    if count > _LAST_BIT:
+    if rarely(count > _LAST_BIT):
         if a:
             note_fault(work, OVERFLOW, site)
         return 0
-    if (a << count) >> count != a:
+    if rarely((a << count) >> count != a):
         note_fault(work, OVERFLOW, site)
     return a << count
 
 
 @inline
 def shifted_right(work: Work, a: int, count: int, site: int) -> int:
-    if count < 0:
+    if rarely(count < 0):
         note_fault(work, IN_PYTHON_TOO, site)
         return 0
     return a >> min(count, _LAST_BIT)
@@ -138,10 +139,10 @@ def range_length(work: Work, start: int, stop: int, stride: int, site: int) -> i
 @inline
 def position(work: Work, index: int, length: int, site: int) -> int:
     """An index that may count from the end, as one from the start. It is -1 if there is no such item."""
-    if -length <= index < length:
-        return index + length if index < 0 else index
-    note_fault(work, IN_PYTHON_TOO, site)
-    return -1
+    if rarely(index < -length) or rarely(index >= length):
+        note_fault(work, IN_PYTHON_TOO, site)
+        return -1
+    return index + length if index < 0 else index
 
 
 @inline

@@ -1,12 +1,13 @@
 """A user's problem at one size, in the interpreter. What this accepts, and what it gives, a kernel must too."""
 
 import contextlib
-import hashlib
 import operator
 import reprlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+
+import xxhash
 
 from hybrid.errors import InputError
 from hybrid.methods.user.definition import Child, Definition, Place, State, Total, described, place_of
@@ -49,8 +50,7 @@ class Instance:
             self.totals = self._count(definition.totals(n), most) if definition.totals else self.steps + 1
         self.fields = [self._fields_at(step) for step in range(self.steps)]
         self._starts_digest, self.start_count = "", 0
-        for _ in self.starts():
-            pass
+        self.start_mass = sum(abs(start.weight) for start in self.starts())
 
     def place_of(self, argument: str) -> Place:
         """Where one of the decorator's arguments is written."""
@@ -121,7 +121,7 @@ class Instance:
 
     def starts(self) -> Iterator[Move]:
         """They are asked for anew each time, since a list of them could break the cap."""
-        digest, count = hashlib.blake2b(), 0
+        digest, count = xxhash.xxh3_128(), 0
         with self._asking("start", self.n):
             for item in self.definition.start(self.n):
                 if move := self._move(item, 0, "the start state"):
@@ -136,7 +136,7 @@ class Instance:
 
     def digest(self) -> str:
         """Of all that the decorator's arguments say."""
-        return hashlib.blake2b(repr((self.totals, self.fields, self._starts_digest)).encode()).hexdigest()
+        return xxhash.xxh3_128_hexdigest(repr((self.totals, self.fields, self._starts_digest)).encode())
 
     def expand(self, step: int, state: State) -> Iterator[Move | Total]:
         """Call the user's function on one state."""

@@ -7,11 +7,12 @@ factor of 1 each take a short way, by a branch that the processor predicts.
 from hybrid.interface.records import HALT, WEIGHT, Key, key_of, lane_of, record_at, set_key, term_of
 from hybrid.interface.weights import add, multiply
 from hybrid.jit.decorators import inline, outline
+from hybrid.jit.hints import rarely
 from hybrid.jit.intrinsics import bit_length, shift_right, wrapping_multiply, wrapping_subtract
 from hybrid.jit.structs import Words, address_of, words_at
 from hybrid.methods.user.faults import CROWDED, IN_PYTHON_TOO, MOST_TURNS
 from hybrid.methods.user.magnitudes import negated, reduced, weight_bits
-from hybrid.methods.user.packing import FIELD_WORDS, GREATEST, LEAST, MASK, START, STOP, STRIDE, WORD_BITS
+from hybrid.methods.user.packing import FIELD_WORDS, GREATEST, IS_PLAIN, LEAST, MASK, START, STRIDE, WORD_BITS
 from hybrid.methods.user.work import Work, note_fault
 
 
@@ -30,38 +31,42 @@ def begin(work: Work) -> Key:
     return key_of(parent)
 
 
+@outline
+def _far_bits(key: Key, start: int) -> int:
+    """The bits of a key from `start` on."""
+    word, shift = start // WORD_BITS, start % WORD_BITS
+    low = key[0] if word == 0 else key[1] if word == 1 else key[2]
+    high = key[1] if word == 0 else key[2]
+    return shift_right(low, shift) | ((high << 1) << (WORD_BITS - 1 - shift))  # in two, since 64 is too far
+
+
 @inline
 def value_of(field: Words, key: Key) -> int:
-    start = field[START]
-    if field[STOP] <= WORD_BITS:
-        bits = shift_right(key[0], start)
-    else:
-        word, shift = start // WORD_BITS, start % WORD_BITS
-        low = key[0] if word == 0 else key[1] if word == 1 else key[2]
-        high = key[1] if word == 0 else key[2]
-        bits = shift_right(low, shift) | ((high << 1) << (WORD_BITS - 1 - shift))  # in two, since 64 is too far
-    return field[LEAST] + field[STRIDE] * (bits & field[MASK])
+    if rarely(field[IS_PLAIN] == 0):
+        return field[LEAST] + field[STRIDE] * (_far_bits(key, field[START]) & field[MASK])
+    return field[LEAST] + (shift_right(key[0], field[START]) & field[MASK])
 
 
-@inline
-def with_value(work: Work, field: Words, value: int, key: Key, site: int) -> Key:
-    """A key with one more field filled in."""
-    if value < field[LEAST] or value > field[GREATEST]:
+@outline
+def _with_any_value(work: Work, field: Words, value: int, key: Key, site: int) -> Key:
+    if value < field[LEAST] or value > field[GREATEST] or (value - field[LEAST]) % field[STRIDE]:
         note_fault(work, IN_PYTHON_TOO, site)
-    bits, start = wrapping_subtract(value, field[LEAST]), field[START]
-    if field[STRIDE] > 1:
-        if bits % field[STRIDE]:
-            note_fault(work, IN_PYTHON_TOO, site)
-        bits //= field[STRIDE]
-    if field[STOP] <= WORD_BITS:
-        return key[0] | (bits << start), key[1], key[2]
-    word, shift = start // WORD_BITS, start % WORD_BITS
+        return key
+    bits, word, shift = (value - field[LEAST]) // field[STRIDE], field[START] // WORD_BITS, field[START] % WORD_BITS
     low, high = bits << shift, shift_right(shift_right(bits, 1), WORD_BITS - 1 - shift)
     if word == 0:
         return key[0] | low, key[1] | high, key[2]
     if word == 1:
         return key[0], key[1] | low, key[2] | high
     return key[0], key[1], key[2] | low
+
+
+@inline
+def with_value(work: Work, field: Words, value: int, key: Key, site: int) -> Key:
+    """A key with one more field filled in."""
+    if rarely(value < field[LEAST]) or rarely(value > field[GREATEST]) or rarely(field[IS_PLAIN] == 0):
+        return _with_any_value(work, field, value, key, site)
+    return key[0] | ((value - field[LEAST]) << field[START]), key[1], key[2]
 
 
 @outline
@@ -78,17 +83,29 @@ def _scaled(work: Work, factor: int, column: int) -> int:
 
 
 @inline
+def _copy_weight(target: Words, source: Words, columns: int) -> None:
+    """With no loop for the usual one or two moduli."""
+    target[WEIGHT], target[WEIGHT + columns - 1] = source[WEIGHT], source[WEIGHT + columns - 1]
+    if rarely(columns > 2):
+        for column in range(1, columns - 1):
+            target[WEIGHT + column] = source[WEIGHT + column]
+
+
+@inline
 def add_child(work: Work, key: Key, step: int, factor: int, site: int) -> None:
     out, parent = work.desk.out, record_at(work.desk.parent, 0)
     count, columns = out.count, out.columns
-    if count >= out.capacity:
+    if rarely(count >= out.capacity):
         note_fault(work, CROWDED, site)
         return
     child = record_at(out, count)
     out.count = count + 1
     set_key(child, key, step, 0)
-    for column in range(columns):
-        child[WEIGHT + column] = parent[WEIGHT + column] if factor == 1 else _scaled(work, factor, column)
+    if factor == 1:
+        _copy_weight(child, parent, columns)
+    else:
+        for column in range(columns):
+            child[WEIGHT + column] = _scaled(work, factor, column)
 
 
 @outline
@@ -127,7 +144,7 @@ def _gauge(work: Work, yielded: int) -> None:
 @inline
 def finish(work: Work, key: Key, before: int) -> int:
     """The kernel's answer, for a state that found `before` records in the buffer."""
-    if work.fault:
+    if rarely(work.fault != 0):
         if work.fault == CROWDED and before:
             work.fault = 0  # it may yet fit in an empty buffer
         work.key[0], work.key[1], work.key[2] = key

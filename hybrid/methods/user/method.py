@@ -2,11 +2,12 @@
 
 import copy
 import dataclasses
-import hashlib
 import logging
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self
+
+import xxhash
 
 from hybrid.errors import InputError
 from hybrid.interface.method import BLOCK_RECORDS, MODULI, Habits, Lane, Method, Rules
@@ -30,6 +31,9 @@ _MARGIN_SHARE, _MARGIN_BITS = 1.05, 6  # above the survey's mass, which is more 
 _HOPELESS_BITS = 20  # the survey is right on average, so it is too high by so many bits once in a million
 _MOST_PILOTS = 24
 _DOUBLINGS = 40  # that a forecast assumes at most, before any pilot has flown
+_HIGHEST_POWER = 8  # of n, that a forecast takes for such
+# Fitted to semi-meanders, which have a step for each order. A bridge's cost multiplies with each step that it spans.
+_BRIDGE_EXPONENT, _BRIDGE_RESERVE, _MOST_STEPS_PER_ORDER = 3, 0.25, 10
 
 
 def _term_bytes(mass: int, bits_of_key: int) -> int:
@@ -37,10 +41,16 @@ def _term_bytes(mass: int, bits_of_key: int) -> int:
     return min(max(math.ceil((mass.bit_length() - bits_of_key // 2 + 1) / 8), 2), 7)
 
 
-def _habits(n: int) -> Habits:
+def _habits(n: int, steps: int) -> Habits:
     """Nothing is known of the growth, which may be that of a power of n, with n in the thousands."""
-    growth = 2 ** min(_DOUBLINGS / max(n, 1), 1)
-    return Habits(growth=growth, least_alpha=-8, period=2 * (1 + n // (2 * _MOST_PILOTS)), records_per_state=2)
+    return Habits(
+        growth=2 ** min(_DOUBLINGS / max(n, 1), 1),
+        least_alpha=-_HIGHEST_POWER,
+        period=2 * (1 + n // (2 * _MOST_PILOTS)),
+        records_per_state=2,
+        bridge_exponent=_BRIDGE_EXPONENT * min(max(steps / max(n, 1), 1), _MOST_STEPS_PER_ORDER),
+        bridge_reserve=_BRIDGE_RESERVE,
+    )
 
 
 class UserMethod(Method):
@@ -54,14 +64,14 @@ class UserMethod(Method):
         self._translation = translate(definition)
         self._module = module_from_source(self._translation.text)
         self.kernels = ("hybrid.methods.user.rules", self._module.__name__)
-        digest = hashlib.blake2b((self._translation.digest + self._instance.digest()).encode(), digest_size=16)
-        super().__init__(dataclasses.replace(problem, digest=digest.hexdigest()))
+        digest = xxhash.xxh3_128_hexdigest((self._translation.digest + self._instance.digest()).encode())
+        super().__init__(dataclasses.replace(problem, digest=digest))
 
         found = survey(self._instance)
-        self._start_mass, self._is_pilot = found.start_mass, False
+        self._is_pilot = False
         self.moduli = MODULI[: proof.columns_for(bits or self._bits_for(found)) + problem.check]
         self.most_records = max(2 * found.most_children, self._instance.start_count, 64)
-        self.habits = _habits(problem.order)
+        self.habits = _habits(problem.order, self.steps)
         self._make_lanes([_term_bytes(*pair) for pair in zip(found.masses, self._key_bits, strict=True)])
 
     def _set_up(self, instance: Instance) -> None:
@@ -122,7 +132,7 @@ class UserMethod(Method):
         if steps < self.steps:
             return Counts(0, {})
         own, gauges = totals[: self._instance.totals], totals[self._instance.totals :]
-        mass = self._start_mass + proof.gauged_mass([residues[0] for residues in gauges])
+        mass = self._instance.start_mass + proof.gauged_mass([residues[0] for residues in gauges])
         if mass > proof.mass_limit(len(self.moduli)):
             raise proof.outgrown(self._instance.definition.place, len(self.moduli), steps - 1)
         terms: dict[tuple[int, ...], int] = {(i,): proof.exact_total(residues, mass) for i, residues in enumerate(own)}

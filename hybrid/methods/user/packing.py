@@ -20,9 +20,10 @@ class Field(NamedTuple):
     start: int  # its bits in the key are range(start, stop)
     stop: int
     mask: int  # as many ones as it has bits
+    is_plain: bool = True  # whether it has no gaps, and lies in the first word
 
 
-LEAST, GREATEST, STRIDE, START, STOP, MASK = range(len(Field._fields))
+LEAST, GREATEST, STRIDE, START, STOP, MASK, IS_PLAIN = range(len(Field._fields))
 FIELD_WORDS = len(Field._fields)
 
 
@@ -33,7 +34,8 @@ def _field(values: range, start: int) -> Field:
     if least == greatest:
         return Field(least, greatest, stride=1, start=0, stop=0, mask=0)
     bits = ((greatest - least) // abs(values.step)).bit_length()
-    return Field(least, greatest, abs(values.step), start, start + bits, 2**bits - 1)
+    is_plain = abs(values.step) == 1 and start + bits <= WORD_BITS
+    return Field(least, greatest, abs(values.step), start, start + bits, 2**bits - 1, is_plain)
 
 
 def key_bits(fields: Sequence[Field]) -> int:

@@ -9,6 +9,7 @@ from hybrid.interface.method import MODULI, Rules
 from hybrid.interface.records import HALT, LANE_SHIFT, TAG, Desk
 from hybrid.methods.user.faults import explain
 from hybrid.methods.user.instance import Instance
+from hybrid.methods.user.magnitudes import inverses
 from hybrid.methods.user.packing import WORD_BITS, Field, pack, unpack
 from hybrid.methods.user.proof import GAUGES, mass_limit, outgrown
 from hybrid.methods.user.translation.program import Translation
@@ -45,9 +46,7 @@ class UserRules(Rules):
             constants=self._constants,
             after_fault=0 if self._is_pilot else HALT,
         )
-        for column, modulus in enumerate(MODULI):
-            for earlier in range(column):
-                work.inverses[len(MODULI) * column + earlier] = pow(MODULI[earlier], -1, modulus)
+        work.inverses[:] = inverses()
         desk.kernel, desk.context = self._compiled.address, work._address
 
     def start(self, desk: Desk) -> None:

@@ -21,7 +21,6 @@ _CROWDED = 8  # a step is thinned as soon as it has this many times the states t
 class Survey:
     masses: list[int]  # the sum of the absolute weights at each step
     mass: int = 0  # that of all the start states, children and totals, before any cancel
-    start_mass: int = 0  # exact
     most_children: int = 0
     signed: bool = False  # whether a negative weight was seen
 
@@ -55,7 +54,6 @@ def survey(instance: Instance) -> Survey:
 
     for start in instance.starts():
         send(start, 1)
-    found.start_mass = found.mass
     for step in range(instance.steps):
         for state, weight in _thinned(weights.pop(step, Counter()), kept, chance).items():
             if not weight:

@@ -8,8 +8,10 @@ from typing import Annotated
 
 from hybrid.interface.records import Desk
 from hybrid.jit.decorators import inline, outline
+from hybrid.jit.hints import rarely
 from hybrid.jit.structs import Struct, Words
 from hybrid.methods.user.faults import ENDLESS, IN_PYTHON_TOO
+from hybrid.methods.user.magnitudes import INVERSES
 from hybrid.methods.user.proof import GAUGES
 
 
@@ -20,7 +22,7 @@ class Work(Struct):
     totals: int  # the user's
     fields: Words  # `packing.Field`s, step by step
     constants: Words  # the user's tables, each a length and then its items. An empty one comes first
-    inverses: Annotated[Words, 16]  # at 4 * i + j, that of modulus j modulo modulus i
+    inverses: Annotated[Words, INVERSES]
     gauges: Annotated[Words, GAUGES]  # this thread's share, for an early warning
     # Of the state at hand:
     step: int
@@ -44,7 +46,7 @@ def note_fault(work: Work, fault: int, site: int) -> None:
 @inline
 def require(work: Work, condition: int, site: int) -> None:
     """Where the condition fails, Python raises an exception."""
-    if not condition:
+    if rarely(condition == 0):
         note_fault(work, IN_PYTHON_TOO, site)
 
 
@@ -52,7 +54,7 @@ def require(work: Work, condition: int, site: int) -> None:
 def may_turn(work: Work, site: int) -> bool:
     """Whether a loop may go on."""
     work.turns_left -= 1
-    if work.turns_left >= 0:
-        return True
-    note_fault(work, ENDLESS, site)
-    return False
+    if rarely(work.turns_left < 0):
+        note_fault(work, ENDLESS, site)
+        return False
+    return True

@@ -60,7 +60,7 @@ class Expressions(abc.ABC):
     def _value(self, node: ast.expr) -> Value:
         match node:
             case ast.Constant():
-                return self.names.constant(ast.unparse(node), node.value)
+                return self.names.literal(ast.unparse(node), node.value)
             case ast.Name():
                 return self.names.read(node.id)
             case ast.Tuple() | ast.List():

@@ -105,20 +105,22 @@ class Names:
             ) from None
 
     def note(self, name: str, meaning: str) -> None:
-        self._facts.add(f"{self._function.__name__}: {name} = {meaning}")
+        self._facts.add(f"{name} = {meaning}")
 
     def constant(self, name: str, thing: Any) -> Value:
+        value = self.literal(name, thing)
+        self.note(name, repr(canonical(thing)))
+        return value
+
+    def literal(self, name: str, thing: Any) -> Value:
         try:
-            thing = canonical(thing)
-            value = self._constants.value_of(thing)
+            return self._constants.value_of(canonical(thing))
         except NoConstant:
             shown = reprlib.repr(thing)
             raise self._code.refuse(
                 f"`{name}`" if shown == name else f"`{name}`, which is {shown}",
                 "keep to ints of 64 bits with their sign, bools, and tuples of them",
             ) from None
-        self.note(name, repr(thing))
-        return value
 
     def declared(self, lines: list[str]) -> list[str]:
         """A function's lines, with every variable starting at 0, and with no flag that is never read."""

@@ -1,10 +1,11 @@
 """Putting a kernel together from a user's function and the helpers that it reaches."""
 
-import hashlib
 import inspect
 from dataclasses import dataclass
 from types import FunctionType
 from typing import cast
+
+import xxhash
 
 from hybrid.methods.user.definition import Definition, Place
 from hybrid.methods.user.translation.code import Code
@@ -50,7 +51,6 @@ class _Program:
         self.texts: list[str] = []
         self.places: list[Place] = []
         self.constants = Constants()
-        self.facts: list[str] = []
 
     def piece_for(self, function: FunctionType, arguments: Row, caller: Code) -> Piece:
         if function in self._open:
@@ -70,7 +70,8 @@ class _Program:
             names.write(name, value)
         body = Statements(code, names, self._fields, self.piece_for)
         body.run(statements_of(source))
-        body.leave(None)
+        if names.assigned is not None:
+            body.leave(None)
         answer = body.answer
         if answer is not None:
             fault = "" if inspect.isgeneratorfunction(function) else "note_fault(work, NO_VALUE, {}); "
@@ -79,8 +80,8 @@ class _Program:
         name = f"piece{len(self.texts)}"
         header = f"def {name}({', '.join(map(str, ['work', *words_of(Row(tuple(parameters)))]))}):"
         self.texts.append("\n".join(["@inline", header, *names.declared(code.lines), ""]))
-        self.facts += [essence(source), *sorted(facts)]
-        return Piece(name, None if answer is None else shape_of(answer))
+        digest = xxhash.xxh3_128_hexdigest("\n".join([essence(source), *sorted(facts)]).encode())
+        return Piece(name, None if answer is None else shape_of(answer), digest)
 
 
 def translate(definition: Definition) -> Translation:
@@ -93,5 +94,4 @@ def translate(definition: Definition) -> Translation:
         raise definition.place.slip("cannot compile code that is nested so deeply: split it into helpers") from None
     values = ", ".join(f"value_of(field_at(work, work.step, {fields}, {number}), key)" for number in range(fields))
     text = _MODULE.format(pieces="\n\n".join(program.texts), main=main.name, fields=values)
-    digest = hashlib.blake2b("\n".join(program.facts).encode()).hexdigest()
-    return Translation(text, program.constants.words, program.places, digest)
+    return Translation(text, program.constants.words, program.places, main.digest)

@@ -20,6 +20,7 @@ class Piece(NamedTuple):
 
     name: str
     answer: Value | None  # the shape of what it returns
+    digest: str  # of its text, and of all that it reads and calls
 
 
 class Statements(Calls):
@@ -160,7 +161,7 @@ class Statements(Calls):
             else:
                 arguments.append(self.names.constant(f"{function.__name__}'s {name}", parameter.default))
         piece = self._piece_for(function, Row(tuple(arguments)), self.code)
-        self.names.note(ast.unparse(node.func), piece.name)
+        self.names.note(ast.unparse(node.func), piece.digest)
         call = f"{piece.name}({', '.join(map(str, ['work', *words_of(Row(tuple(arguments)))]))})"
         answer = None if piece.answer is None else self.code.variables(piece.answer)
         self.code.write(f"{listed(answer)} = {call}" if answer is not None and words_of(answer) else call)

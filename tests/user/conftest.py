@@ -1,0 +1,21 @@
+import own_problems
+import pytest
+
+from hybrid.jit.loading import compile_kernels, module_from_source
+from hybrid.methods.user import method
+from hybrid.methods.user.survey import Survey
+from hybrid.methods.user.translation.program import translate
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_together():
+    """One compiler for all the problems, since starting it costs as much as compiling one."""
+    problems = [own_problems.example(name) for name in ("walks", "semimeanders", "polygons")]
+    problems += [own_problems.at_random, own_problems.arithmetic, own_problems.language, own_problems.by_kind]
+    compile_kernels([module_from_source(translate(problem._definition).text).__name__ for problem in problems])
+
+
+@pytest.fixture
+def blind(monkeypatch):
+    """The survey sees nothing, as happens where a slip or a heavy weight is rare. So the kernel must find it."""
+    monkeypatch.setattr(method, "survey", lambda instance: Survey([0] * instance.steps))
