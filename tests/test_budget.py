@@ -43,9 +43,9 @@ def least_cap(*words, **options):
 @pytest.mark.parametrize(
     ("job", "stage"),
     [
-        ("count 15 --reduce=none --strategy=lmdb", "lmdb"),
+        ("count 16 --reduce=none --strategy=lmdb", "lmdb"),
         ("count 24 --strategy=lmdb --method=chords --threads=64 --checkpoint=ck --checkpoint-every=0.2", "lmdb"),
-        ("count 15 --reduce=none --strategy=dfs", "dfs"),
+        ("count 16 --reduce=none --strategy=dfs", "dfs"),
         ("tangles 9 --method=faces", "transfer"),
         ("count 5 --plot=run.pdf", "transfer"),
         *slow(("count 22 --strategy=lmdb --threads=64 --check", "lmdb"), ("links 27 --strategy=lmdb", "lmdb")),
@@ -69,7 +69,7 @@ def test_the_least_cap_that_is_named_works_and_holds(job, stage):
     [
         pytest.param("count 18 --reduce=none", marks=pytest.mark.slow),
         pytest.param("curves 15 --tangencies=5 --check", marks=pytest.mark.slow),
-        "count 15 --reduce=none",
+        "count 16 --reduce=none",
         pytest.param("links 27", marks=pytest.mark.slow),
         pytest.param("count 23", marks=pytest.mark.slow),
     ],
@@ -87,7 +87,7 @@ import hybrid
 ballast = b"x" * (100 << 20)
 for strategy in ["lmdb", "transfer", "auto", "lmdb"]:
     assert hybrid.count(16, memory="166M", strategy=strategy, threads=64).G[16] == {G[16]}
-assert hybrid.count(16, memory="166M", strategy="lmdb", reduce="none", check=True).run.peak_disk_bytes
+assert hybrid.count(17, memory="166M", strategy="lmdb", reduce="none", check=True).run.peak_disk_bytes
 """
     assert measured(sys.executable, "-c", program)[1] <= 166 * MIB
 

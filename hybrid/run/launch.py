@@ -10,7 +10,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hybrid import budget
 from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
@@ -115,7 +115,9 @@ class Launch:
         if self.ranks.size == 1:
             return forecast
         # Only the measurements travel, since a method may hold what cannot be pickled.
-        measured = [(p.method.problem.order, p.live, p.moves, p.seconds, p.most_held) for p in forecast.pilots]
+        measured: list[Any] = [
+            (p.method.problem.order, p.live, p.moves, p.seconds, p.most_held) for p in forecast.pilots
+        ]
         pilots = [Pilot(self._method.at_order(order), *rest) for order, *rest in self.ranks.broadcast(measured)]
         return Forecast(self._method, pilots)
 
