@@ -31,6 +31,8 @@ JOBS = (
     "tangles 14 --method chords",
     "curves 8 --tangencies 3 --method arches",
     "links 15 --method chords --check",
+    "count 16 --method faces",
+    "tangles 12 --loops --method faces --check",
 )
 HANG_SECONDS = 120
 CHECKPOINT, SCRATCH, MANIFEST = Path("checkpoint"), Path("scratch"), Path("checkpoint/manifest.json")

@@ -44,6 +44,7 @@ class Habits:
     first_pilot: int = 4  # the order at which pilots start, unless the run itself is small
     period: int = 2  # in orders, of the unevenness of that growth
     records_per_state: float = 4.5  # that wait on disk unmerged at the peak, if all is spilled
+    wide_share: float = 0.02  # of the states at the peak, about this many need a wide slot too
     bridge_exponent: float = 1.65  # with a share s of the room, a bridge makes s^-this times the moves
     bridge_reserve: float = 0.02  # the least share of the room that a bridge leaves to its recursion
 
