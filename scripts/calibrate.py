@@ -1,6 +1,7 @@
 """Run `fit` on the battery of series with known growth, cut at every length, and say how often it is right.
 
-It exits with 1 if a settled mu is off by more than 1%, or if fewer than 90% of the cuts of 20 terms or more get one.
+It exits with 1 if a settled mu is off by more than 1%, or if, at 20 terms or more, under 90% of the series that have
+a mu are given one.
 """
 
 import argparse
@@ -86,11 +87,12 @@ def main() -> int:
     long = [cut for cut in cuts if cut.length >= 20]
     by_kind = [_row(kind, [cut for cut in long if cut.known.kind == kind]) for kind in kinds]
     print(f"{len(names)} series\n\n{aligned([['terms', *header], *by_length], left=[0])}")
-    print(aligned([["20 terms or more", *header], *by_kind, _row("all", long)], left=[0]))
+    with_mu = [cut for cut in long if cut.known.mu]
+    print(aligned([["20 terms or more", *header], *by_kind, _row("all that have a mu", with_mu)], left=[0]))
     wrong = [cut for cut in cuts if cut.error > _TOLERANCE]
     for cut in wrong:
         print(f"{cut.name}, {cut.length} terms: a settled mu is off by {cut.error:.1%}")
-    return int(bool(wrong) or sum(cut.fits.growth is not None for cut in long) < _LEAST_GIVEN * len(long))
+    return int(bool(wrong) or sum(cut.fits.growth is not None for cut in with_mu) < _LEAST_GIVEN * len(with_mu))
 
 
 if __name__ == "__main__":

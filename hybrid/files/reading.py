@@ -29,7 +29,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _RAISED = re.compile("(?<=[0-9])[⁰¹²³⁴-⁹₀-₉①-⑳]")  # an exponent or a footnote, which must not become one more digit
 COMMENT = r"#(?![A-Z/0]+[!?]|N/A|##+[,;\t])"  # but not a spreadsheet's error, such as #REF!
 WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
-_NO_CONTENT = re.compile(rf'\s*+"?({COMMENT}|//|```|sep=.\s*"?$)|[\s|:+=,;"\u2500-\u257f-]*+$')
+_NO_CONTENT = re.compile(rf'\s*+"?({COMMENT}|//|```|sep=.\s*"?$)|[\s|:+=,;\u2500-\u257f-]*+$')
 _SHORT_DIGITS = 600  # Python converts this many, however low its limit is set
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '’_])[0-9]{3}(?:\1[0-9]{3})*")
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hybrid.errors import InputError
-from hybrid.files.grammar import documents, latex, named, prose, rounding, tables
+from hybrid.files.grammar import documents, latex, named, prose, rounding, rows
 from hybrid.files.grammar.cells import (
     AS_TEXT,
     SCIENTIFIC,
@@ -157,12 +157,12 @@ def _on_its_side(text: Text, lines: list[Line], delimiter: str | None) -> Readin
     """A table whose orders run along a row."""
     start = next((n for n, line in enumerate(lines) if prose.has_run(line.text)), len(lines))
     delimiter = delimiter or delimiter_of(lines[start:])
-    rows = [Row(line.number, cells) for line in lines[start:] if (cells := cells_of(text, line, delimiter))]
-    if rows and all(prose.starts_with_number(row.cells[0]) for row in rows):
-        rows = [Row(row.line, ["", *row.cells]) for row in rows]
-    if not rows or not all(is_number(cell) for cell in rows[0].cells[1:]):
+    found = [Row(line.number, cells) for line in lines[start:] if (cells := cells_of(text, line, delimiter))]
+    if all(prose.starts_with_number(row.cells[0]) for row in found):
+        found = [Row(row.line, ["", *row.cells]) for row in found]
+    if not found or not all(is_number(cell) for cell in found[0].cells[1:]):
         return None
-    reading = named.across(text, [Row(row.line, [row.cells[0].rstrip(":"), *row.cells[1:]]) for row in rows])
+    reading = named.across(text, [Row(row.line, [row.cells[0].rstrip(":"), *row.cells[1:]]) for row in found])
     if reading:
         reading.skipped.extend(line.number for line in lines[:start])
     return reading
@@ -176,7 +176,7 @@ def _read_lines(text: Text, first_order: int, layout: str | None) -> Reading:
         lines = prose.without_prompts(prose.joined(lines))
     table = None
     if layout is None and lines and not named.has_brackets(lines):
-        table = _on_its_side(text, lines, delimiter) or tables.read(text, lines, first_order, delimiter)
+        table = _on_its_side(text, lines, delimiter) or rows.read(text, lines, first_order, delimiter)
     return table or named.read(text, lines, first_order, layout)
 
 

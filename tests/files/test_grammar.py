@@ -93,6 +93,7 @@ READABLE = {
     "grouped by spaces": rows("{p} {term:,}").replace(",", " "),
     "grouped list": ", ".join(f"{term:,}" for term in TERMS),
     "three decimals": rows("{p};{term}.000"),
+    "a column of notes": "G,note\n" + rows("{term},checked"),
     "data frame": ",length,count\n" + rows("{p},{p},{term}"),
 }
 DOUBTFUL = {
@@ -110,6 +111,10 @@ DOUBTFUL = {
     "count first": ("20\n" + rows("{term}"), "heading"),
     "terms in the title": ("G 1 2\n" + LIST[6:], "line 1: .*title"),
     "a term in the label": (f"G {LIST}", "'G' is not a count"),
+    "no first term": ("G\n" + rows("{term}").replace("1\n", "NaN\n", 1), "line 2: 'NaN'"),
+    "no first order": ("n,a\n" + rows("{p},{term}").replace("0,", "about 0,", 1), "line 2: .*not an order"),
+    "an empty cell": (rows("{term}").replace("105706", ""), "line 9: .*missing"),
+    "only orders": ("n\n" + rows("{p}"), "no terms"),
     "line numbers": (f"[1] {LIST}", "outside the brackets"),
     "footnote": (rows("{p} {term}").replace("1796", "1796²"), "line 6: .*not a count"),
     "floats": ("".join(f"{p} {float(term):.0f}\n" for p, term in enumerate(G)), "floating point"),

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from hybrid.files.reading import Line
 
 _NO_CELLS = re.compile(
-    r"(?<!\\)%.*|\\(?:begin|end|caption|label)\b[^&]*?(?:$|(?=\\hline|\\toprule))"
+    r"(?<!\\)%.*|\\(?:begin|end|caption|label)\b[^&]{0,300}?(?:$|(?=\\hline|\\toprule))"
     r"|\\(?:cline|cmidrule(?:\([a-z]+\))?)\{[0-9-]+\}|\\(?:hline|[a-z]+rule|centering|small|footnotesize|bf|rm|it)\b"
 )
 _ROW_END = re.compile(r"\\\\(?:\[[^\]]{0,20}\])?|\\cr\b|\\tabularnewline\b")

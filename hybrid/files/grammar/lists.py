@@ -5,6 +5,7 @@ the text does not tell, the terms must: they are taken as they stand only if the
 """
 
 import itertools
+import math
 import re
 from collections.abc import Sequence
 
@@ -19,6 +20,7 @@ _QUOTED = re.compile(r"""(?<![^\s,;|&])(?:=?"([^"]*)"|'([^']*)')(?![^\s,;|&])"""
 _ENDS = " \t,;|&"
 _UNGROUPED_DIGITS = 4  # many styles leave numbers this short without a mark
 _NARROW = 3  # so few numbers to each line are more likely columns than a list
+_SKIPPED = 0.85  # of two steps' growth
 _LEAST_RUN = 4  # numbers in equal steps that look like orders
 
 
@@ -83,27 +85,40 @@ def _refuse_groups(text: Text, lines: Sequence[Line], cells: Sequence[Cell], ter
             return
 
 
+def _refuse_skips(text: Text, cells: Sequence[Cell], terms: Sequence[int], uneven: Sequence[int]) -> None:
+    """An empty line in a column may be an empty cell. The terms then grow twice as much across it."""
+    for place in uneven:
+        around = terms[max(place - 2, 0) : place + 2]
+        if len(around) == 4 and all(around):
+            before, across, after = (math.log(b) - math.log(a) for a, b in itertools.pairwise(around))
+            if min(before, after) > 0 and across > _SKIPPED * (before + after):
+                problem = "a term seems to be missing above this line: fill it in"
+                raise text.refuse(f"{problem}, or {_IF_A_LIST}", cells[place].line)
+
+
 def _refuse_breaks(text: Text, lines: Sequence[Line], cells: Sequence[Cell], terms: Sequence[int]) -> None:
     """A line may end inside a term, a row of a table, or a whole series."""
     widths = [len(list(group)) for _, group in itertools.groupby(cells, lambda cell: cell.line)]
-    if len(widths) != len(lines):
+    if len(lines) < 2:
         return
-    starts = list(itertools.accumulate(widths))
-    gaps = {later.number - line.number for line, later in itertools.pairwise(lines)}
+    starts = list(itertools.accumulate(widths))[:-1]  # of the terms of each line but the first
+    gaps = [later.number - line.number for line, later in itertools.pairwise(lines)]
     parted = [line.text[-1] in ",;" or later.text.lstrip()[0] in ",;" for line, later in itertools.pairwise(lines)]
     if len(lines) > 2 and 1 < max(widths) <= _NARROW and len(set(widths[:-1])) == 1 and not all(parted):
         problem = "this may be a list, or columns without orders: give the columns a header"
         raise text.refuse(f"{problem}, or {_IF_A_LIST}", lines[0].number)
-    rows = widths[0] > 1 and len(set(widths)) == 1
-    commas_group = any("," in cell.text for cell in cells)
-    for place, (line, later) in enumerate(itertools.pairwise(lines)):
-        one_to_a_line = max(widths) == 1 and later.number - line.number == min(gaps) and not any(parted)
-        if not one_to_a_line and (not parted[place] or rows or commas_group):
-            fall = _first_fall(terms, starts[place] - 1)
-            if fall is not None:
-                problem = "the terms fall here, so a line may end inside a term, a row or a series: mend it"
-                raise text.refuse(f"{problem}, or {_IF_A_LIST}", cells[fall].line)
-            return
+    if max(widths) == 1 and not any(parted):
+        usual = min(gaps)
+        doubtful = [start for start, gap in zip(starts, gaps, strict=False) if gap != usual]
+        _refuse_skips(text, cells, terms, doubtful)
+    elif (widths[0] > 1 and len(set(widths)) == 1) or any("," in cell.text for cell in cells):
+        doubtful = starts  # a comma at the end of a line may end a row, or a group of digits
+    else:
+        doubtful = [start for start, sure in zip(starts, parted, strict=False) if not sure]
+    fall = _first_fall(terms, doubtful[0] - 1) if doubtful else None
+    if fall is not None:
+        problem = "the terms fall here, so a line may end inside a term, a row or a series: mend it"
+        raise text.refuse(f"{problem}, or {_IF_A_LIST}", cells[fall].line)
 
 
 def _refuse_orders(text: Text, cells: Sequence[Cell], terms: Sequence[int]) -> None:

@@ -47,7 +47,9 @@ def statements(text: Text, lines: Sequence[Line]) -> tuple[list[Statement], list
     found: list[Statement] = []
     skipped: list[Line] = []
     depth, is_open = 0, False
-    for line in lines:
+    for line, following in zip(lines, [*lines[1:], *lines[-1:]], strict=True):
+        if line.text == '""' and not re.search("[0-9]", following.text):  # an empty row, and no lost term
+            continue
         content = _unwrapped(line.text)
         label = None if depth > 0 else prose.labelled(content)
         if label and (_starts_a_series(label.rest) or _ENTRY.match(content)):
@@ -230,6 +232,9 @@ def read(text: Text, lines: Sequence[Line], first_order: int, layout: str | None
         ]
         if table := across(text, rows):
             return Reading(table.form, table.columns, skipped=skipped)
+    first = [cell.text for cell in readings[0].columns.get(UNNAMED, {}).values()]
+    if len(found) == 1 and names_orders(found[0].label) and in_steps(first):
+        raise text.refuse("it has orders, but no terms: add their column")
     columns: dict[str, Cells] = {}
     for statement, reading in zip(found, readings, strict=True):
         for name, cells in reading.columns.items():

@@ -13,7 +13,8 @@ _RUN = re.compile(rf"(?<![\w.:/-]){_NUMBER}(?:{_BETWEEN}{_NUMBER}){{2}}(?![\w:/-
 _FIRST_TERMS = re.compile(rf"(?:[:=] ?|(?<![\w.:/-]){_NUMBER}[ ,;\t]++){_NUMBER}$|(?<![\w.:/-]){_NUMBER}[,;]$")
 _WORD = re.compile(r"(?<!\w)[^\W\d_]{2,}+")
 _NUMBER_FIRST = re.compile(r"""[\s,;|&"'=<\[({]*+[+-]?[0-9]""")
-_SPREADSHEET_ERROR = re.compile(r"""\s*+"?#""")  # comments are gone by now
+# What stands in place of a number. Comments are gone by now, so a # starts a spreadsheet's error.
+_NO_VALUE = re.compile(r"""\s*+"?(?:#|(?i:nan|-?inf(?:inity)?|n/a|null|none|)"?\s*+$|NA\b)""")
 _DATE = re.compile(r"\W*+(?:[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{1,2}[./][0-9]{1,2}[./][0-9]{4})(?![0-9])")
 _PROMPT = re.compile(r"\s*+(?:>>>|sage:|In ?\[[0-9]+\]:=?|(?:\([0-9:]+\) )?gp ?>|\w+>|[?>$])(?:\s|$)")
 _LABEL = re.compile(
@@ -54,7 +55,7 @@ def is_text(line: str) -> bool:
     """Whether a line is a title or a remark. It may hold a number, such as a year, but no run of them."""
     if _DATE.match(line):
         return True
-    if _SPREADSHEET_ERROR.match(line):
+    if _NO_VALUE.match(line):
         return False
     if starts_with_number(line):  # as in "20 terms of G"
         return bool(re.match(r"\W*+[0-9]++\.? ++[^\W\d_]{2}", line)) and not has_run(line)

@@ -1,11 +1,9 @@
 """Tables with a row for each order: with or without a header, in blocks, or printed in two halves."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hybrid.files.grammar import prose
 from hybrid.files.grammar.cells import (
     ORDER_NAMES,
     UNNAMED,
@@ -14,46 +12,28 @@ from hybrid.files.grammar.cells import (
     Reading,
     Row,
     in_steps,
-    is_number,
     mostly_in_steps,
-    names_orders,
     order_in,
     put,
     small_number,
 )
-from hybrid.files.reading import WORD, Line, Text, cells_of, delimiter_of
+from hybrid.files.reading import Text
 from hybrid.results.counts import plain_name, series_in_row
 
 _BLANKS = ("", "-", "--", "---", "–", "—", "...")
-# `a(5) = 1796`, `5: 1796`, `n = 5: 1796`, `5 -> 1796` and `5) 1796`
-_ASSIGNMENT = re.compile(
-    r"\s*+(?:[^\W\d]\w{0,20}?(?:[(\[]|_\{?)|[^\W\d]\w{0,20} ?= ?)?([0-9]++)"
-    r"(?:[)\]}]? *+(?::=|->|=>|=|:|→)|\) )\s*+([^=:]*?)[,;]?"
-)
 
 
-class _Block(NamedTuple):
+class Block(NamedTuple):
     header: list[str] | None
     rows: list[Row]
 
 
-def column_called(number: int) -> str:
+def _column_called(number: int) -> str:
     return f"column {number + 1}"
 
 
 def _column(rows: Sequence[Row], number: int) -> list[str]:
     return [row.cells[number] for row in rows if number < len(row.cells) and row.cells[number] not in _BLANKS]
-
-
-def _is_data(cells: Sequence[str]) -> bool:
-    """A row with a typing error still is, so that the error is reported."""
-    filled = [cell for cell in cells if cell]
-    if len(filled) > 1 and any(map(names_orders, filled)):
-        return False
-    numeric = [bool(re.fullmatch(r"[+-]?[0-9][^/:]*", cell)) and prose.starts_with_number(cell) for cell in filled]
-    if sum(numeric) >= 2:
-        return any(numeric[:2]) and (3 * sum(numeric) >= len(filled) or all(numeric[:2]))
-    return any(numeric[:1]) and not prose.is_text(" ".join(filled))
 
 
 def _order_column(text: Text, header: Sequence[str] | None, rows: Sequence[Row]) -> int | None:
@@ -89,7 +69,7 @@ def _step(orders: Sequence[str]) -> int:
     return (small_number(orders[1]) or 0) - (small_number(orders[0]) or 0) if len(orders) > 1 else 0
 
 
-def _halves(text: Text, block: _Block, index: int) -> list[_Block]:
+def _halves(text: Text, block: Block, index: int) -> list[Block]:
     """The tables that stand side by side in a block."""
     header, rows = block
     width = len(header) if header else max(len(row.cells) for row in rows)
@@ -107,18 +87,8 @@ def _halves(text: Text, block: _Block, index: int) -> list[_Block]:
         parts = [Row(row.line, row.cells[start:stop]) for row in rows]
         parts = [row for row in parts if any(cell not in _BLANKS for cell in row.cells)]
         names = header[start:stop] if header else None
-        halves.append(_Block(names, parts))
+        halves.append(Block(names, parts))
     return [half for half in halves if half.rows]
-
-
-def _regrouped(rows: Sequence[Row]) -> list[Row]:
-    """Rows such as `5 1 796`, where the delimiter also groups digits. The shortest rows show it."""
-    whole_rows = [Row(row.line, [row.cells[0], " ".join(row.cells[1:])]) for row in rows if len(row.cells) > 1]
-    groups_only = all(len(cell) <= 4 for row in rows for cell in row.cells[1:2])
-    widths = {len(row.cells) for row in rows}
-    if min(widths) == 2 < max(widths) and groups_only and all(is_number(row.cells[1]) for row in whole_rows):
-        return whole_rows
-    return list(rows)
 
 
 def _default_header(text: Text, rows: Sequence[Row], index: int) -> list[str]:
@@ -129,7 +99,7 @@ def _default_header(text: Text, rows: Sequence[Row], index: int) -> list[str]:
             problem = f"the row has {len(row.cells)} cells, and others have {usual}: mend it, or add a header"
             raise text.refuse(problem, row.line)
     used = [n for n in range(usual) if n != index and _column(rows, n)]
-    names = {n: UNNAMED if len(used) == 1 else column_called(n) for n in used}
+    names = {n: UNNAMED if len(used) == 1 else _column_called(n) for n in used}
     return [names.get(n, "") for n in range(usual)]
 
 
@@ -144,10 +114,10 @@ def _row_cells(text: Text, row: Row, header: Sequence[str], index: int | None) -
     return {header[n]: cell for n, cell in enumerate(padded) if n != index and header[n] and cell not in _BLANKS}
 
 
-def _fill(text: Text, columns: dict[str, Cells], block: _Block, index: int | None, first_order: int) -> None:
+def _fill(text: Text, columns: dict[str, Cells], block: Block, index: int | None, first_order: int) -> None:
     header = block.header or _default_header(text, block.rows, index or 0)
     if block.header:
-        header = [name or (column_called(n) if n > (index or 0) else "") for n, name in enumerate(header)]
+        header = [name or (_column_called(n) if n > (index or 0) else "") for n, name in enumerate(header)]
     names = [name for name in header if name]
     if len(set(names)) < len(names):
         raise text.refuse("two columns have the same name: rename one", block.rows[0].line)
@@ -163,7 +133,7 @@ def _fill(text: Text, columns: dict[str, Cells], block: _Block, index: int | Non
             put(text, columns.setdefault(name, {}), number, Cell(row.line, cell))
 
 
-def from_blocks(text: Text, blocks: Sequence[_Block], first_order: int) -> Reading | None:
+def from_blocks(text: Text, blocks: Sequence[Block], first_order: int) -> Reading | None:
     """None if it has neither orders nor a header."""
     columns: dict[str, Cells] = {}
     has_orders = True
@@ -181,101 +151,4 @@ def from_blocks(text: Text, blocks: Sequence[_Block], first_order: int) -> Readi
 
 
 def from_rows(text: Text, rows: list[Row], header: list[str] | None = None, first_order: int = 0) -> Reading | None:
-    return from_blocks(text, [_Block(header, rows)], first_order) if rows else None
-
-
-def _placed(text: Text, header: Line, line: Line, row: Row, full: Sequence[Row]) -> Row:
-    """A short row between spaces does not say which cells it lacks. Where its cells stand under the header may."""
-    heads = [match.span() for match in WORD.finditer(header.text)]
-    spans = [match.span() for match in WORD.finditer(line.text)]
-    for edge in (1, 0):
-        places = {head[edge]: n for n, head in enumerate(heads)}
-        if "  " in header.text + line.text and all(span[edge] in places for span in spans):
-            cells = {places[span[edge]]: cell for span, cell in zip(spans, row.cells, strict=False)}
-            return Row(row.line, [cells.get(n, "") for n in range(max(cells) + 1)])
-    lacking = [cell for other in full for cell in other.cells[len(row.cells) :]]
-    names = header.text.split()
-    if len(row.cells) == 1 or names[len(row.cells)] == names[0] or (lacking and not any(map(str.isdigit, lacking))):
-        return row  # it lacks all its terms, a whole half, or only such things as ratios
-    raise text.refuse("the row has fewer cells than the header: write - for each that is empty", row.line)
-
-
-def _spaced(text: Text, head: Line | None, lines: Sequence[Line], block: _Block) -> _Block:
-    """Between spaces, a name may have several words, a term several groups of digits, and a row empty cells."""
-    header, rows = block
-    if not header or not head:
-        return _Block(None, _regrouped(rows))
-    joined = _regrouped(rows)
-    if all(len(row.cells) == 2 for row in joined) and names_orders(header[0]):  # noqa: SIM102
-        if len(header) == 2 or (joined == rows and len(rows) > 2 and "  " not in head.text.split(None, 1)[1]):
-            return _Block([header[0], " ".join(header[1:])], joined)
-    wide = [re.split(r"\s{2,}", line.text.strip()) for line in (head, *lines)]
-    if (
-        len(wide[0]) > 1
-        and len(set(map(len, wide))) == 1
-        and (len(wide[0]) == len(header) or wide[1:] == [*(r.cells for r in rows)])
-    ):
-        return _Block(wide[0], [Row(line.number, cells) for line, cells in zip(lines, wide[1:], strict=True)])
-    full = [row for row in rows if len(row.cells) == len(header)][-3:]
-    pairs = zip(lines, rows, strict=True)
-    return _Block(
-        header, [_placed(text, head, *pair, full) if len(pair[1].cells) < len(header) else pair[1] for pair in pairs]
-    )
-
-
-def _header(
-    above: Sequence[tuple[Line, list[str]]], rows: Sequence[Row], spaced: bool
-) -> tuple[Line, list[str]] | None:
-    """The last line of text that names the orders, or else the last of all, if it is as wide as the rows."""
-    width = max(len(row.cells) for row in rows)
-    for line, cells in reversed(above):
-        if len(cells) > 1 and any(map(names_orders, cells)):  # noqa: SIM102
-            if names_orders(cells[0]) or (_are_names(cells) and (not spaced or len(cells) == width)):
-                return line, cells
-    return above[-1] if above and len(above[-1][1]) == width > 1 and _are_names(above[-1][1]) else None
-
-
-def _are_names(cells: Sequence[str]) -> bool:
-    return not any(prose.starts_with_number(cell) or re.search(r"[=: ] ?[0-9][\W\d]*+$", cell) for cell in cells[1:])
-
-
-def read(text: Text, lines: Sequence[Line], first_order: int, delimiter: str | None = None) -> Reading | None:
-    """None if the lines are no table."""
-    assigned = [_ASSIGNMENT.fullmatch(line.text) for line in lines]
-    if not delimiter and 2 * sum(map(bool, assigned)) > len(lines) > 1:
-        lines = [
-            Line(line.number, "\t".join(m.groups())) if m else line for line, m in zip(lines, assigned, strict=True)
-        ]
-    delimiter = delimiter or delimiter_of([line for line in lines if not prose.is_text(line.text)] or list(lines))
-    split = [(line, cells) for line in lines if (cells := cells_of(text, line, delimiter))]
-    parts: list[tuple[tuple[Line, list[str]] | None, list[Line], list[Row]]] = []
-    above: list[tuple[Line, list[str]]] = []
-    aside: list[Line] = []
-    for is_data, group in itertools.groupby(split, lambda pair: _is_data(pair[1])):
-        members = list(group)
-        if not is_data:
-            above = members
-            aside += [line for line, _ in members]
-            continue
-        rows = [Row(line.number, cells) for line, cells in members]
-        head = _header(above, rows, not delimiter)
-        if head and parts and not any(map(names_orders, head[1])) and head[1] != (parts[-1][0] or head)[1]:
-            head = None
-        if head and (not parts or parts[-1][0] or any(map(names_orders, head[1]))):
-            aside.remove(head[0])
-            parts.append((head, [], []))
-        elif not parts:
-            parts.append((None, [], []))
-        parts[-1][1].extend(line for line, _ in members)
-        parts[-1][2].extend(rows)
-    blocks = []
-    for head, body, rows in parts:
-        block = _Block(head[1] if head else None, rows)
-        blocks.append(block if delimiter else _spaced(text, head[0] if head else None, body, block))
-    reading = from_blocks(text, blocks, first_order) if blocks else None
-    if reading:
-        for line in aside:
-            if not (prose.is_text if line.number < parts[0][1][0].number else prose.is_remark)(line.text):
-                order_in(text, Cell(line.number, line.text.strip()))
-            reading.skipped.append(line.number)
-    return reading
+    return from_blocks(text, [Block(header, rows)], first_order) if rows else None
