@@ -32,6 +32,8 @@ _MARGIN_SHARE, _LEAST_MARGIN, _MOST_MARGIN = 48, 3 * MIB // 2, 6 * MIB
 _THREADS_SHARE, _MEMO_SHARE = 5, 8
 # Long buffers make fewer rounds. They take this part of the room, or a smaller one if the tables could use it.
 _BUFFERS_SHARE, _TIGHT_BUFFERS_SHARE = 16, 40
+# Tables that need more than so many rooms will not just fit, or be bridged. Then a shorter round only costs time.
+_UNSURE_ROOMS, _BRIDGED_ROOMS, _QUICK_RECORDS = 1.3, 3, 32_768
 # A thread that works on the store holds LMDB's own lists, mapped pages and transactions: this part of the room.
 _DISK_THREAD_SHARE, _LEAST_DISK_THREAD, _MOST_DISK_THREAD = 8, 3 * MIB, 11 * MIB // 2
 _ROOM_PER_DISK_THREAD = 32 * MIB
@@ -39,7 +41,6 @@ _PILE_BYTES = 34  # what RAM holds about each table's pile
 _THREAD_BYTES = 768 * KIB  # a stack, a block, the tallies and the wants
 _MOST_RECORDS = 196_608  # in one thread's round
 _DENSE_LOAD = 0.76  # the mean load of dense tables
-_WIDE_SHARE = 0.02  # of the states at the peak, about this many need a wide slot too
 _FRAME_SHARE = 8  # a frame cannot be evicted cheaply, so it takes at most this part of the memory
 _LEAST_PAGES = 1024
 _SERIES_COPIES = 12  # of the totals, while they are made into series
@@ -122,7 +123,7 @@ class Allowance:
 def state_bytes(method: Method) -> float:
     """The bytes of table per state at the peak."""
     narrow, wide = (slot_bytes(method.typical, tier, len(method.moduli)) for tier in (NARROW, WIDE))
-    return (narrow + _WIDE_SHARE * wide) / _DENSE_LOAD
+    return (narrow + method.habits.wide_share * wide) / _DENSE_LOAD
 
 
 def _margin(cap: int) -> int:
@@ -150,6 +151,19 @@ def divide(method: Method, settings: Settings, cap: int, held: int, threads: int
     )
 
 
+def _buffer_records(settings: Settings, fitting: int, rooms: float) -> int:
+    """For each thread, if the whole room would hold `fitting`, and the tables are forecast to need so many `rooms`."""
+    generous, sparing = fitting // _BUFFERS_SHARE, fitting // _TIGHT_BUFFERS_SHARE
+    spills_anyway = settings.may_spill and rooms > (_BRIDGED_ROOMS if settings.strategy == "auto" else _UNSURE_ROOMS)
+    if Monitor.ROOMY_SHARE * rooms <= 1:
+        records = generous
+    elif spills_anyway:
+        records = max(sparing, min(generous, _QUICK_RECORDS))
+    else:
+        records = sparing
+    return min(max(records, BLOCK_RECORDS), _MOST_RECORDS)
+
+
 def _divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
     room = cap - held - (MPI_BYTES if settings.mpi else 0)
     columns, tables, spare = len(method.moduli), SHARDS * len(method.lanes), method.most_records
@@ -161,8 +175,7 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
     )
     table_bytes = expected_states * state_bytes(method)
     is_tight = Monitor.ROOMY_SHARE * table_bytes > room
-    buffers = room // (_TIGHT_BUFFERS_SHARE if is_tight else _BUFFERS_SHARE)
-    records = min(max(buffers // (threads * record_bytes), BLOCK_RECORDS), _MOST_RECORDS)
+    records = _buffer_records(settings, room // (threads * record_bytes), table_bytes / max(room, 1))
     memo_bytes = min(method.memo_bytes, max(room // _MEMO_SHARE, method.least_memo_bytes))
     pool_bytes = room - _margin(cap) - memo_bytes - threads * (thread_bytes + records * record_bytes)
     pool_bytes -= TABLE_BYTES * tables

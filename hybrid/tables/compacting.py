@@ -6,6 +6,7 @@ above the line, and leaves one large piece free. No other thread may be using th
 
 from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.intrinsics import copy
+from hybrid.jit.structs import words_at
 from hybrid.tables.hashing import Shards, header_of
 from hybrid.tables.headers import FIRST, PAGES
 from hybrid.tables.pool import Pool, page_address, take_page
@@ -51,3 +52,17 @@ def move_frame(pool: Pool, frame: Frame) -> None:
         entry = frame.entries[index]
         if entry != DONE:
             frame.entries[index] = (entry & ~PAGE_MASK) | _below_line(pool, entry & PAGE_MASK)
+
+
+@kernel
+def close_gaps(shards: Shards, tiers: int, count: int) -> None:
+    """Move some tiers' lists to the start of the directory. Their numbers are at `tiers`, in the directory's order."""
+    pool, used = shards.pool, 0
+    for index in range(count):
+        table, tier = divmod(words_at(tiers)[index], 2)
+        header = header_of(shards, table, tier)
+        for place in range(header[PAGES]):
+            pool.directory[used + place] = pool.directory[header[FIRST] + place]
+        header[FIRST] = used
+        used += header[PAGES]
+    pool.directory_used, pool.directory_short = used, 0

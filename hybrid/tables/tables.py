@@ -10,7 +10,7 @@ from hybrid.interface.method import BLOCK_RECORDS, Lane
 from hybrid.interface.records import Records
 from hybrid.jit.structs import Words
 from hybrid.system.mapping import HUGE_PAGE, Mappings
-from hybrid.tables.compacting import draw_line, move_frame, move_tables
+from hybrid.tables.compacting import close_gaps, draw_line, move_frame, move_tables
 from hybrid.tables.hashing import Shards
 from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, NARROW, PAGES, SHARDS, WIDE
 from hybrid.tables.pages import BOOKKEEPING_BYTES
@@ -138,12 +138,7 @@ class Tables:
         pool, headers = self.pool, self.shards.headers
         if not pool.directory_short:
             return False
-        used = 0
         tiers = np.flatnonzero(headers[:, PAGES])
-        for tier in tiers[np.argsort(headers[tiers, FIRST])].tolist():
-            first, pages = headers.item(tier, FIRST), headers.item(tier, PAGES)
-            pool.directory[used : used + pages] = pool.directory[first : first + pages]
-            headers[tier, FIRST] = used
-            used += pages
-        pool.directory_used, pool.directory_short = used, 0
+        tiers = tiers[np.argsort(headers[tiers, FIRST])]
+        close_gaps(self.shards, tiers.ctypes.data, len(tiers))
         return True
