@@ -12,13 +12,13 @@ Chords are named by their lower legs, so that a word is a set of them, and each 
 """
 
 from hybrid.closed.desk import Desk
-from hybrid.jit.bits import bit, first_bits, has_bit, without_lowest
+from hybrid.jit.bits import bit, first_bits, has_bit, only_lowest, without_lowest
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import choose, lowest_bit, popcount
 
 POLES, MIRROR, CROSSCAP = range(3)
 _MOST_LEGS = 62
-_JOINING = 2  # two closed curves on a sphere meet an even number of times
+JOINING = 2  # two closed curves on a sphere meet an even number of times
 
 
 @inline
@@ -62,8 +62,8 @@ def fold(desk: Desk, shape: int) -> int:
 
 
 @outline
-def _parts(desk: Desk, together: int) -> int:
-    """The connected parts of the chords under `meets`, if those in `together` are joined anyway."""
+def count_parts(desk: Desk, together: int) -> int:
+    """Put in `parts` the connected parts of the chords under `meets`, if those in `together` are joined anyway."""
     count = int(together != 0)
     desk.parts[0] = together
     for place in range(desk.chords):
@@ -113,10 +113,10 @@ def _also_crossed(desk: Desk, quotient: int, chord: int, under: int, hides: int)
 
 @inline
 def _joining_cost(desk: Desk, quotient: int) -> int:
-    cost = _JOINING * (_parts(desk, desk.halves) - 1)
+    cost = JOINING * (count_parts(desk, desk.halves) - 1)
     if cost > 0 and desk.memo.width > 1 and quotient != MIRROR:
         # A closed loop from pole to pole, or a one-sided one, crosses each odd chord just once.
-        cost = min(cost, popcount(desk.odd) + _JOINING * (_parts(desk, desk.halves | desk.odd) - 1))
+        cost = min(cost, popcount(desk.odd) + JOINING * (count_parts(desk, desk.halves | desk.odd) - 1))
     return cost
 
 
@@ -125,18 +125,25 @@ def _fewest_crossings(desk: Desk, quotient: int, swap: int, best: int) -> int:
     """In the quotient, if that is below `best`."""
     forced = 0
     for place in range(desk.chords):
-        forced += popcount(_always_crossed(desk, quotient, desk.chord_list[place]))
+        desk.meets[place] = _always_crossed(desk, quotient, desk.chord_list[place])
+        forced += popcount(desk.meets[place])
+    if forced >= best:
+        return best
+    # Further crossings join parts at no lower cost than this counts, but for those of a half, which cost half as much.
+    joining = _joining_cost(desk, quotient)
+    floor = forced + (joining // JOINING if desk.halves else joining)
+    first_odd = only_lowest(desk.odd) if quotient == POLES else 0  # on its other side, the poles only change places
     poles_known = desk.memo.width == 1 and quotient == POLES
     place, desk.under[0], desk.crossings[0], desk.sides_tried[0] = 0, 0, forced, 0
-    while place >= 0:
+    while place >= 0 and floor < best:
         if desk.sides_tried[place] == 2 or desk.crossings[place] >= best:
             place -= 1
         elif place == desk.chords:
-            best = min(best, desk.crossings[place] + _joining_cost(desk, quotient))
+            best = min(best, desk.crossings[place] + (_joining_cost(desk, quotient) if joining else 0))
             place -= 1
         else:
             chord, under, hides = desk.chord_list[place], desk.under[place], -desk.sides_tried[place]
-            desk.sides_tried[place] += 1
+            desk.sides_tried[place] += 1 + has_bit(first_odd, chord)
             earlier_halves = desk.halves & first_bits(chord)
             if poles_known and earlier_halves and has_bit(desk.halves, chord):
                 # A knot's two halves go to different poles if the half-turn swaps the colours, and else to the same.
@@ -154,7 +161,7 @@ def _fewest_crossings(desk: Desk, quotient: int, swap: int, best: int) -> int:
 
 
 @inline
-def _is_possible(desk: Desk, shape: int, quotient: int) -> bool:
+def is_possible(desk: Desk, shape: int, quotient: int) -> bool:
     """Of a knot more is known: a mirror keeps the colours, the antipodal map swaps them, and a half-turn that swaps
     them has its poles on the knot."""
     shapes, knot = desk.catalogue.shapes, desk.memo.width == 1
@@ -170,7 +177,7 @@ def _is_possible(desk: Desk, shape: int, quotient: int) -> bool:
 def _least_with_free_holes(desk: Desk, shape: int, pairs: int, best: int) -> int:
     order, swap = desk.catalogue.shapes.order[shape], desk.catalogue.shapes.swap[shape]
     for quotient in range(3):
-        if _is_possible(desk, shape, quotient):
+        if is_possible(desk, shape, quotient):
             on_axis = 0  # vertices that the quotient does not show
             if quotient == MIRROR:
                 on_axis = order // 2 * popcount(desk.odd)
@@ -191,7 +198,7 @@ def least_order(desk: Desk, shape: int, room: int) -> int:
     if euler <= room and can_fold(desk, shape):
         pairs = fold(desk, shape)
         if holes == 1:
-            least = pairs if pairs > room else pairs + _JOINING * (_parts(desk, 0) - 1)
+            least = pairs if pairs > room else pairs + JOINING * (count_parts(desk, 0) - 1)
         elif desk.halves == 0 or holes == 2:
             least = max(euler, _least_with_free_holes(desk, shape, pairs, room + 1))
     if shapes.swap[shape]:  # sigma pairs off the inner faces, and there are order - euler of them

@@ -148,6 +148,8 @@ class Desk(Struct):
     pairing: ByLeg  # seen from the leg that is peeled
     inner: ByLeg  # the pairing of the free legs
     mate: ByLeg  # that of one block
+    price: Annotated[Words, 256]  # by leg: the least order at which its chord can take a splice
+    folded_price: ByChord
     role: int
     order: int
 

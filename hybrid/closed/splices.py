@@ -10,9 +10,12 @@ from hybrid.closed.bounds import least_order
 from hybrid.closed.desk import CLOSURES, DRAWINGS, NEEDS_CLOSURES, NEEDS_MOVES, NONE, Desk
 from hybrid.closed.keys import order_in, read_pairing, role_in, shape_in
 from hybrid.closed.legs import chosen_view
+from hybrid.closed.prices import set_prices
 from hybrid.closed.surgery import greatest_common_divisor
 from hybrid.closed.terms import add_block, add_terms, open_term
 from hybrid.jit.decorators import inline, outline
+
+_ANY_PRICE = 2**32
 
 
 @inline
@@ -35,9 +38,14 @@ def _splice_into_chords(desk: Desk, move: int, u: int, v: int, shape: int) -> No
     """The arc runs from u to v. A chord can take it if the same powers of sigma fix both, and reverse both."""
     moves, maps = desk.catalogue.moves, desk.catalogue.maps
     lengths, arc_is_reversed = moves.length[move], _opposite(desk, move, u) == v
-    for leg in range(desk.catalogue.shapes.holes[shape] * desk.catalogue.shapes.legs[shape]):
+    shapes, affordable = desk.catalogue.shapes, desk.order
+    if moves.vertices[move] < shapes.order[shape]:
+        affordable = _ANY_PRICE
+    elif moves.cheapest[move] > 1:
+        affordable -= moves.vertices[move]
+    for leg in range(shapes.holes[shape] * shapes.legs[shape]):
         s = maps[moves.through[move] + leg]
-        if s == NONE or maps[lengths + s] != maps[lengths + u]:
+        if desk.price[leg] > affordable or s == NONE or maps[lengths + s] != maps[lengths + u]:
             continue
         t = desk.inner[s]
         chord_is_reversed = _opposite(desk, move, s) == t
@@ -118,6 +126,7 @@ def expand(desk: Desk, low: int, high: int, least: int) -> None:
     if desk.role != CLOSURES:
         for leg in range(shapes.holes[shape] * shapes.legs[shape]):
             desk.pairing[leg] = maps[places + desk.mate[maps[members + leg]]]
+        set_prices(desk, shape, view)
         _add_counterterms(desk, shape, peeled, least)
     for move in range(catalogue.first_move[at], catalogue.end_move[at]):
         vertices, cheapest, needed_mate = moves.vertices[move], moves.cheapest[move], moves.needed_mate[move]
