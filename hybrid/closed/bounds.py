@@ -2,89 +2,19 @@
 
 With one hole, chords that interleave must cross, and parts that do not must still be joined, by two crossings each.
 
-Holes that sigma permutes freely are folded onto one. The quotient is a disc with a **special point**: one of two poles
-of a rotation, a mirror, or a cross-cap. A chord is **odd** if it goes to an odd hole of an even number, and a **half**
-if it is folded in two. The point lies on one side of each chord, and a chord **hides** it from those on its other side.
-Each choice of sides forces crossings, so the bound is the least over the choices, by branch and bound. The crossings
-that every choice forces are counted first, which ends most searches before they start.
-
-Chords are named by their lower legs, so that a word is a set of them, and each rule takes a few instructions.
+With free holes, the quotient is a disc with a **special point**: one of two poles of a rotation, a mirror, or a
+cross-cap. The point lies on one side of each folded chord, and a chord **hides** it from those on its other side. Each
+choice of sides forces crossings, so the bound is the least over the choices, by branch and bound. What every choice
+needs is counted first, and a crossing within one part comes on top of that: this ends most searches early.
 """
 
 from hybrid.closed.desk import Desk
+from hybrid.closed.folding import JOINING, always_crossed, can_fold, find_parts, fold
 from hybrid.jit.bits import bit, first_bits, has_bit, only_lowest, without_lowest
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import choose, lowest_bit, popcount
 
 POLES, MIRROR, CROSSCAP = range(3)
-_MOST_LEGS = 62
-JOINING = 2  # two closed curves on a sphere meet an even number of times
-
-
-@inline
-def can_fold(desk: Desk, shape: int) -> bool:
-    shapes = desk.catalogue.shapes
-    return shapes.legs[shape] <= _MOST_LEGS and (shapes.holes[shape] == 1 or shapes.holes[shape] == shapes.order[shape])
-
-
-@outline
-def fold(desk: Desk, shape: int) -> int:
-    """Fold the pairing in `mate`, of which only hole 0 is read. Gives the number of pairs of chords that interleave."""
-    shapes, maps = desk.catalogue.shapes, desk.catalogue.maps
-    over = chords = halves = odd = 0
-    if shapes.holes[shape] == 1:
-        for leg in range(shapes.legs[shape]):
-            far_end = desk.mate[leg]
-            chord = bit(min(leg, far_end))
-            over ^= chord
-            chords |= chord
-            desk.far_end[leg], desk.over[leg] = far_end, over
-    else:
-        folded, is_odd = shapes.folded[shape], shapes.odd[shape]
-        for leg in range(shapes.legs[shape]):
-            far_end = maps[folded + desk.mate[leg]]
-            chord = bit(min(leg, far_end))
-            half = choose(int(far_end == leg), chord, 0)
-            over ^= chord ^ half
-            chords, halves = chords | chord, halves | half
-            odd |= choose(maps[is_odd + desk.mate[leg]], chord, 0)
-            desk.far_end[leg], desk.over[leg] = far_end, over
-    desk.halves, desk.odd = halves, odd & ~halves
-    count = pairs = 0
-    while chords:
-        chord, chords = lowest_bit(chords), without_lowest(chords)
-        crossing = (desk.over[chord] ^ desk.over[desk.far_end[chord]]) & ~bit(chord)
-        desk.chord_list[count], desk.crossing[chord], desk.meets[count] = chord, crossing, crossing & first_bits(chord)
-        pairs += popcount(crossing)
-        count += 1
-    desk.chords = count
-    return pairs // 2
-
-
-@outline
-def count_parts(desk: Desk, together: int) -> int:
-    """Put in `parts` the connected parts of the chords under `meets`, if those in `together` are joined anyway."""
-    count = int(together != 0)
-    desk.parts[0] = together
-    for place in range(desk.chords):
-        joined = bit(desk.chord_list[place])
-        reach, kept = joined | desk.meets[place], 0
-        for other in range(count):
-            part = desk.parts[other]
-            desk.parts[kept] = part
-            joined |= choose(part & reach, part, 0)
-            kept += int((part & reach) == 0)
-        desk.parts[kept], count = joined, kept + 1
-    return count
-
-
-@inline
-def _always_crossed(desk: Desk, quotient: int, chord: int) -> int:
-    """The earlier whole chords that a whole chord crosses once. Two one-sided curves meet an odd number of times."""
-    crossing = desk.crossing[chord]
-    if quotient == CROSSCAP and has_bit(desk.odd, chord):
-        crossing ^= desk.odd
-    return crossing & first_bits(chord)
 
 
 @inline
@@ -112,52 +42,91 @@ def _also_crossed(desk: Desk, quotient: int, chord: int, under: int, hides: int)
 
 
 @inline
-def _joining_cost(desk: Desk, quotient: int) -> int:
-    cost = JOINING * (count_parts(desk, desk.halves) - 1)
-    if cost > 0 and desk.memo.width > 1 and quotient != MIRROR:
-        # A closed loop from pole to pole, or a one-sided one, crosses each odd chord just once.
-        cost = min(cost, popcount(desk.odd) + JOINING * (count_parts(desk, desk.halves | desk.odd) - 1))
-    return cost
+def _merge(desk: Desk, count: int, chords: int) -> int:
+    """Of so many parts in `merged`, make one of those that have any of these chords. Gives the new number."""
+    joined = kept = 0
+    for number in range(count):
+        part = desk.merged[kept] = desk.merged[number]
+        joined |= choose(part & chords, part, 0)
+        kept += int((part & chords) == 0)
+    desk.merged[kept] = joined
+    return kept + 1
 
 
 @outline
-def _fewest_crossings(desk: Desk, quotient: int, swap: int, best: int) -> int:
-    """In the quotient, if that is below `best`."""
-    forced = 0
-    for place in range(desk.chords):
-        desk.meets[place] = _always_crossed(desk, quotient, desk.chord_list[place])
-        forced += popcount(desk.meets[place])
-    if forced >= best:
-        return best
-    # Further crossings join parts at no lower cost than this counts, but for those of a half, which cost half as much.
-    joining = _joining_cost(desk, quotient)
-    floor = forced + (joining // JOINING if desk.halves else joining)
-    first_odd = only_lowest(desk.odd) if quotient == POLES else 0  # on its other side, the poles only change places
+def _joining_cost(desk: Desk, quotient: int, parts: int, decided: int) -> int:
+    """The crossings that it takes to join the parts which the first chords' `links` leave."""
+    for number in range(parts):
+        desk.merged[number] = desk.parts[number]
+    for place in range(decided):
+        if desk.links[place]:
+            parts = _merge(desk, parts, desk.links[place] | bit(desk.chord_list[place]))
+    cost = JOINING * (parts - 1)
+    if parts > 1 and desk.odd and desk.memo.width > 1 and quotient != MIRROR:
+        # A closed loop from pole to pole, or a one-sided one, crosses each odd chord just once.
+        cost = min(cost, popcount(desk.odd) + JOINING * (_merge(desk, parts, desk.halves | desk.odd) - 1))
+    return cost
+
+
+@inline
+def _takes_wrong_pole(desk: Desk, chord: int, under: int, hides: int, swap: int) -> bool:
+    """A knot's two halves go to different poles if the half-turn swaps the colours, and else to the same."""
+    other = desk.halves & first_bits(chord)
+    if other == 0 or not has_bit(desk.halves, chord):
+        return False
+    return int(((under ^ hides) & other) != 0) != swap
+
+
+@inline
+def _search_sides(desk: Desk, quotient: int, swap: int, parts: int, best: int) -> int:
     poles_known = desk.memo.width == 1 and quotient == POLES
-    place, desk.under[0], desk.crossings[0], desk.sides_tried[0] = 0, 0, forced, 0
-    while place >= 0 and floor < best:
-        if desk.sides_tried[place] == 2 or desk.crossings[place] >= best:
+    first_odd = only_lowest(desk.odd) if quotient == POLES else 0  # on its other side, the poles only change places
+    place, desk.under[0], desk.sides_tried[0] = 0, 0, 0
+    while place >= 0:
+        if desk.sides_tried[place] == 2 or desk.floor[place] >= best:
             place -= 1
         elif place == desk.chords:
-            best = min(best, desk.crossings[place] + (_joining_cost(desk, quotient) if joining else 0))
+            best = min(best, desk.crossings[place] + (_joining_cost(desk, quotient, parts, place) if parts > 1 else 0))
             place -= 1
         else:
             chord, under, hides = desk.chord_list[place], desk.under[place], -desk.sides_tried[place]
             desk.sides_tried[place] += 1 + has_bit(first_odd, chord)
-            earlier_halves = desk.halves & first_bits(chord)
-            if poles_known and earlier_halves and has_bit(desk.halves, chord):
-                # A knot's two halves go to different poles if the half-turn swaps the colours, and else to the same.
-                at_different_poles = ((under ^ hides) & earlier_halves) != 0
-                if int(at_different_poles) != swap:
-                    continue
+            if poles_known and _takes_wrong_pole(desk, chord, under, hides, swap):
+                continue
             once, twice = _also_crossed(desk, quotient, chord, under, hides)
+            own_part = desk.part_of[chord]
             crossings = desk.crossings[place] + popcount(once) + 2 * popcount(twice)
-            if crossings < best:
-                desk.meets[place] = _always_crossed(desk, quotient, chord) | once | twice
+            floor = desk.floor[place] + popcount(once & own_part) + 2 * popcount(twice & own_part)
+            if max(crossings, floor) < best:
+                desk.links[place] = (once | twice) & ~own_part
                 place += 1
-                desk.under[place] = under | (hides & bit(chord))
-                desk.crossings[place], desk.sides_tried[place] = crossings, 0
+                desk.under[place], desk.sides_tried[place] = under | (hides & bit(chord)), 0
+                desk.crossings[place], desk.floor[place] = crossings, floor
     return best
+
+
+@outline
+def _fewest_crossings(desk: Desk, quotient: int, swap: int, pairs: int, best: int) -> int:
+    """In the quotient, if that is below `best`."""
+    one_sided = desk.odd if quotient == CROSSCAP else 0
+    if one_sided:
+        pairs = 0
+        for place in range(desk.chords):
+            chord = desk.chord_list[place]
+            pairs += popcount(always_crossed(desk, chord, one_sided) & first_bits(chord))
+    if pairs >= best:
+        return best
+    parts = find_parts(desk, one_sided)
+    # No choice joins the parts at a lower cost than this, but that a half does it with one crossing in place of two.
+    joining = _joining_cost(desk, quotient, parts, 0)
+    desk.crossings[0], desk.floor[0] = pairs, pairs + (joining // JOINING if desk.halves else joining)
+    if desk.floor[0] >= best:
+        return best
+    for number in range(parts):
+        part = left = desk.parts[number]
+        while left:
+            desk.part_of[lowest_bit(left)], left = part, without_lowest(left)
+    return _search_sides(desk, quotient, swap, parts, best)
 
 
 @inline
@@ -185,7 +154,7 @@ def _least_with_free_holes(desk: Desk, shape: int, pairs: int, best: int) -> int
                 on_axis = 1  # a knot's two halves meet at their pole
             if quotient == CROSSCAP or on_axis + order * pairs < best:
                 limit = (best - on_axis + order - 1) // order
-                best = min(best, on_axis + order * _fewest_crossings(desk, quotient, swap, limit))
+                best = min(best, on_axis + order * _fewest_crossings(desk, quotient, swap, pairs, limit))
     return best
 
 
@@ -198,7 +167,7 @@ def least_order(desk: Desk, shape: int, room: int) -> int:
     if euler <= room and can_fold(desk, shape):
         pairs = fold(desk, shape)
         if holes == 1:
-            least = pairs if pairs > room else pairs + JOINING * (count_parts(desk, 0) - 1)
+            least = pairs if pairs > room else pairs + JOINING * (find_parts(desk, 0) - 1)
         elif desk.halves == 0 or holes == 2:
             least = max(euler, _least_with_free_holes(desk, shape, pairs, room + 1))
     if shapes.swap[shape]:  # sigma pairs off the inner faces, and there are order - euler of them

@@ -159,14 +159,18 @@ class Desk(Struct):
     far_end: ByChord  # by leg
     over: ByChord  # by leg: the chords that pass over the gap after it
     crossing: ByChord  # by chord
+    parts: ByChord
+    part_of: ByChord  # by chord
+    all_chords: int
     halves: int
     odd: int
     # The search for the least bound, by place in `chord_list`
-    meets: ByChord  # the earlier chords that it has to cross
-    under: ByChord
-    crossings: ByChord
+    links: ByChord  # the earlier chords of other parts that it has to cross
+    under: ByChord  # the earlier chords that have the special point under them
+    crossings: ByChord  # those that the earlier chords force
+    floor: ByChord  # no choice for the later chords leads below this
     sides_tried: ByChord
-    parts: ByChord
+    merged: ByChord
     block_bounds: ByFactor
 
     # The stack of coefficients that wait for others

@@ -1,7 +1,7 @@
 """Which leg to peel. Any gives the same count, but by another route and with another number of states."""
 
-from hybrid.closed.bounds import can_fold, fold
 from hybrid.closed.desk import Desk
+from hybrid.closed.folding import can_fold, fold
 from hybrid.jit.bits import bit, has_bit
 from hybrid.jit.decorators import inline, outline
 

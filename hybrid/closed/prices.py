@@ -9,8 +9,9 @@ That holds in a disc, and in the quotient of free holes, unless that has a cross
 permutes the vertices freely. Their images then force as many crossings again.
 """
 
-from hybrid.closed.bounds import CROSSCAP, JOINING, MIRROR, can_fold, count_parts, fold, is_possible
+from hybrid.closed.bounds import CROSSCAP, MIRROR, is_possible
 from hybrid.closed.desk import Desk
+from hybrid.closed.folding import JOINING, can_fold, find_parts, fold
 from hybrid.jit.bits import bit, has_bit, without_lowest
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import popcount
@@ -59,7 +60,7 @@ def set_prices(desk: Desk, shape: int, view: int) -> None:
 
     parts = 0  # a half, or a loop from pole to pole, can join parts with fewer crossings
     if desk.halves == 0 and (desk.memo.width == 1 or desk.odd == 0):
-        parts = count_parts(desk, 0)
+        parts = find_parts(desk, 0)
         pairs += JOINING * (parts - 1)
     least = holes * pairs
     if holes == 2 and is_possible(desk, shape, MIRROR):

@@ -10,13 +10,13 @@ from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import bit_length, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Words, address_of, words_at
 
-MOST_BITS = 62  # two such numbers add up without overflow
+MOST_BITS = 63
 
 
 @inline
 def checked_sum(desk: Desk, a: int, b: int) -> int:
     total = wrapping_add(a, b)
-    if bit_length(abs(total)) > MOST_BITS:
+    if ((a ^ total) & (b ^ total)) < 0:  # its sign is that of neither
         desk.trouble = LARGE_COUNT
     return total
 
