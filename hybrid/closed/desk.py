@@ -121,15 +121,18 @@ class Memo(Struct):
     slots: Words
     capacity: int
     width: int  # the coefficients that are kept of a polynomial in the weight of a loop: 1 for knots
-    polynomials: Words
+    words: Words  # the polynomials
+    most_words: int  # these two limits are for the shelf
+    most_entries: int
     orders: int
     weights: Words  # by series, order and power of the loop's weight
     weight_lengths: Words  # by series and order
     questions: Words  # the two words of each one's key
     question_count: int
+    stages_left: int  # how many orders higher these questions will at last be asked
     second_rule: int
     halt: Annotated[Words, 8]  # its first word ends a round. Each of these has a cache line to itself
-    polynomials_used: Annotated[Words, 16]
+    used: Annotated[Words, 16]  # of `words`, and on the shelf then of entries
 
 
 class Desk(Struct):
@@ -137,6 +140,7 @@ class Desk(Struct):
 
     catalogue: Catalogue
     memo: Memo
+    shelf: Memo
     member: int
     trouble: int
     wanted_shape: int

@@ -43,7 +43,7 @@ class Recursion:
     def __init__(
         self, highest: int, flypes: bool, room: MemoRoom, team: Team, second_rule: bool, pause: Callable[[int], None]
     ) -> None:
-        self._room, self._team, self._pause = room, team, pause
+        self._highest, self._room, self._team, self._pause = highest, room, team, pause
         self._tabulator, self._memo = Tabulator(highest, flypes), room.memo
         self._keys: dict[_State, tuple[int, int]] = {}
         memo = room.memo
@@ -57,7 +57,7 @@ class Recursion:
 
     def _new_desk(self, member: int) -> Desk:
         stack = {name: self._room.zeros(_STACK_FACTORS) for name in _STACK_COLUMNS}
-        shared = {"catalogue": self._tabulator.catalogue, "memo": self._memo}
+        shared = {"catalogue": self._tabulator.catalogue, "memo": self._memo, "shelf": self._room.shelf}
         return Desk(member=member, most_factors=_STACK_FACTORS - 1, **shared, **stack)
 
     def _set_weight(self, number: int, order: int, weight: int) -> None:
@@ -79,18 +79,21 @@ class Recursion:
         self._set_weight(counterterm_number(edge) + MARKED_WEIGHTS, order, 2 * order * weight)
 
     def edges(self, edges: list[Shape], order: int) -> list[int]:
-        return self._answers([_State(edge, (1, 0), DRAWINGS) for edge in edges], order)
+        return self._answers([_State(edge, (1, 0), DRAWINGS) for edge in edges], order, self._highest)
 
     def tangles(self, squares: list[tuple[Shape, int]], order: int) -> list[int]:
         return self.states([(square, PAIRINGS[pairing]) for square, pairing in squares], order)
 
     def states(self, states: list[tuple[Shape, tuple[int, ...]]], order: int) -> list[int]:
         """The drawings of shapes with four legs or more, and each leg's mate."""
-        return self._answers([_State(shape, pairing, DRAWINGS) for shape, pairing in states], order)
+        asked = [_State(shape, pairing, DRAWINGS) for shape, pairing in states]
+        return self._answers(asked, order, self._highest - 1)
 
     def rooted(self, markers: list[Shape], order: int) -> list[int]:
         edges = [tuple(leg ^ 1 for leg in range(marker.size)) for marker in markers]
-        return self._answers([_State(*state, CLOSURES) for state in zip(markers, edges, strict=True)], order)
+        return self._answers(
+            [_State(*state, CLOSURES) for state in zip(markers, edges, strict=True)], order, self._highest
+        )
 
     def _key(self, state: _State) -> tuple[int, int]:
         if state not in self._keys:
@@ -101,8 +104,9 @@ class Recursion:
             self._keys[state] = int(desk.key[0]), int(desk.key[1])
         return self._keys[state]
 
-    def _answers(self, states: list[_State], order: int) -> list[int]:
+    def _answers(self, states: list[_State], order: int, last_order: int) -> list[int]:
         memo, first = self._memo, self._desks[0]
+        memo.stages_left = max(last_order - order, 0)
         for question, (low, high) in enumerate(map(self._key, states)):
             memo.questions[question] = low + order, high
         memo.question_count = len(states)

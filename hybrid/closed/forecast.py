@@ -1,4 +1,4 @@
-"""What the symmetric part will need, from laws that were fitted to runs of the orders 20 to 34. Imports no kernel."""
+"""What the symmetric part will need, from laws that were fitted to runs of the orders 22 to 31. Imports no kernel."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ _FITTED_AT = 30
 _MARGIN = 1.05
 _THREAD_BYTES = MIB
 _POLYNOMIAL_BYTES = 10  # for each coefficient, with loops
+_SHELF_BYTES = 112  # for each coefficient
 _CATALOGUE_BYTES, _CATALOGUE_BYTES_PER_CUBE = 4 * MIB, 500  # it grows as the cube of the order
 _ALONE_BYTES_PER_CUBE, _ALONE_SECONDS_AT_30, _ALONE_POWER = 500, 1.0, 4  # and so do the series of shapes alone
 
@@ -24,9 +25,9 @@ class Law(NamedTuple):
     seconds_each: float  # of one thread
 
 
-KNOTS = Law(1.62e6, 1.55, 100, 4e-6)
-LINKS = Law(5.0e6, 1.60, 100, 5e-6)
-SHADOWS = Law(1.62e6, 1.55, 100, 3e-6)
+KNOTS = Law(1.68e6, 1.60, 100, 8e-6)
+LINKS = Law(7.0e6, 1.66, 100, 9e-6)
+SHADOWS = Law(1.66e6, 1.60, 100, 6e-6)
 
 
 class Needs(NamedTuple):
@@ -34,6 +35,7 @@ class Needs(NamedTuple):
     memo_bytes: int
     bytes: int  # in all, beyond what the process holds
     seconds: float
+    shelf_bytes: int = 0  # what it can use besides. With none, it takes twice the time
 
 
 def table_bytes(coefficients: int) -> int:
@@ -54,4 +56,4 @@ def needs(law: Law, order: int, threads: int) -> Needs:
         memo += _POLYNOMIAL_BYTES * coefficients
         seconds += needs_of_all_links(order).seconds
     rest = _CATALOGUE_BYTES + _CATALOGUE_BYTES_PER_CUBE * order**3 + threads * _THREAD_BYTES
-    return Needs(coefficients, memo, memo + rest, seconds)
+    return Needs(coefficients, memo, memo + rest, seconds, _SHELF_BYTES * coefficients)

@@ -66,12 +66,12 @@ def find(memo: Memo, low: int, high: int) -> tuple[int, int]:
         if there == low and words[1] == high:
             if memo.width == 1:
                 return address + 16, int(words[2] != 0)
-            return address_of(memo.polynomials) + 8 * (words[2] >> _LENGTH_BITS), words[2] & first_bits(_LENGTH_BITS)
+            return address_of(memo.words) + 8 * (words[2] >> _LENGTH_BITS), words[2] & first_bits(_LENGTH_BITS)
         slot = _next(memo, slot)
 
 
 @outline
-def _insert(memo: Memo, low: int, high: int, value: int) -> None:
+def insert(memo: Memo, low: int, high: int, value: int) -> None:
     slot = _home(memo, low, high)
     while observe(_address(memo, slot)) != _EMPTY or compare_exchange(_address(memo, slot), _EMPTY, _BEING_WRITTEN):
         slot = _next(memo, slot)
@@ -83,15 +83,15 @@ def _insert(memo: Memo, low: int, high: int, value: int) -> None:
 @inline
 def remember(memo: Memo, low: int, high: int, polynomial: Words) -> None:
     if memo.width == 1:
-        _insert(memo, low, high, polynomial[0])
+        insert(memo, low, high, polynomial[0])
         return
     length = memo.width
     while length > 0 and polynomial[length - 1] == 0:
         length -= 1
-    start = fetch_add(address_of(memo.polynomials_used), length)
+    start = fetch_add(address_of(memo.used), length)
     for power in range(length):
-        memo.polynomials[start + power] = polynomial[power]
-    _insert(memo, low, high, (start << _LENGTH_BITS) | length)
+        memo.words[start + power] = polynomial[power]
+    insert(memo, low, high, (start << _LENGTH_BITS) | length)
 
 
 @kernel
@@ -100,6 +100,6 @@ def insert_slots(memo: Memo, address: int, count: int) -> int:
     slots, taken = words_at(address), 0
     for at in range(0, SLOT_WORDS * count, SLOT_WORDS):
         if slots[at] != _EMPTY:
-            _insert(memo, slots[at], slots[at + 1], slots[at + 2])
+            insert(memo, slots[at], slots[at + 1], slots[at + 2])
             taken += 1
     return taken

@@ -1,6 +1,6 @@
 """The memoised recursion, on a stack of its own, so that it can pause after any coefficient.
 
-A coefficient is expanded once. Its terms stay on the stack while those that they lack are found. All threads answer
+A coefficient's terms stay on the stack while those that they lack are found. All threads answer
 the same questions, but each starts at another term of each coefficient: so they soon part ways, and what one has
 found the others look up.
 """
@@ -9,7 +9,7 @@ from hybrid.closed.desk import DRAWINGS, MOST_COEFFICIENTS, Desk
 from hybrid.closed.keys import key_in_view, least_view
 from hybrid.closed.memo import MISSING, find, remember, scrambled
 from hybrid.closed.products import checked_sum, evaluate
-from hybrid.closed.splices import expand
+from hybrid.closed.shelf import append_terms
 from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.intrinsics import exchange, multiply_high, observe
 from hybrid.jit.structs import Words, address_of, words_at
@@ -34,7 +34,7 @@ def _push(desk: Desk, low: int, high: int, least: int) -> None:
 def _expand_frame(desk: Desk, frame: int) -> None:
     low, high, first = desk.frame_low[frame], desk.frame_high[frame], desk.frame_first[frame]
     desk.terms = first
-    expand(desk, low, high, desk.frame_least[frame])
+    append_terms(desk, low, high, desk.frame_least[frame])
     if not desk.trouble:
         desk.frame_end[frame], desk.frame_left[frame] = desk.terms, desk.terms - first
         desk.frame_next[frame] = first + multiply_high(scrambled(low + high, desk.member), desk.terms - first)

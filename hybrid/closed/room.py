@@ -12,6 +12,7 @@ from hybrid.system.mapping import Mappings
 
 _MOST_LOAD = 0.9
 _GROWTH = 1.5
+_WORDS_PER_SHELVED_STATE = 34  # measured: 31 for links, and 42 for knots, which shelve fewer states
 _SLOTS_PER_PIECE = 2**14
 _FIRST_WORDS_PER_ENTRY = 4  # of polynomials. That is more than they need, and only what is used becomes resident
 
@@ -19,12 +20,27 @@ _FIRST_WORDS_PER_ENTRY = 4  # of polynomials. That is more than they need, and o
 class MemoRoom:
     """The table is made for the forecast. If that proves too low it grows, after asking `claim` for the bytes."""
 
-    def __init__(self, entries: int, width: int, claim: Callable[[int], None]) -> None:
+    def __init__(self, entries: int, width: int, claim: Callable[[int], None], shelf_bytes: int = 0) -> None:
         self.memo, self.entries, self._claim = Memo(width=width), 0, claim
         self._table, self._polynomials, self._others = Mappings(), Mappings(), Mappings()
         self._new_table(entries)
+        self.shelf, self._on_shelf = Memo(width=1), Mappings()
+        self.new_shelf(shelf_bytes)
         words = _FIRST_WORDS_PER_ENTRY * entries if width > 1 else 0
-        self.memo.polynomials = self._polynomials.zeros((words,), np.int64)
+        self.memo.words = self._polynomials.zeros((words,), np.int64)
+
+    def new_shelf(self, size: int) -> None:
+        """An empty one of so many bytes, in place of the old."""
+        self._on_shelf.release()
+        shelf, self.shelf_bytes = self.shelf, size
+        shelf.most_entries = size // (table_bytes(1) + 8 * _WORDS_PER_SHELVED_STATE)
+        shelf.most_words, shelf.capacity = (
+            _WORDS_PER_SHELVED_STATE * shelf.most_entries,
+            1 + int(shelf.most_entries / PLANNED_LOAD),
+        )
+        shelf.slots = self._on_shelf.zeros((shelf.capacity, SLOT_WORDS), np.int64, huge_pages=True)
+        shelf.words = self._on_shelf.zeros((shelf.most_words,), np.int64, huge_pages=True)
+        shelf.used[:] = 0
 
     def zeros(self, words: int) -> Words:
         """An array that is released with the memo."""
@@ -32,7 +48,7 @@ class MemoRoom:
 
     @property
     def words_used(self) -> int:
-        return int(self.memo.polynomials_used[0])
+        return int(self.memo.used[0])
 
     @property
     def bytes(self) -> int:
@@ -56,11 +72,11 @@ class MemoRoom:
 
     def _make_words(self, more: int) -> None:
         used = self.words_used
-        if used + more > len(self.memo.polynomials):
+        if used + more > len(self.memo.words):
             self._claim(8 * used)
-            old_words, old_mapping, self._polynomials = self.memo.polynomials, self._polynomials, Mappings()
-            self.memo.polynomials = self._polynomials.zeros((2 * (used + more),), np.int64)
-            self.memo.polynomials[:used] = old_words[:used]
+            old_words, old_mapping, self._polynomials = self.memo.words, self._polynomials, Mappings()
+            self.memo.words = self._polynomials.zeros((2 * (used + more),), np.int64)
+            self.memo.words[:used] = old_words[:used]
             old_mapping.release()
 
     def make_room(self, entries: int) -> None:
@@ -78,7 +94,7 @@ class MemoRoom:
             yield slots[slots[:, 0] != 0]
 
     def polynomial_pieces(self) -> Iterator[Words]:
-        used = self.memo.polynomials[: self.words_used]
+        used = self.memo.words[: self.words_used]
         for start in range(0, len(used), _SLOTS_PER_PIECE):
             yield used[start : start + _SLOTS_PER_PIECE]
 
@@ -94,9 +110,9 @@ class MemoRoom:
     def take_polynomials(self, words: Words) -> None:
         """In the order in which they were given."""
         self._make_words(len(words))
-        self.memo.polynomials[self.words_used :][: len(words)] = words
-        self.memo.polynomials_used[0] += len(words)
+        self.memo.words[self.words_used :][: len(words)] = words
+        self.memo.used[0] += len(words)
 
     def release(self) -> None:
-        for mappings in (self._table, self._polynomials, self._others):
+        for mappings in (self._table, self._polynomials, self._on_shelf, self._others):
             mappings.release()

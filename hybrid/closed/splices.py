@@ -12,7 +12,7 @@ from hybrid.closed.keys import order_in, read_pairing, role_in, shape_in
 from hybrid.closed.legs import chosen_view
 from hybrid.closed.prices import set_prices
 from hybrid.closed.surgery import greatest_common_divisor
-from hybrid.closed.terms import add_block, add_terms, open_term
+from hybrid.closed.terms import add_block, add_terms, open_term, weight_for_role
 from hybrid.jit.decorators import inline, outline
 
 _ANY_PRICE = 2**32
@@ -97,17 +97,23 @@ def _add_move(desk: Desk, move: int, shape: int) -> None:
 def _add_counterterms(desk: Desk, shape: int, peeled: int, least: int) -> None:
     """Beyond them lies the same state, which is in `mate` with the shape `shape`."""
     shapes, order = desk.catalogue.shapes, desk.order
-    weight, copies = shapes.counterterm[peeled], shapes.copies[peeled]
+    weight, copies = weight_for_role(desk, shapes.counterterm[peeled]), shapes.copies[peeled]
     if shapes.holes[shape] * shapes.legs[shape] == 2:  # a bare edge
         if order >= copies:
             open_term(desk, weight, copies, 1, order - copies, 0)
         if shapes.middle[shape] and order >= 1:
-            open_term(desk, shapes.middle[shape], 1, 1, order - 1, 0)
+            open_term(desk, weight_for_role(desk, shapes.middle[shape]), 1, 1, order - 1, 0)
         return
     if least == 0:
         least = least_order(desk, shape, order)
     if order - copies >= least and open_term(desk, weight, copies, 1, order - copies - least, 0):
         add_block(desk, shape, DRAWINGS, least, 1)
+
+
+@inline
+def tangency_is_too_dear(vertices: int, cheapest: int, slack: int) -> bool:
+    """Two crossings can do what a tangency does. It costs three, so each uses up one order of the slack."""
+    return cheapest > 1 and vertices > slack
 
 
 @outline
@@ -130,8 +136,7 @@ def expand(desk: Desk, low: int, high: int, least: int) -> None:
         _add_counterterms(desk, shape, peeled, least)
     for move in range(catalogue.first_move[at], catalogue.end_move[at]):
         vertices, cheapest, needed_mate = moves.vertices[move], moves.cheapest[move], moves.needed_mate[move]
-        # Two crossings can do what a tangency does. It costs three, so each uses up one order of the slack.
-        if vertices * cheapest > desk.order or (cheapest > 1 and vertices > desk.order - least):
+        if vertices * cheapest > desk.order or tangency_is_too_dear(vertices, cheapest, desk.order - least):
             continue
         if needed_mate == NONE or needed_mate == desk.pairing[0]:
             _add_move(desk, move, peeled)

@@ -23,12 +23,17 @@ from hybrid.jit.intrinsics import lowest_bit
 
 
 @inline
-def _add_factor(desk: Desk, key: tuple[int, int], least: int, copies: int, stride: int) -> None:
+def add_factor(desk: Desk, key: tuple[int, int], least: int, copies: int, stride: int) -> None:
     """To the last term."""
     at = desk.term_factors[desk.terms]
     desk.factor_low[at], desk.factor_high[at] = key
     desk.factor_least[at], desk.factor_copies[at], desk.factor_stride[at] = least, copies, stride
     desk.term_factors[desk.terms] = at + 1
+
+
+@inline
+def weight_for_role(desk: Desk, weight: int) -> int:
+    return weight + MARKED_WEIGHTS if desk.role == MARKED else weight
 
 
 @outline
@@ -41,9 +46,7 @@ def open_term(desk: Desk, weight: int, vertices: int, cheapest: int, slack: int,
     desk.term_slack[desk.terms], desk.term_loops[desk.terms] = slack, loops
     desk.terms += 1
     desk.term_factors[desk.terms] = first
-    if desk.role == MARKED:
-        weight += MARKED_WEIGHTS
-    _add_factor(desk, (weight, 0), cheapest, vertices, 1)
+    add_factor(desk, (weight, 0), cheapest, vertices, 1)
     return True
 
 
@@ -53,7 +56,7 @@ def add_block(desk: Desk, shape: int, role: int, least: int, copies: int) -> Non
     shapes = desk.catalogue.shapes
     view = shapes.forward[shape] if role == MARKED else least_view(desk, shape)
     low, high = key_in_view(desk, view, role)
-    _add_factor(desk, (low, high), least, copies, 1 + shapes.swap[shape])
+    add_factor(desk, (low, high), least, copies, 1 + shapes.swap[shape])
     prefetch_entry(desk.memo, low + least, high)
 
 
@@ -86,7 +89,8 @@ def _add_term(desk: Desk, move: int, split: int, slack: int, loops: int) -> None
             return
         if least > desk.block_bounds[largest - first]:
             largest = block
-    if not open_term(desk, moves.weight[move], moves.vertices[move], moves.cheapest[move], slack, loops):
+    weight = weight_for_role(desk, moves.weight[move])
+    if not open_term(desk, weight, moves.vertices[move], moves.cheapest[move], slack, loops):
         return
     for step in range(end - first):  # the largest comes last, so that a small factor which is 0 saves the search for it
         block = largest + 1 + step

@@ -50,7 +50,9 @@ from hybrid.system.writing import check_target
 if TYPE_CHECKING:
     from hybrid.jobs.knots.symmetric import Found, Request
 
-HIGHEST = 40  # to here, the symmetric counts fit in 62 bits
+# A symmetric count has 63 bits, which is checked. Those of knots need 47.6 at order 31 and 1.56 more at each order.
+# Those of all links together need 60.9 at order 36.
+HIGHEST, HIGHEST_OF_LINKS = 40, 36
 HIGHEST_OF_ALL_LINKS = 100
 _SAMPLE_LAG = 4  # knots cost about as much as the diagrams with this many more crossings
 _LEAST_SECONDS = 1e-3  # that are left to the engine, so that it saves and stops in its own way
@@ -80,7 +82,7 @@ class Knots(Job):
     example = "24"
     selector = Flag("knots")
     flags = (
-        Flag("links", "count links, by their components"),
+        Flag("links", f"count links, by their components (P <= {HIGHEST_OF_LINKS})"),
         Flag("shadows", "count knot shadows: no flypes"),
         Flag("all_links", f"count all links together, in polynomial time (P <= {HIGHEST_OF_ALL_LINKS})"),
         Flag("from_tangles", "a saved result of `tangles` to P - 1 (shadows: `count` to P), to spare that run", "FILE"),
@@ -102,9 +104,14 @@ class Knots(Job):
             raise InputError("--all-links needs no tangles: leave out --from-tangles")
         if self.from_tangles is not None and not isinstance(self.from_tangles, Result):
             as_path(self.from_tangles, "--from-tangles")
-        highest = HIGHEST_OF_ALL_LINKS if self.all_links else HIGHEST
-        if self.order > highest:
+        if self.order > (highest := self._highest):
             raise InputError(f"order {self.order} is past the limit of {highest}: ask for {highest} or less")
+
+    @property
+    def _highest(self) -> int:
+        if self.all_links:
+            return HIGHEST_OF_ALL_LINKS
+        return HIGHEST_OF_LINKS if self.links else HIGHEST
 
     # The plain part
 
@@ -118,7 +125,7 @@ class Knots(Job):
 
     def highest_orders(self) -> Reach:
         lag, plain = 0 if self.shadows else 1, self._plain_job(0).highest_orders()
-        return {name: min(plain[name] + lag, HIGHEST) for name in self.reach}
+        return {name: min(plain[name] + lag, self._highest) for name in self.reach}
 
     def problem(self) -> Problem:
         return self._plain_job(self.order if self._runs_engine else 0).problem()
@@ -267,7 +274,7 @@ class Knots(Job):
 
     @classmethod
     def samples(cls, order: int) -> list[Self]:
-        order = min(max(order - _SAMPLE_LAG, 0), HIGHEST)
+        order = min(max(order - _SAMPLE_LAG, 0), HIGHEST_OF_LINKS)
         return [cls(order), cls(order, links=True), cls(order, shadows=True)]
 
 

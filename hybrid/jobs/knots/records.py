@@ -63,11 +63,13 @@ def whole_plan(engine: Plan, request: "Request", runs_engine: bool) -> Plan:
     from hybrid.jobs.knots.symmetric import STAGE, enough_memory
 
     needs, steps = request.needs(engine.threads), request.order + 1
+    shelved = min(max(engine.cap_bytes - enough_memory(needs.bytes), 0) / max(needs.shelf_bytes, 1), 1)
+    seconds = needs.seconds * (2 - shelved) if needs.shelf_bytes else needs.seconds
     memory, stages = enough_memory(needs.bytes), [Stage(STAGE, 0, request.order)]
     if memory > engine.cap_bytes:
         note = f"the symmetric part cannot use the disk: give --memory {size_flag(memory)} or more"
     elif engine.fits:
-        note = f"the symmetric part takes {show_duration(needs.seconds)} of the time, and {show_size(memory)}"
+        note = f"the symmetric part takes {show_duration(seconds)} of the time, and needs {show_size(memory)}"
         note += f"; {engine.note}" if engine.note else ""
     else:
         note = engine.note
@@ -81,7 +83,7 @@ def whole_plan(engine: Plan, request: "Request", runs_engine: bool) -> Plan:
         pure_ram_bytes=max(engine.pure_ram_bytes, memory),
         stages=stages,
         checkpoint_bytes=max(engine.checkpoint_bytes, needs.memo_bytes),
-        seconds=round(engine.seconds + needs.seconds, 1),
+        seconds=round(engine.seconds + seconds, 1),
         fits=engine.fits and memory <= engine.cap_bytes,
         note=note,
         method=engine.method if request.law else "shapes",

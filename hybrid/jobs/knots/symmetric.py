@@ -69,8 +69,11 @@ class SymmetricRun:
         self._began = self._looked = self._saved = time.monotonic()
 
     def _claim(self, needed: int) -> None:
-        cap, enough = self._launch.cap, enough_memory(needed)
-        if enough > cap:
+        """The shelf gives way first."""
+        cap, room = self._launch.cap, self._room
+        if room and enough_memory(needed + room.shelf_bytes) > cap:
+            room.new_shelf(0)
+        if (enough := enough_memory(needed)) > cap:
             raise DoesNotFit(
                 f"the symmetric part does not fit in {show_size(cap)}, and cannot use the disk: "
                 f"give --memory {size_flag(enough + budget.ADVICE_BYTES)} or more, or ask for a lower order"
@@ -133,7 +136,8 @@ class SymmetricRun:
         request = self._request
         width = max(request.order // 2 + 1, 2) if request.by_components else 1
         with contextlib.ExitStack() as stack:
-            self._room = room = MemoRoom(self._needs.coefficients, width, self._claim)
+            shelf_bytes = max(min(self._needs.shelf_bytes, self._launch.cap - enough_memory(self._needs.bytes)), 0)
+            self._room = room = MemoRoom(self._needs.coefficients, width, self._claim, shelf_bytes)
             stack.callback(room.release)
             if self._checkpoint:
                 self._checkpoint.restore(room)
