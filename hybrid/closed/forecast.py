@@ -13,7 +13,7 @@ _THREAD_BYTES = MIB
 _POLYNOMIAL_BYTES = 10  # for each coefficient, with loops
 _SHELF_BYTES = 112  # for each coefficient
 _CATALOGUE_BYTES, _CATALOGUE_BYTES_PER_CUBE = 4 * MIB, 500  # it grows as the cube of the order
-_ALONE_BYTES_PER_CUBE, _ALONE_SECONDS_AT_30, _ALONE_POWER = 500, 1.0, 4  # and so do the series of shapes alone
+_ALONE_BYTES_PER_CUBE, _ALONE_SECONDS_AT_30, _ALONE_POWER = 500, 1.1, 5  # and so do the series of shapes alone
 
 
 class Law(NamedTuple):
