@@ -27,7 +27,8 @@ PEER_FLAGS = ("-O3", "-march=native", "-std=c++17", "-pthread")
 class Timing(NamedTuple):
     seconds: float  # the median of the wall times
     result: dict[str, Any]  # our last result: empty for a peer, or if the run did not finish
-    output: str  # what the last run printed
+    output: str  # what the last run printed,
+    messages: str = ""  # and its stderr
 
     @property
     def run(self) -> dict[str, Any]:
@@ -87,7 +88,7 @@ def _timed(command: list[str]) -> Timing:
         return Timing(seconds, {}, done.stdout)
     if done.returncode:
         sys.exit(f"{shlex.join(command)} failed: {done.stderr.strip()}")
-    return Timing(seconds, json.loads(done.stdout) if ours else {}, done.stdout)
+    return Timing(seconds, json.loads(done.stdout) if ours else {}, done.stdout, done.stderr)
 
 
 def race(commands: Sequence[list[str]], repeats: int, same_counts: bool = True) -> list[Timing]:

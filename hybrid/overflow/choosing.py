@@ -15,8 +15,8 @@ _EVICTED_BYTES = 32 * MIB  # or this much for each thread, so that it is over in
 _COMPLETE_WEIGHT = 4  # evicting a table that no child can reach any more forgoes no merging
 _MERGED_SHARE = 6  # piles come back together, up to this part of the states that RAM can hold
 _STATES_PER_FILE = 1_000_000  # a lane gets a file for every so many states that RAM can hold,
-_ENOUGH_FILES = 16  # up to this many
-_PEAKS_PER_FILE = 3
+_ENOUGH_FILES = 16  # up to this many;
+_PEAKS_PER_FILE = 3  # or a file for every so many times that the peak would fill RAM
 _THREADED_RECORDS = 8192  # fewer are not worth waking a thread for
 
 

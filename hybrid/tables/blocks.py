@@ -22,8 +22,9 @@ import xxhash
 from hybrid.interface.method import BLOCK_RECORDS
 from hybrid.interface.records import WEIGHT, Key, Records, key_of, lane_at, lane_of, record_at, set_key, term_of
 from hybrid.interface.weights import is_number, set_number
+from hybrid.jit.bits import bit_field, first_bits, sign_mask
 from hybrid.jit.decorators import inline, kernel
-from hybrid.jit.intrinsics import bit_length, lowest_bit, peek, poke, shift_right
+from hybrid.jit.intrinsics import bit_length, lowest_bit, peek, peek_byte, poke
 from hybrid.jit.structs import Words
 from hybrid.system.mapping import Mappings
 from hybrid.tables.hashing import Shards
@@ -32,8 +33,13 @@ from hybrid.tables.slots import FULL_KEY_BYTES, TERMS, layout_of
 
 HEADER = struct.Struct("<QIII")
 FORMAT = 2
-_DIFFERENT = 16
+_CHECKSUM_BYTES = 8
+_LENGTH_BITS, _DIFFERENT = 4, 16  # the two parts of a weight's first byte in format 1
+_SHORT_BITS = 7  # of a short number, in each of its bytes
+_SHORT_UNUSED = 8  # the bits of a word that a weight must leave unused, to be a short number
+_RECORD_BYTES = 22  # the most, beside its residues
 _OVERRUN = 128  # the kernels read and write whole words
+_DAMAGED = -1
 
 
 class DamagedBlock(Exception):
@@ -43,21 +49,31 @@ class DamagedBlock(Exception):
 @inline
 def _low_bytes(count: int) -> int:
     """A mask of none to all bytes of a word: _low_bytes(2) is 0xFFFF."""
-    count = min(max(count, 0), 8)
-    return ~(-1 << 4 * count << 4 * count)
+    return -1 if count >= 8 else first_bits(8 * max(count, 0))
+
+
+@inline
+def _folded(number: int) -> int:
+    """0, -1, 1, -2, ... become 0, 1, 2, 3, ..."""
+    return (2 * number) ^ sign_mask(number)
+
+
+@inline
+def _unfolded(folded: int) -> int:
+    return (folded // 2) ^ -(folded % 2)
 
 
 @inline
 def _put_short(at: int, number: int) -> int:
-    length = (bit_length(number | 1) + 6) * 37 >> 8  # divided by 7
-    poke(at, (2 * number + 1) << length - 1)
+    length = (max(bit_length(number), 1) + _SHORT_BITS - 1) // _SHORT_BITS
+    poke(at, (2 * number + 1) << (length - 1))
     return at + length
 
 
 @inline
 def _get_short(at: int) -> tuple[int, int]:
-    length = lowest_bit(peek(at) | 0x80) + 1
-    return shift_right(peek(at) << 64 - 8 * length, 64 - 7 * length), at + length
+    length = min(lowest_bit(peek(at)) + 1, 8)
+    return bit_field(peek(at), length, _SHORT_BITS * length), at + length
 
 
 @kernel
@@ -74,9 +90,10 @@ def _encode(shards: Shards, records: Records, start: int, stop: int, body: int) 
         poke(at, key[0])
         poke(at + 8, key[1])
         poke(at + 16, key[2])
-        at += key_bytes * (not again)
-        if is_number(record, columns, 8):
-            at = _put_short(at, record[WEIGHT] << 1 ^ record[WEIGHT] >> 63)
+        if not again:
+            at += key_bytes
+        if is_number(record, columns, _SHORT_UNUSED):
+            at = _put_short(at, _folded(record[WEIGHT]))
         else:
             poke(at, 0)
             for column in range(columns):
@@ -87,9 +104,9 @@ def _encode(shards: Shards, records: Records, start: int, stop: int, body: int) 
 
 @inline
 def _get_weight(at: int, record: Words, columns: int) -> int:
-    if peek(at) & 0xFF:
+    if peek_byte(at):
         folded, at = _get_short(at)
-        set_number(record, folded >> 1 ^ -(folded & 1), columns)
+        set_number(record, _unfolded(folded), columns)
         return at
     for column in range(columns):
         record[WEIGHT + column] = peek(at + 1 + 8 * column)
@@ -98,7 +115,7 @@ def _get_weight(at: int, record: Words, columns: int) -> int:
 
 @inline
 def _get_format_1_weight(at: int, record: Words, columns: int) -> int:
-    length, different = min(peek(at) & 15, 8), peek(at) & _DIFFERENT
+    length, different = min(bit_field(peek(at), 0, _LENGTH_BITS), 8), peek(at) & _DIFFERENT
     weight = record[WEIGHT] = peek(at + 1) & _low_bytes(length)
     at += 1 + length
     for column in range(1, columns):
@@ -117,13 +134,14 @@ def _decode(shards: Shards, lane: int, count: int, body: int, size: int, version
         mark = 0
         if terms > 1:
             mark, at = _get_short(at)
-        if at >= body + size or mark >> 1 >= terms:
-            return -1
-        if not mark & 1:
+        term, again = divmod(mark, 2)
+        if at >= body + size or term >= terms:
+            return _DAMAGED
+        if not again:
             key = peek(at) & masks[0], peek(at + 8) & masks[1], peek(at + 16) & masks[2]
             at += key_bytes
         record = record_at(out, index)
-        set_key(record, key, lane, mark >> 1)
+        set_key(record, key, lane, term)
         at = _get_format_1_weight(at, record, columns) if version == 1 else _get_weight(at, record, columns)
     out.count = count
     return at - body
@@ -133,7 +151,7 @@ class Codec:
     """One thread's buffer for packing and unpacking blocks."""
 
     def __init__(self, shards: Shards, columns: int, mappings: Mappings) -> None:
-        self._shards, self._largest = shards, HEADER.size + BLOCK_RECORDS * (22 + 8 * columns)
+        self._shards, self._largest = shards, HEADER.size + BLOCK_RECORDS * (_RECORD_BYTES + 8 * columns)
         array = mappings.zeros((self._largest + _OVERRUN,), np.uint8)
         self._buffer, self._body = array.data, array.ctypes.data + HEADER.size
 
@@ -142,7 +160,8 @@ class Codec:
         size = _encode(self._shards, records, start, stop, self._body)
         block = self._buffer[: HEADER.size + size]
         HEADER.pack_into(block, 0, 0, lane_at(records, start), stop - start, size)
-        block[:8] = xxhash.xxh3_64_intdigest(block[8:]).to_bytes(8, "little")
+        checksum = xxhash.xxh3_64_intdigest(block[_CHECKSUM_BYTES:])
+        block[:_CHECKSUM_BYTES] = checksum.to_bytes(_CHECKSUM_BYTES, "little")
         return block
 
     def take(self, block: bytes | memoryview) -> memoryview:
@@ -152,7 +171,7 @@ class Codec:
         copy = self._buffer[: len(block)]
         copy[:] = block
         checksum, lane, count, size = HEADER.unpack_from(copy)
-        if checksum != xxhash.xxh3_64_intdigest(copy[8:]) or HEADER.size + size != len(copy):
+        if checksum != xxhash.xxh3_64_intdigest(copy[_CHECKSUM_BYTES:]) or HEADER.size + size != len(copy):
             raise DamagedBlock
         if lane >= self._shards.lanes or count > BLOCK_RECORDS:
             raise DamagedBlock

@@ -10,11 +10,11 @@ something that never left it.
 
 from hybrid.interface.records import Records, mix
 from hybrid.jit.decorators import inline, kernel, outline
-from hybrid.jit.intrinsics import choose, multiply_high, peek, shift_right, wrapping_add, wrapping_multiply
+from hybrid.jit.intrinsics import choose, multiply_high, peek, prefetch, shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Bytes, Struct, Words, address_of, words_at
 from hybrid.tables.hashing import Shards
 from hybrid.tables.headers import NARROW, WIDE
-from hybrid.tables.pool import page_address, release
+from hybrid.tables.pool import Pool, page_address, release
 from hybrid.tables.reading import DONE, PAGE_MASK, Frame, owner_of
 from hybrid.tables.slots import OCCUPIED, SLOT_BYTES, SLOTS, TERMS, copy_slot, flags, layout_of, read_key, read_state
 
@@ -29,6 +29,7 @@ SPARE_BYTES = _HEADER_BYTES + 2 * _STRIPE_BYTES  # that a parcel needs beside it
 NO_PILE = -1
 _WORD_FACTOR, _STATE_FACTOR = 0x369DEA0F31A53F85, 0x2545F4914F6CDD1D  # odd, with no pattern
 _ROTATION = 31
+_LINE_BYTES, _FETCHED_BYTES = 64, 2048  # of a page: past that, the processor looks ahead by itself
 
 
 class Packer(Struct):
@@ -139,6 +140,15 @@ def _pack_page(packer: Packer, page: int, layout: Words, tier: int) -> None:
     _open_words(packer)[SLOT_COUNTS + tier] += states
 
 
+@inline
+def _fetch_ahead(pool: Pool, frame: Frame) -> None:
+    """Start to fetch a frame's second page, which may lie anywhere."""
+    if frame.start + 1 < frame.length and frame.entries[frame.start + 1] != DONE:
+        page = page_address(pool, frame.entries[frame.start + 1] & PAGE_MASK)
+        for offset in range(0, min(pool.page_bytes, _FETCHED_BYTES), _LINE_BYTES):
+            prefetch(page + offset)
+
+
 @kernel
 def next_table(shards: Shards, frame: Frame) -> int:
     """The table of the first page that a frame still lists, or NO_PILE."""
@@ -169,6 +179,7 @@ def pack_frame(shards: Shards, frame: Frame, packer: Packer, first: int, last: i
                 if full:
                     break
                 _open(packer, table)
+            _fetch_ahead(pool, frame)
             _pack_page(packer, page_address(pool, entry & PAGE_MASK), layout_of(shards.layouts, lane, tier), tier)
             release(pool, entry & PAGE_MASK)
         frame.start += 1
