@@ -35,8 +35,8 @@ def _stages(axes: Axes, run: ProfiledRun) -> None:
 
 def _name(run: ProfiledRun) -> str:
     stages = {step.stage for step in run.steps}
-    what = "pure transfer matrix" if stages == {"transfer"} else f"strategy {run.strategy}"
-    return f"{what}, {show_duration(sum(step.seconds for step in run.steps))}"
+    what = "a pure run" if stages == {"transfer"} else f"strategy {run.strategy}"
+    return f"RSS of {what}, {show_duration(sum(step.seconds for step in run.steps))}"
 
 
 def side_by_side(runs: list[ProfiledRun]) -> Figure:
@@ -55,16 +55,14 @@ def side_by_side(runs: list[ProfiledRun]) -> Figure:
         cap = tightest.cap_bytes / unit
         axes.axhline(cap, color=CAP_COLOUR, linewidth=1.6)
         label = f"cap, {cap:.4g} {unit_name}"
-        axes.text(
-            0.99, 1.01 * cap, label, transform=axes.get_yaxis_transform(), ha="right", va="bottom", color=CAP_COLOUR
-        )
+        axes.text(0.02, 1.01 * cap, label, transform=axes.get_yaxis_transform(), va="bottom", color=CAP_COLOUR)
         most = max(most, tightest.cap_bytes)
     if tightest.method == PAPERS_METHOD:
         axes.axvline(1.5 * tightest.order, color="0.3", linestyle=":", linewidth=1, label="step 3p/2")
     _stages(axes, tightest)
     last = max(step.step for run in runs for step in run.steps)
     axes.set(xlim=(-0.5, last + 0.5), ylim=(0, _HEADROOM * most / unit))
-    axes.set(xlabel=f"time step of {tightest.title}", ylabel=f"peak RSS of the process ({unit_name})")
+    axes.set(xlabel=f"time step of {tightest.title}", ylabel=f"peak memory ({unit_name})")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="upper left", frameon=False, fontsize=9, handlelength=3)
