@@ -8,6 +8,10 @@ from types import SimpleNamespace
 from support import ROOT
 
 from hybrid import Child, Total, transfer_matrix
+from hybrid.interface.records import Records, record_at
+from hybrid.jit.decorators import kernel
+from hybrid.methods.user.magnitudes import weight_bits
+from hybrid.methods.user.work import Work
 
 CASE = SimpleNamespace(starts=[], fields=[], steps=1, totals=1)  # read by the decorators' arguments alone
 BY_CASE = {
@@ -144,6 +148,7 @@ def features(x, y):
         yield Total(5, weight=last)
     else:
         yield Total(6, weight=any(12 // (y - k) for k in range(y + 1) if y) + 2 * all(k < x for k in (y, 0)))
+    yield Total(6, weight=(x in range(2**40)) + 2 * (x in range(y, -3, -2)) + 4 * (y not in range(x, 9, 3)))
     low, middle, high = sorted((x, y, 1))
     while low < high:
         low += 2
@@ -214,3 +219,11 @@ def by_kind(n, step, kind, x):
         yield Total(0)
     else:
         yield Total(0, weight=60 // (n - x))
+
+
+# One piece of the proof, for Python to call.
+
+
+@kernel
+def bits_of(work: Work, records: Records) -> int:
+    return weight_bits(record_at(records, 0), records.columns, work.inverses)

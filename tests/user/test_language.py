@@ -137,6 +137,11 @@ def test_recursion_is_refused_but_plain_runs_it():
         problem.run(1)
 
 
+def test_a_chain_too_long_for_python_is_refused():
+    with pytest.raises(hybrid.InputError, match="so many `elif`s"):
+        problem_from("if x: pass" + "\nelif y: pass" * 101).run(1)
+
+
 def test_a_file_edited_after_it_was_loaded_is_not_compiled():
     problem = problem_from("x = 1")
     problem_from("x = 1 + 1")

@@ -13,10 +13,9 @@ from support import ROOT, slow
 
 import hybrid
 from hybrid.interface.method import MODULI
-from hybrid.interface.records import Records, record_at
-from hybrid.jit.decorators import kernel
+from hybrid.interface.records import Records
 from hybrid.methods.user import proof
-from hybrid.methods.user.magnitudes import inverses, weight_bits
+from hybrid.methods.user.magnitudes import inverses
 from hybrid.methods.user.work import Work
 
 LINES = inspect.getsource(own).splitlines()
@@ -170,11 +169,6 @@ def test_a_checkpoint_carries_the_proof(between_rounds):
     assert by_kind.run(0, bits=248, checkpoint="other").totals == [40 * 2**54]
 
 
-@kernel
-def bits_of(work: Work, records: Records) -> int:
-    return weight_bits(record_at(records, 0), records.columns, work.inverses)
-
-
 @pytest.mark.parametrize("columns", [1, 2, 3, 4])
 def test_the_size_of_a_weight_is_read_from_its_residues(columns):
     work, chance = Work(), random.Random(columns)
@@ -184,7 +178,7 @@ def test_the_size_of_a_weight_is_read_from_its_residues(columns):
         for size in (2**bits - 1, 2**bits, 2**bits + 1, chance.getrandbits(bits)):
             for weight in (size, -size):
                 records.rows.view(np.uint64)[3:] = [weight % modulus for modulus in MODULI[:columns]]
-                assert size <= 2 ** bits_of(work, records) <= 4 * size + 1
+                assert size <= 2 ** own.bits_of(work, records) <= 4 * size + 1
 
 
 def test_a_total_beyond_the_mass_is_withheld():

@@ -137,6 +137,14 @@ def range_length(work: Work, start: int, stop: int, stride: int, site: int) -> i
 
 
 @inline
+def in_range(work: Work, a: int, start: int, stop: int, stride: int, site: int) -> int:
+    require(work, stride, site)
+    if (stride > 0 and start <= a < stop) or (stride < 0 and stop < a <= start):
+        return as_int(remainder(work, a, stride, site) == remainder(work, start, stride, site))
+    return 0
+
+
+@inline
 def position(work: Work, index: int, length: int, site: int) -> int:
     """An index that may count from the end, as one from the start. It is -1 if there is no such item."""
     if rarely(index < -length) or rarely(index >= length):

@@ -18,7 +18,7 @@ from hybrid.methods.user.definition import Definition
 from hybrid.methods.user.instance import Instance
 from hybrid.methods.user.packing import key_bits, lay_out
 from hybrid.methods.user.survey import Survey, survey
-from hybrid.methods.user.translation.program import translate
+from hybrid.methods.user.translation.program import TOO_DEEP, translate
 
 if TYPE_CHECKING:
     from hybrid.system.mapping import Mappings
@@ -29,6 +29,8 @@ MOST_STEPS = 65_000  # and totals. A record has 16 bits for each, and the gauges
 MOST_CHILDREN = 2**24  # of one state
 _MARGIN_SHARE, _MARGIN_BITS = 1.05, 6  # above the survey's mass, which is more often too low than too high
 _HOPELESS_BITS = 20  # the survey is right on average, so it is too high by so many bits once in a million
+_WIDEST_TERM = 7  # bytes, in a narrow slot
+_PEAK_AT = 0.6  # the share of the steps at which the tables are taken to be largest
 _MOST_PILOTS = 24
 _DOUBLINGS = 40  # that a forecast assumes at most, before any pilot has flown
 _HIGHEST_POWER = 8  # of n, that a forecast takes for such
@@ -38,7 +40,7 @@ _BRIDGE_EXPONENT, _BRIDGE_RESERVE, _MOST_STEPS_PER_ORDER = 3, 0.25, 10
 
 def _term_bytes(mass: int, bits_of_key: int) -> int:
     """Enough for the mean weight and a sign, if a step has about as many states as half its key's bits can tell."""
-    return min(max(math.ceil((mass.bit_length() - bits_of_key // 2 + 1) / 8), 2), 7)
+    return max(math.ceil((mass.bit_length() - bits_of_key // 2 + 1) / 8), 2)
 
 
 def _habits(n: int, steps: int) -> Habits:
@@ -62,7 +64,10 @@ class UserMethod(Method):
         """The moduli hold so many `bits`, or else what the survey asks for."""
         self._set_up(Instance(definition, problem.order, MOST_STEPS))
         self._translation = translate(definition)
-        self._module = module_from_source(self._translation.text)
+        try:
+            self._module = module_from_source(self._translation.text)
+        except (SyntaxError, RecursionError, MemoryError):  # Python's limits on nesting, which each `elif` adds to
+            raise definition.place.slip(TOO_DEEP) from None
         self.kernels = ("hybrid.methods.user.rules", self._module.__name__)
         digest = xxhash.xxh3_128_hexdigest((self._translation.digest + self._instance.digest()).encode())
         super().__init__(dataclasses.replace(problem, digest=digest))
@@ -71,8 +76,11 @@ class UserMethod(Method):
         self._is_pilot = False
         self.moduli = MODULI[: proof.columns_for(bits or self._bits_for(found)) + problem.check]
         self.most_records = max(2 * found.most_children, self._instance.start_count, 64)
+        widths = [_term_bytes(mass, size) for mass, size in zip(found.masses, self._key_bits, strict=True)]
+        self._make_lanes([min(width, _WIDEST_TERM) for width in widths])
         self.habits = _habits(problem.order, self.steps)
-        self._make_lanes([_term_bytes(*pair) for pair in zip(found.masses, self._key_bits, strict=True)])
+        if widths[int(_PEAK_AT * self.steps)] > _WIDEST_TERM:
+            self.habits = dataclasses.replace(self.habits, wide_share=1)
 
     def _set_up(self, instance: Instance) -> None:
         self._fields = [lay_out(instance, step) for step in range(instance.steps)]
@@ -83,7 +91,7 @@ class UserMethod(Method):
         """The widths are stretched over the steps."""
         widths = [term_bytes[step * len(term_bytes) // self.steps] for step in range(self.steps)]
         self.lanes = [Lane(step, self._key_bits[step], widths[step]) for step in range(self.steps)]
-        self.typical = self.lanes[self.steps // 2]
+        self.typical = self.lanes[int(_PEAK_AT * self.steps)]
 
     def _bits_for(self, found: Survey) -> int:
         """Negative weights may cancel where the survey cannot see it, so then it proves nothing hopeless."""

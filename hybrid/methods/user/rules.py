@@ -67,5 +67,6 @@ class UserRules(Rules):
             key = int.from_bytes(work.key.astype("<i8").tobytes(), "little")
             state = unpack(self._fields[work.step], key)
             raise explain(self._instance, work.fault, self._compiled.translation.places[work.site], work.step, state)
-        if (sum(each.gauges for each in self._works.values()) * _GAUGE_MASSES).sum() > mass_limit(desk.out.columns):
+        passed_on = float((sum(each.gauges for each in self._works.values()) * _GAUGE_MASSES).sum())
+        if passed_on > mass_limit(desk.out.columns) - self._instance.start_mass:
             raise outgrown(self._instance.definition.place, desk.out.columns, work.step)

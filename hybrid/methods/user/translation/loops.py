@@ -26,8 +26,8 @@ class Loops(Expressions):
         if not isinstance(node, ast.Call) or not any(callee is known for known in (range, enumerate, zip, reversed)):
             return items_of(self.code, self.code.copy(self.value(node)))
         keywords = {keyword.arg: keyword.value for keyword in node.keywords}
-        if callee is range and not keywords:
-            return self._range(node)
+        if callee is range:
+            return range_items(self.code, *self._bounds(node))
         if callee is zip and node.args and set(keywords) <= {"strict"}:
             return self._zip([self.items(part) for part in node.args], keywords.get("strict"))
         if (
@@ -42,15 +42,16 @@ class Loops(Expressions):
             return self._enumerate(self.items(arguments[0]), self.number(arguments[1]) if arguments[1:] else 0)
         raise self.unknown(node, "check its arguments")
 
-    def _range(self, node: ast.Call) -> Items:
+    def _bounds(self, node: ast.Call) -> tuple[Word, Word, Word]:
+        """The start, stop and stride of a range."""
         words = [self.code.number(self.code.copy(value)) for value in self.values(node.args)]
-        match words:
-            case [stop]:
-                return range_items(self.code, 0, stop, 1)
-            case [start, stop]:
-                return range_items(self.code, start, stop, 1)
-            case [start, stop, stride]:
-                return range_items(self.code, start, stop, stride)
+        match words, node.keywords:
+            case [stop], []:
+                return 0, stop, 1
+            case [start, stop], []:
+                return start, stop, 1
+            case [start, stop, stride], []:
+                return start, stop, stride
         raise self.unknown(node, "check its arguments")
 
     def _zip(self, parts: list[Items], strict: ast.expr | None) -> Items:
@@ -125,6 +126,8 @@ class Loops(Expressions):
             matches = [equal(self.code, item, member) for member in self.values(container.elts)]
             none: Word = 0
             return functools.reduce(lambda a, b: arithmetic(self.code, ast.BitOr, a, b), matches, none)
+        if isinstance(container, ast.Call) and self.callee(container) is range and isinstance(item, int | str):
+            return self.code.checked("in_range", item, *self._bounds(container))
         found = self.code.let(0)
         self.each(container, lambda member: self.code.write(f"{found} |= {equal(self.code, item, member)}"), found)
         return found

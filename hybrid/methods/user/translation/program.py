@@ -15,6 +15,7 @@ from hybrid.methods.user.translation.sources import essence, source_of, statemen
 from hybrid.methods.user.translation.statements import Piece, Statements, listed
 from hybrid.methods.user.translation.values import Row, Value, shape_of, words_of
 
+TOO_DEEP = "cannot compile code that is nested so deeply, or has so many `elif`s: use helpers, or a table"
 _MODULE = """\
 from hybrid.jit.decorators import entry, inline
 from hybrid.jit.intrinsics import choose
@@ -91,7 +92,7 @@ def translate(definition: Definition) -> Translation:
     try:
         main = program.piece_for(cast(FunctionType, definition.moves), arguments, Code(definition.place, []))
     except RecursionError:
-        raise definition.place.slip("cannot compile code that is nested so deeply: split it into helpers") from None
+        raise definition.place.slip(TOO_DEEP) from None
     values = ", ".join(f"value_of(field_at(work, work.step, {fields}, {number}), key)" for number in range(fields))
     text = _MODULE.format(pieces="\n\n".join(program.texts), main=main.name, fields=values)
     return Translation(text, program.constants.words, program.places, main.digest)
