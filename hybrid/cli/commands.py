@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import hybrid
+from hybrid.files.showing import load_to_show
 from hybrid.jit.cache import cache_folder
 from hybrid.jobs.job import Job
 from hybrid.jobs.registry import JOBS, all_flags
@@ -76,7 +77,7 @@ def compute(args: Namespace, progress: Callable[[Progress], None]) -> Tabular | 
     """Gives what is to be printed, if anything."""
     match args.command:
         case "show":
-            return hybrid.load_result(args.file)
+            return load_to_show(args.file, args.series)
         case "profile":
             return hybrid.profile(args.orders, progress=progress, **_job_and_options(args))
         case "compare":

@@ -3,7 +3,9 @@
 import contextlib
 import itertools
 import logging
+import math
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -27,7 +29,7 @@ from hybrid.results.counts import HIGHEST_NAMED, find_series, plain_name, result
 from hybrid.settings import PathLike, one_of
 from hybrid.system.writing import SIGNATURE
 
-__all__ = ["LAYOUTS", "MOST_NUMBERS", "UNNAMED", "SeriesFile", "Terms", "read_series", "series_in_json"]
+__all__ = ["LAYOUTS", "MOST_NUMBERS", "UNNAMED", "SeriesFile", "Terms", "read_series", "series_in", "series_in_json"]
 
 Terms = dict[int, int]  # by order, ascending and without gaps
 LAYOUTS = ("list", "pairs")
@@ -94,12 +96,15 @@ class SeriesFile:
             raise self.text.refuse(f"it has several series ({_listed(candidates)}): choose one with --series")
         return candidates[0]
 
-    def terms(self, name: str, spaced: bool = False) -> Terms:
-        """With `spaced`, the orders may also go in equal steps of more than one."""
+    def terms(self, name: str, spaced: bool = False, printable: bool = True) -> Terms:
+        """With `spaced`, the orders may go in equal steps of more than one. Python prints only so many digits."""
         orders = sorted(self.columns[name])
         cells = [self.columns[name][order] for order in orders]
         read = signed_numbers if self._may_be_negative(name) else numbers
         terms = dict(zip(orders, read(self.text, cells), strict=True))
+        most = sys.get_int_max_str_digits()
+        if printable and most and max(terms.values(), key=abs, default=0).bit_length() * math.log10(2) > most:
+            raise self.text.refuse(f"{name} has terms of over {most} digits, which only `fit` takes: leave them out")
         step = min(b - a for a, b in itertools.pairwise(orders)) if spaced and len(orders) > 2 else 1
         for earlier, order in itertools.pairwise(orders):
             if order - earlier != step:
@@ -203,7 +208,10 @@ def read_series(source: PathLike, first_order: int = 0, layout: str | None = Non
     """`first_order` is the order at which a list without orders starts. `layout` settles a doubtful reading."""
     if layout is not None:
         one_of(layout, "--layout", LAYOUTS)
-    text = read_text(source)
+    return series_in(read_text(source), first_order, layout)
+
+
+def series_in(text: Text, first_order: int = 0, layout: str | None = None) -> SeriesFile:
     if '"hybrid-result"' not in text.content:
         _refuse_large(text)
     value = json_value(text)
@@ -213,7 +221,9 @@ def read_series(source: PathLike, first_order: int = 0, layout: str | None = Non
         reading = documents.oeis_entries(text, first_order) or _read_lines(text, first_order, layout)
     columns = {name: cells for name, cells in reading.columns.items() if cells}
     if not columns:
-        raise text.refuse("found no terms: give a result, a b-file, a table, an OEIS entry or a list of terms")
+        raise text.refuse(
+            "this is not a saved result, and has no terms: give a b-file, a table, an OEIS entry or a list of terms"
+        )
     exact = reading.exact or text.content.startswith(_OUR_MARK)
     file = SeriesFile(text, Reading(reading.form, columns, reading.has_orders, reading.skipped, exact))
     columns.update(_sums(file))

@@ -1,5 +1,6 @@
 """A series, however it is written, is read back whole or refused, and never as another series."""
 
+import dataclasses
 import json
 import math
 import random
@@ -8,9 +9,10 @@ from pathlib import Path
 
 import pytest
 from battery import BATTERY
-from support import FIXTURES, ROOT, G
+from support import FIXTURES, ROOT, G, slow
 
 import hybrid
+from hybrid.files.grammar.rounding import by_floats, by_spreadsheet
 from hybrid.files.terms import MOST_NUMBERS, read_series
 
 TERMS = G[:20]
@@ -27,7 +29,7 @@ ENTRY = (
 def read(content, name=None, **options):
     Path("f").write_text(content)
     file = read_series("f", **options)
-    return file.terms(file.choose(name, ("G",)), spaced=True)
+    return file.terms(file.choose(name, ("G",)), spaced=True, printable=False)
 
 
 def rows(pattern):
@@ -241,16 +243,59 @@ def test_a_series_is_read_back_whole_or_refused():
     assert read_back > 450
 
 
-@pytest.mark.parametrize(
-    "path", [*sorted(ROOT.glob("results/*.json")), *sorted(FIXTURES.glob("result-*"))], ids=lambda p: p.stem
-)
-def test_every_stored_result_reads_back_in_every_format(path):
-    result = hybrid.load_result(path)
-    forms = [result.to_json(), result.to_csv(), result.to_table()]
-    for content in forms:
-        Path("f").write_text(content)
-        file = read_series("f")
-        found = {name: file.terms(name) for name in file.columns}
-        assert type(result).restore(found) == result.series
+STORED = [*sorted(FIXTURES.glob("result-*")), *sorted(ROOT.glob("results/*.json"))]
+
+
+def _reads_back(cli, result):
+    """Every format gives the same counts to `show`, `verify` and `fit`, which needs 8 terms."""
+    forms = ("json", "csv", "table")
+    checked, fitted = hybrid.verify(result), len([*filter(None, result.series[result.main_series])]) >= 8
+    expected = hybrid.fit(result, last_order=result.order if result.order < 16 else 15) if fitted else None
+    for form in forms:
+        Path("f").write_text(getattr(result, f"to_{form}")())
+        for shown in ("csv", "table", "bfile"):
+            assert cli("show", "f", "--format", shown)[:2] == (0, getattr(result, f"to_{shown}")())
+        agreeing = ({t for t in found.terms if t.value} for found in (hybrid.verify("f"), checked))
+        assert next(agreeing) == next(agreeing)
+        if expected:
+            assert hybrid.fit("f", last_order=result.order if result.order < 16 else 15) == expected
     for name, terms in result.series.items():
         assert read(result.only(name).to_bfile()) == dict(enumerate(terms))
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path if path.name.startswith("result-2") else slow([path])[0] for path in STORED],
+    ids=lambda path: path.stem,
+)
+def test_every_stored_result_reads_back_in_every_format(cli, path):
+    _reads_back(cli, hybrid.load_result(path))
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("results/*.b.txt")), ids=lambda path: path.name)
+def test_every_stored_bfile_reads_back(cli, path):
+    assert path.read_text().endswith(cli("show", path, "--format=bfile")[1]) and hybrid.verify(path).ok
+
+
+@pytest.mark.parametrize("order", [2, *slow([0], [1], [3], [5], [12])])
+def test_every_job_reads_back_in_every_format(cli, order):
+    results = [job(order) for job in (hybrid.count, hybrid.curves, hybrid.links, hybrid.tangles, hybrid.knots)]
+    results += [hybrid.tangles(order, loops=True), hybrid.knots(order, links=True), hybrid.knots(order, shadows=True)]
+    totals = [(-3) ** p * math.comb(2 * p, p) * (p < order) for p in range(order + 2)]
+    for result in results:
+        _reads_back(cli, result)
+    Path("f").write_text(hybrid.TotalsResult(**vars(results[0]) | {"series": {"totals": totals}}).to_table())
+    assert [term.value for term in hybrid.verify("f").terms] == totals
+
+
+def test_exact_counts_that_end_in_zeros_are_not_taken_for_rounded():
+    """The curves with 18 tangencies and no crossing are 844113292629453000."""
+    curves = hybrid.load_result(ROOT / "results/curves-22-plain.json")
+    series = {f"j{j}": curves.series[f"j{j}"][: 19 - j] for j in range(19)}
+    result = dataclasses.replace(curves, order=18, series=series)
+    for content in (result.to_json(), result.to_csv(), result.to_table(), result.only("j18").to_bfile()):
+        assert read(content, "j18") == {0: 844113292629453000}
+    for path in STORED:
+        for terms in hybrid.load_result(path).series.values():
+            for length in range(1, len(terms) + 1):
+                assert len(by_spreadsheet(terms[:length])) < 2 and len(by_floats(terms[:length])) < 2
