@@ -30,7 +30,7 @@ _RAISED = re.compile("(?<=[0-9])[⁰¹²³⁴-⁹₀-₉①-⑳]")  # an exponen
 COMMENT = r"#(?![A-Z/0]+[!?]|N/A|##+[,;\t])"  # but not a spreadsheet's error, such as #REF!
 WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _NO_CONTENT = re.compile(rf'\s*+"?({COMMENT}|//|```|sep=.\s*"?$)|[\s|:+=,;\u2500-\u257f-]*+$')
-_SHORT_DIGITS = 600  # Python converts this many, however low its limit is set
+SHORT_DIGITS = 600  # Python converts this many, however low its limit is set
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '’_])[0-9]{3}(?:\1[0-9]{3})*")
 
 
@@ -101,7 +101,7 @@ def _unique(text: Text, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _json_integer(digits: str) -> int | str:
-    return int(digits) if len(digits) <= _SHORT_DIGITS else digits
+    return int(digits) if len(digits) <= SHORT_DIGITS else digits
 
 
 def json_value(text: Text) -> Any:

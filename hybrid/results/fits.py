@@ -116,6 +116,7 @@ class Fits(Tabular):
     stride: int = 1  # of the running estimates, in terms: 2 if they alternate with parity
     growth: Growth | None = None
     step: int = 1  # the orders from one term to the next, not counting zeros. Every mu is for one order
+    shows_held: bool = True  # whether the table has `fixed_alpha`, which the JSON and the CSV always have
 
     @property
     def title(self) -> str:
@@ -146,8 +147,8 @@ class Fits(Tabular):
         corrected = ((f"{powers} powers of 1/n", fit) for powers, fit in self.inverse_powers.items())
         return [("with the logarithm", self.log_corrected), ("pure power law", self.power_law), *corrected]
 
-    def _named(self) -> list[tuple[str, Estimate | Approximants | None]]:
-        held = zip(self.held_alphas, self.fixed_alpha, strict=False)
+    def _named(self, with_held: bool = True) -> list[tuple[str, Estimate | Approximants | None]]:
+        held = zip(self.held_alphas, self.fixed_alpha if with_held else [], strict=False)
         return [
             *self.free_fits(),
             *((f"alpha fixed at {alpha:.4g}, {form}", fit) for alpha, (form, fit) in held),
@@ -166,7 +167,7 @@ class Fits(Tabular):
 
     def _blocks(self) -> list[Rows]:
         rows: Rows = [["fit", "orders", *_COLUMNS, "status"]]
-        for label, fit in self._named():
+        for label, fit in self._named(self.shows_held):
             if fit:
                 orders = f"{fit.first_order}..{fit.last_order}"
                 rows.append([label, orders, *(_cell(fit, name) for name in _COLUMNS), _status(fit, self.growth)])

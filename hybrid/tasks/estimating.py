@@ -146,4 +146,5 @@ def fits_of(
         stride=finding.period,
         growth=growth,
         step=orders.step,
+        shows_held=alpha is not None or bool(expected),
     )

@@ -96,6 +96,13 @@ def test_terms_of_thousands_of_digits(mu):
     json.dumps(fits.to_dict(), allow_nan=False)
 
 
+def test_the_conjectures_are_shown_only_where_they_apply():
+    other = hybrid.fit(CATALAN[:10])
+    assert "alpha fixed" not in other.to_table() and other.to_dict()["fixed_alpha"]
+    assert "alpha fixed at 1.5" in hybrid.fit(CATALAN[:10], alpha=1.5).to_table()
+    assert "alpha fixed at 3" in hybrid.fit(G[:10]).to_table()
+
+
 def test_terms_by_their_orders():
     by_order = dict(enumerate(G[3:16], 3))
     expected = hybrid.fit(G[3:16], first_order=3)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hybrid.errors import InputError
-from hybrid.files.reading import Text, whole
+from hybrid.files.reading import SHORT_DIGITS, Text, whole
 from hybrid.results.counts import plain_name
 
 UNNAMED = "terms"
@@ -17,7 +17,6 @@ HIGHEST_ORDER = 10**9
 ORDER_NAMES = ("p", "n", "order", "crossings", "k", "i", "index")
 AS_TEXT = "use the file that hybrid wrote, or import the column as text"
 SCIENTIFIC = re.compile(r"[+-]?[0-9]++([.,][0-9]*+)?\s*+([eE]|\*\^|[*x×] ?10\^)[+-]?[0-9]+")
-_SHORT_DIGITS = 600  # Python converts this many, however low its limit is set
 _MOSTLY = 0.6  # of the steps of a column of orders are alike, if it has a gap or a slip
 
 
@@ -83,7 +82,7 @@ def mostly_in_steps(cells: Sequence[str]) -> bool:
 
 def integer(digits: str) -> int:
     """Python's own conversion refuses long numbers, and takes quadratic time."""
-    if len(digits) <= _SHORT_DIGITS:
+    if len(digits) <= SHORT_DIGITS:
         return int(digits)
     import flint
 
