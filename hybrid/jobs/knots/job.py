@@ -37,7 +37,6 @@ from hybrid.jobs.tangles import Tangles
 from hybrid.results.counts import Result
 from hybrid.results.plans import Plan
 from hybrid.results.profiles import ProfiledRun
-from hybrid.run import launch
 from hybrid.run.display import reporting
 from hybrid.series.polynomials import miscounted
 from hybrid.settings import Options, PathLike, Settings, read_options
@@ -159,10 +158,10 @@ class Knots(Job):
 
     def _find_symmetric(self, method: Method, settings: Settings) -> "Found":
         """On the first rank, while the others wait. What the engine would refuse is refused first."""
-        from hybrid.jobs.knots.symmetric import SymmetricRun
+        from hybrid.jobs.knots.symmetric import SymmetricRun, launched_for
 
-        found = None
-        with launch.launched(method, settings) as launched, contextlib.ExitStack() as stack:
+        found, request = None, self._request(settings)
+        with launched_for(request, method, settings) as launched, contextlib.ExitStack() as stack:
             ranks = launched.ranks
             if settings.checkpoint and self._runs_engine:
                 stack.callback(Checkpoint(settings.checkpoint, method, ranks).close)
@@ -173,7 +172,7 @@ class Knots(Job):
                 if ranks.rank == 0:
                     if settings.checkpoint and not self._runs_engine:
                         stack.callback(Folder(settings.checkpoint).claim.close)
-                    found = SymmetricRun(self._request(settings), launched, show).execute()
+                    found = SymmetricRun(request, launched, show).execute()
             return cast("Found", ranks.broadcast(found))
 
     # Both together

@@ -3,7 +3,7 @@
 import contextlib
 import gc
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from hybrid import budget
@@ -14,12 +14,13 @@ from hybrid.closed.drawings import Recursion
 from hybrid.closed.orders import SymmetricPart, symmetric_part
 from hybrid.closed.room import MemoRoom
 from hybrid.closed.unrooting import Closed
-from hybrid.errors import DoesNotFit, Stopped
+from hybrid.errors import DoesNotFit, InputError, Stopped
+from hybrid.interface.method import Method
 from hybrid.jobs.knots.saving import SymmetricCheckpoint
 from hybrid.results.reports import Leg, Step
 from hybrid.run.advice import how_to_go_on
-from hybrid.run.launch import Launch
-from hybrid.settings import Progress
+from hybrid.run.launch import Launch, launched
+from hybrid.settings import Progress, Settings
 from hybrid.system import machine
 from hybrid.system.sizes import MIB, show_size, size_flag
 from hybrid.system.stopping import TIME_LIMIT, Stalled, describe
@@ -56,6 +57,27 @@ def enough_memory(needed: int) -> int:
     return machine.rss() + needed + _LAST_BYTES
 
 
+def _does_not_fit(cap: int, enough: int) -> DoesNotFit:
+    return DoesNotFit(
+        f"the symmetric part does not fit in {show_size(cap)}, and cannot use the disk: "
+        f"give --memory {size_flag(enough + budget.ADVICE_BYTES)} or more, or ask for a lower order"
+    )
+
+
+@contextlib.contextmanager
+def launched_for(request: Request, method: Method, settings: Settings) -> Iterator[Launch]:
+    """The engine's launch. If that refuses the cap and this part needs still more, the larger cap is named."""
+    with contextlib.ExitStack() as stack:
+        try:
+            launch = stack.enter_context(launched(method, settings))
+        except InputError:
+            enough = enough_memory(request.needs(settings.threads or machine.usable_cores()).bytes) + _LAST_BYTES
+            if settings.memory and settings.memory < budget.least_cap(method, settings, machine.rss()) < enough:
+                raise _does_not_fit(settings.memory, enough) from None
+            raise
+        yield launch
+
+
 class SymmetricRun:
     def __init__(self, request: Request, launch: Launch, show: Callable[[Progress], None] | None) -> None:
         self._request, self._launch, self._show = request, launch, show
@@ -74,10 +96,7 @@ class SymmetricRun:
         if room and enough_memory(needed + room.shelf_bytes) > cap:
             room.new_shelf(0)
         if (enough := enough_memory(needed)) > cap:
-            raise DoesNotFit(
-                f"the symmetric part does not fit in {show_size(cap)}, and cannot use the disk: "
-                f"give --memory {size_flag(enough + budget.ADVICE_BYTES)} or more, or ask for a lower order"
-            )
+            raise _does_not_fit(cap, enough)
 
     def _note(self, order: int) -> int:
         """Put down to this order what has happened since the last note. Gives the RSS."""
