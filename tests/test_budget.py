@@ -69,7 +69,7 @@ def test_the_least_cap_that_is_named_works_and_holds(job, stage):
     [
         pytest.param("count 18 --reduce=none", marks=pytest.mark.slow),
         pytest.param("curves 15 --tangencies=5 --check", marks=pytest.mark.slow),
-        "count 16 --reduce=none",
+        "count 17 --reduce=none",
         pytest.param("links 27", marks=pytest.mark.slow),
         pytest.param("count 23", marks=pytest.mark.slow),
     ],
@@ -86,10 +86,10 @@ def test_the_cap_holds_in_a_busy_process_over_repeated_calls():
 import hybrid
 ballast = b"x" * (100 << 20)
 for strategy in ["lmdb", "transfer", "auto", "lmdb"]:
-    assert hybrid.count(16, memory="166M", strategy=strategy, threads=64).G[16] == {G[16]}
-assert hybrid.count(17, memory="166M", strategy="lmdb", reduce="none", check=True).run.peak_disk_bytes
+    assert hybrid.count(16, memory="156M", strategy=strategy, threads=64).G[16] == {G[16]}
+assert hybrid.count(17, memory="156M", strategy="lmdb", reduce="none", check=True).run.peak_disk_bytes
 """
-    assert measured(sys.executable, "-c", program)[1] <= 166 * MIB
+    assert measured(sys.executable, "-c", program)[1] <= 156 * MIB
 
 
 def test_the_pool_gives_way_when_something_else_grows(between_rounds):
