@@ -7,6 +7,7 @@ import os
 import re
 import sys
 import threading
+import time
 
 import psutil
 
@@ -16,6 +17,7 @@ from hybrid.system.ranks import Ranks
 
 log = logging.getLogger("hybrid")
 
+_SPEAKING_SECONDS = 5.0  # a launcher ends all ranks when one fails, so the others wait for the first to say why
 _RANKS_AND_SIZES = (
     ("PMI_RANK", "PMI_SIZE"),
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
@@ -142,6 +144,8 @@ def join_ranks(mpi: bool) -> Ranks:
         ) from None
     ranks, (rank, size) = MpiRanks(), launched_as()
     if ranks.size == 1 and (rank > 0 or (size or tasks_on_host()) > 1):
+        if rank > 0:
+            time.sleep(_SPEAKING_SECONDS)
         raise InputError(
             "the ranks cannot see each other: start them with the launcher of the MPI that mpi4py uses, "
             "or with `srun --mpi=pmix` for Open MPI and `srun --mpi=pmi2` for MPICH"

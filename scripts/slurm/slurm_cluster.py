@@ -12,6 +12,8 @@ import psutil
 NODES = ("east", "west")
 NODE_MIB = 1600
 _WAITING_SECONDS = 600
+# A requeued job starts after cred_expire seconds, not the usual 120. So KillWait is short too: or the order to end a
+# step would time out, be sent again, and reach the next leg.
 _SETTINGS = """
 ClusterName=trial
 SlurmctldHost=control
@@ -29,6 +31,7 @@ SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 MailProg=/bin/true
 MinJobAge=3600
+KillWait=5
 NodeName=east Port=7001 CPUs=2 RealMemory={memory}
 NodeName=west Port=7002 CPUs=2 RealMemory={memory}
 PartitionName=all Nodes=ALL Default=YES

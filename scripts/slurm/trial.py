@@ -25,7 +25,7 @@ SCRIPT = Path(__file__).absolute().with_name("hybrid.sbatch")
 SMALL = ["--cpus-per-task=1", "--mem=600M", "--time=60"]
 # A few seconds' work, with a checkpoint soon after its start.
 SPILLING = ["--method=arches", "--strategy=lmdb", "--max-states=100000", "--checkpoint-every=0.5"]
-COUNT = ["count", "21", *SPILLING]
+COUNT = ["count", "20", *SPILLING]
 MPICH = {"SLURM_MPI_TYPE": "pmi2", "MPIR_CVAR_CH4_NETMOD": "ofi", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
 OPEN_MPI = {
     "SLURM_MPI_TYPE": "pmix",
@@ -86,8 +86,8 @@ def one_node() -> None:
 
 
 def array() -> None:
-    whole = submit("array", ["--array=12,21", "--output=array-%a.log"], ["count", *SPILLING])
-    short, last = (Job(f"{whole.number}_{order}", f"array-{order}") for order in (12, 21))
+    whole = submit("array", ["--array=12,20", "--output=array-%a.log"], ["count", *SPILLING])
+    short, last = (Job(f"{whole.number}_{order}", f"array-{order}") for order in (12, 20))
     warn(last)
     finish(last, 2, "the last task of an array requeues itself")
     finish(short, 1, "and no other task")
