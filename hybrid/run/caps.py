@@ -47,6 +47,16 @@ def _too_small(memory: int, least: int, uncompiled: set[str]) -> InputError:
     return InputError(f"--memory {show_size(memory)} is too small, since the cap covers the whole process: {remedy}")
 
 
+def _default_cap(available: int, uncompiled: set[str]) -> int:
+    """The workers of a process pool share it, though each keeps room for the compiler if that is needed."""
+    whole, workers = int(DEFAULT_SHARE * available), pool_workers()
+    if workers == 1:
+        return whole
+    to_compile = machine.rss() + COMPILER_BYTES + budget.ADVICE_BYTES if uncompiled else 0
+    log.info("the %d workers of this process pool share the default cap: give --memory for another", workers)
+    return max(whole // workers, min(to_compile, whole))
+
+
 def choose_cap(settings: Settings, least: int, uncompiled: set[str], sharers: int = 1, threads: int = 1) -> int:
     """The cap to work under, for a job that needs `least`. Its kernels are loaded, but for the `uncompiled`."""
     available = machine.memory_share(sharers)
@@ -54,7 +64,7 @@ def choose_cap(settings: Settings, least: int, uncompiled: set[str], sharers: in
         raise _too_small(settings.memory, least, uncompiled)
     if available < least:
         raise DoesNotFit(f"only {show_size(available)} of memory is available: a run needs {size_flag(least)}")
-    wanted = settings.memory or max(int(DEFAULT_SHARE * available / pool_workers()), least)
+    wanted = settings.memory or max(_default_cap(available, uncompiled), least)
     cap = min(wanted, max(int(_MOST_SHARE * available), least))
     why = f"only {show_size(available)} of memory is available, and the page cache needs some"
     if left := addresses_left(settings, threads):

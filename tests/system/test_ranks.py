@@ -111,9 +111,9 @@ def test_a_damaged_list_is_refused_and_nothing_is_swept(with_lists, fault):
     assert set(Path("ck").iterdir()) == names
 
 
-@pytest.mark.parametrize(("order", "states", "steps"), [(10, 16, "22"), *slow((28, 2_000_000, "50,65,80"))])
-def test_one_of_512_ranks_stays_within_its_cap(order, states, steps):
-    words = f"{steps} links {order} --mpi --memory=128M --max-states={states} --checkpoint=ck --output=r.json"
+@pytest.mark.parametrize(("job", "steps"), [("links 10 --max-states=16", "22"), *slow(("links 28", "50,65,80"))])
+def test_one_of_512_ranks_stays_within_its_cap(job, steps):
+    words = f"{steps} {job} --mpi --memory=128M --checkpoint=ck --output=r.json"
     output = subprocess.check_output([sys.executable, ROOT / "tests/phantom_ranks.py", *words.split()])
     peak, files = map(int, output.split())
     assert files > 2 * 512
