@@ -1,15 +1,19 @@
 """Having kernels compiled within a cap. The compiler never gives its memory back, so it runs in a child process."""
 
+import contextlib
 import gc
 import importlib
 import linecache
 import logging
+import math
 import os
 import pickle
 import sys
+import threading
+import time
 from collections.abc import Iterable
 from types import ModuleType
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from hybrid.errors import HybridError, InputError, StorageError
 from hybrid.system import limits, machine
@@ -19,7 +23,9 @@ from hybrid.system.sizes import MIB, size_flag
 
 log = logging.getLogger("hybrid")
 
-COMPILER_BYTES = 260 * MIB  # measured on x86-64 Linux, with a margin
+# Measured on x86-64 Linux, with a margin: the most that one kernel adds to the compiler, and what a fresh one needs.
+_KERNEL_BYTES, COMPILER_BYTES = 110 * MIB, 310 * MIB
+_WATCH_SECONDS, _LAST_BYTES = 0.005, 12 * MIB  # between two looks at its RSS, the compiler grows by less than this
 
 
 class Source(NamedTuple):
@@ -30,6 +36,7 @@ class Source(NamedTuple):
 class Order(NamedTuple):
     modules: dict[str, str]  # in which each kernel is defined, by its key
     sources: dict[str, Source]  # of those modules that are not our own, which the child might not find
+    room: float  # that the cap leaves to the child
 
 
 class Answer(NamedTuple):
@@ -89,16 +96,39 @@ def _source(name: str) -> Source:
     return Source(file, text)
 
 
+def _watch(room: float, answers: BinaryIO) -> None:
+    """No estimate holds for every kernel, so the child ends itself before it would pass the cap."""
+    while machine.rss() + _LAST_BYTES < room:
+        time.sleep(_WATCH_SECONDS)
+    pickle.dump(InputError("compiling would pass the cap: run this once at a small size with no --memory"), answers)
+    answers.flush()
+    os._exit(0)
+
+
+def _compile_some(order: Order) -> Answer | Failure:
+    """At least one kernel, and more while there is room: a fresh child can take on the rest."""
+    child, codes = importlib.import_module("hybrid.jit.compiler.child"), {}
+    for key, module in order.modules.items():
+        answer = child.answer(order._replace(modules={key: module}))
+        if isinstance(answer, Failure):
+            return answer
+        codes.update(answer.codes)
+        if machine.rss() + _KERNEL_BYTES > order.room:
+            break
+    return Answer(codes, machine.peak_rss())
+
+
 def _serve(arguments: list[str]) -> None:
     take_over()
     os.chdir("/")  # numba reads settings from the current folder
     order, answers = pickle.load(sys.stdin.buffer), sys.stdout.buffer
     sys.stdout = sys.stderr
+    with contextlib.suppress(RuntimeError):  # the system may refuse a thread
+        threading.Thread(target=_watch, args=(order.room, answers), daemon=True).start()
     try:
-        answer = importlib.import_module("hybrid.jit.compiler.child").answer(order)
+        pickle.dump(_compile_some(order), answers)
     except InputError as refusal:
-        answer = refusal
-    pickle.dump(answer, answers)
+        pickle.dump(refusal, answers)
     answers.flush()
     gc.freeze()  # spares the last collection, which would walk all of numba
 
@@ -111,13 +141,19 @@ def _why_it_ended(cause: str) -> HybridError:
     return StorageError(f"compiling failed ({cause}): see to that, and run `hybrid compile`")
 
 
-def _ask(order: Order) -> Answer | Failure | InputError:
+def _ask(order: Order) -> Answer:
     ended = run_child(f"{__name__}:_serve", given=pickle.dumps(order))
-    if ended.code != 0:
+    try:
+        answer = pickle.loads(ended.output)
+    except (EOFError, pickle.UnpicklingError):
         error = _why_it_ended(ended.cause)
         error.add_note(ended.messages)
-        raise error
-    return pickle.loads(ended.output)
+        raise error from None
+    if isinstance(answer, InputError):
+        raise answer
+    if isinstance(answer, Failure):
+        raise _compile_error(answer)
+    return answer
 
 
 def _compile_error(failure: Failure) -> CompileError:
@@ -137,12 +173,14 @@ def compile_apart(modules: dict[str, str], cap: int | None) -> Answer:
             f"{how_to_compile(modules.values())}, and then this command again"
         )
     if any(map(is_our_own, modules.values())):
-        log.info("compiling the kernels for this machine: this happens once, and takes about half a minute at most")
+        log.info("compiling the kernels for this machine: this happens once, and takes about a minute at most")
     else:
         log.info("compiling this problem's kernel: this happens once, and takes a few seconds")
-    answer = _ask(Order(modules, {name: _source(name) for name in modules.values() if not is_our_own(name)}))
-    if isinstance(answer, InputError):
-        raise answer
-    if isinstance(answer, Failure):
-        raise _compile_error(answer)
-    return Answer(answer.codes, own + answer.peak_rss)
+    sources = {name: _source(name) for name in modules.values() if not is_our_own(name)}
+    codes: dict[str, bytes] = {}
+    peak = 0
+    while rest := {key: module for key, module in modules.items() if key not in codes}:
+        answer = _ask(Order(rest, sources, math.inf if cap is None else cap - own))
+        codes.update(answer.codes)
+        peak = max(peak, answer.peak_rss)
+    return Answer(codes, own + peak)

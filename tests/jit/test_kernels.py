@@ -8,12 +8,14 @@ import pytest
 from support import forked
 
 from hybrid.errors import InputError, IntegrityError
-from hybrid.jit import cache, linking
+from hybrid.jit import cache, compiling, linking
 from hybrid.jit.compiling import CompileError
 from hybrid.jit.decorators import RAISED, entry, guarded, kernel
 from hybrid.jit.intrinsics import add_overflows, call, clear, compare_exchange, copy, multiply_overflows
 from hybrid.jit.loading import compile_kernels, module_from_source
 from hybrid.jit.structs import Struct, Words, address_of
+from hybrid.system import machine
+from hybrid.system.sizes import MIB
 
 PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19])
 
@@ -111,3 +113,10 @@ def test_a_kernel_that_is_not_what_its_source_says_is_refused():
     module.N = 2
     with pytest.raises(InputError, match="start it again"):
         module.n()
+
+
+def test_a_compiler_that_outgrows_its_estimate_stops_short_of_the_cap(monkeypatch):
+    monkeypatch.setattr(compiling, "COMPILER_BYTES", 0)
+    module = module_from_source("from hybrid.jit.decorators import kernel\n@kernel\ndef never() -> int: return 0\n")
+    with pytest.raises(InputError, match="would pass the cap"):
+        compile_kernels([module.__name__], cap=machine.rss() + 70 * MIB)
