@@ -16,6 +16,7 @@ from hybrid.system.sizes import parse_duration, parse_size
 
 STRATEGIES = ("auto", "transfer", "dfs", "lmdb")
 LEAST_STATES = 4
+_LEAST_TIME_LIMIT = 0.001  # seconds: a part with no time left starts, and stops at once
 PathLike = str | os.PathLike[str]
 
 
@@ -77,6 +78,12 @@ class Settings:
     @property
     def may_spill(self) -> bool:
         return self.strategy in ("auto", "lmdb")
+
+    def after(self, seconds: float) -> "Settings":
+        """For a later part of the same command, whose time limit is what is left."""
+        if self.time_limit is None:
+            return self
+        return dataclasses.replace(self, time_limit=max(self.time_limit - seconds, _LEAST_TIME_LIMIT))
 
     def to_dict(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

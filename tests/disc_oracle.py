@@ -71,7 +71,7 @@ def prime_drawings(chords, most):
 
 
 def _faces(legs, vertices, edges):
-    """The face on one side of each half-edge: gap g, which lies just before leg g, or a negative number for an inner face."""
+    """The face on one side of each half-edge: gap g, just before leg g, or a negative number for an inner face."""
     face = {}
 
     def walk(half, name):

@@ -10,12 +10,13 @@ from hybrid.interface.method import Lane
 from hybrid.results.reports import Stage
 from hybrid.settings import Settings
 from hybrid.system.sizes import MIB, show_duration, show_size, size_flag
+from hybrid.tables.headers import NARROW, slot_bytes
 
 # Fitted to measured runs, and rounded up: too little disk costs more than too much.
 _STORE_SLACK = 1.2  # a file keeps the blocks that have been read, until all have
 _SPILL_EXPONENT = 1.5  # the share of all records that spill is the share of the peak that does not fit, to this power
 _DISK_MARGIN, _LEAST_DISK = 1.5, 4 * MIB  # of advice on --max-disk
-_SPILL_SECONDS = 70e-9  # of one thread, to write a record, read it and insert it again
+_SPILL_SECONDS = 60e-9  # of one thread, to write a record, read it and insert it again
 _DISK_RATE = 300 * MIB  # bytes a second, for checkpoints and for a store that outgrows the page cache
 _ENDLESS_COST = 1000  # a bridge that is forecast to cost this much finds no room for its own recursion
 _ENDLESS_SECONDS = 365 * 86400
@@ -70,8 +71,9 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
         obstacle = f"{little}: use --strategy auto, or more memory"
         return Outlook([Stage("transfer", 0, max(over[0] - 1, 0))], seconds, in_ram, 0, obstacle)
     spilled = (1 - monitor.share) ** _SPILL_EXPONENT
-    waiting = int(forecast.peak_live * method.habits.records_per_state * spilled * record_bytes)
-    disk, records = int(_STORE_SLACK * waiting + in_ram / 4), forecast.total_moves * spilled / ranks
+    waiting = forecast.peak_live * method.habits.records_per_state * spilled  # the store has them as slots
+    disk = int(_STORE_SLACK * waiting * slot_bytes(method.typical, NARROW, len(method.moduli)) + in_ram / 4)
+    records = forecast.total_moves * spilled / ranks
     seconds += records * _SPILL_SECONDS / allowance.disk_threads
     obstacle = ""
     if settings.max_disk is not None and disk / ranks > settings.max_disk:
@@ -79,7 +81,7 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
     elif seconds > _ENDLESS_SECONDS:
         obstacle = "it would take over a year: ask for a lower order, or use more ranks"
     spans = stages("lmdb", max(over[0] - 1, 0), min(over[-1] + 2, last + 1))
-    return Outlook(spans, seconds, waiting + in_ram, disk, obstacle)
+    return Outlook(spans, seconds, int(waiting * record_bytes) + in_ram, disk, obstacle)
 
 
 def faster_by_spilling(forecast: Forecast, settings: Settings, allowance: Allowance, free_disk: int) -> str:

@@ -23,6 +23,13 @@ def curves_bound(crossings: int, tangencies: int) -> int:
     return partings(crossings, tangencies) * 2 * 3**n * factorial(2 * n) // (factorial(n) * factorial(n + 2))
 
 
+def from_residues(residues: Sequence[int]) -> int:
+    """The least number that has them for the first few moduli, by the Chinese remainder theorem."""
+    moduli = MODULI[: len(residues)]
+    whole = prod(moduli)
+    return sum(r * (whole // m) * pow(whole // m, -1, m) for r, m in zip(residues, moduli, strict=True)) % whole
+
+
 class Moduli:
     """As few as a bound allows, and one more if a spare is wanted."""
 
@@ -32,11 +39,8 @@ class Moduli:
         self.product = prod(self._needed)
 
     def combine(self, residues: Sequence[int]) -> int:
-        """The Chinese remainder theorem, without the spare."""
-        whole = self.product
-        return (
-            sum(r * (whole // m) * pow(whole // m, -1, m) for r, m in zip(residues, self._needed, strict=False)) % whole
-        )
+        """Without the spare."""
+        return from_residues(residues[: len(self._needed)])
 
     def confirm(self, count: int, residues: Sequence[int], within_bound: bool, vertices: tuple[int, int]) -> None:
         if not within_bound or [count % modulus for modulus in self.all] != list(residues):

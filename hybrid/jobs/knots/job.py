@@ -54,7 +54,6 @@ if TYPE_CHECKING:
 HIGHEST, HIGHEST_OF_LINKS = 40, 36
 HIGHEST_OF_ALL_LINKS = 100
 _SAMPLE_LAG = 4  # knots cost about as much as the diagrams with this many more crossings
-_LEAST_SECONDS = 1e-3  # that are left to the engine, so that it saves and stops in its own way
 
 
 def knots(
@@ -281,7 +280,4 @@ def _for_engine(settings: Settings, began: float) -> Settings:
     """It has the time that is left. A profile that cannot be replaced is written once, for both parts."""
     if settings.profile and is_stream(settings.profile):
         settings = dataclasses.replace(settings, profile=None)
-    if settings.time_limit is not None:
-        left = max(settings.time_limit - (time.monotonic() - began), _LEAST_SECONDS)
-        settings = dataclasses.replace(settings, time_limit=left)
-    return settings
+    return settings.after(time.monotonic() - began)

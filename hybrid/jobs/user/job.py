@@ -5,6 +5,7 @@ import functools
 import logging
 import os
 import sys
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -125,7 +126,7 @@ class Run(Job):
 
     def perform(self, settings: Settings, earlier: Sequence[ProfiledRun] = ()) -> Result:
         """The moduli and the buffers are sized by an estimate. If either proves too small, the run is made again."""
-        ranks = join_ranks(settings.mpi)
+        ranks, began = join_ranks(settings.mpi), time.monotonic()
         with ranks.together():
             method = self.method(settings)
         if len(set(ranks.gather((method.problem.digest, method.moduli)))) > 1:
@@ -133,9 +134,10 @@ class Run(Job):
                 raise self._definition.place.slip(
                     "the problem differs from rank to rank: give all the same file and seed"
                 )
+        this_try = settings
         while True:
             try:
-                outcome = self.run_engine(method, settings, earlier)
+                outcome = self.run_engine(method, this_try, earlier)
                 return self.conclude(self.series(outcome.counts), method, settings, outcome)
             except TooFewModuli:
                 if len(method.moduli) == len(MODULI) or any(ranks.gather(_saved(settings) is not None)):
@@ -147,6 +149,7 @@ class Run(Job):
                     raise
                 log.info("a state has more children than a buffer holds: trying again with longer ones")
                 method = roomier
+            this_try = settings.after(time.monotonic() - began)
 
 
 def _saved(settings: Settings) -> manifest.Manifest | None:

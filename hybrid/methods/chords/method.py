@@ -22,7 +22,7 @@ _SLACK_WORTH = 5.0  # a state has about this many times the descendants for each
 
 class Chords(PrimeMethod):
     kernels = ("hybrid.methods.chords.rules",)
-    habits = Habits(growth=2.2, most_alpha=5.8, records_per_state=1.7, bridge_exponent=0.9)
+    habits = Habits(growth=2.2, most_alpha=5.8, records_per_state=2.3, bridge_exponent=0.9)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

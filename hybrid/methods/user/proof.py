@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from hybrid.errors import InputError, IntegrityError
 from hybrid.interface.method import MODULI
 from hybrid.methods.user.definition import Place
+from hybrid.series.moduli import from_residues
 
 GAUGES = sum(modulus.bit_length() for modulus in MODULI) + 2 * 64  # a weight, a factor, and the number of children
 
@@ -46,10 +47,8 @@ def gauged_mass(gauges: Sequence[int]) -> int:
 
 
 def exact_total(residues: Sequence[int], mass: int) -> int:
-    """The number nearest to 0 with these residues, by the Chinese remainder theorem."""
-    moduli = MODULI[: len(residues)]
-    whole = math.prod(moduli)
-    total = sum(r * (whole // m) * pow(whole // m, -1, m) for r, m in zip(residues, moduli, strict=True)) % whole
+    """The number nearest to 0 with these residues."""
+    total, whole = from_residues(residues), math.prod(MODULI[: len(residues)])
     if total > whole // 2:
         total -= whole
     if abs(total) > mass:
