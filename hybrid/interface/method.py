@@ -1,4 +1,4 @@
-"""All that the engine knows of a counting method. Imports no numba.
+"""All that the engine knows of a counting method.
 
 A run is a bag of weighted states. A state is a key in a *lane*, and its weight is a vector of *terms*, each kept as
 one residue for each modulus. Expanding a state replaces it by weighted children, and may add to the *totals*. The

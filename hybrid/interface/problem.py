@@ -1,4 +1,4 @@
-"""What a method is told to count, and what it finds. Imports no numba."""
+"""What a method is told to count, and what it finds."""
 
 import dataclasses
 from dataclasses import dataclass, field

@@ -1,1 +1,1 @@
-"""The types of results, and their formats. Imports no numba."""
+"""The types of results, and their formats."""

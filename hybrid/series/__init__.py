@@ -1,1 +1,1 @@
-"""Exact arithmetic on results, and fits. Imports no numba."""
+"""Exact arithmetic on results, and fits."""

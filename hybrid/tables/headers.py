@@ -1,4 +1,4 @@
-"""How many hash tables a lane has, and the sizes of their parts. Imports no numba, so the budget can count them."""
+"""How many hash tables a lane has, and the sizes of their parts. The budget counts them by this."""
 
 from hybrid.interface.method import Lane
 

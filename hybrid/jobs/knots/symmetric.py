@@ -16,6 +16,8 @@ from hybrid.closed.room import MemoRoom
 from hybrid.closed.unrooting import Closed
 from hybrid.errors import DoesNotFit, InputError, Stopped
 from hybrid.interface.method import Method
+from hybrid.jit.compiling import COMPILER_BYTES
+from hybrid.jit.loading import load_compiled
 from hybrid.jobs.knots.saving import SymmetricCheckpoint
 from hybrid.results.reports import Leg, Step
 from hybrid.run.advice import how_to_go_on
@@ -72,7 +74,10 @@ def launched_for(request: Request, method: Method, settings: Settings) -> Iterat
             launch = stack.enter_context(launched(method, settings))
         except InputError:
             enough = enough_memory(request.needs(settings.threads or machine.usable_cores()).bytes) + _LAST_BYTES
-            if settings.memory and settings.memory < budget.least_cap(method, settings, machine.rss()) < enough:
+            needed = budget.least_cap(method, settings, machine.rss())
+            if load_compiled(method.kernels):  # some are not, and the engine has named the cap that compiling takes
+                needed = machine.rss() + COMPILER_BYTES
+            if settings.memory and settings.memory < needed < enough:
                 raise _does_not_fit(settings.memory, enough) from None
             raise
         yield launch

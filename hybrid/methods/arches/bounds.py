@@ -1,4 +1,4 @@
-"""Which curves a run enumerates, and the sizes that follow from that. Imports no numba."""
+"""Which curves a run enumerates, and the sizes that follow from that."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The paper's method as the engine sees it. Imports no numba."""
+"""The paper's method as the engine sees it."""
 
 import dataclasses
 from collections.abc import Sequence
