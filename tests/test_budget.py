@@ -1,5 +1,6 @@
 """The cap, as the kernel's own high-water mark sees it."""
 
+import functools
 import json
 import os
 import re
@@ -43,9 +44,9 @@ def least_cap(*words, **options):
 @pytest.mark.parametrize(
     ("job", "stage"),
     [
-        ("count 16 --reduce=none --strategy=lmdb", "lmdb"),
+        ("count 17 --reduce=none --strategy=lmdb", "lmdb"),
         ("count 24 --strategy=lmdb --method=chords --threads=64 --checkpoint=ck --checkpoint-every=0.2", "lmdb"),
-        ("count 16 --reduce=none --strategy=dfs", "dfs"),
+        ("count 14 --reduce=none --strategy=dfs --max-states=40000", "dfs"),
         ("tangles 9 --method=faces", "transfer"),
         ("count 5 --plot=run.pdf", "transfer"),
         *slow(("count 22 --strategy=lmdb --threads=64 --check", "lmdb"), ("links 27 --strategy=lmdb", "lmdb")),
@@ -128,10 +129,12 @@ def test_memory_goes_back_as_the_tables_fall():
 @pytest.mark.parametrize("method", METHODS)
 def test_auto_makes_the_pure_run_if_that_fits_with_a_little_to_spare(method):
     order = 15 if method == "arches" else 19
-    pure = hybrid.count(order, method=method, max_states=10**9, strategy="transfer")
+    count = functools.partial(hybrid.count, order, method=method, threads=1)  # one thread, so that runs repeat exactly
+    peak = count(strategy="transfer").run.peak_live_states
     with pytest.raises(hybrid.DoesNotFit):
-        hybrid.count(order, method=method, max_states=pure.run.peak_live_states, strategy="transfer")
-    assert kinds(hybrid.count(order, method=method, max_states=int(1.4 * pure.run.peak_live_states))) == ["transfer"]
+        count(max_states=peak, strategy="transfer")
+    needed = count(max_states=2 * peak, strategy="transfer").run.peak_ram_states  # within a step too
+    assert kinds(count(max_states=int(1.15 * needed))) == ["transfer"]
 
 
 def test_nothing_heavy_is_imported_until_it_is_used():

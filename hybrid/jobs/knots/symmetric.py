@@ -29,6 +29,7 @@ from hybrid.system.stopping import TIME_LIMIT, Stalled, describe
 from hybrid.system.team import Team
 
 STAGE = "symmetric"
+_TELLING_SHARE = 0.1  # of the work: a leg starts by tabulating, so less than this says little about its pace
 _LOOK_SECONDS = 0.05
 _LAST_BYTES = 2 * MIB  # the part ends this near to its cap: more than a round and a save can add
 _SAVED_BYTES_PER_SECOND = 100 * MIB  # a slow disk: a save starts this early before the time limit
@@ -148,12 +149,12 @@ class SymmetricRun:
         if self._room:
             expected = max(self._needs.coefficients, self._counted + 1)
             fraction, pace = self._counted / expected, seconds / max(self._counted - self._restored, 1)
-            left = pace * (expected - self._counted)
+            left, measured = pace * (expected - self._counted), (self._counted - self._restored) / expected
         else:
             fraction = forecast.needs_of_all_links(order).seconds / forecast.needs_of_all_links(highest).seconds
-            left = seconds * (1 - fraction) / max(fraction, 1e-9)
-        if fraction < 0.1:  # the low orders are mostly tabulating, and say little about the pace
-            left = self._needs.seconds
+            left, measured = seconds * (1 - fraction) / max(fraction, 1e-9), fraction
+        if measured < _TELLING_SHARE:
+            left = self._needs.seconds * (1 - fraction)
         return Progress(order, highest, STAGE, self._counted, rss, self._launch.cap, fraction, left)
 
     def _recurse(self) -> SymmetricPart:
