@@ -12,7 +12,7 @@ RUNS = {path.stem: hybrid.load_result(path) for path in sorted(RESULTS.glob("*.j
 
 
 def job_of(name):
-    """`tangles-24-loops-check` is a run of the job `tangles-loops`."""
+    """`tangles-27-loops-check` is a run of the job `tangles-loops`."""
     kind, _order, *rest, _route = name.split("-")
     return "-".join([kind, *rest])
 
@@ -22,31 +22,50 @@ def runs_of(job):
     return sorted((result for name, result in RUNS.items() if job_of(name) == job), key=lambda result: -result.order)
 
 
-@pytest.mark.parametrize("name", RUNS)
+def is_start_of(short, long):
+    return short == {name: long[name][: len(terms)] for name, terms in short.items()}
+
+
+@pytest.mark.parametrize("name", [name for name in RUNS if job_of(name) != "run"])
 def test_each_result_verifies(name):
     verification = hybrid.verify(RUNS[name])
     assert verification.ok and any(term.status == "beyond" for term in verification.terms)
 
 
 @pytest.mark.parametrize(
-    ("job", "twice"), [("count", 34), ("links", 28), ("tangles", 28), ("tangles-loops", 24), ("curves", 22)]
+    ("job", "twice"),
+    [
+        ("count", 34),
+        ("links", 32),
+        ("tangles", 32),
+        ("tangles-loops", 27),
+        ("curves", 24),
+        ("knots", 32),
+        ("knots-links", 28),
+        ("knots-shadows", 34),
+    ],
 )
 def test_runs_by_different_routes_confirm_each_other(job, twice):
-    longest, *others = runs_of(job)
-    assert others[0].order >= twice
+    longest, *others = runs = runs_of(job)
+    assert {result.settings["check"] for result in runs if result.order >= twice} == {False, True}
     for other in others:
-        assert other.run.total_states != longest.run.total_states
-        assert other.series == {name: longest.series[name][: len(terms)] for name, terms in other.series.items()}
+        assert other.run.total_states != longest.run.total_states and is_start_of(other.series, longest.series)
 
 
 @pytest.mark.parametrize("job", ["count", "tangles"])
-def test_both_methods_are_among_those_runs(job):
-    assert {result.settings.get("method", "arches") for result in runs_of(job)} == {"arches", "chords"}
+def test_all_methods_are_among_those_runs(job):
+    assert {result.settings.get("method", "arches") for result in runs_of(job)} == {"arches", "chords", "faces"}
+
+
+def test_the_jobs_confirm_each_other_where_they_meet():
+    (diagrams, *_), (links, *_), (knots, *_), (closed, *_) = map(runs_of, ("count", "links", "knots", "knots-links"))
+    assert links.series["k0"] == diagrams.G[: links.order + 1]
+    assert closed.series["c1"] == knots.knots[: closed.order + 1]
 
 
 @pytest.mark.parametrize("path", sorted(RESULTS.glob("*.b.txt")), ids=lambda path: path.name)
 def test_a_bfile_has_the_terms_of_the_longest_run(path):
-    job, series = path.name.removesuffix(".b.txt").split("-")
+    job, series = path.name.removesuffix(".b.txt").rsplit("-", 1)
     assert path.read_text().split("\n", 1)[1] == runs_of(job)[0].only(series).to_bfile()
 
 
@@ -54,10 +73,10 @@ def test_a_bfile_has_the_terms_of_the_longest_run(path):
     ("name", "words", "error"),
     [
         ("count-28-arches", "28 --memory=16G", 0.06),
-        ("count-34-check", "34 --memory=4G --check --strategy=lmdb --method=chords", 0.25),
         *slow(
-            ("links-28-plain", "28 --memory=16G --links --method=chords", 0.1),
-            ("tangles-28-plain", "28 --memory=16G --tangles --method=chords", 0.1),
+            ("links-32-plain", "32 --memory=16G --links", 0.25),
+            ("tangles-32-plain", "32 --memory=16G --tangles", 0.25),
+            ("links-30-plain", "30 --memory=16G --links --method=chords", 0.25),
         ),
     ],
 )
