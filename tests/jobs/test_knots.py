@@ -143,7 +143,7 @@ def test_a_stop_in_each_part_resumes_to_the_same_counts(between_rounds):
 
 def test_a_kill_loses_only_what_came_after_the_last_save():
     killing = signalling(signal.SIGKILL, "symmetric", 8)
-    assert forked(lambda: hybrid.knots(10, checkpoint="c", checkpoint_every=1e-3, progress=killing)) == -signal.SIGKILL
+    assert forked(lambda: hybrid.knots(10, checkpoint="c", checkpoint_every=0, progress=killing)) == -signal.SIGKILL
     seen = []
     assert hybrid.knots(10, checkpoint="c", progress=seen.append).knots == KNOTS[:11]
     assert seen[0].step >= 7 and seen[0].live_states > 0

@@ -63,7 +63,19 @@ def test_the_jobs_confirm_each_other_where_they_meet():
     assert closed.series["c1"] == knots.knots[: closed.order + 1]
 
 
-@pytest.mark.parametrize("path", sorted(RESULTS.glob("*.b.txt")), ids=lambda path: path.name)
+def test_the_semi_meanders_are_the_published_ones_and_one_more():
+    lines = (ROOT / "tests" / "user" / "A000682.txt").read_text().splitlines()[1:]
+    known, (found,) = dict(map(int, line.split()) for line in lines), runs_of("run")
+    assert all(found.totals[p] == known[p] for p in range(2, 46, 2)) and found.totals[46] > 3 * known[45]
+    assert (RESULTS / "run-semimeanders.b.txt").read_text().splitlines()[1:] == [
+        f"{p} {found.totals[p]}" for p in range(2, 47, 2)
+    ]
+
+
+BFILES = [path for path in sorted(RESULTS.glob("*.b.txt")) if not path.name.startswith("run-")]
+
+
+@pytest.mark.parametrize("path", BFILES, ids=lambda path: path.name)
 def test_a_bfile_has_the_terms_of_the_longest_run(path):
     job, series = path.name.removesuffix(".b.txt").rsplit("-", 1)
     assert path.read_text().split("\n", 1)[1] == runs_of(job)[0].only(series).to_bfile()

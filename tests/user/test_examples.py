@@ -63,7 +63,7 @@ def test_across_a_kill(between_rounds, name, n):
 
     def killed():
         between_rounds(lambda run: run.step > run.method.steps // 2, lambda run: os.kill(os.getpid(), signal.SIGKILL))
-        problem.run(n, checkpoint="ck", checkpoint_every=0.01)
+        problem.run(n, checkpoint="ck", checkpoint_every=0)
 
     assert forked(killed) == -signal.SIGKILL
     result = problem.run(n, checkpoint="ck")
