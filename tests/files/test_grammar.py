@@ -274,7 +274,9 @@ def test_every_stored_result_reads_back_in_every_format(cli, path):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("results/*.b.txt")), ids=lambda path: path.name)
 def test_every_stored_bfile_reads_back(cli, path):
-    assert path.read_text().endswith(cli("show", path, "--format=bfile")[1]) and hybrid.verify(path).ok
+    assert path.read_text().endswith(cli("show", path, "--format=bfile")[1])
+    if not path.name.startswith("run-"):  # `verify` has no table for a user's problem
+        assert hybrid.verify(path).ok
 
 
 @pytest.mark.parametrize("order", [2, *slow([0], [1], [3], [5], [12])])
