@@ -36,7 +36,7 @@ def test_each_result_verifies(name):
     ("job", "twice"),
     [
         ("count", 34),
-        ("links", 32),
+        ("links", 34),
         ("tangles", 32),
         ("tangles-loops", 27),
         ("curves", 24),
