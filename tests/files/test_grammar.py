@@ -250,7 +250,7 @@ def _reads_back(cli, result):
     """Every format gives the same counts to `show`, `verify` and `fit`, which needs 8 terms."""
     forms = ("json", "csv", "table")
     checked, fitted = hybrid.verify(result), len([*filter(None, result.series[result.main_series])]) >= 8
-    expected = hybrid.fit(result, last_order=result.order if result.order < 16 else 15) if fitted else None
+    expected = hybrid.fit(result, last_order=min(result.order, 16)) if fitted else None
     for form in forms:
         Path("f").write_text(getattr(result, f"to_{form}")())
         for shown in ("csv", "table", "bfile"):
@@ -258,7 +258,7 @@ def _reads_back(cli, result):
         agreeing = ({t for t in found.terms if t.value} for found in (hybrid.verify("f"), checked))
         assert next(agreeing) == next(agreeing)
         if expected:
-            assert hybrid.fit("f", last_order=result.order if result.order < 16 else 15) == expected
+            assert hybrid.fit("f", last_order=min(result.order, 16)) == expected
     for name, terms in result.series.items():
         assert read(result.only(name).to_bfile()) == dict(enumerate(terms))
 
