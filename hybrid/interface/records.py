@@ -8,7 +8,7 @@ modulus, its *columns*. From the lowest bit up, the tag has 16 bits each of
 
 import numpy as np
 
-from hybrid.jit.bits import bit_field
+from hybrid.jit.bits import GOLDEN, bit_field
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at
@@ -99,5 +99,5 @@ def mix(low: int, high: int, top: int, salt: int) -> int:
     word = wrapping_multiply(low ^ salt, 0x2545F4914F6CDD1D)
     word ^= shift_right(word, 32)
     rest = wrapping_add(wrapping_multiply(high, 0x5851F42D4C957F2D), top << 7)
-    word = wrapping_multiply(wrapping_add(word, rest), 0x61C8864680B583EB)
+    word = wrapping_multiply(wrapping_add(word, rest), GOLDEN)
     return wrapping_multiply(word ^ shift_right(word, 29), 0x369DEA0F31A53F85)

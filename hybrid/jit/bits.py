@@ -5,6 +5,8 @@ Places and counts are 0 to 63. These are inlined, and cost nothing at run time.
 
 from hybrid.jit.decorators import inline
 
+GOLDEN = 0x61C8864680B583EB  # 2^64 over the golden ratio, negated: a product with it spreads a word into the high bits
+
 
 @inline
 def bit(place: int) -> int:

@@ -22,8 +22,6 @@ from hybrid.tables.slots import (
     OCCUPIED,
     SLOT_BYTES,
     SLOTS,
-    TERM_AT,
-    TERM_BYTES,
     TERMS,
     UNUSED,
     copy_slot,
@@ -32,10 +30,10 @@ from hybrid.tables.slots import (
     narrow_term,
     read_key,
     shorten,
+    term_word,
     write_key,
 )
 
-_BATCH = 48  # the most homes that an inserter can note
 _AHEAD = 32  # the records whose homes are on their way from memory. It is a power of two
 _CACHE_LINE = 64
 _TABLE_STRIDE = 8 * 2 * HEADER_WORDS
@@ -65,7 +63,7 @@ class Inserter(Struct):
 
     added: int  # new states so far
     expected: int  # if not 0, the number of states for which the next table to grow makes room
-    homes: Annotated[Words, 2 * _BATCH]  # of the next records, each with its table's header
+    homes: Annotated[Words, 2 * _AHEAD]  # of the next records, each with its table's header
 
 
 @inline
@@ -163,15 +161,9 @@ def grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
 
 
 @inline
-def _term_at(slot: int, layout: Words, record: Words) -> int:
-    """The address of the word whose top is a record's term, in a narrow slot."""
-    return slot + layout[TERM_AT] + term_of(record) * layout[TERM_BYTES]
-
-
-@inline
 def _add_narrow(slot: int, layout: Words, record: Words, columns: int) -> bool:
     """Add a record to its narrow slot, unless that has moved or the sum would not fit."""
-    at, unused = _term_at(slot, layout, record), layout[UNUSED]
+    at, unused = term_word(slot, layout, term_of(record)), layout[UNUSED]
     word = peek(at)
     total = wrapping_add(word >> unused, record[WEIGHT])
     if flags(slot) & MOVED or sign_extended(total, unused) != total or not is_number(record, columns, SPARE_BITS):
@@ -252,7 +244,7 @@ def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, for
         poke(slot, key[0])
     else:
         write_key(slot, layout, key)
-    at = _term_at(slot, layout, record)
+    at = term_word(slot, layout, term_of(record))
     poke(at, peek(at) | (record[WEIGHT] << layout[UNUSED]))
     header[COUNT] += 1
     return True, True
@@ -299,7 +291,7 @@ def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard
 def insert(shards: Shards, inserter: Inserter, records: Records, start: int, stop: int, shard: int) -> int:
     """Add a range of one shard's records to the tables. Gives the first one that found no room, or `stop`.
 
-    The commonest forms of record are compiled apart, which halves their instructions.
+    The commonest forms of record are compiled apart, so that their sizes are constants.
     """
     first, count = address_of(record_at(records, start)), stop - start
     if shards.one_word_keys and records.columns == 2:

@@ -21,7 +21,6 @@ from hybrid.tables.slots import (
     LOW_MASK,
     MOVED,
     SLOT_BYTES,
-    TERM_AT,
     TERM_BYTES,
     TERMS,
     UNUSED,
@@ -31,6 +30,7 @@ from hybrid.tables.slots import (
     narrow_term,
     read_key,
     read_state,
+    term_word,
 )
 
 DAMAGED, NO_ROOM = -1, -2  # what `merge_crate` may give in place of a crate's number
@@ -60,11 +60,11 @@ def _add_terms(target: int, source: int, layout: Words) -> bool:
     if flags(target) & MOVED:
         return False
     for term in range(layout[TERMS]):
-        at = target + layout[TERM_AT] + term * layout[TERM_BYTES]
+        at = term_word(target, layout, term)
         if add_overflows(peek(at), narrow_term(source, layout, term) << layout[UNUSED]):
             return False
     for term in range(layout[TERMS]):
-        at = target + layout[TERM_AT] + term * layout[TERM_BYTES]
+        at = term_word(target, layout, term)
         poke(at, wrapping_add(peek(at), narrow_term(source, layout, term) << layout[UNUSED]))
     return True
 

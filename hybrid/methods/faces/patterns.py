@@ -11,7 +11,7 @@ are mates; or if a tangency is as cheap as a crossing. `docs/method.md` has the 
 
 from typing import Annotated
 
-from hybrid.jit.bits import bit, bit_field, first_bits, has_bit, rotated, without_lowest
+from hybrid.jit.bits import GOLDEN, bit, bit_field, first_bits, has_bit, rotated, without_lowest
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import clear, lowest_bit, poke_byte, popcount, shift_right, wrapping_multiply
 from hybrid.jit.shuffles import BYTES, bytes_at, picked
@@ -31,7 +31,6 @@ _NO_LEG = 0x80
 KEPT, CAPACITY = 4096, 8192  # past the first number, all are forgotten before the next state
 INDEX_BITS = 14
 IMAGES_PER_SIZE = 4 * MOST_CHORDS
-_GOLDEN = 0x61C8864680B583EB
 
 
 class Patterns(Struct):
@@ -200,6 +199,6 @@ def _find(patterns: Patterns, legs: int, marks: int, slot: int) -> Words:
 @inline
 def pattern_of(patterns: Patterns, legs: int, marks: int) -> Words:
     tag = bit(legs) | marks
-    slot = shift_right(wrapping_multiply(tag, _GOLDEN), 64 - INDEX_BITS)
+    slot = shift_right(wrapping_multiply(tag, GOLDEN), 64 - INDEX_BITS)
     pattern = _numbered(patterns, patterns.index[slot])
     return pattern if pattern[TAG] == tag else _find(patterns, legs, marks, slot)

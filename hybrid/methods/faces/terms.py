@@ -5,7 +5,7 @@ A low part is first looked for as the block comes, in a cache of the thread's ow
 
 from typing import Annotated
 
-from hybrid.jit.bits import bit, bit_field, has_bit
+from hybrid.jit.bits import GOLDEN, bit, bit_field, has_bit
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import shift_right, wrapping_multiply
 from hybrid.jit.shuffles import BYTES, byte_places, word_of
@@ -50,7 +50,6 @@ _MATES, _TAG, _ANSWER, RECALL_WORDS = range(4)
 _ORDER_BITS = 8
 RECALL_BITS = 13
 _RECALLED_LEGS = 16  # the most whose mates fit in a word
-_GOLDEN = 0x61C8864680B583EB
 
 
 class Cutter(Struct):
@@ -105,7 +104,7 @@ def recall(cutter: Cutter, piece: Piece, chained: int, last: int) -> tuple[int, 
     mates, legs, marks = piece
     shown = where(byte_places() < legs, mates, 0)
     nibbles, tag = word_of(shown, 0) | (word_of(shown, 1) << 4), (chained << BYTES) | bit(legs) | marks
-    slot = shift_right(wrapping_multiply(nibbles ^ wrapping_multiply(tag, _GOLDEN), _GOLDEN), 64 - RECALL_BITS)
+    slot = shift_right(wrapping_multiply(nibbles ^ wrapping_multiply(tag, GOLDEN), GOLDEN), 64 - RECALL_BITS)
     recalled = words_at(address_of(cutter.recalled) + 8 * RECALL_WORDS * slot)
     stale = bit_field(recalled[_ANSWER], 0, _ORDER_BITS) < last
     if (recalled[_MATES] != nibbles) | (recalled[_TAG] != tag) | stale | (legs > _RECALLED_LEGS):
