@@ -115,12 +115,14 @@ JOBS_OF_FORMAT_2 = {
     "chords": lambda **options: hybrid.count(15, method="chords", check=True, **options),
     "tangles": lambda **options: hybrid.tangles(13, method="chords", **options),
     "links": lambda **options: hybrid.links(13, **options),
+    "faces": lambda **options: hybrid.count(17, method="faces", check=True, **options),
+    "faces-tangles": lambda **options: hybrid.tangles(14, loops=True, method="faces", **options),
 }
 
 
 @pytest.mark.parametrize("name", JOBS_OF_FORMAT_2)
 def test_a_spilled_run_of_format_2_resumes(name):
-    """Each has files that were extended, and blocks that are void."""
+    """Those by arches and chords have files that were extended, and blocks that are void."""
     with tarfile.open(FIXTURES / f"checkpoint-2-{name}.tar.gz") as archive:
         archive.extractall("ck", filter="data")
     result = JOBS_OF_FORMAT_2[name](checkpoint="ck")
