@@ -68,6 +68,18 @@ def _grouped_shape(curves: Sequence[Sequence[int]], method: Method) -> list[floa
     return [places[step % size][step // size] for step in range(method.steps)]
 
 
+def _group_sums(curve: Sequence[int], size: int) -> list[int]:
+    return [sum(curve[first : first + size]) for first in range(0, len(curve), size)]
+
+
+def _shares_of_moves(curves: Sequence[Sequence[int]], method: Method) -> list[float]:
+    """For each group of steps. Which step of a group makes its moves changes with the order, so pilots cannot say."""
+    size = method.steps_per_order
+    shape = _shape([_group_sums(curve, size) for curve in curves], -(-method.steps // size))
+    whole = sum(shape)
+    return [value / whole for value in shape]
+
+
 class Forecast:
     """The pure transfer run of a method, step by step. `correction` is how far off it has been found to be."""
 
@@ -84,10 +96,16 @@ class Forecast:
         self.surge = max(last.most_held / max(*last.live, 1), 1)
         self.most_held = self.peak_live * self.surge
         live = _grouped_shape([pilot.live for pilot in self.pilots], method)
-        moves = _grouped_shape([pilot.moves for pilot in self.pilots], method)
         self.live = [max(value * self.peak_live / max(live), 1) for value in live]
-        self.moves = [value * self.total_moves / sum(moves) for value in moves]
         self.peak_step = live.index(max(live))
+        self._shares = _shares_of_moves([pilot.moves for pilot in self.pilots], method)
+
+    def moves_left(self, made: Sequence[int]) -> float:
+        """Given the moves of each step so far, of which the last is under way."""
+        size = self.method.steps_per_order
+        group = (len(made) - 1) // size
+        in_group = max(self._shares[group] * self.total_moves - sum(made[group * size :]), 0)
+        return in_group + sum(self._shares[group + 1 :]) * self.total_moves
 
     def at_order(self, order: int) -> "Forecast":
         return Forecast(self.method.at_order(order), [p for p in self.pilots if p.method.problem.order <= order])

@@ -80,7 +80,7 @@ class Observer:
     def _where(self, run: "Run") -> Progress:
         forecast, journal = run.forecast, run.journal
         done, current = journal.moves, journal.steps[run.step]
-        left = sum(forecast.moves[run.step + 1 :]) + max(forecast.moves[run.step] - current.moves, 0)
+        left = forecast.moves_left([step.moves for step in journal.steps[: run.step + 1]])
         if run.stage == "dfs":
             left = max(forecast.total_moves * run.monitor.cost - done, _LEAST_LEFT * done)
         # Until this leg has made a move, a checkpoint's states may still be loading.

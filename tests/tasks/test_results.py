@@ -6,6 +6,9 @@ import pytest
 from support import ROOT, run, slow
 
 import hybrid
+from hybrid.interface.forecast import Forecast, Pilot
+from hybrid.interface.problem import Problem
+from hybrid.methods.faces.method import Faces
 
 RESULTS = ROOT / "results"
 RUNS = {path.stem: hybrid.load_result(path) for path in sorted(RESULTS.glob("*.json"))}
@@ -35,7 +38,7 @@ def test_each_result_verifies(name):
 @pytest.mark.parametrize(
     ("job", "twice"),
     [
-        ("count", 34),
+        ("count", 38),
         ("links", 34),
         ("tangles", 32),
         ("tangles-loops", 27),
@@ -98,3 +101,19 @@ def test_a_plan_is_close_to_a_run_far_past_its_pilots(name, words, error):
     assert (plan["moves"], plan["disk_bytes"]) == pytest.approx((real.moves, real.peak_disk_bytes), rel=error)
     if not real.peak_disk_bytes:  # a run that spills counts its unmerged records as live states
         assert plan["peak_live_states"] == pytest.approx(real.peak_live_states, rel=error)
+
+
+@pytest.mark.parametrize(("kind", "order"), [("count", 38), ("tangles", 34)])
+def test_the_moves_left_are_foreseen_all_through_a_run(kind, order):
+    def pilot(p):
+        steps = getattr(hybrid, kind)(p, method="faces").steps
+        return Pilot(
+            Faces(Problem(kind, p)), [step.live_states for step in steps], [step.moves for step in steps], 1, 1
+        )
+
+    forecast = Forecast(Faces(Problem(kind, order)), [pilot(p) for p in (14, 18, 22)])
+    moves = [step.moves for step in RUNS[f"{kind}-{order}-plain"].steps]
+    in_scale = [count * forecast.total_moves / sum(moves) for count in moves]
+    for made in range(1, len(moves) + 1):
+        left = forecast.moves_left(in_scale[:made])
+        assert left == pytest.approx(sum(in_scale[made:]), abs=0.2 * forecast.total_moves)
