@@ -110,6 +110,10 @@ class Forecast:
     def at_order(self, order: int) -> "Forecast":
         return Forecast(self.method.at_order(order), [p for p in self.pilots if p.method.problem.order <= order])
 
+    def with_margin(self) -> "Forecast":
+        orders_past = self.method.size - self.pilots[-1].method.size
+        return Forecast(self.method, self.pilots, self.method.habits.margin**orders_past)
+
     def corrected(self, step: int, live: int) -> "Forecast":
         """In the light of the live states that the run itself had before a step. Early steps say little of the peak."""
         trust = min(self.live[step] / self.peak_live * 2, 1)

@@ -43,6 +43,7 @@ class Habits:
     least_alpha: float = 0.0  # below 0 where totals may grow like a power of the order
     first_pilot: int = 4  # the order at which pilots start, unless the run itself is small
     period: int = 2  # in orders, of the unevenness of that growth
+    margin: float = 1.0  # where forecasts err low: the factor to allow on the states, for each order past the pilots
     records_per_state: float = 4.5  # that wait on disk unmerged at the peak, if all is spilled
     wide_share: float = 0.02  # of the states at the peak, about this many need a wide slot too
     bridge_exponent: float = 1.65  # with a share s of the room, a bridge makes s^-this times the moves

@@ -35,7 +35,7 @@ class Plan(Tabular):
     method: str = "arches"
     loops: bool = False
     checkpoint_seconds: float = 0.0  # what checkpoints add. `seconds` includes it if a folder was given
-    note: str = ""  # why the run does not fit, or how it could be faster
+    note: str = ""  # why the run does not fit; or how it could be faster, and what is in doubt
     switches: tuple[str, ...] = ()  # those of the job that are on, for the table's title
 
     def _fields(self) -> dict[str, Any]:

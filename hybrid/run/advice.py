@@ -84,6 +84,15 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
     return Outlook(spans, seconds, int(waiting * record_bytes) + in_ram, disk, obstacle)
 
 
+def doubt_about_disk(forecast: Forecast, settings: Settings, allowance: Allowance, ranks: int, enough: float) -> str:
+    """A sentence to say so, if the stores may pass `enough`. Near the cap, a few more states take far more disk."""
+    larger = forecast.with_margin()
+    disk = outlook(larger, settings, allowance, ranks).disk_bytes
+    if larger.peak_live <= forecast.peak_live or disk <= enough:
+        return ""
+    return f"forecasts this far past their pilots err low, so allow about {show_size(disk)} of disk"
+
+
 def faster_by_spilling(forecast: Forecast, settings: Settings, allowance: Allowance, free_disk: int) -> str:
     """A sentence to say so, if a long run that `auto` bridges would be."""
     chosen = outlook(forecast, settings, allowance)

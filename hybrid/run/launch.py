@@ -155,19 +155,24 @@ def free_disk(settings: Settings) -> int:
     return next((shutil.disk_usage(folder).free for folder in folders if os.path.isdir(folder)), 0)
 
 
+def room_for_store(settings: Settings, ranks_on_host: int = 1) -> int:
+    free = free_disk(settings) // ranks_on_host
+    return free if settings.max_disk is None else min(free, settings.max_disk)
+
+
 def _warn(run: "Run", settings: Settings, ranks: Ranks) -> float:
     """Gives the time that the run is forecast to take."""
     if run.allowance.threads < (settings.threads or 0):
         log.info("using %d threads: more would not fit the cap, or would find no work", run.allowance.threads)
     outlook = advice.outlook(run.forecast, settings, run.allowance, ranks.size)
-    if outlook.disk_bytes:
-        free = free_disk(settings) // ranks.on_host
-        room = free if settings.max_disk is None else min(free, settings.max_disk)
-        if outlook.disk_bytes / ranks.size > room:
-            log.warning(
-                "this run is forecast to need %s of disk, and has %s: give it more memory or more disk",
-                *(show_size(size) for size in (outlook.disk_bytes / ranks.size, room)),
-            )
+    room = room_for_store(settings, ranks.on_host)
+    if outlook.disk_bytes / ranks.size > room:
+        log.warning(
+            "this run is forecast to need %s of disk, and has %s: give it more memory or more disk",
+            *(show_size(size) for size in (outlook.disk_bytes / ranks.size, room)),
+        )
+    elif doubt := advice.doubt_about_disk(run.forecast, settings, run.allowance, ranks.size, room * ranks.size):
+        log.warning("this run has room for a store of %s, but %s", show_size(room), doubt)
     if settings.checkpoint and 2 * outlook.checkpoint_bytes > (free := shutil.disk_usage(settings.checkpoint).free):
         log.warning(
             "two checkpoints at the peak may take %s, and the disk has %s",

@@ -9,10 +9,11 @@ from hybrid.jobs.registry import requested
 from hybrid.results.plans import Plan
 from hybrid.run import advice
 from hybrid.run.crowd import crowd_bytes
-from hybrid.run.launch import THOROUGH_MOVES, free_disk, launched
+from hybrid.run.launch import THOROUGH_MOVES, free_disk, launched, room_for_store
 from hybrid.settings import Settings, read_options, whole_number
 from hybrid.system import machine
 
+_REMARKABLE_DISK = 1.25  # a plan says so if the store could take this many times its forecast
 _START_SECONDS = 1.0  # to load the kernels
 
 
@@ -47,6 +48,11 @@ def _plan_of_engine(job: Job, settings: Settings, ranks: int) -> Plan:
     obstacle = outlook.obstacle
     if not obstacle and outlook.disk_bytes / ranks > free:
         obstacle = "the store needs more disk than is free: give a --workdir with room, or more memory"
+    unremarkable_disk = min(_REMARKABLE_DISK * outlook.disk_bytes, room_for_store(settings) * ranks)
+    remarks = (
+        advice.faster_by_spilling(forecast, settings, allowance, free),
+        advice.doubt_about_disk(forecast, settings, allowance, ranks, unremarkable_disk),
+    )
     saving = outlook.checkpoint_seconds(settings.checkpoint_every) / ranks
     seconds = _START_SECONDS + outlook.seconds
     if settings.checkpoint:
@@ -72,6 +78,6 @@ def _plan_of_engine(job: Job, settings: Settings, ranks: int) -> Plan:
         loops=problem.loops,
         switches=job.switches(),
         checkpoint_seconds=round(saving, 1),
-        note=obstacle or advice.faster_by_spilling(forecast, settings, allowance, free),
+        note=obstacle or "; ".join(filter(None, remarks)),
         pilot_orders=[pilot.method.problem.order for pilot in forecast.pilots],
     )

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -83,3 +84,28 @@ def test_a_long_bridge_is_told_of_lmdb(small_pilots, monkeypatch, between_rounds
     with caplog.at_level("INFO", "hybrid"), pytest.raises(hybrid.Stopped):
         hybrid.count(24, **job)
     assert caplog.text.count('with strategy="lmdb" it would take') == 1
+
+
+def allowed_gib(note):
+    return float(re.search(r"allow about (\S+) GiB of disk", note)[1])
+
+
+def test_a_plan_far_past_its_pilots_allows_for_a_run_that_spills_after_all(small_pilots):
+    job = {"method": "faces", "strategy": "lmdb", "threads": 2}
+    pure = hybrid.plan(38, memory="1T", **job)
+    just_enough = hybrid.plan(38, memory=int(1.1 * pure.pure_ram_bytes), **job)
+    assert pure.note == "" and just_enough.disk_bytes == 0 and just_enough.fits
+    assert allowed_gib(just_enough.note) > 1
+
+
+def test_a_run_is_warned_if_its_disk_may_not_do(between_rounds, caplog):
+    def warnings(max_disk):
+        caplog.clear()
+        between_rounds(lambda run: True)
+        with pytest.raises(hybrid.Stopped):
+            hybrid.count(30, method="faces", strategy="lmdb", max_states=1_000_000, max_disk=max_disk)
+        return caplog.text
+
+    (needed,) = re.findall(r"is forecast to need (\S+) MiB of disk", warnings("1K"))
+    assert "allow about" in warnings(f"{1.1 * float(needed):.0f}M")
+    assert "of disk" not in warnings("1G")

@@ -38,7 +38,14 @@ _SLACK_WORTH = 4.0  # a state has about this many times the descendants for each
 class Faces(PrimeMethod):
     kernels = ("hybrid.methods.faces.rules",)
     habits = Habits(
-        growth=1.8, least_alpha=6, most_alpha=8, first_pilot=12, period=4, records_per_state=3.8, bridge_exponent=0.9
+        growth=1.8,
+        least_alpha=6,
+        most_alpha=8,
+        first_pilot=12,
+        period=4,
+        margin=1.04,
+        records_per_state=3.8,
+        bridge_exponent=0.9,
     )
     steps_per_order = STEPS_PER_ORDER
     thread_bytes = 768 * KIB  # its patterns, and its cache of low parts
