@@ -68,14 +68,13 @@ def test_the_jobs_confirm_each_other_where_they_meet():
 
 def test_the_semi_meanders_are_the_published_ones_and_one_more():
     lines = (ROOT / "tests" / "user" / "A000682.txt").read_text().splitlines()[1:]
-    known, (found,) = dict(map(int, line.split()) for line in lines), runs_of("run")
-    assert all(found.totals[p] == known[p] for p in range(2, 46, 2)) and found.totals[46] > 3 * known[45]
-    assert (RESULTS / "run-semimeanders.b.txt").read_text().splitlines()[1:] == [
-        f"{p} {found.totals[p]}" for p in range(2, 47, 2)
-    ]
+    known, (even, odd) = dict(map(int, line.split()) for line in lines), runs_of("run")
+    found = {p: (odd if p % 2 else even).totals[p] for p in range(1, 47)}
+    assert (RESULTS / "semimeanders.b.txt").read_text().splitlines()[1:] == [f"{p} {found[p]}" for p in found]
+    assert found.pop(46) > 3 * known[45] and found == known
 
 
-BFILES = [path for path in sorted(RESULTS.glob("*.b.txt")) if not path.name.startswith("run-")]
+BFILES = sorted(RESULTS.glob("*-*.b.txt"))
 
 
 @pytest.mark.parametrize("path", BFILES, ids=lambda path: path.name)
@@ -105,7 +104,7 @@ def test_a_plan_is_close_to_a_run_far_past_its_pilots(name, words, error):
         assert plan["peak_live_states"] == pytest.approx(real.peak_live_states, rel=error)
 
 
-@pytest.mark.parametrize(("kind", "order"), [("count", 38), ("tangles", 34)])
+@pytest.mark.parametrize(("kind", "order"), [("count", 38), ("tangles", 37)])
 def test_the_moves_left_are_foreseen_all_through_a_run(kind, order):
     def pilot(p):
         steps = getattr(hybrid, kind)(p, method="faces").steps
