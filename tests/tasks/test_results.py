@@ -70,11 +70,11 @@ def test_the_semi_meanders_are_the_published_ones_and_one_more():
     lines = (ROOT / "tests" / "user" / "A000682.txt").read_text().splitlines()[1:]
     known, (even, odd) = dict(map(int, line.split()) for line in lines), runs_of("run")
     found = {p: (odd if p % 2 else even).totals[p] for p in range(1, 47)}
-    assert (RESULTS / "semimeanders.b.txt").read_text().splitlines()[1:] == [f"{p} {found[p]}" for p in found]
+    assert (RESULTS / "run-semimeanders.b.txt").read_text().splitlines()[1:] == [f"{p} {found[p]}" for p in found]
     assert found.pop(46) > 3 * known[45] and found == known
 
 
-BFILES = sorted(RESULTS.glob("*-*.b.txt"))
+BFILES = [path for path in sorted(RESULTS.glob("*.b.txt")) if not path.name.startswith("run-")]
 
 
 @pytest.mark.parametrize("path", BFILES, ids=lambda path: path.name)
