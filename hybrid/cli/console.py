@@ -57,8 +57,9 @@ class Console(logging.Handler):
         if self.leader and not self.quiet:
             copies = " (counting unmerged copies on disk)" if run.peak_disk_bytes else ""
             legs = f" over {run.legs} legs" if run.legs > 1 else ""
+            moves = f"{run.moves:,} moves, " if run.moves else ""
             self.say(
-                f"done in {show_duration(run.seconds)}{legs}: {run.moves:,} moves, "
+                f"done in {show_duration(run.seconds)}{legs}: {moves}"
                 f"at most {run.peak_live_states:,} live states{copies}, "
                 f"peak RSS {_peak_and_cap(run)}"
             )

@@ -6,7 +6,7 @@ coefficient at once only waste a slot.
 """
 
 from hybrid.closed.desk import Memo
-from hybrid.jit.bits import first_bits
+from hybrid.jit.bits import ODD_A, ODD_B, first_bits
 from hybrid.jit.decorators import inline, kernel, outline
 from hybrid.jit.intrinsics import (
     compare_exchange,
@@ -25,13 +25,12 @@ SLOT_WORDS = 3
 MISSING = -1  # as a length
 _EMPTY, _BEING_WRITTEN = 0, 1  # in place of a key's low word
 _LENGTH_BITS = 5
-_ODD_CONSTANTS = 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
 
 
 @inline
 def scrambled(low: int, high: int) -> int:
-    mixed = wrapping_multiply(wrapping_add(low, wrapping_multiply(high, _ODD_CONSTANTS[1])), _ODD_CONSTANTS[0])
-    return wrapping_multiply(mixed ^ shift_right(mixed, 32), _ODD_CONSTANTS[1])
+    mixed = wrapping_multiply(wrapping_add(low, wrapping_multiply(high, ODD_B)), ODD_A)
+    return wrapping_multiply(mixed ^ shift_right(mixed, 32), ODD_B)
 
 
 @inline

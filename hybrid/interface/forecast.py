@@ -59,12 +59,14 @@ def _shape(curves: Sequence[Sequence[int]], steps: int) -> list[float]:
     return [math.exp((1 + reach) * _log_at(newer, at) - reach * _log_at(older, at)) for at in fractions]
 
 
+def _group_count(method: Method) -> int:
+    return math.ceil(method.steps / method.steps_per_order)
+
+
 def _grouped_shape(curves: Sequence[Sequence[int]], method: Method) -> list[float]:
     """`_shape` for each place in a group of steps by itself."""
     size = method.steps_per_order
-    places = [
-        _shape([curve[place::size] or [1] for curve in curves], -(-method.steps // size)) for place in range(size)
-    ]
+    places = [_shape([curve[place::size] or [1] for curve in curves], _group_count(method)) for place in range(size)]
     return [places[step % size][step // size] for step in range(method.steps)]
 
 
@@ -75,7 +77,7 @@ def _group_sums(curve: Sequence[int], size: int) -> list[int]:
 def _shares_of_moves(curves: Sequence[Sequence[int]], method: Method) -> list[float]:
     """For each group of steps. Which step of a group makes its moves changes with the order, so pilots cannot say."""
     size = method.steps_per_order
-    shape = _shape([_group_sums(curve, size) for curve in curves], -(-method.steps // size))
+    shape = _shape([_group_sums(curve, size) for curve in curves], _group_count(method))
     whole = sum(shape)
     return [value / whole for value in shape]
 
@@ -110,9 +112,14 @@ class Forecast:
     def at_order(self, order: int) -> "Forecast":
         return Forecast(self.method.at_order(order), [p for p in self.pilots if p.method.problem.order <= order])
 
-    def with_margin(self) -> "Forecast":
+    @property
+    def margin(self) -> float:
+        """The factor to allow on the states, this far past the pilots."""
         orders_past = self.method.size - self.pilots[-1].method.size
-        return Forecast(self.method, self.pilots, self.method.habits.margin**orders_past)
+        return self.method.habits.margin**orders_past
+
+    def with_margin(self) -> "Forecast":
+        return Forecast(self.method, self.pilots, self.margin)
 
     def corrected(self, step: int, live: int) -> "Forecast":
         """In the light of the live states that the run itself had before a step. Early steps say little of the peak."""

@@ -8,7 +8,7 @@ modulus, its *columns*. From the lowest bit up, the tag has 16 bits each of
 
 import numpy as np
 
-from hybrid.jit.bits import GOLDEN, bit_field
+from hybrid.jit.bits import GOLDEN, ODD_A, ODD_B, ODD_C, bit_field
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at
@@ -96,8 +96,8 @@ def set_key(record: Words, key: Key, lane: int, term: int) -> None:
 @inline
 def mix(low: int, high: int, top: int, salt: int) -> int:
     """A hash of three words, best in its high bits. Different salts give unrelated hashes."""
-    word = wrapping_multiply(low ^ salt, 0x2545F4914F6CDD1D)
+    word = wrapping_multiply(low ^ salt, ODD_A)
     word ^= shift_right(word, 32)
-    rest = wrapping_add(wrapping_multiply(high, 0x5851F42D4C957F2D), top << 7)
+    rest = wrapping_add(wrapping_multiply(high, ODD_B), top << 7)
     word = wrapping_multiply(wrapping_add(word, rest), GOLDEN)
-    return wrapping_multiply(word ^ shift_right(word, 29), 0x369DEA0F31A53F85)
+    return wrapping_multiply(word ^ shift_right(word, 29), ODD_C)

@@ -6,6 +6,8 @@ Places and counts are 0 to 63. These are inlined, and cost nothing at run time.
 from hybrid.jit.decorators import inline
 
 GOLDEN = 0x61C8864680B583EB  # 2^64 over the golden ratio, negated: a product with it spreads a word into the high bits
+# More factors for hashes and checksums. They have no pattern, and are odd, so a product with one loses nothing.
+ODD_A, ODD_B, ODD_C = 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D, 0x369DEA0F31A53F85
 
 
 @inline

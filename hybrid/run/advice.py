@@ -86,9 +86,10 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
 
 def doubt_about_disk(forecast: Forecast, settings: Settings, allowance: Allowance, ranks: int, enough: float) -> str:
     """A sentence to say so, if the stores may pass `enough`. Near the cap, a few more states take far more disk."""
-    larger = forecast.with_margin()
-    disk = outlook(larger, settings, allowance, ranks).disk_bytes
-    if larger.peak_live <= forecast.peak_live or disk <= enough:
+    if forecast.margin == 1 or not settings.may_spill:
+        return ""
+    disk = outlook(forecast.with_margin(), settings, allowance, ranks).disk_bytes
+    if disk <= enough:
         return ""
     return f"forecasts this far past their pilots err low, so allow about {show_size(disk)} of disk"
 

@@ -155,8 +155,7 @@ def free_disk(settings: Settings) -> int:
     return next((shutil.disk_usage(folder).free for folder in folders if os.path.isdir(folder)), 0)
 
 
-def room_for_store(settings: Settings, ranks_on_host: int = 1) -> int:
-    free = free_disk(settings) // ranks_on_host
+def room_for_store(settings: Settings, free: int) -> int:
     return free if settings.max_disk is None else min(free, settings.max_disk)
 
 
@@ -165,7 +164,8 @@ def _warn(run: "Run", settings: Settings, ranks: Ranks) -> float:
     if run.allowance.threads < (settings.threads or 0):
         log.info("using %d threads: more would not fit the cap, or would find no work", run.allowance.threads)
     outlook = advice.outlook(run.forecast, settings, run.allowance, ranks.size)
-    room = room_for_store(settings, ranks.on_host)
+    free_for_stores = free_disk(settings)
+    room = room_for_store(settings, free_for_stores // ranks.on_host)
     if outlook.disk_bytes / ranks.size > room:
         log.warning(
             "this run is forecast to need %s of disk, and has %s: give it more memory or more disk",
@@ -179,7 +179,7 @@ def _warn(run: "Run", settings: Settings, ranks: Ranks) -> float:
             show_size(2 * outlook.checkpoint_bytes),
             show_size(free),
         )
-    if hint := advice.faster_by_spilling(run.forecast, settings, run.allowance, free_disk(settings)):
+    if hint := advice.faster_by_spilling(run.forecast, settings, run.allowance, free_for_stores):
         log.info("%s", hint)
     return outlook.seconds
 

@@ -9,6 +9,7 @@ something that never left it.
 """
 
 from hybrid.interface.records import Records, mix
+from hybrid.jit.bits import ODD_A, ODD_C
 from hybrid.jit.decorators import inline, kernel, outline
 from hybrid.jit.intrinsics import choose, multiply_high, peek, prefetch, shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Bytes, Struct, Words, address_of, words_at
@@ -27,7 +28,6 @@ _HEADER_BYTES = 8 * (LINK_WORDS + 2)
 _STRIPE_BYTES = 32  # the checksum takes four words at once
 SPARE_BYTES = _HEADER_BYTES + 2 * _STRIPE_BYTES  # that a parcel needs beside its slots: keys are read as whole words
 NO_PILE = -1
-_WORD_FACTOR, _STATE_FACTOR = 0x369DEA0F31A53F85, 0x2545F4914F6CDD1D  # odd, with no pattern
 _ROTATION = 31
 _LINE_BYTES, _FETCHED_BYTES = 64, 2048  # of a page: past that, the processor looks ahead by itself
 
@@ -58,8 +58,8 @@ class Parcel(Struct):
 @inline
 def _absorb(state: int, word: int) -> int:
     """One-to-one in each argument, so a change to any one word always changes a checksum."""
-    state = wrapping_add(state, wrapping_multiply(word, _WORD_FACTOR))
-    return wrapping_multiply((state << _ROTATION) | shift_right(state, 64 - _ROTATION), _STATE_FACTOR)
+    state = wrapping_add(state, wrapping_multiply(word, ODD_C))
+    return wrapping_multiply((state << _ROTATION) | shift_right(state, 64 - _ROTATION), ODD_A)
 
 
 @outline

@@ -10,7 +10,7 @@ of the same table, which has a word for every residue.
 from hybrid.interface.method import Lane
 from hybrid.interface.records import WEIGHT, Key, Records, record_at, set_key
 from hybrid.interface.weights import set_number
-from hybrid.jit.bits import GOLDEN, bits_from, first_bits
+from hybrid.jit.bits import GOLDEN, ODD_B, bits_from, first_bits
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import peek, peek_byte, poke, shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Words, address_of, words_at
@@ -47,7 +47,7 @@ def flags(slot: int) -> int:
 @inline
 def _scramble(key: Key) -> int:
     """Six bits that depend on all of a key but its lowest six."""
-    rest = wrapping_add(shift_right(key[0], SHARD_BITS), wrapping_multiply(key[1] ^ (key[2] << 31), 0x5851F42D4C957F2D))
+    rest = wrapping_add(shift_right(key[0], SHARD_BITS), wrapping_multiply(key[1] ^ (key[2] << 31), ODD_B))
     return shift_right(wrapping_multiply(rest, GOLDEN), 64 - SHARD_BITS)
 
 

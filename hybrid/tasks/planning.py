@@ -48,7 +48,7 @@ def _plan_of_engine(job: Job, settings: Settings, ranks: int) -> Plan:
     obstacle = outlook.obstacle
     if not obstacle and outlook.disk_bytes / ranks > free:
         obstacle = "the store needs more disk than is free: give a --workdir with room, or more memory"
-    unremarkable_disk = min(_REMARKABLE_DISK * outlook.disk_bytes, room_for_store(settings) * ranks)
+    unremarkable_disk = min(_REMARKABLE_DISK * outlook.disk_bytes, room_for_store(settings, free) * ranks)
     remarks = (
         advice.faster_by_spilling(forecast, settings, allowance, free),
         advice.doubt_about_disk(forecast, settings, allowance, ranks, unremarkable_disk),

@@ -72,6 +72,13 @@ def test_saved_results_take_the_place_of_the_plain_run():
             hybrid.knots(order, **flags)
 
 
+def test_a_run_that_makes_no_moves_reports_none(cli):
+    hybrid.tangles(7).save("tangles.json")
+    assert " moves, " in cli("knots", "8")[2].splitlines()[-1]
+    summary = cli("knots", "8", "--from-tangles", "tangles.json")[2].splitlines()[-1]
+    assert "live states" in summary and "moves" not in summary
+
+
 def test_a_saved_result_is_verified_first():
     tangles = hybrid.tangles(7)
     wrong = dataclasses.replace(tangles, series=tangles.series | {"gamma1": [*tangles.gamma1[:7], 8]})
