@@ -18,7 +18,7 @@ from hybrid.interface.problem import Problem
 from hybrid.interface.records import append_record
 from hybrid.methods.faces.choices import Route
 from hybrid.methods.faces.method import Faces
-from hybrid.methods.faces.model import FaceLane
+from hybrid.methods.faces.model import FaceLane, Model
 from hybrid.methods.faces.rules import key_within, read_marks
 from hybrid.run.launch import Launch
 from hybrid.run.ledger import Ledger
@@ -57,8 +57,11 @@ def lane_of(method, used, mates, marks):
 
 def series_of(mates, marks, order, route=None):
     """A state's series by (crossings, loops). The run starts from it, as early as a run can meet it."""
-    used = len(mates) // 2 - 1
-    with engine(Problem("links", used + order, method="faces", loops=True)) as (method, transfer, cutter):
+    chords = len(mates) // 2
+    problems = (Problem("links", used + order, method="faces", loops=True) for used in itertools.count(chords - 1))
+    problem = next(problem for problem in problems if Model(problem).most_chords >= chords)
+    used = problem.order - order
+    with engine(problem) as (method, transfer, cutter):
         worker, ledger = transfer.workers[0], Ledger(transfer)
         if route:
             cutter.route[:] = route
