@@ -120,9 +120,15 @@ class Allowance:
         return room.share < least_share or room.states < brood * _FLOOR_DECAY**depth
 
 
+def peak_slot_bytes(method: Method, tier: int) -> float:
+    """The mean size of a slot at the peak."""
+    sizes = [slot_bytes(lane, tier, len(method.moduli)) for lane in method.peak_lanes]
+    return sum(sizes) / len(sizes)
+
+
 def state_bytes(method: Method) -> float:
     """The bytes of table per state at the peak."""
-    narrow, wide = (slot_bytes(method.typical, tier, len(method.moduli)) for tier in (NARROW, WIDE))
+    narrow, wide = peak_slot_bytes(method, NARROW), peak_slot_bytes(method, WIDE)
     return (narrow + method.habits.wide_share * wide) / _DENSE_LOAD
 
 

@@ -14,11 +14,14 @@ from hypothesis import strategies as st
 from support import COMMAND, G, kinds, run, slow
 
 import hybrid
+from hybrid import budget
 from hybrid.interface.problem import METHODS
 from hybrid.run import caps
+from hybrid.run.driver import Run
 from hybrid.system import machine
 from hybrid.system.mapping import Mappings
 from hybrid.system.sizes import MIB, parse_duration, parse_size, size_flag
+from hybrid.tables.headers import NARROW, slot_bytes
 
 # A child's ru_maxrss starts from its parent's size, so a small process stands between pytest and the run.
 MEASURE = (
@@ -71,7 +74,10 @@ def test_the_least_cap_that_is_named_works_and_holds(job, stage):
         pytest.param("count 18 --reduce=none", marks=pytest.mark.slow),
         pytest.param("curves 15 --tangencies=5 --check", marks=pytest.mark.slow),
         "count 17 --reduce=none",
-        pytest.param("links 27", marks=pytest.mark.slow),
+        "links 27",
+        pytest.param("tangles 27 --method=faces", marks=pytest.mark.slow),
+        pytest.param("tangles 23 --loops", marks=pytest.mark.slow),
+        pytest.param("curves 22 --method=faces", marks=pytest.mark.slow),
         pytest.param("count 23", marks=pytest.mark.slow),
     ],
 )
@@ -80,6 +86,29 @@ def test_the_advised_cap_is_enough_for_a_pure_run(job):
     failed = run(*words, f"--memory={least_cap(*words)}B")
     assert failed.returncode == 3
     assert run(*words, "--memory", re.search(r"--memory about (\w+)", failed.stderr)[1]).returncode == 0
+
+
+@pytest.mark.parametrize("method", ["chords", "faces"])
+@pytest.mark.parametrize(
+    ("job", "order", "options"),
+    [("count", 22, {}), ("links", 22, {}), ("tangles", 21, {}), ("tangles", 19, {"loops": True}), ("curves", 16, {})],
+)
+def test_the_size_of_a_state_at_the_peak_is_foreseen(monkeypatch, method, job, order, options):
+    """Weights that are vectors are longer in the later lanes, which hold many of the states at the peak."""
+    advance, loads = Run._advance, []
+
+    def measuring(run):
+        lanes, columns = run.method.lanes, len(run.method.moduli)
+        if run._around.observe:
+            counts = run.transfer.tables.lane_counts()
+            held = sum(count * slot_bytes(lane, NARROW, columns) for count, lane in zip(counts, lanes, strict=True))
+            loads.append((held, counts.sum(), budget.peak_slot_bytes(run.method, NARROW)))
+        advance(run)
+
+    monkeypatch.setattr(Run, "_advance", measuring)
+    getattr(hybrid, job)(order, method=method, **options)
+    held, states, foreseen = map(max, zip(*loads, strict=True))
+    assert held / states == pytest.approx(foreseen, rel=0.2)
 
 
 def test_the_cap_holds_in_a_busy_process_over_repeated_calls():

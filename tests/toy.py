@@ -52,7 +52,7 @@ class WalkRules(Rules):
 
 class Walks(Method):
     kernels = ("toy",)
-    typical, most_records, memo_bytes = Lane(0, 16, 1), 4, 0
+    peak_lanes, most_records, memo_bytes = (Lane(0, 16, 1),), 4, 0
 
     def __init__(self, problem):
         super().__init__(problem)

@@ -122,9 +122,12 @@ class Forecast:
         return Forecast(self.method, self.pilots, self.margin)
 
     def corrected(self, step: int, live: int) -> "Forecast":
-        """In the light of the live states that the run itself had before a step. Early steps say little of the peak."""
-        trust = min(self.live[step] / self.peak_live * 2, 1)
-        return Forecast(self.method, self.pilots, (max(live, 1) / self.live[step]) ** trust)
+        """In the light of the live states that the run itself had before a step.
+
+        Early steps say little of the peak, so there the margin takes their place.
+        """
+        trust, measured = min(self.live[step] / self.peak_live * 2, 1), max(live, 1) / self.live[step]
+        return Forecast(self.method, self.pilots, measured**trust * self.margin ** (1 - trust))
 
     @property
     def seconds_per_move(self) -> float:

@@ -80,7 +80,7 @@ class Method(abc.ABC):
     kernels: tuple[str, ...] = ()  # the modules that `rules` imports, to be compiled ahead
     habits = Habits()
     lanes: Sequence[Lane]
-    typical: Lane  # of the states at the peak
+    peak_lanes: Sequence[Lane]  # a fair sample of those that the states are in at the peak, for their mean size
     steps: int
     steps_per_order = 1  # if more, the steps come in groups of so many, whose sizes follow one rhythm
     moduli: tuple[int, ...]  # the first few of MODULI

@@ -4,13 +4,13 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from hybrid.budget import Allowance, Monitor, memory_needed
+from hybrid.budget import Allowance, Monitor, memory_needed, peak_slot_bytes
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.method import Lane
 from hybrid.results.reports import Stage
 from hybrid.settings import Settings
 from hybrid.system.sizes import MIB, show_duration, show_size, size_flag
-from hybrid.tables.headers import NARROW, slot_bytes
+from hybrid.tables.headers import NARROW
 
 # Fitted to measured runs, and rounded up: too little disk costs more than too much.
 _STORE_SLACK = 1.2  # a file keeps the blocks that have been read, until all have
@@ -48,7 +48,7 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
     monitor, method = Monitor(settings, allowance, forecast, ranks), forecast.method
     capacity, last = monitor.capacity, method.steps - 1
     seconds = forecast.total_moves * forecast.seconds_per_move / ranks
-    record_bytes = _record_bytes(method.typical)
+    record_bytes = sum(map(_record_bytes, method.peak_lanes)) / len(method.peak_lanes)
     in_ram = int(min(forecast.peak_live, capacity) * record_bytes)
 
     def stages(kind: str, first: int, stop: int) -> list[Stage]:
@@ -72,7 +72,7 @@ def outlook(forecast: Forecast, settings: Settings, allowance: Allowance, ranks:
         return Outlook([Stage("transfer", 0, max(over[0] - 1, 0))], seconds, in_ram, 0, obstacle)
     spilled = (1 - monitor.share) ** _SPILL_EXPONENT
     waiting = forecast.peak_live * method.habits.records_per_state * spilled  # the store has them as slots
-    disk = int(_STORE_SLACK * waiting * slot_bytes(method.typical, NARROW, len(method.moduli)) + in_ram / 4)
+    disk = int(_STORE_SLACK * waiting * peak_slot_bytes(method, NARROW) + in_ram / 4)
     records = forecast.total_moves * spilled / ranks
     seconds += records * _SPILL_SECONDS / allowance.disk_threads
     obstacle = ""

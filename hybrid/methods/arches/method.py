@@ -41,7 +41,7 @@ class Arches(Method):
         self._limits, self._mark_bits = bounds.limits, bounds.mark_bits
         vertices, touching = bounds.vertices, len(self._limits) > 1
         self.lanes = [self._lane(n, m) for n, m in bounds.lanes]
-        self.typical = self._lane(round(_PEAK_VERTICES * vertices), round(_PEAK_ARCHES * vertices))
+        self.peak_lanes = [self._lane(round(_PEAK_VERTICES * vertices), round(_PEAK_ARCHES * vertices))]
         self.steps, self.totals = 2 * vertices + 1, (vertices + 1) * len(self._limits)
         most_children = 1 + 2 + (vertices + 1)  # a cross, the touches and the joins
         self.most_records = most_children * bounds.most_terms

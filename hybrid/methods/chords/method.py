@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Fitted to runs of the orders 20 to 34.
 _PEAK_SHARE = 0.4  # of the steps, at which the most states are live
+_STEPS_AHEAD = (0, 0, 0, 1, 2)  # of that step, for each fifth of those states. Later lanes have longer weights
 _BITS_PER_STEP, _BITS_PER_ORDER = 2.9, -0.5  # widths that hold 97% of single weights, and 99.5% of vectors' terms
 _FITTED_ORDER, _COST_THERE, _COST_GROWTH, _MEMO_GROWTH = 28, 5e7, 2.15, 1.45
 _HEAD_START = 6  # in bits of a weight and orders of the memo, where tangencies are cheap
@@ -29,8 +30,8 @@ class Chords(PrimeMethod):
         self.model = model = Model(problem)
         self._head_start = _HEAD_START if model.cheap_tangencies else 0
         self.lanes = [self._lane(lane) for lane in model.lanes] or [Lane(0, 0, 1)]
-        peak = round(_PEAK_SHARE * problem.order)
-        self.typical = self._lane(ChordLane(peak, max(peak, 2), 0))
+        peak = round(_PEAK_SHARE * problem.order) + model.cheap_tangencies
+        self.peak_lanes = [self._lane(ChordLane(peak + ahead, max(peak, 2), 0)) for ahead in _STEPS_AHEAD]
         # About twice what each is measured to need at the highest orders. Running short of either is an error.
         records_per_total = 0.3 if problem.loops else 1.8 if model.cheap_tangencies else 1
         self.most_records = int(problem.order * self.totals * records_per_total) + 256

@@ -1,5 +1,6 @@
 """The face method as the engine sees it."""
 
+import dataclasses
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,9 +22,11 @@ class _Growth(NamedTuple):
 
 
 # Fitted to runs of the orders 20 to 36.
-_PEAK_SHARE = 0.4  # of the orders, at which the most states are live
+# At the peak, states have used about this share of the orders, and a few more. Later lanes have longer weights.
+_PEAK_SHARE, _ORDERS_AHEAD = 0.36, (1.5, 2.5, 3.5)
+_ORDERS_PER_CHORD, _PEAK_UNMARKED = 4, 3  # of those states
 _BITS_PER_FACE, _BITS = 2.2, 5  # of a weight, for each inner face that lies outside its state
-_HEAD_START = 8  # more bits, where tangencies are cheap
+_HEAD_START, _CHEAP_WIDE_SHARE = 8, 0.1  # more bits, and more wide slots, where tangencies are cheap
 _FITTED_ORDER, _COST_THERE, _COST_GROWTH = 28, 1.5e7, 1.85
 _RECORDS, _RECORDS_BY_TERMS, _LEAST_RECORDS = (
     8,
@@ -56,8 +59,11 @@ class Faces(PrimeMethod):
         if model.most_chords > MOST_CHORDS:
             raise InputError(f"the states of order {problem.order} would not fit in their keys: ask for a lower one")
         self._head_start = _HEAD_START if model.cheap_tangencies else 0
+        if model.cheap_tangencies:
+            self.habits = dataclasses.replace(self.habits, wide_share=_CHEAP_WIDE_SHARE)
         self.lanes = [self._lane(lane) for lane in model.lanes] or [Lane(0, 0, 1)]
-        self.typical = self._lane(FaceLane(round(_PEAK_SHARE * problem.order), model.most_chords - 1, 3))
+        peak, chords = _PEAK_SHARE * problem.order, max(problem.order // _ORDERS_PER_CHORD, 2)
+        self.peak_lanes = [self._lane(FaceLane(round(peak + ahead), chords, _PEAK_UNMARKED)) for ahead in _ORDERS_AHEAD]
         self.most_records = int(_RECORDS * problem.order**2 * model.terms**_RECORDS_BY_TERMS) + _LEAST_RECORDS
         memo = _CHEAP_MEMO if model.cheap_tangencies else _MEMO
         need = max(memo.bytes * memo.growth ** (problem.order - memo.order), _LEAST_MEMO) * model.terms**_MEMO_BY_TERMS

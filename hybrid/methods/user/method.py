@@ -91,7 +91,7 @@ class UserMethod(Method):
         """The widths are stretched over the steps."""
         widths = [term_bytes[step * len(term_bytes) // self.steps] for step in range(self.steps)]
         self.lanes = [Lane(step, self._key_bits[step], widths[step]) for step in range(self.steps)]
-        self.typical = self.lanes[int(_PEAK_AT * self.steps)]
+        self.peak_lanes = [self.lanes[int(_PEAK_AT * self.steps)]]
 
     def _bits_for(self, found: Survey) -> int:
         """Negative weights may cancel where the survey cannot see it, so then it proves nothing hopeless."""
