@@ -1,5 +1,6 @@
-"""What the symmetric part will need, from laws that were fitted to runs of the orders 22 to 31. Imports no kernel."""
+"""What the symmetric part will need, from laws that were fitted to runs of the orders 22 to 40. Imports no kernel."""
 
+import math
 from typing import NamedTuple
 
 from hybrid.system.sizes import MIB
@@ -9,6 +10,7 @@ PLANNED_LOAD = 0.7
 STEPS_PER_ROUND = 2048  # a thread stores at most one coefficient in a step
 _FITTED_AT = 30
 _MARGIN = 1.05
+_SLOWING = 1.06  # of each coefficient, with each order
 _THREAD_BYTES = MIB
 _POLYNOMIAL_BYTES = 10  # for each coefficient, with loops
 _SHELF_BYTES = 112  # for each coefficient
@@ -22,11 +24,11 @@ class Law(NamedTuple):
     at_30: float
     growth: float
     per_square: float
-    seconds_each: float  # of one thread
+    seconds_each: float  # of one thread, at order 30
 
 
 KNOTS = Law(1.68e6, 1.60, 100, 8e-6)
-LINKS = Law(7.0e6, 1.66, 100, 9e-6)
+LINKS = Law(7.0e6, 1.66, 100, 17e-6)
 SHADOWS = Law(1.66e6, 1.60, 100, 6e-6)
 
 
@@ -42,6 +44,11 @@ def table_bytes(coefficients: int) -> int:
     return SLOT_BYTES * int(coefficients / PLANNED_LOAD)
 
 
+def share_of_time(share_of_coefficients: float) -> float:
+    """That the first so many take. They cost more each than the later ones, and the root is fitted to long runs."""
+    return math.sqrt(share_of_coefficients)
+
+
 def needs_of_all_links(order: int) -> Needs:
     seconds = _ALONE_SECONDS_AT_30 * (order / _FITTED_AT) ** _ALONE_POWER
     return Needs(0, 0, _CATALOGUE_BYTES + _ALONE_BYTES_PER_CUBE * order**3, seconds)
@@ -51,7 +58,7 @@ def needs(law: Law, order: int, threads: int) -> Needs:
     expected = law.at_30 * law.growth ** (order - _FITTED_AT) + law.per_square * order**2
     coefficients = int(_MARGIN * expected) + threads * STEPS_PER_ROUND
     memo = table_bytes(coefficients)
-    seconds = expected * law.seconds_each / threads
+    seconds = expected * law.seconds_each * _SLOWING ** (order - _FITTED_AT) / threads
     if law is LINKS:
         memo += _POLYNOMIAL_BYTES * coefficients
         seconds += needs_of_all_links(order).seconds

@@ -6,6 +6,7 @@ import pytest
 from support import ROOT, run, slow
 
 import hybrid
+from hybrid.closed import forecast as symmetric
 from hybrid.interface.forecast import Forecast, Pilot
 from hybrid.interface.problem import Problem
 from hybrid.methods.faces.method import Faces
@@ -120,3 +121,16 @@ def test_the_moves_left_are_foreseen_all_through_a_run(kind, order):
     for made in range(1, len(moves) + 1):
         left = forecast.moves_left(in_scale[:made])
         assert left == pytest.approx(sum(in_scale[made:]), abs=0.2 * forecast.total_moves)
+
+
+@pytest.mark.parametrize(
+    ("job", "law"), [("knots", symmetric.KNOTS), ("knots-links", symmetric.LINKS), ("knots-shadows", symmetric.SHADOWS)]
+)
+def test_the_time_of_the_symmetric_part_is_foreseen_all_through_a_run(job, law):
+    longest = runs_of(job)[0]
+    needs, seconds = symmetric.needs(law, longest.order, longest.run.threads), 0
+    assert needs.seconds == pytest.approx(longest.run.seconds, rel=0.5)
+    for step in longest.steps[:-1]:
+        seconds += step.seconds
+        share = symmetric.share_of_time(step.live_states / needs.coefficients)
+        assert share == pytest.approx(seconds / longest.run.seconds, abs=0.2)

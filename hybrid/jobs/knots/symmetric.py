@@ -148,14 +148,13 @@ class SymmetricRun:
         highest, seconds = self._request.order, time.monotonic() - self._began
         if self._room:
             expected = max(self._needs.coefficients, self._counted + 1)
-            fraction, pace = self._counted / expected, seconds / max(self._counted - self._restored, 1)
-            left, measured = pace * (expected - self._counted), (self._counted - self._restored) / expected
+            fraction = forecast.share_of_time(self._counted / expected)
+            measured = fraction - forecast.share_of_time(self._restored / expected)
         else:
             fraction = forecast.needs_of_all_links(order).seconds / forecast.needs_of_all_links(highest).seconds
-            left, measured = seconds * (1 - fraction) / max(fraction, 1e-9), fraction
-        if measured < _TELLING_SHARE:
-            left = self._needs.seconds * (1 - fraction)
-        return Progress(order, highest, STAGE, self._counted, rss, self._launch.cap, fraction, left)
+            measured = fraction
+        whole = seconds / measured if measured >= _TELLING_SHARE else self._needs.seconds
+        return Progress(order, highest, STAGE, self._counted, rss, self._launch.cap, fraction, whole * (1 - fraction))
 
     def _recurse(self) -> SymmetricPart:
         request = self._request
