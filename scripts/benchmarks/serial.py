@@ -17,7 +17,7 @@ _CALIBRATING_CALLS = 2000
 
 
 def options(group: argparse._ArgumentGroup) -> None:
-    default = "count 38 --method faces --strategy lmdb --memory 1G"
+    default = "links 34 --check --memory 1G --strategy lmdb"
     group.add_argument("--serial-jobs", nargs="+", default=[default], help="the jobs to measure")
 
 
