@@ -45,7 +45,7 @@ def table_bytes(coefficients: int) -> int:
 
 
 def share_of_time(share_of_coefficients: float) -> float:
-    """That the first so many take. They cost more each than the later ones, and the root is fitted to long runs."""
+    """The coefficients that are found first cost the most. The square root is fitted to long runs."""
     return math.sqrt(share_of_coefficients)
 
 

@@ -85,7 +85,7 @@ def image_of(mates, marks, gap, mirror):
     old_legs = [(gap - 1 - leg if mirror else gap + leg) % n for leg in range(n)]
     old_gaps = [(gap - g if mirror else gap + g) % n for g in range(n)]
     return [old_legs.index(mates[old]) for old in old_legs], sum(
-        (marks >> old & 1) << g for g, old in enumerate(old_gaps)
+        ((marks >> old) & 1) << g for g, old in enumerate(old_gaps)
     )
 
 
@@ -114,10 +114,10 @@ def test_the_bound_admits_every_drawing_that_can_be_listed(chords, problem):
     cheap = problem.tangencies > 0
     drawings = disc_oracle.drawings_without_isthmus(chords, 4 if cheap else 5, cheap)
     with engine(problem) as (_, _, cutter):
-        for (mates, listed), marks in itertools.product(drawings.items(), range(1 << 2 * chords)):
+        for (mates, listed), marks in itertools.product(drawings.items(), range(1 << (2 * chords))):
             orders = [order for order, loops in disc_oracle.allowed_by(marks, listed) if problem.loops or not loops]
             assert not orders or key_of(cutter, mates, marks, min(orders)) >= 0
-        assert key_of(cutter, mates, (1 << 2 * chords) - 1, chords - 2) < 0
+        assert key_of(cutter, mates, (1 << (2 * chords)) - 1, chords - 2) < 0
 
 
 @settings(max_examples=15)
