@@ -173,7 +173,7 @@ def compile_apart(modules: dict[str, str], cap: int | None) -> Answer:
             f"{how_to_compile(modules.values())}, and then this command again"
         )
     if any(map(is_our_own, modules.values())):
-        log.info("compiling the kernels for this machine: this happens once, and takes about a minute at most")
+        log.info("compiling the kernels for this machine: this happens once, and takes a minute or two")
     else:
         log.info("compiling this problem's kernel: this happens once, and takes a few seconds")
     sources = {name: _source(name) for name in modules.values() if not is_our_own(name)}

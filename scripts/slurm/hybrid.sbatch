@@ -3,7 +3,7 @@
 #
 #   one node:    sbatch --job-name=count-40 hybrid.sbatch count 40 --strategy lmdb
 #   an array:    sbatch --job-name=links --array=30-34 hybrid.sbatch links     (the task's number is the order)
-#   four nodes:  SLURM_MPI_TYPE=pmix sbatch --job-name=count-44 --nodes=4 hybrid.sbatch count 44
+#   five nodes:  SLURM_MPI_TYPE=pmix sbatch --job-name=count-44 --nodes=5 --mem=72G hybrid.sbatch count 44
 #
 # SLURM_MPI_TYPE is srun's --mpi: pmix for Open MPI, and pmi2 for MPICH.
 # The result is NAME.json and the checkpoint NAME.checkpoint, in the current folder, which all nodes must see.
