@@ -27,6 +27,8 @@ _SAME = 0.01  # a root this close to the consensus, relatively, can be the physi
 _MOST = 2 / 3  # the share of the approximants that makes a cluster of roots
 _TIGHT = 0.002  # a cluster this narrow is a singularity, however narrow a later one is
 _AS_WELL = 2  # and so is one that is at most this many times as wide as the narrowest
+_APART = 10  # but a cluster is of stray roots if, within this many of its widths, there is one
+_SHARPER = 100  # that is this many times narrower
 _WIDEST = 0.1
 _FARTHEST = 1e150  # roots beyond this, or within its inverse, would overflow a float
 _TERM_BITS = 400  # longer terms are rounded
@@ -142,19 +144,27 @@ def _clusters(solved: list[list[Singularity]]) -> list[Cluster]:
     return [Cluster(float(centre), float(width)) for centre, width in zip(centres, widths, strict=True)]
 
 
+def _narrowest_near(centre: Cluster, reach: float, clusters: list[Cluster]) -> Cluster:
+    near = [cluster for cluster in clusters if abs(cluster.place / centre.place - 1) <= reach]
+    return min(near, key=lambda cluster: cluster.width)
+
+
 def consensus(solved: list[list[Singularity]]) -> Cluster | None:
     """The first place along the positive axis on which the approximants agree about as well as on any.
 
     A confluent singularity gives many approximants a stray root before the physical one, so the first roots alone
-    would mislead. Stray roots scatter, and physical ones do not.
+    would mislead. Stray roots scatter, and physical ones do not. On a long series they close in on the physical one
+    and can look tight, but they still scatter by a good part of their distance from it.
     """
     if not any(solved):
         return None
     clusters = _clusters(solved)
     limit = max(_TIGHT, _AS_WELL * min(cluster.width for cluster in clusters))
     first = next(cluster for cluster in clusters if cluster.width <= limit)
-    same = [cluster for cluster in clusters if abs(cluster.place / first.place - 1) <= 2 * limit]
-    best = min(same, key=lambda cluster: cluster.width)
+    best = _narrowest_near(first, 2 * limit, clusters)
+    neighbour = _narrowest_near(best, _APART * min(best.width, _TIGHT), clusters)
+    if _SHARPER * neighbour.width < best.width:
+        return neighbour
     return best if best.width < _WIDEST else None
 
 

@@ -51,6 +51,15 @@ def test_stray_roots_do_not_move_the_consensus():
     )
 
 
+@pytest.mark.parametrize(
+    ("gap", "scatter", "agreed"),
+    [(0.005, 0.0015, 1.005), (0.012, 0.0018, 1.012), (0.005, 0.00001, 1), (0.05, 0.0015, 1)],
+)
+def test_a_first_cluster_is_a_singularity_only_if_it_stands_clear_of_a_sharper_one(gap, scatter, agreed):
+    solved = [[Singularity(1 + n * scatter / 7, 1.0), Singularity(1 + gap, 1.0)] for n in range(-10, 11)]
+    assert consensus(solved).place == pytest.approx(agreed, abs=0.001)
+
+
 def test_terms_that_alternate_with_parity():
     fits = hybrid.fit([math.comb(2 * p, p) * (3 + (-1) ** p) for p in range(24)])
     assert fits.approximants.values == pytest.approx({"mu": 4, "alpha": 0.5}, abs=1e-4)

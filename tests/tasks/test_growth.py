@@ -31,6 +31,12 @@ def test_stray_roots_do_not_decide_at_the_loop_weight_1_5():
     assert mus == pytest.approx([12, 12.286, 4 * math.pi], abs=0.002)
 
 
+def test_nor_do_they_when_a_long_series_draws_them_together():
+    """The ratios give 11.709, and so do the approximants of every shorter cut."""
+    fits = hybrid.fit(ROOT / "results/links-37-plain.json", loop_weight=0.5)
+    assert fits.growth.values["mu"] == pytest.approx(11.709, abs=0.001)
+
+
 def test_what_is_unsettled_is_so_in_every_format():
     fits = hybrid.fit(BATTERY["honeycomb walks"].cut(9))  # all approximants say 2, where mu is 1.848
     document = json.loads(fits.to_json())
