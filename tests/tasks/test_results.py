@@ -93,7 +93,7 @@ def test_a_bfile_has_the_terms_of_the_longest_run(path):
             ("count-38-check", "38 --memory=1G --method=faces --check --strategy=lmdb", 0.25),
             ("links-34-check", "34 --memory=1G --links --check --strategy=lmdb", 0.25),
             ("tangles-37-plain", "37 --memory=20G --tangles --method=faces --strategy=lmdb", 0.5),
-            ("links-32-plain", "32 --memory=16G --links", 0.25),
+            ("links-34-plain", "34 --memory=5G --links --method=faces --strategy=lmdb", 0.25),
             ("tangles-32-plain", "32 --memory=16G --tangles", 0.25),
             ("links-30-plain", "30 --memory=16G --links --method=chords", 0.25),
         ),
