@@ -168,7 +168,7 @@ def by_chords(job, order):
     ("job", "orders"),
     [
         *((job, [*range(8), *range(order - 3, order + 1)]) for job, order in ORDERS.items() if job != "count"),
-        *slow(*((job, range(8, order + 1)) for job, order in SLOW_ORDERS.items())),
+        *slow(*((job, [order]) for job, highest in SLOW_ORDERS.items() for order in range(8, highest + 1))),
     ],
 )
 def test_every_job_equals_the_chord_method(job, orders):
