@@ -22,6 +22,7 @@ _ENDLESS_COST = 1000  # a bridge that is forecast to cost this much finds no roo
 _ENDLESS_SECONDS = 365 * 86400
 _LONG_SECONDS, _MUCH_FASTER = 60, 1.5
 _MARGIN = 1.3  # of advice over the forecast
+_SPARE_MEMORY = 4 * MIB  # on top of that, which for small tables is less than the error of their forecast
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def what_would_fit(
         states = _MARGIN * forecast.most_held / ranks
         remedies.append(f"give --max-states about {math.ceil(max(states, _MARGIN * allowance.table_states) + 8)}")
     else:
-        needed = memory_needed(forecast, settings, held, allowance.threads, _MARGIN / ranks)
+        needed = memory_needed(forecast, settings, held, allowance.threads, _MARGIN / ranks) + _SPARE_MEMORY
         remedies.append(f"give --memory about {size_flag(max(needed, 1.1 * allowance.cap))}")
     orders = range(forecast.method.problem.order)
     smaller = [p for p in orders if _MARGIN * forecast.at_order(p).most_held <= capacity * forecast.surge * ranks]
