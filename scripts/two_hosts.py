@@ -2,7 +2,7 @@
 
 Each host has its own network namespace, host name and workdir, and one virtual cable joins them. All lies in a
 process namespace that ends with this script, so nothing is left, and no other network can be reached.
-It needs MPICH, iproute2, util-linux, and root or user namespaces.
+It needs iproute2, util-linux, and root or user namespaces.
 """
 
 import argparse

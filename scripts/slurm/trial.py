@@ -1,7 +1,7 @@
 """Run hybrid.sbatch, as it is, under a real Slurm with two nodes on this machine.
 
 All lies in namespaces that end with this script, so no daemon is left, and no network can be reached. It needs root,
-the extra `mpich`, and Debian's packages slurm-wlm, munge, iproute2, libpmix-dev and openmpi-bin.
+and Debian's packages slurm-wlm, munge, iproute2, libpmix-dev and openmpi-bin.
 """
 
 import argparse
