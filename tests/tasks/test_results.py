@@ -67,12 +67,13 @@ def test_the_jobs_confirm_each_other_where_they_meet():
     assert closed.series["c1"] == knots.knots[: closed.order + 1]
 
 
-def test_the_semi_meanders_are_the_published_ones_and_one_more():
+def test_the_semi_meanders_are_the_published_ones_and_three_more():
     lines = (ROOT / "tests" / "user" / "A000682.txt").read_text().splitlines()[1:]
     known, (even, odd) = dict(map(int, line.split()) for line in lines), runs_of("run")
-    found = {p: (odd if p % 2 else even).totals[p] for p in range(1, 47)}
+    found = {p: (odd if p % 2 else even).totals[p] for p in range(1, 49)}
     assert (RESULTS / "run-semimeanders.b.txt").read_text().splitlines()[1:] == [f"{p} {found[p]}" for p in found]
-    assert found.pop(46) > 3 * known[45] and found == known
+    assert all(3.2 < found[p] / found[p - 1] < 3.5 for p in (46, 47, 48))
+    assert {p: found[p] for p in range(1, 46)} == known
 
 
 BFILES = [path for path in sorted(RESULTS.glob("*.b.txt")) if not path.name.startswith("run-")]
