@@ -275,7 +275,7 @@ def test_every_stored_result_reads_back_in_every_format(cli, path):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("results/*.b.txt")), ids=lambda path: path.name)
 def test_every_stored_bfile_reads_back(cli, path):
     assert path.read_text().endswith(cli("show", path, "--format=bfile")[1])
-    if not path.name.startswith("run-"):  # `verify` has no table for a user's problem
+    if not path.name.startswith(("run-", "tangles-loops-")):  # `verify` has no table by which to recognise these
         assert hybrid.verify(path).ok
 
 
