@@ -22,7 +22,7 @@ _ENDLESS_COST = 1000  # a bridge that is forecast to cost this much finds no roo
 _ENDLESS_SECONDS = 365 * 86400
 _LONG_SECONDS, _MUCH_FASTER = 60, 1.5
 _MARGIN = 1.3  # of advice over the forecast
-_SPARE_MEMORY = 4 * MIB  # on top of that, which for small tables is less than the error of their forecast
+_SPARE_MEMORY = 4 * MIB  # added to an advised cap, since that margin is too thin for small tables
 
 
 @dataclass(frozen=True)

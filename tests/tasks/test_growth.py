@@ -32,7 +32,7 @@ def test_stray_roots_do_not_decide_at_the_loop_weight_1_5():
 
 
 def test_nor_do_they_when_a_long_series_draws_them_together():
-    """The ratios give 11.709, and so do the approximants of every shorter cut."""
+    """The fits in powers of 1/n give 11.709, and so do the approximants through 34 crossings."""
     fits = hybrid.fit(ROOT / "results/links-37-plain.json", loop_weight=0.5)
     assert fits.growth.values["mu"] == pytest.approx(11.709, abs=0.001)
 
