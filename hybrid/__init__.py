@@ -9,28 +9,29 @@ The names in `__all__` are the public API. The modules behind them are not, and 
 
 import logging
 
+from hybrid.analysis.fitting import fit
+from hybrid.analysis.results import Fits, LoopFits
+from hybrid.closed_knots.job import Knots, knots
+from hybrid.closed_knots.results import KnotsResult
+from hybrid.custom.decorator import TransferMatrix, transfer_matrix
+from hybrid.custom.definition import Child, Total
+from hybrid.custom.job import Run, TotalsResult
 from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped, StorageError
-from hybrid.files.profiles import load_profile
-from hybrid.files.results import load_result
-from hybrid.jobs.count import CountResult, count
-from hybrid.jobs.curves import CurvesResult, curves
-from hybrid.jobs.knots.job import knots
-from hybrid.jobs.knots.results import KnotsResult
-from hybrid.jobs.links import LinksResult, links
-from hybrid.jobs.tangles import LoopTanglesResult, TanglesResult, tangles
-from hybrid.jobs.user.decorator import TransferMatrix, transfer_matrix
-from hybrid.jobs.user.job import TotalsResult
-from hybrid.methods.user.definition import Child, Total
+from hybrid.jobs.count import Count, CountResult, count
+from hybrid.jobs.curves import Curves, CurvesResult, curves
+from hybrid.jobs.links import Links, LinksResult, links
+from hybrid.jobs.registry import register
+from hybrid.jobs.tangles import LoopTanglesResult, Tangles, TanglesResult, tangles
+from hybrid.reading.profiles import load_profile
+from hybrid.reading.results import load_result
 from hybrid.results.comparisons import Comparison
 from hybrid.results.counts import Result
-from hybrid.results.fits import Fits, LoopFits
 from hybrid.results.plans import Plan
 from hybrid.results.profiles import Profile, ProfiledRun
 from hybrid.results.reports import RunRecord, Stage, Step
 from hybrid.results.verifications import Verification
 from hybrid.settings import Progress
 from hybrid.tasks.comparing import compare
-from hybrid.tasks.fitting import fit
 from hybrid.tasks.planning import plan
 from hybrid.tasks.plotting import plot
 from hybrid.tasks.profiling import profile
@@ -85,5 +86,8 @@ __all__ = [
     "transfer_matrix",
     "verify",
 ]
+
+for _job in (Count, Curves, Tangles, Links, Run, Knots):  # This is their order in --help.
+    register(_job)
 
 logging.getLogger("hybrid").addHandler(logging.NullHandler())

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from hybrid.errors import DoesNotFit, InputError
 from hybrid.interface.forecast import Forecast
-from hybrid.interface.method import BLOCK_RECORDS, Habits, Method
+from hybrid.interface.method import BLOCK_RECORDS, Method, Tuning
 from hybrid.settings import Settings
 from hybrid.system import machine
 from hybrid.system.sizes import KIB, MIB, show_size, size_flag
@@ -21,13 +21,13 @@ if TYPE_CHECKING:
     import numpy as np
 
 MPI_BYTES = 16 * MIB  # what the MPI library grows by once messages flow
-MOST_THREADS = SHARDS  # a thread inserts into whole shards
+MAX_THREADS = SHARDS  # a thread inserts into whole shards
 ADVICE_BYTES = 3 * MIB  # on a cap that is named: the pilots leave a little behind, and no two starts are quite alike
 _LAST_BYTES = 256 * KIB  # a run ends this near to its cap, before it would pass it
 _CAP_STEP = 64 * KIB
-_LEAST_POOL = MIB
+_MIN_POOL = MIB
 # The margin is for Python's own objects: this part of the cap, within these bounds.
-_MARGIN_SHARE, _LEAST_MARGIN, _MOST_MARGIN = 48, 3 * MIB // 2, 6 * MIB
+_MARGIN_SHARE, _MIN_MARGIN, _MAX_MARGIN = 48, 3 * MIB // 2, 6 * MIB
 # Each of these takes at most this part of the room: the threads, with the least buffers, and the memo.
 _THREADS_SHARE, _MEMO_SHARE = 5, 8
 # Long buffers make fewer rounds. They take this part of the room, or a smaller one if the tables could use it.
@@ -35,17 +35,17 @@ _BUFFERS_SHARE, _TIGHT_BUFFERS_SHARE = 16, 40
 # Tables that need more than so many rooms will not just fit, or be bridged. Then a shorter round only costs time.
 _UNSURE_ROOMS, _BRIDGED_ROOMS, _QUICK_RECORDS = 1.3, 3, 32_768
 # A thread that works on the store holds LMDB's own lists, mapped pages and transactions: this part of the room.
-_DISK_THREAD_SHARE, _LEAST_DISK_THREAD, _MOST_DISK_THREAD = 8, 3 * MIB, 11 * MIB // 2
+_DISK_THREAD_SHARE, _MIN_DISK_THREAD, _MAX_DISK_THREAD = 8, 3 * MIB, 11 * MIB // 2
 _ROOM_PER_DISK_THREAD = 32 * MIB
 _PILE_BYTES = 34  # what RAM holds about each table's pile
-_THREAD_BYTES = 768 * KIB  # a stack, a block, the tallies and the wants
-_MOST_RECORDS = 196_608  # in one thread's round
+_THREAD_BYTES = 768 * KIB  # a stack, a block, the counters and the wants
+_MAX_RECORDS = 196_608  # in one thread's round
 _DENSE_LOAD = 0.76  # the mean load of dense tables
 _FRAME_SHARE = 8  # a frame cannot be evicted cheaply, so it takes at most this part of the memory
-_LEAST_PAGES = 1024
+_MIN_PAGES = 1024
 _SERIES_COPIES = 12  # of the totals, while they are made into series
-_BROOD = 64  # room for the records of one state, which matters when --max-states is small
-LEAST_RESERVE, _MOST_RESERVE = 0.02, 0.25  # the share of the room that a bridge leaves to its recursion
+_HEADROOM = 64  # room for the records of one state, which matters when --max-states is small
+MIN_RESERVE, _MAX_RESERVE = 0.02, 0.25  # the share of the room that a bridge leaves to its recursion
 # Fitted to make the fewest moves. That reserve falls by a factor at each level, down to a floor that falls slowly.
 _RESERVE_DECAY, _FLOOR_SHARE, _FLOOR_DECAY = 0.55, 0.025, 0.85
 _UNRESERVED_SHARE = 0.52  # the reserve is what the share of the peak that fits lacks of this
@@ -73,7 +73,7 @@ class Room(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Allowance:
+class Budget:
     """How the cap is divided."""
 
     cap: int
@@ -115,45 +115,45 @@ class Allowance:
 
     def crowded(self, room: Room, reserve: float, depth: int) -> bool:
         """Whether a bridge must recurse. Each level leaves some room to those below it."""
-        brood = min(_BROOD, (self.table_states or 2 * _BROOD) / 2)
-        least_share = reserve * _RESERVE_DECAY**depth + _FLOOR_SHARE * _FLOOR_DECAY**depth
-        return room.share < least_share or room.states < brood * _FLOOR_DECAY**depth
+        headroom = min(_HEADROOM, (self.table_states or 2 * _HEADROOM) / 2)
+        min_share = reserve * _RESERVE_DECAY**depth + _FLOOR_SHARE * _FLOOR_DECAY**depth
+        return room.share < min_share or room.states < headroom * _FLOOR_DECAY**depth
 
 
 def peak_slot_bytes(method: Method, tier: int) -> float:
     """The mean size of a slot at the peak."""
-    sizes = [slot_bytes(lane, tier, len(method.moduli)) for lane in method.peak_lanes]
+    sizes = [slot_bytes(partition, tier, len(method.moduli)) for partition in method.peak_partitions]
     return sum(sizes) / len(sizes)
 
 
 def state_bytes(method: Method) -> float:
     """The bytes of table per state at the peak."""
     narrow, wide = peak_slot_bytes(method, NARROW), peak_slot_bytes(method, WIDE)
-    return (narrow + method.habits.wide_share * wide) / _DENSE_LOAD
+    return (narrow + method.tuning.wide_share * wide) / _DENSE_LOAD
 
 
 def _margin(cap: int) -> int:
-    return min(max(cap // _MARGIN_SHARE, _LEAST_MARGIN), _MOST_MARGIN)
+    return min(max(cap // _MARGIN_SHARE, _MIN_MARGIN), _MAX_MARGIN)
 
 
-def least_cap(method: Method, settings: Settings, held: int) -> int:
+def min_cap(method: Method, settings: Settings, held: int) -> int:
     """The least under which a job runs, in a process that holds so much."""
-    return _cap_for(_least_pool(method), method, settings, held, threads=1)
+    return _cap_for(_min_pool(method), method, settings, held, threads=1)
 
 
-def _least_pool(method: Method) -> int:
-    return max(_LEAST_POOL, _LEAST_PAGES * page_bytes(method, 0, 0, is_tight=True))
+def _min_pool(method: Method) -> int:
+    return max(_MIN_POOL, _MIN_PAGES * page_bytes(method, 0, 0, is_tight=True))
 
 
-def divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
+def divide_cap(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Budget:
     """Divide what the cap leaves above the `held` bytes that the process has already."""
     for tried in (threads, 1):
-        allowance = _divide(method, settings, cap, held, tried, expected_states)
-        if allowance.pool_bytes - allowance.lent_bytes >= _least_pool(method):
-            return allowance
+        budget = _divide(method, settings, cap, held, tried, expected_states)
+        if budget.pool_bytes - budget.lent_bytes >= _min_pool(method):
+            return budget
     raise InputError(
         f"the process holds {show_size(held)} before it counts, and the cap covers that and this job's buffers: "
-        f"give --memory at least {size_flag(least_cap(method, settings, held) + ADVICE_BYTES)}"
+        f"give --memory at least {size_flag(min_cap(method, settings, held) + ADVICE_BYTES)}"
     )
 
 
@@ -167,29 +167,29 @@ def _buffer_records(settings: Settings, fitting: int, rooms: float) -> int:
         records = max(sparing, min(generous, _QUICK_RECORDS))
     else:
         records = sparing
-    return min(max(records, BLOCK_RECORDS), _MOST_RECORDS)
+    return min(max(records, BLOCK_RECORDS), _MAX_RECORDS)
 
 
-def _divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Allowance:
+def _divide(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Budget:
     room = cap - held - (MPI_BYTES if settings.mpi else 0)
-    columns, tables, spare = len(method.moduli), SHARDS * len(method.lanes), method.most_records
+    columns, tables, spare = len(method.moduli), SHARDS * len(method.partitions), method.max_records
     record_bytes = 8 * (3 + columns) * (3 if settings.mpi else 2)  # in all of a thread's buffers
-    accounts = 8 * columns * (2 * sum(lane.terms for lane in method.lanes) + _SERIES_COPIES * method.totals)
-    thread_bytes = _THREAD_BYTES + method.thread_bytes + accounts + spare * record_bytes
-    threads = max(
-        min(threads, MOST_THREADS, room // _THREADS_SHARE // (thread_bytes + BLOCK_RECORDS * record_bytes)), 1
+    accounts = (
+        8 * columns * (2 * sum(partition.terms for partition in method.partitions) + _SERIES_COPIES * method.totals)
     )
+    thread_bytes = _THREAD_BYTES + method.thread_bytes + accounts + spare * record_bytes
+    threads = max(min(threads, MAX_THREADS, room // _THREADS_SHARE // (thread_bytes + BLOCK_RECORDS * record_bytes)), 1)
     table_bytes = expected_states * state_bytes(method)
     is_tight = Monitor.ROOMY_SHARE * table_bytes > room
     records = _buffer_records(settings, room // (threads * record_bytes), table_bytes / max(room, 1))
-    memo_bytes = min(method.memo_bytes, max(room // _MEMO_SHARE, method.least_memo_bytes))
+    memo_bytes = min(method.memo_bytes, max(room // _MEMO_SHARE, method.min_memo_bytes))
     pool_bytes = room - _margin(cap) - memo_bytes - threads * (thread_bytes + records * record_bytes)
     pool_bytes -= TABLE_BYTES * tables
     pool_bytes -= accounts * (4 if settings.checkpoint else 2)  # the ledger, and its copies while summed and saved
     disk_threads = max(min(threads, room // _ROOM_PER_DISK_THREAD), 1)
     store_bytes = lent_bytes = 0
     if settings.may_spill:
-        disk_thread_bytes = min(max(room // _DISK_THREAD_SHARE, _LEAST_DISK_THREAD), _MOST_DISK_THREAD)
+        disk_thread_bytes = min(max(room // _DISK_THREAD_SHARE, _MIN_DISK_THREAD), _MAX_DISK_THREAD)
         store_bytes = disk_threads * disk_thread_bytes
         lent_bytes = store_bytes - disk_thread_bytes  # the first eviction is one thread's
         pool_bytes -= store_bytes - lent_bytes + _PILE_BYTES * tables
@@ -198,7 +198,7 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
     if settings.max_states is not None:  # children on their way to a table count too
         round_records = min(round_records, max(settings.max_states // 64, min(settings.max_states // 8, 256), 1))
         table_states = settings.max_states - round_records
-    return Allowance(
+    return Budget(
         cap=cap,
         columns=columns,
         threads=threads,
@@ -225,18 +225,18 @@ def _cap_for(pool_bytes: float, method: Method, settings: Settings, held: int, t
 
 def memory_needed(forecast: Forecast, settings: Settings, held: int, threads: int, share: float) -> int:
     """About the least cap under which this multiple of a pure transfer run's states fits."""
-    tables = 1.05 * share * forecast.most_held * state_bytes(forecast.method)
+    tables = 1.05 * share * forecast.max_held * state_bytes(forecast.method)
     return _cap_for(tables, forecast.method, settings, held, threads)
 
 
-def bridge_cost(share: float, habits: Habits) -> float:
+def bridge_cost(share: float, tuning: Tuning) -> float:
     """The moves of a bridged run over those of a pure one, with this share of the pure run's memory."""
-    return min(max(share, 1e-9), _CHEAPEST_BRIDGE_SHARE) ** -habits.bridge_exponent
+    return min(max(share, 1e-9), _CHEAPEST_BRIDGE_SHARE) ** -tuning.bridge_exponent
 
 
-def bridge_reserve(share: float, habits: Habits) -> float:
+def bridge_reserve(share: float, tuning: Tuning) -> float:
     """The smaller the share of the peak that fits, the deeper the recursion goes and the more room it needs."""
-    return min(max(_UNRESERVED_SHARE - share, habits.bridge_reserve), _MOST_RESERVE)
+    return min(max(_UNRESERVED_SHARE - share, tuning.bridge_reserve), _MAX_RESERVE)
 
 
 @dataclass(frozen=True)
@@ -259,11 +259,11 @@ class Monitor:
     ROOMY_SHARE = 2  # with room for this many peaks, tables are packed loosely,
     PACK_SHARE = 0.3  # until they are this full all the same
     TRUST_SHARE = 0.1  # from tables this full, the measured states correct the forecast,
-    MOST_CORRECTION = 1.25  # by at most this factor
+    MAX_CORRECTION = 1.25  # by at most this factor
 
-    def __init__(self, settings: Settings, allowance: Allowance, forecast: Forecast, ranks: int) -> None:
-        self._strategy, self._most_cost, self._forecast = settings.strategy, settings.bridge_cost, forecast
-        self.capacity = allowance.capacity(forecast) * ranks
+    def __init__(self, settings: Settings, budget: Budget, forecast: Forecast, ranks: int) -> None:
+        self._strategy, self._max_cost, self._forecast = settings.strategy, settings.bridge_cost, forecast
+        self.capacity = budget.capacity(forecast) * ranks
         self._previous = 0
         self._scale = 1.0  # measured over forecast
         self.may_bridge = settings.strategy in ("auto", "dfs") and ranks == 1
@@ -282,7 +282,7 @@ class Monitor:
     def overrun(self, moves: int) -> str:
         """Why a bridge that could spill instead is to be abandoned, if it is."""
         cost = moves / self._forecast.total_moves
-        if cost > self.OVERRUN * max(self._most_cost, 1):
+        if cost > self.OVERRUN * max(self._max_cost, 1):
             return f"the bridge has cost {cost:.1f}x a pure run already"
         return ""
 
@@ -293,7 +293,7 @@ class Monitor:
 
     @property
     def cost(self) -> float:
-        return bridge_cost(self.share, self._forecast.method.habits)
+        return bridge_cost(self.share, self._forecast.method.tuning)
 
     def before_step(self, step: int, live: int) -> Switch | None:
         """`live` is the number of states held now, between two steps."""
@@ -302,7 +302,7 @@ class Monitor:
         if step >= self._forecast.peak_step:
             return None
         if live > self.TRUST_SHARE * self.capacity:
-            self._scale = min(max(live / self._forecast.live[step], 1 / self.MOST_CORRECTION), self.MOST_CORRECTION)
+            self._scale = min(max(live / self._forecast.live[step], 1 / self.MAX_CORRECTION), self.MAX_CORRECTION)
         if self.share >= self.WAIT_SHARE or live * growth < self.LEAVE_SHARE * self.capacity:
             return None
         return self._bridge(step, f"states grow {growth:.1f}x a step, and {self.share:.0%} of the peak would fit")
@@ -314,10 +314,10 @@ class Monitor:
     def _bridge(self, step: int, why: str) -> Switch | None:
         if not self.may_bridge:
             return None
-        if self._strategy == "auto" and self.cost > self._most_cost:
+        if self._strategy == "auto" and self.cost > self._max_cost:
             self.may_bridge = False
             self.why_not = (
-                f", and a bridge would cost about {self.cost:.3g}x a pure run, over the limit of {self._most_cost:g}x"
+                f", and a bridge would cost about {self.cost:.3g}x a pure run, over the limit of {self._max_cost:g}x"
             )
             return None
         live, last = self._forecast.live, len(self._forecast.live) - 1

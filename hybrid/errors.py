@@ -1,83 +1,95 @@
-"""The errors that hybrid raises. Each carries the exit code of the command.
+"""This module defines the errors that hybrid raises, and the messages that they and the log carry.
 
-Messages are written with the command's flags. Outside the command they name the arguments instead.
+An option has two spellings: `--max-states 9` for the command, and `max_states=9` for a Python caller. A message
+therefore holds each option as an `Option` between its pieces of text, and is written out in either spelling:
+
+    raise DoesNotFit("the tables are full: give ", Option("max_states", 9), " or more")
+    log.warning("the memo is full: give a larger %s", Option("memory"))
 """
 
-import contextlib
-import logging
-import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
 
-_FLAG = (
-    r"(?<![^\s(])--(?!(?:format|help|no-mpi|output|plot|quiet)\b)(?P<name>[a-z]+(?:-[a-z]+)*)(?![\w/=-]|\.\w)"
-    r"(?: (?P<value>auto|transfer|dfs|lmdb|full|symmetry|none|arches|chords|faces)\b)?"
-)
-_QUOTED = r"""`[^`]*`|(?<!\w)'[^']*'|"[^"]*\""""
-_switches = {"check", "mpi"}
-_users_texts: set[str] = set()
-_in_command = False
+
+@dataclass(frozen=True)
+class Option:
+    """An option that a message names. The value is None for the bare name, and True for a switch."""
+
+    name: str
+    value: object = None
+
+    def __str__(self) -> str:
+        if self.value is None:
+            return self.name
+        return f'{self.name}="{self.value}"' if isinstance(self.value, str) else f"{self.name}={self.value}"
+
+    @property
+    def for_command(self) -> str:
+        flag = "--" + self.name.replace("_", "-")
+        return flag if self.value is None or self.value is True else f"{flag} {self.value}"
+
+
+class Message(str):
+    """Text that may name options. As a string it is worded for a Python caller.
+
+    A part is a string, an `Option`, another message or an error. Formatting or adding a message gives a plain
+    string that has lost its options, so build a longer message by passing the shorter one as a part.
+    """
+
+    parts: tuple[str | Option, ...]
+
+    def __new__(cls, *parts: object) -> Self:
+        flat: list[str | Option] = []
+        for part in parts:
+            if isinstance(part, HybridError):
+                flat += part.message.parts
+            elif isinstance(part, Message):
+                flat += part.parts
+            else:
+                flat.append(part if isinstance(part, Option) else str(part))
+        message = super().__new__(cls, "".join(map(str, flat)))
+        message.parts = tuple(flat)
+        return message
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.parts
+
+    @classmethod
+    def joined(cls, separator: str, items: Iterable[object]) -> Self:
+        """Join items as `str.join` does, and keep their options."""
+        parts = [part for item in items for part in (separator, item)]
+        return cls(*parts[1:])
+
+    @property
+    def options(self) -> list[Option]:
+        return [part for part in self.parts if isinstance(part, Option)]
+
+    @property
+    def for_command(self) -> str:
+        return "".join(part.for_command if isinstance(part, Option) else part for part in self.parts)
 
 
 def one_line(text: str) -> str:
-    """A user's file name must not break the line or steer the terminal."""
+    """Escape the control characters, so that a user's file name cannot break the line or steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def keep_verbatim(text: str) -> None:
-    """Say that a text, such as a path, is the user's, so that no part of it is taken for a flag."""
-    if "--" in text:
-        _users_texts.add(text)
-
-
-def declare_switch(name: str) -> None:
-    """Say that a flag takes no value, so that a caller is told to give it as True."""
-    _switches.add(name)
-
-
-def _as_argument(match: re.Match[str]) -> str:
-    if not match["name"]:
-        return match[0]
-    name = match["name"].replace("-", "_")
-    if match["value"]:
-        return f'{name}="{match["value"]}"'
-    return f"{name}=True" if name in _switches else name
-
-
-def worded(message: str) -> str:
-    """`give --max-states 9` for the command, and `give max_states 9` for a caller. What is quoted stays."""
-    if _in_command:
-        return message
-    verbatim = map(re.escape, sorted(_users_texts, key=len, reverse=True))
-    return re.sub("|".join([*verbatim, _QUOTED, _FLAG]), _as_argument, message)
-
-
-@contextlib.contextmanager
-def naming_flags() -> Iterator[None]:
-    global _in_command
-    earlier, _in_command = _in_command, True
-    try:
-        yield
-    finally:
-        _in_command = earlier
-
-
-def _word_record(record: logging.LogRecord) -> bool:
-    record.msg, record.args = worded(record.getMessage()), ()
-    return True
-
-
-logging.getLogger("hybrid").addFilter(_word_record)
-
-
 class HybridError(Exception):
-    """The base of all errors. `partial` is the result for the orders that were finished, if any."""
+    """The base of all errors. Its arguments are the parts of its `message`.
+
+    `exit_code` is what the command exits with, and `partial` is the result for the orders that were finished, if any.
+    """
 
     exit_code = 1
     partial: Any = None
 
-    def __init__(self, *args: object) -> None:
-        super().__init__(*(worded(part) if isinstance(part, str) else part for part in args))
+    def __init__(self, *parts: object) -> None:
+        self.message = Message(*parts)
+        super().__init__(self.message)
+
+    def __str__(self) -> str:
+        return str(self.message)
 
 
 class InputError(HybridError, ValueError):

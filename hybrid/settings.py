@@ -15,8 +15,8 @@ from hybrid.system.paths import as_path
 from hybrid.system.sizes import parse_duration, parse_size
 
 STRATEGIES = ("auto", "transfer", "dfs", "lmdb")
-LEAST_STATES = 4
-_LEAST_TIME_LIMIT = 0.001  # seconds: a part with no time left starts, and stops at once
+MIN_STATES = 4
+_MIN_TIME_LIMIT = 0.001  # seconds: a part with no time left starts, and stops at once
 PathLike = str | os.PathLike[str]
 
 
@@ -83,7 +83,7 @@ class Settings:
         """For a later part of the same command, whose time limit is what is left."""
         if self.time_limit is None:
             return self
-        return dataclasses.replace(self, time_limit=max(self.time_limit - seconds, _LEAST_TIME_LIMIT))
+        return dataclasses.replace(self, time_limit=max(self.time_limit - seconds, _MIN_TIME_LIMIT))
 
     def to_dict(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -142,7 +142,7 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
     "reduce": lambda value, name: one_of(value, name, REDUCTIONS),
     "threads": lambda value, name: whole_number(value, name, 1),
     "check": lambda value, name: bool(value),
-    "max_states": lambda value, name: whole_number(value, name, LEAST_STATES),
+    "max_states": lambda value, name: whole_number(value, name, MIN_STATES),
     "max_disk": parse_size,
     "workdir": as_path,
     "bridge_cost": lambda value, name: real_number(value, name, 0),

@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hybrid.budget import DENSE_PACKING, Allowance, CapReached
+from hybrid.budget import DENSE_PACKING, Budget, CapReached
 from hybrid.errors import DoesNotFit, HybridError, IntegrityError
 from hybrid.interface.method import Method
-from hybrid.interface.records import WEIGHT, Desk, Records, new_records
+from hybrid.interface.records import WEIGHT, Records, Workspace, new_records
 from hybrid.jit.structs import Words, padded_words
 from hybrid.system.mapping import Mappings
 from hybrid.system.ranks import Ranks
@@ -20,7 +20,7 @@ from hybrid.system.team import Team
 from hybrid.tables.blocks import Codec
 from hybrid.tables.hashing import Inserter
 from hybrid.tables.headers import SHARDS
-from hybrid.tables.reading import Frame, Tally, discard, expand, post, rewind
+from hybrid.tables.reading import Counters, Frame, discard, expand, post, rewind
 from hybrid.tables.routing import BY_RANK, BY_SHARD, Buckets, Delivery, deliver, route
 from hybrid.tables.tables import Tables
 
@@ -34,8 +34,8 @@ class Worker:
     def __init__(self, method: Method, tables: Tables, buckets: Buckets, ranks: int, mappings: Mappings) -> None:
         capacity, columns = buckets.records.capacity, buckets.records.columns
         self.out = new_records(capacity, columns, mappings)
-        self.desk = Desk(
-            parent=new_records(max(lane.terms for lane in method.lanes), columns, mappings),
+        self.workspace = Workspace(
+            parent=new_records(max(partition.terms for partition in method.partitions), columns, mappings),
             out=self.out,
             finished=new_records(method.totals, columns, mappings),
         )
@@ -43,7 +43,7 @@ class Worker:
         self.outgoing = new_buckets(capacity if ranks > 1 else 0, columns, ranks, mappings)
         self.inserter = Inserter()
         self.codec = Codec(tables.shards, columns, mappings)
-        self.tally = Tally(
+        self.counters = Counters(
             sent=padded_words(tables.ledger_rows[-1] * columns),
             read=padded_words(tables.ledger_rows[-1] * columns),
             found=padded_words(method.totals * columns),
@@ -59,18 +59,16 @@ def new_buckets(capacity: int, columns: int, buckets: int, mappings: Mappings) -
 class Transfer:
     """The tables of one rank, and the rounds that move states from them to later ones."""
 
-    def __init__(
-        self, method: Method, allowance: Allowance, ranks: Ranks, make_room: Callable[[], None], salt: int
-    ) -> None:
+    def __init__(self, method: Method, budget: Budget, ranks: Ranks, make_room: Callable[[], None], salt: int) -> None:
         """`make_room` is called when children find no room. It frees some, or raises."""
-        self.allowance, self.ranks, self._make_room = allowance, ranks, make_room
-        columns, threads, capacity = allowance.columns, allowance.threads, allowance.buffer_records
+        self.budget, self.ranks, self._make_room = budget, ranks, make_room
+        columns, threads, capacity = budget.columns, budget.threads, budget.buffer_records
         self.mappings = mappings = Mappings()
-        self.tables = Tables(method.lanes, columns, allowance.pool_bytes, allowance.page_bytes, salt, mappings)
+        self.tables = Tables(method.partitions, columns, budget.pool_bytes, budget.page_bytes, salt, mappings)
         self.tables.pack(DENSE_PACKING)
-        self.tables.shards.one_word_keys = max(lane.key_bits for lane in method.lanes) <= 64
-        self.tables.shards.capped = allowance.table_states is not None
-        self.rules = method.rules(allowance.memo_bytes, mappings)
+        self.tables.shards.one_word_keys = max(partition.key_bits for partition in method.partitions) <= 64
+        self.tables.shards.capped = budget.table_states is not None
+        self.rules = method.rules(budget.memo_bytes, mappings)
         rows = mappings.zeros((threads, capacity, WEIGHT + columns), np.int64)
         starts, stops = np.zeros((2, threads, SHARDS), np.int64)
         everything = Records(rows=rows, columns=columns)
@@ -80,7 +78,7 @@ class Transfer:
             records = Records(rows=rows[number], capacity=capacity, columns=columns)
             buckets = Buckets(records=records, starts=starts[number], stops=stops[number])
             self.workers.append(Worker(method, self.tables, buckets, ranks.size, mappings))
-            self.rules.attach(self.workers[-1].desk)
+            self.rules.attach(self.workers[-1].workspace)
         self.team = Team(threads)
         self.failure: HybridError | None = None  # waits for the next pause, so that no rank leaves a collective
         self.peak_held = 0  # the most states in tables and frames,
@@ -95,8 +93,8 @@ class Transfer:
         """Put in the start states."""
         worker = self.workers[0]
         if self.ranks.rank == 0:
-            self.rules.start(worker.desk)
-            post(self.tables.shards, worker.out, worker.tally)
+            self.rules.start(worker.workspace)
+            post(self.tables.shards, worker.out, worker.counters)
         self.accept()
 
     def take(self, tables: Words) -> Frame:
@@ -108,25 +106,25 @@ class Transfer:
     def take_some(self, tables: Words) -> Frame:
         """Detach the first of these tables, and as many more as make a modest frame."""
         pages, states = self.tables.pages[tables], self.tables.counts[tables]
-        return self.take(tables[: self.allowance.frame_tables(pages, states, self.tables.pool.limit)])
+        return self.take(tables[: self.budget.frame_tables(pages, states, self.tables.pool.limit)])
 
     def drop(self, frame: Frame) -> None:
         """Forget a frame that has no state left, and free the pages that were still listed."""
         self.tables.frames.remove(frame)
         discard(self.tables.shards, frame)
 
-    def round(self, frame: Frame | None, most_records: int | None = None) -> None:
+    def round(self, frame: Frame | None, max_records: int | None = None) -> None:
         """Expand some of a frame's states, and insert the children. A rank with no frame only receives."""
-        limit = min(most_records or self.allowance.round_records, self.allowance.round_records)
+        limit = min(max_records or self.budget.round_records, self.budget.round_records)
         members = min(self.team.size, limit // _RECORDS_PER_THREAD, frame.states // _STATES_PER_THREAD if frame else 0)
         members = max(members, 1)
-        share = min(limit // members, self.allowance.thread_records)
+        share = min(limit // members, self.budget.thread_records)
 
         def make_children(number: int) -> None:
             worker = self.workers[number]
             if frame:
-                expand(self.tables.shards, frame, worker.desk, worker.tally, share)
-                post(self.tables.shards, worker.out, worker.tally)
+                expand(self.tables.shards, frame, worker.workspace, worker.counters, share)
+                post(self.tables.shards, worker.out, worker.counters)
             self._route(worker)
 
         self.team.run(make_children, members)
@@ -135,7 +133,7 @@ class Transfer:
         self._send(members)
         try:
             for worker in self.workers[:members]:
-                self.rules.learn(worker.desk)
+                self.rules.learn(worker.workspace)
         except DoesNotFit as error:
             self.failure = self.failure or CapReached(f"{error}: give a larger --memory")
         except HybridError as error:
@@ -143,13 +141,13 @@ class Transfer:
 
     def _settle(self, frame: Frame) -> None:
         """Take the expanded states off the books."""
-        tallies = [worker.tally for worker in self.workers]
-        self.states_read, self.moves = sum(t.states for t in tallies), sum(t.moves for t in tallies)
-        for tally in tallies:
-            self.tables.states -= tally.taken
-            frame.states -= tally.taken
-            tally.taken = 0
-            if tally.strays:
+        counters = [worker.counters for worker in self.workers]
+        self.states_read, self.moves = sum(t.states for t in counters), sum(t.moves for t in counters)
+        for own in counters:
+            self.tables.states -= own.taken
+            frame.states -= own.taken
+            own.taken = 0
+            if own.strays:
                 self.failure = IntegrityError("a child has no place in the tables, so no count is given: report this")
         rewind(frame)
         if not frame.states:
@@ -197,8 +195,8 @@ class Transfer:
 
     def fill(self, task: Callable[[Worker], int], members: int) -> list[int]:
         """Run a task that inserts on several threads, within the limit on states."""
-        if self.allowance.table_states is not None:
-            self.tables.shards.vacancies[0] = self.allowance.table_states - self.tables.states
+        if self.budget.table_states is not None:
+            self.tables.shards.vacancies[0] = self.budget.table_states - self.tables.states
         results = self.team.run(lambda number: task(self.workers[number]), members)
         for worker in self.workers[:members]:
             self.tables.states += worker.inserter.added

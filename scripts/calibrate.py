@@ -12,15 +12,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import hybrid
+from hybrid.analysis import approximants
+from hybrid.analysis.growth import MIN_TERMS
 from hybrid.results.tabular import aligned
-from hybrid.series import approximants
-from hybrid.series.growth import LEAST_TERMS
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 battery = importlib.import_module("battery")
 
 _TOLERANCE = 0.01
-_LEAST_GIVEN = 0.9
+_MIN_GIVEN = 0.9
 _SPREADS = 3
 _ROUNDING = 1e-9  # of exact estimates, whose spread is zero
 _BANDS = (range(8, 12), range(12, 16), range(16, 20), range(20, 30), range(30, 41))
@@ -68,7 +68,7 @@ def _cuts(name: str) -> list[Cut]:
     remembered = functools.cache(solve)
     approximants.singularities = lambda terms, shape: remembered(tuple(terms), shape)
     try:
-        lengths = range(LEAST_TERMS, known.length + 1)
+        lengths = range(MIN_TERMS, known.length + 1)
         return [Cut(name, length, hybrid.fit(known.cut(length)), known) for length in lengths]
     finally:
         approximants.singularities = solve
@@ -92,7 +92,7 @@ def main() -> int:
     wrong = [cut for cut in cuts if cut.error > _TOLERANCE]
     for cut in wrong:
         print(f"{cut.name}, {cut.length} terms: a settled mu is off by {cut.error:.1%}")
-    return int(bool(wrong) or sum(cut.fits.growth is not None for cut in with_mu) < _LEAST_GIVEN * len(with_mu))
+    return int(bool(wrong) or sum(cut.fits.growth is not None for cut in with_mu) < _MIN_GIVEN * len(with_mu))
 
 
 if __name__ == "__main__":

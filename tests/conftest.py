@@ -51,7 +51,7 @@ def counted():
 @pytest.fixture
 def between_rounds(monkeypatch):
     """Call `action(run)` once, at the first pause at which `when(run)` holds. The default action is SIGTERM."""
-    from hybrid.run.driver import Run
+    from hybrid.driver import Run
 
     pause = Run._pause
 

@@ -25,7 +25,7 @@ def _block(mates, legs):
 
 
 @functools.cache
-def _least_image(mates):
+def _min_image(mates):
     n = len(mates)
     images = (
         tuple(sign * (mates[(start + sign * leg) % n] - start) % n for leg in range(n))
@@ -57,7 +57,7 @@ def _equation(mates):
             for i, j in itertools.product(fronts, backs):
                 if i <= j:
                     blocks = (_block(child, legs) for legs in (range(i), range(j, n + 1), [*range(i, j), n + 1]))
-                    terms[vertex, loops, tuple(sorted(_least_image(b) for b in blocks if len(b) > 2))] += 1
+                    terms[vertex, loops, tuple(sorted(_min_image(b) for b in blocks if len(b) > 2))] += 1
     for vertex, loops, factor, inner in SELF_ENERGY:
         terms[vertex, loops, (mates, inner)] -= factor
     return terms

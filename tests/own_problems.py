@@ -8,10 +8,10 @@ from types import SimpleNamespace
 from support import ROOT
 
 from hybrid import Child, Total, transfer_matrix
+from hybrid.custom.magnitudes import weight_bits
+from hybrid.custom.work import Work
 from hybrid.interface.records import Records, record_at
 from hybrid.jit.decorators import kernel
-from hybrid.methods.user.magnitudes import weight_bits
-from hybrid.methods.user.work import Work
 
 CASE = SimpleNamespace(starts=[], fields=[], steps=1, totals=1)  # read by the decorators' arguments alone
 BY_CASE = {
@@ -169,7 +169,7 @@ def language(n, step, x, y):
 # Slips, and extremes of size.
 
 OUTSIDE, TOTAL, EARLY, DIVIDES, INDEX, UNBOUND, ASSERTS, RAISES, UNPACKS, EMPTY, NONE, ENDLESS = range(12)
-GROWS, BROOD, CANCELS, AT_SIZE = range(12, 16)
+GROWS, HEADROOM, CANCELS, AT_SIZE = range(12, 16)
 
 
 def sometimes(x):
@@ -210,7 +210,7 @@ def by_kind(n, step, kind, x):
     elif kind == GROWS:
         yield Child((kind, x), weight=x)
         yield Total(step)
-    elif kind == BROOD:
+    elif kind == HEADROOM:
         yield Total(0, weight=x)
         for child in range(x if step == 0 else 0):
             yield kind, child % 1000

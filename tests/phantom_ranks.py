@@ -11,11 +11,11 @@ import pickle
 import sys
 from pathlib import Path
 
+from hybrid.checkpoint import lists
+from hybrid.checkpoint.states import StateFile
 from hybrid.cli.main import main
+from hybrid.driver import Run
 from hybrid.run import launch
-from hybrid.run.driver import Run
-from hybrid.storage import lists
-from hybrid.storage.states import StateFile
 from hybrid.system import machine
 from hybrid.system.ranks import Combined, Ranks
 
@@ -36,14 +36,14 @@ def files_of(rank, own_entries):
 
 class Phantoms(Ranks):
     size = 512
-    most_files = 0
+    max_files = 0
 
     def gather(self, value):
         return [pickle.loads(pickle.dumps(value)) for _ in range(self.size)]
 
     def collect(self, entries):
         files = self.size * sum(1 for _ in lists.files_of_states(FOLDER, entries))
-        Phantoms.most_files = max(Phantoms.most_files, files)
+        Phantoms.max_files = max(Phantoms.max_files, files)
         return [entries, *(files_of(rank, entries) for rank in range(1, self.size))]
 
     def combine(self, numbers):
@@ -72,5 +72,5 @@ if __name__ == "__main__":
     os.fsync = lambda descriptor: None  # each of the phantoms' would take its turn
     launch.join_ranks = lambda mpi: Phantoms()
     code = main(sys.argv[1:])
-    print(machine.peak_rss(), Phantoms.most_files)
+    print(machine.peak_rss(), Phantoms.max_files)
     sys.exit(code)

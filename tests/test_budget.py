@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from support import COMMAND, G, kinds, run, slow
 
 import hybrid
-from hybrid import budget
+from hybrid.budget import peak_slot_bytes
+from hybrid.driver import Run
 from hybrid.interface.problem import METHODS
 from hybrid.run import caps
-from hybrid.run.driver import Run
 from hybrid.system import machine
 from hybrid.system.mapping import Mappings
 from hybrid.system.sizes import MIB, parse_duration, parse_size, size_flag
@@ -38,7 +38,7 @@ def measured(*command, **options):
     return done.stdout, int(done.stderr.split()[-1]) * 1024
 
 
-def least_cap(*words, **options):
+def min_cap(*words, **options):
     refusal = run(*words, "--memory=20M", **options)
     assert refusal.returncode == 2
     return parse_size(re.search(r"(?:at least|a cap of) (\w+)", refusal.stderr)[1], "")
@@ -56,7 +56,7 @@ def least_cap(*words, **options):
     ],
 )
 def test_the_least_cap_that_is_named_works_and_holds(job, stage):
-    least = least_cap(*job.split())
+    least = min_cap(*job.split())
     output, peak = measured(*COMMAND, *job.split(), f"--memory={least}B", "--format=json", "--quiet")
     result = json.loads(output)
     assert stage in [stage["kind"] for stage in result["run"]["stages"]] and peak <= least
@@ -83,7 +83,7 @@ def test_the_least_cap_that_is_named_works_and_holds(job, stage):
 )
 def test_the_advised_cap_is_enough_for_a_pure_run(job):
     words = [*job.split(), "--strategy=transfer"]
-    failed = run(*words, f"--memory={least_cap(*words)}B")
+    failed = run(*words, f"--memory={min_cap(*words)}B")
     assert failed.returncode == 3
     assert run(*words, "--memory", re.search(r"--memory about (\w+)", failed.stderr)[1]).returncode == 0
 
@@ -94,15 +94,18 @@ def test_the_advised_cap_is_enough_for_a_pure_run(job):
     [("count", 22, {}), ("links", 22, {}), ("tangles", 21, {}), ("tangles", 19, {"loops": True}), ("curves", 16, {})],
 )
 def test_the_size_of_a_state_at_the_peak_is_foreseen(monkeypatch, method, job, order, options):
-    """Weights that are vectors are longer in the later lanes, which hold many of the states at the peak."""
+    """Weights that are vectors are longer in the later partitions, which hold many of the states at the peak."""
     advance, loads = Run._advance, []
 
     def measuring(run):
-        lanes, columns = run.method.lanes, len(run.method.moduli)
+        partitions, columns = run.method.partitions, len(run.method.moduli)
         if run._around.observe:
-            counts = run.transfer.tables.lane_counts()
-            held = sum(count * slot_bytes(lane, NARROW, columns) for count, lane in zip(counts, lanes, strict=True))
-            loads.append((held, counts.sum(), budget.peak_slot_bytes(run.method, NARROW)))
+            counts = run.transfer.tables.partition_counts()
+            held = sum(
+                count * slot_bytes(partition, NARROW, columns)
+                for count, partition in zip(counts, partitions, strict=True)
+            )
+            loads.append((held, counts.sum(), peak_slot_bytes(run.method, NARROW)))
         advance(run)
 
     monkeypatch.setattr(Run, "_advance", measuring)
@@ -136,7 +139,7 @@ def test_the_pool_gives_way_when_something_else_grows(between_rounds):
 @pytest.mark.parametrize("method", METHODS)
 def test_just_after_an_install_the_cap_that_is_named_works(tmp_path, method):
     cold = {**os.environ, "HYBRID_CACHE_DIR": str(tmp_path / "cache")}
-    cap = least_cap("count", 5, f"--method={method}", env=cold)
+    cap = min_cap("count", 5, f"--method={method}", env=cold)
     output, _ = measured(*COMMAND, "count", 5, f"--method={method}", f"--memory={cap}B", "--format=json", env=cold)
     assert json.loads(output)["run"]["peak_rss_bytes"] <= cap
 

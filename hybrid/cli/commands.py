@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import hybrid
-from hybrid.files.showing import load_to_show
 from hybrid.jit.cache import cache_folder
 from hybrid.jobs.job import Job
 from hybrid.jobs.registry import JOBS, all_flags
+from hybrid.reading.showing import load_to_show
 from hybrid.results.tabular import Tabular
 from hybrid.settings import Options, Progress, read_options
 from hybrid.tasks.compiling import compile_all

@@ -2,7 +2,7 @@
 
 import logging
 
-from hybrid.errors import HybridError, Stopped, one_line
+from hybrid.errors import HybridError, Message, Option, Stopped, one_line
 from hybrid.results.reports import RunRecord
 from hybrid.run.display import Display, Lines, choose_display
 from hybrid.settings import Progress
@@ -20,6 +20,14 @@ def _peak_and_cap(run: RunRecord) -> str:
     return show_size(run.peak_rss_bytes) + (f" of {show_size(cap)}" if cap else "")
 
 
+def _for_command(record: logging.LogRecord) -> str:
+    """Format a log record with its options spelled as flags."""
+    if not record.args:
+        return Message(record.msg).for_command
+    arguments = [Message(a).for_command if isinstance(a, Option | Message | HybridError) else a for a in record.args]
+    return str(record.msg) % tuple(arguments)
+
+
 class Console(logging.Handler):
     """Only the first rank speaks."""
 
@@ -35,14 +43,14 @@ class Console(logging.Handler):
     def conclude(self, error: HybridError) -> None:
         """Say why the command ends."""
         if isinstance(error, Stopped):
-            self.say(str(error))
+            self.say(error.message.for_command)
             return
-        self.say(f"error: {error}")
+        self.say(f"error: {error.message.for_command}")
         outlet.messages.wait(_ERROR_SECONDS)
 
     def emit(self, record: logging.LogRecord) -> None:
         if self.leader and (record.levelno >= logging.WARNING or not self.quiet):
-            self.say(record.getMessage())
+            self.say(_for_command(record))
 
     def prepare(self) -> None:
         """Import the bar now, so that it is accounted for in the cap."""

@@ -16,7 +16,7 @@ from hybrid.cli.arguments import parse
 from hybrid.cli.commands import compute, job_of
 from hybrid.cli.console import Console
 from hybrid.cli.output import Output, drop_unwritable
-from hybrid.errors import HybridError, InputError, IntegrityError, Stopped, naming_flags
+from hybrid.errors import HybridError, InputError, IntegrityError, Stopped
 from hybrid.jobs.registry import JOBS
 from hybrid.results.comparisons import require_agreement
 from hybrid.results.counts import Result, find_series
@@ -108,7 +108,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     console = Console()
     console.leader = launched_as()[0] == 0
     try:
-        with handling_signals(interrupt), naming_flags(), _speaking(console), Ranks().guarded():
+        with handling_signals(interrupt), _speaking(console), Ranks().guarded():
             _run(sys.argv[1:] if argv is None else argv, console)
     except KeyboardInterrupt:
         error: HybridError = Stopped("stopped by a signal, outside any counting: run the command again")

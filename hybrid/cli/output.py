@@ -29,7 +29,7 @@ _KINDS = {
     "verify": "verification",
 }
 _PLOT_BYTES = 64 * MIB  # what drawing adds to a process
-_LEAST_CAP_TO_PLOT = 96 * MIB  # a process that does nothing else was measured at 84 MiB
+_MIN_CAP_TO_PLOT = 96 * MIB  # a process that does nothing else was measured at 84 MiB
 
 
 def _suggested(path: Path | None, counts: bool) -> str:
@@ -87,9 +87,9 @@ class Output:
             raise InputError("standard output is closed, so the result would be lost: give --output")
         if self._plot is not None:
             check_plot_target(self._plot)
-            if self._cap is not None and parse_size(self._cap, "--memory") < _LEAST_CAP_TO_PLOT:
+            if self._cap is not None and parse_size(self._cap, "--memory") < _MIN_CAP_TO_PLOT:
                 raise InputError(
-                    f"drawing a plot needs a cap of {size_flag(_LEAST_CAP_TO_PLOT)}: give that, "
+                    f"drawing a plot needs a cap of {size_flag(_MIN_CAP_TO_PLOT)}: give that, "
                     "or save --profile FILE and draw it later with `hybrid plot FILE`"
                 )
 

@@ -1,1 +1,1 @@
-"""What a method and the engine share: problems, lanes, records, weights and forecasts."""
+"""What a method and the engine share: problems, partitions, records, weights and forecasts."""

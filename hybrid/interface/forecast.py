@@ -10,11 +10,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from hybrid.errors import DoesNotFit
-from hybrid.interface.method import Habits, Method
+from hybrid.interface.method import Method, Tuning
 
 _CHEAP_MOVES = 200_000  # a pilot this small is always worth running
 _PILOTS_SPAN = 8  # the orders that pilots need below a run's own, before the smallest are left out
-_MOST_LOG = 200  # of any forecast, so that it stays a float
+_MAX_LOG = 200  # of any forecast, so that it stays a float
 
 
 @dataclass(frozen=True)
@@ -25,24 +25,24 @@ class Pilot:
     live: Sequence[int]  # before each step
     moves: Sequence[int]
     seconds: float
-    most_held: int  # states at any moment, within a step too
+    max_held: int  # states at any moment, within a step too
 
 
-def _extrapolate(sizes: Sequence[int], values: Sequence[float], size: int, habits: Habits) -> float:
+def _extrapolate(sizes: Sequence[int], values: Sequence[float], size: int, tuning: Tuning) -> float:
     points = [(p + 1, math.log(max(value, 1))) for p, value in zip(sizes, values, strict=True)][-3:]
-    alpha, rate = 0.0, math.log(habits.growth)
+    alpha, rate = 0.0, math.log(tuning.growth)
     slopes = [
         ((v2 - v1) / (p2 - p1), math.log(p2 / p1) / (p2 - p1))
         for (p1, v1), (p2, v2) in zip(points, points[1:], strict=False)
     ]
     if len(slopes) == 2:
         alpha = min(
-            max((slopes[1][0] - slopes[0][0]) / (slopes[0][1] - slopes[1][1]), habits.least_alpha), habits.most_alpha
+            max((slopes[1][0] - slopes[0][0]) / (slopes[0][1] - slopes[1][1]), tuning.min_alpha), tuning.max_alpha
         )
     if slopes:
         rate = slopes[-1][0] + alpha * slopes[-1][1]
     p, value = points[-1]
-    return math.exp(min(value + rate * (size + 1 - p) - alpha * math.log((size + 1) / p), _MOST_LOG))
+    return math.exp(min(value + rate * (size + 1 - p) - alpha * math.log((size + 1) / p), _MAX_LOG))
 
 
 def _log_at(curve: Sequence[int], fraction: float) -> float:
@@ -91,12 +91,12 @@ class Forecast:
         self.pilots = list(pilots) or [Pilot(method.at_order(0), [1], [1], 0.0, 1)]
         sizes, last = [pilot.method.size for pilot in self.pilots], self.pilots[-1]
         all_live, self.total_moves = (
-            correction * _extrapolate(sizes, totals, method.size, method.habits)
+            correction * _extrapolate(sizes, totals, method.size, method.tuning)
             for totals in ([sum(p.live) for p in self.pilots], [sum(p.moves) for p in self.pilots])
         )
         self.peak_live = all_live * max(*last.live, 1) / max(sum(last.live), 1)
-        self.surge = max(last.most_held / max(*last.live, 1), 1)
-        self.most_held = self.peak_live * self.surge
+        self.surge = max(last.max_held / max(*last.live, 1), 1)
+        self.max_held = self.peak_live * self.surge
         live = _grouped_shape([pilot.live for pilot in self.pilots], method)
         self.live = [max(value * self.peak_live / max(live), 1) for value in live]
         self.peak_step = live.index(max(live))
@@ -116,7 +116,7 @@ class Forecast:
     def margin(self) -> float:
         """The factor to allow on the states, this far past the pilots."""
         orders_past = self.method.size - self.pilots[-1].method.size
-        return self.method.habits.margin**orders_past
+        return self.method.tuning.margin**orders_past
 
     def with_margin(self) -> "Forecast":
         return Forecast(self.method, self.pilots, self.margin)
@@ -141,16 +141,16 @@ class Forecast:
         return self.pace * min(max(extra, whole / 3), whole) * ((self.method.size + 1) / (last.method.size + 1)) ** 0.5
 
 
-def make_forecast(method: Method, fly: Callable[[Forecast], Pilot], share: float, most_moves: float) -> Forecast:
-    """Run ever larger pilots, while the next would cost at most `share` of the run itself and `most_moves`."""
-    stride, problem = method.habits.period, method.problem
+def make_forecast(method: Method, fly: Callable[[Forecast], Pilot], share: float, max_moves: float) -> Forecast:
+    """Run ever larger pilots, while the next would cost at most `share` of the run itself and `max_moves`."""
+    stride, problem = method.tuning.period, method.problem
     forecast, pilots = Forecast(method), list[Pilot]()
     first = problem.order % stride
-    if problem.order >= method.habits.first_pilot + _PILOTS_SPAN:
-        first += method.habits.first_pilot // stride * stride
+    if problem.order >= method.tuning.first_pilot + _PILOTS_SPAN:
+        first += method.tuning.first_pilot // stride * stride
     for order in range(first, problem.order + 1, stride):
         pilot = forecast.at_order(order)
-        if pilots and pilot.total_moves > max(min(share * forecast.total_moves, most_moves), _CHEAP_MOVES):
+        if pilots and pilot.total_moves > max(min(share * forecast.total_moves, max_moves), _CHEAP_MOVES):
             break
         try:
             pilots.append(fly(pilot))

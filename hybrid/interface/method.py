@@ -1,6 +1,6 @@
 """All that the engine knows of a counting method.
 
-A run is a bag of weighted states. A state is a key in a *lane*, and its weight is a vector of *terms*, each kept as
+A run is a bag of weighted states. A state is a key in a *partition*, and its weight is a vector of *terms*, each kept as
 one residue for each modulus. Expanding a state replaces it by weighted children, and may add to the *totals*. The
 only law is that expanding is linear in the weight, and that children lie at later steps.
 """
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 from hybrid.interface.problem import Counts, Problem
 
 if TYPE_CHECKING:
-    from hybrid.interface.records import Desk, Records
+    from hybrid.interface.records import Records, Workspace
     from hybrid.system.mapping import Mappings
 
 # Pairwise coprime, since gcd(2^a - 1, 2^b - 1) = 2^gcd(a, b) - 1. `weights.py` computes with them.
@@ -23,24 +23,24 @@ MODULI = (2**64, 2**63 - 1, 2**62 - 1, 2**61 - 1)
 BLOCK_RECORDS = 8192  # the most records that go to or from a disk at once
 
 
-class Lane(NamedTuple):
+class Partition(NamedTuple):
     """States of one step whose keys and weights have the same form."""
 
     step: int
     key_bits: int  # at most 144
     term_bytes: int  # enough for most terms, as signed numbers. A wider one costs room, never a count
     terms: int = 1
-    place: int = 0  # a bridge takes lanes in this order, and then by step. No child has an earlier place
-    worth: float = 1.0  # of a state, to a bridge that looks for a lane to recurse into
+    place: int = 0  # a bridge takes partitions in this order, and then by step. No child has an earlier place
+    worth: float = 1.0  # of a state, to a bridge that looks for a partition to recurse into
 
 
 @dataclass(frozen=True)
-class Habits:
+class Tuning:
     """How a method's runs were measured to behave. These steer forecasts and the bridge, and never change a count."""
 
     growth: float = 2.5  # of the states with each order, until pilots have measured it
-    most_alpha: float = 4.5  # totals grow like mu^p p^-alpha, and small pilots overstate alpha
-    least_alpha: float = 0.0  # below 0 where totals may grow like a power of the order
+    max_alpha: float = 4.5  # totals grow like mu^p p^-alpha, and small pilots overstate alpha
+    min_alpha: float = 0.0  # below 0 where totals may grow like a power of the order
     first_pilot: int = 4  # the order at which pilots start, unless the run itself is small
     period: int = 2  # in orders, of the unevenness of that growth
     margin: float = 1.0  # where forecasts err low: the factor to allow on the states, for each order past the pilots
@@ -54,14 +54,14 @@ class Rules(abc.ABC):
     """A method's compiled moves, with the memo that all threads of one run share."""
 
     @abc.abstractmethod
-    def attach(self, desk: "Desk") -> None:
-        """Set the `kernel` and the `context` of one thread's desk."""
+    def attach(self, workspace: "Workspace") -> None:
+        """Set the `kernel` and the `context` of one thread's workspace."""
 
     @abc.abstractmethod
-    def start(self, desk: "Desk") -> None:
-        """Put the start states in `desk.out`."""
+    def start(self, workspace: "Workspace") -> None:
+        """Put the start states in `workspace.out`."""
 
-    def learn(self, desk: "Desk") -> None:  # noqa: B027
+    def learn(self, workspace: "Workspace") -> None:  # noqa: B027
         """Between rounds, on one thread: compute what the kernel lacked when it answered LATER or HALT."""
 
     @property
@@ -69,7 +69,7 @@ class Rules(abc.ABC):
         """The share of the memo that is taken, which is 1 once it has turned an entry away."""
         return 0.0
 
-    def describe(self, desk: "Desk", records: "Records", index: int) -> tuple[str, int]:
+    def describe(self, workspace: "Workspace", records: "Records", index: int) -> tuple[str, int]:
         """A record's state for people to read, and the tangencies that it has used."""
         return hex(records.rows.item(index, 0)), 0
 
@@ -78,16 +78,18 @@ class Method(abc.ABC):
     """A method, set up for one problem."""
 
     kernels: tuple[str, ...] = ()  # the modules that `rules` imports, to be compiled ahead
-    habits = Habits()
-    lanes: Sequence[Lane]
-    peak_lanes: Sequence[Lane]  # a fair sample of those that the states are in at the peak, for their mean size
+    tuning = Tuning()
+    partitions: Sequence[Partition]
+    peak_partitions: Sequence[
+        Partition
+    ]  # a fair sample of those that the states are in at the peak, for their mean size
     steps: int
     steps_per_order = 1  # if more, the steps come in groups of so many, whose sizes follow one rhythm
     moduli: tuple[int, ...]  # the first few of MODULI
     totals: int  # how many there are
-    most_records: int  # that one state makes
+    max_records: int  # that one state makes
     memo_bytes: int  # that are wanted,
-    least_memo_bytes = 0  # and without which a run fails
+    min_memo_bytes = 0  # and without which a run fails
     thread_bytes = 0  # that each thread's kernel keeps for itself, beside its series
 
     def __init__(self, problem: Problem) -> None:

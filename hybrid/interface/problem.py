@@ -13,7 +13,7 @@ REDUCTIONS = ("none", "symmetry", "full")
 class Problem:
     """A checkpoint stores these fields, and resumes only the same problem.
 
-    A method reads `order`, `legs`, `most_tangencies`, `tangency_cost`, `loops`, `reduce` and `check`. It never reads
+    A method reads `order`, `legs`, `max_tangencies`, `tangency_cost`, `loops`, `reduce` and `check`. It never reads
     `kind`: this file alone knows what the kinds in stored checkpoints stand for.
     """
 
@@ -38,7 +38,7 @@ class Problem:
         return 3 if self.legs == 4 else 1
 
     @property
-    def most_tangencies(self) -> int:
+    def max_tangencies(self) -> int:
         """In a diagram that is counted. With four legs, all that the order has room for are needed."""
         return self.order // self.tangency_cost if self.legs == 4 else self.tangencies
 

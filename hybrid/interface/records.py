@@ -3,7 +3,7 @@
 A record is one term of one state's weight, as a row of words: two words of key; a tag; then one residue for each
 modulus, its *columns*. From the lowest bit up, the tag has 16 bits each of
 
-    the end of the key | the lane | the term's place in the weight | the bucket, while it is being routed
+    the end of the key | the partition | the term's place in the weight | the bucket, while it is being routed
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ Key = tuple[int, int, int]
 
 LOW, HIGH, TAG, WEIGHT = range(4)
 FIELD_BITS, FIELD_MASK = 16, 0xFFFF
-LANE_SHIFT, TERM_SHIFT, BUCKET_SHIFT = 16, 32, 48
+PARTITION_SHIFT, TERM_SHIFT, BUCKET_SHIFT = 16, 32, 48
 # What a kernel answers, in place of its number of moves, if the memo lacks something: it can note more wants, or not.
 LATER, HALT = -1, -2
 
@@ -32,16 +32,16 @@ class Records(Struct):
     columns: int
 
 
-class Desk(Struct):
+class Workspace(Struct):
     """Where one thread of the engine meets the method.
 
-    The engine lays out `parent` and calls `kernel(context)`. That appends at most `Method.most_records` to `out`
+    The engine lays out `parent` and calls `kernel(context)`. That appends at most `Method.max_records` to `out`
     and to `finished`, and gives its number of moves. The engine may take both back, and ask again later.
     """
 
     parent: Records  # one state: a record for each term that is not zero
     out: Records  # children
-    finished: Records  # what goes into the totals: the term says which, and key and lane are not read
+    finished: Records  # what goes into the totals: the term says which, and key and partition are not read
     kernel: int  # the address of an `entry`
     context: int
 
@@ -57,8 +57,8 @@ def record_at(records: Records, index: int) -> Words:
 
 
 @inline
-def lane_of(record: Words) -> int:
-    return bit_field(record[TAG], LANE_SHIFT, FIELD_BITS)
+def partition_of(record: Words) -> int:
+    return bit_field(record[TAG], PARTITION_SHIFT, FIELD_BITS)
 
 
 @inline
@@ -66,9 +66,9 @@ def term_of(record: Words) -> int:
     return bit_field(record[TAG], TERM_SHIFT, FIELD_BITS)
 
 
-def lane_at(records: Records, index: int) -> int:
-    """`lane_of` for Python."""
-    return (records.rows.item(index, TAG) >> LANE_SHIFT) & FIELD_MASK
+def partition_at(records: Records, index: int) -> int:
+    """`partition_of` for Python."""
+    return (records.rows.item(index, TAG) >> PARTITION_SHIFT) & FIELD_MASK
 
 
 def term_at(records: Records, index: int) -> int:
@@ -76,9 +76,11 @@ def term_at(records: Records, index: int) -> int:
     return (records.rows.item(index, TAG) >> TERM_SHIFT) & FIELD_MASK
 
 
-def append_record(records: Records, key: int, lane: int, term: int, weight: int) -> None:
+def append_record(records: Records, key: int, partition: int, term: int, weight: int) -> None:
     """From Python, for a key of one word and a small positive weight."""
-    records.rows[records.count] = [key, 0, (lane << LANE_SHIFT) | (term << TERM_SHIFT)] + [weight] * records.columns
+    records.rows[records.count] = [key, 0, (partition << PARTITION_SHIFT) | (term << TERM_SHIFT)] + [
+        weight
+    ] * records.columns
     records.count += 1
 
 
@@ -88,9 +90,9 @@ def key_of(record: Words) -> Key:
 
 
 @inline
-def set_key(record: Words, key: Key, lane: int, term: int) -> None:
+def set_key(record: Words, key: Key, partition: int, term: int) -> None:
     record[LOW], record[HIGH] = key[0], key[1]
-    record[TAG] = key[2] | (lane << LANE_SHIFT) | (term << TERM_SHIFT)
+    record[TAG] = key[2] | (partition << PARTITION_SHIFT) | (term << TERM_SHIFT)
 
 
 @inline

@@ -4,11 +4,11 @@ import functools
 from collections.abc import Iterator
 from typing import Self, Unpack, cast
 
-from hybrid.files.terms import Terms
 from hybrid.interface.problem import Counts
 from hybrid.jobs.job import Job
 from hybrid.jobs.references import Known, Reference, Series, sequence, table
-from hybrid.methods.arches.bounds import MOST_VERTICES
+from hybrid.methods.arches.bounds import MAX_VERTICES
+from hybrid.reading.terms import Terms
 from hybrid.results.counts import Result, named_series
 from hybrid.results.verifications import CheckedTerm
 from hybrid.series.diagrams import all_series, diagrams_from_sigma2
@@ -39,7 +39,7 @@ class Count(Job):
     name = "count"
     summary = "count knot diagrams: G, sigma1, sigma2 and no_tadpoles"
     example = "22 --memory 300M"
-    reach = {"arches": MOST_VERTICES, "chords": 38, "faces": 46}
+    reach = {"arches": MAX_VERTICES, "chords": 38, "faces": 46}
 
     def result_type(self) -> type[Result]:
         return CountResult

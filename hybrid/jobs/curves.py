@@ -7,7 +7,7 @@ from typing import Any, Self, Unpack, cast
 from hybrid.interface.problem import Counts, Problem
 from hybrid.jobs.job import Flag, Job
 from hybrid.jobs.references import FORMULA_ORDER, Reference, sequence, table
-from hybrid.methods.arches.bounds import MOST_VERTICES
+from hybrid.methods.arches.bounds import MAX_VERTICES
 from hybrid.results.counts import HIGHEST_NAMED, Result
 from hybrid.results.tabular import Rows
 from hybrid.series.curves import curve_counts
@@ -71,7 +71,7 @@ class Curves(Job):
     example = "12 --tangencies 6"
     selector = Flag("tangencies", "the most tangencies, which count towards P (default: P)", metavar="K")
     flags = (selector,)
-    reach = {"arches": MOST_VERTICES, "chords": 32, "faces": 36}
+    reach = {"arches": MAX_VERTICES, "chords": 32, "faces": 36}
 
     tangencies: int | None = None
 

@@ -10,11 +10,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
-from hybrid.files.profiles import save_profile
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts, Problem
 from hybrid.jobs.methods import Reach, choose_method, mention_faster
 from hybrid.jobs.references import Known, Reference, Series
+from hybrid.reading.profiles import save_profile
 from hybrid.results.counts import HIGHEST_NAMED, Result
 from hybrid.results.plans import Plan
 from hybrid.results.profiles import Profile, ProfiledRun

@@ -4,6 +4,7 @@ import dataclasses
 import logging
 from collections.abc import Iterable, Mapping
 
+from hybrid.checkpoint.manifest import saved_problem
 from hybrid.errors import InputError
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.method import Method
@@ -12,7 +13,6 @@ from hybrid.methods.arches.method import Arches
 from hybrid.methods.chords.method import Chords
 from hybrid.methods.faces.method import Faces
 from hybrid.settings import Options, Settings, read_options
-from hybrid.storage.manifest import saved_problem
 from hybrid.system.sizes import show_duration
 
 log = logging.getLogger("hybrid")

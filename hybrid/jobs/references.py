@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from hybrid.files.terms import UNNAMED, Terms, read_series
+from hybrid.reading.terms import UNNAMED, Terms, read_series
 
 _PUBLISHED = Path(__file__).parents[1] / "published"
 FORMULA_ORDER = 44  # how far closed formulas are worked out

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from hybrid.errors import InputError, declare_switch
+from hybrid.errors import InputError
 from hybrid.jobs.job import Flag, Job
 
 JOBS: dict[str, type[Job]] = {}  # in the order of --help
@@ -30,8 +30,6 @@ def register(job: SomeJob) -> SomeJob:
     for name, flag in _flags_of(job).items():
         if name in taken and taken[name].is_switch != flag.is_switch:
             raise TypeError(f"{flag.option} cannot be a switch in one job and take a value in another")
-        if flag.is_switch:
-            declare_switch(name)
     JOBS[job.name] = job
     return job
 

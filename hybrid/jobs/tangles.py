@@ -9,7 +9,7 @@ from hybrid.interface.problem import Counts, Problem
 from hybrid.jobs.job import Flag, Job
 from hybrid.jobs.methods import Reach
 from hybrid.jobs.references import FORMULA_ORDER, Reference, Series, renamed, sequence, table
-from hybrid.methods.arches.bounds import MOST_VERTICES
+from hybrid.methods.arches.bounds import MAX_VERTICES
 from hybrid.results.counts import Result, named_series
 from hybrid.results.loops import ByLoops, by_place, whole_rows
 from hybrid.results.profiles import ProfiledRun
@@ -72,7 +72,7 @@ class Tangles(Job):
     example = "16 --memory 512M"
     selector = Flag("tangles")
     flags = (Flag("loops", f"allow closed loops, and count by them (P <= {max(REACH_WITH_LOOPS.values())})"),)
-    reach = {"arches": MOST_VERTICES - 1, "chords": 36, "faces": 44}
+    reach = {"arches": MAX_VERTICES - 1, "chords": 36, "faces": 44}
 
     loops: bool = False
 

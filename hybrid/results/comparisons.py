@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped, worded
+from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
 from hybrid.results.reports import Stage, Step
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.system.sizes import show_size
@@ -43,7 +43,7 @@ def _remedy(runs: Sequence[ComparedRun]) -> str:
             remedies.append(f"raise {limit}" if limit else "add a larger cap")
         elif run.status == "failed":
             remedies.append(f"see why {run.strategy} failed ({run.note})")
-    return worded(", or ".join(dict.fromkeys(remedies)))
+    return ", or ".join(dict.fromkeys(remedies))
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""One run: launching, the loop over steps, advice, the ledger and the journal."""
+"""One run: launching, the loop over steps, advice, the ledger and the statistics."""

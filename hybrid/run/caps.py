@@ -2,7 +2,7 @@
 
 import logging
 
-from hybrid import budget
+from hybrid.budget import ADVICE_BYTES, MAX_THREADS
 from hybrid.errors import DoesNotFit, InputError
 from hybrid.jit.compiling import COMPILER_BYTES, how_to_compile
 from hybrid.settings import Settings
@@ -13,10 +13,10 @@ from hybrid.system.sizes import KIB, MIB, show_size, size_flag
 log = logging.getLogger("hybrid")
 
 DEFAULT_SHARE = 0.75  # of the memory that is really available
-_MOST_SHARE = 0.9  # a cgroup also counts dirty pages and the kernel's own memory
+_MAX_SHARE = 0.9  # a cgroup also counts dirty pages and the kernel's own memory
 _SPARE_ADDRESSES = 32 * MIB
-_LEAST_ADDRESSES = 36 * MIB  # for a run's own arrays
-_LEAST_FILE_MAPS = 128 * MIB  # LMDB maps whole files, with room to grow. It gets half, or this
+_MIN_ADDRESSES = 36 * MIB  # for a run's own arrays
+_MIN_FILE_MAPS = 128 * MIB  # LMDB maps whole files, with room to grow. It gets half, or this
 _ADVICE_ADDRESSES = 8 * MIB  # two starts of the same command differ by less than this
 
 
@@ -25,22 +25,22 @@ def addresses_left(settings: Settings, threads: int, to_load: int = 0) -> tuple[
     limit = limits.mappable(to_load)
     if not limit:
         return None
-    unused = limit.room - min(threads, budget.MOST_THREADS) * limits.stack_bytes() - _SPARE_ADDRESSES
+    unused = limit.room - min(threads, MAX_THREADS) * limits.stack_bytes() - _SPARE_ADDRESSES
     maps_files = settings.may_spill and limit.counts_files
-    least = _LEAST_ADDRESSES + (_LEAST_FILE_MAPS if maps_files else 0)
+    least = _MIN_ADDRESSES + (_MIN_FILE_MAPS if maps_files else 0)
     if unused < least:
         enough = (limit.size + least - unused + _ADVICE_ADDRESSES) // KIB
         raise limits.LimitReached(f"{limit.name} leaves too little to count in: raise it to {enough} or more")
     if maps_files:
-        unused -= max(unused // 2, _LEAST_FILE_MAPS)
+        unused -= max(unused // 2, _MIN_FILE_MAPS)
     return unused, limit.name
 
 
 def _too_small(memory: int, least: int, uncompiled: set[str]) -> InputError:
-    enough = least + budget.ADVICE_BYTES
+    enough = least + ADVICE_BYTES
     remedy = f"give at least {size_flag(enough)}"
     if uncompiled:
-        to_compile = max(machine.rss() + COMPILER_BYTES + budget.ADVICE_BYTES, enough)
+        to_compile = max(machine.rss() + COMPILER_BYTES + ADVICE_BYTES, enough)
         remedy = (
             f"give at least {size_flag(to_compile)}, or {how_to_compile(uncompiled)} and then give {size_flag(enough)}"
         )
@@ -52,7 +52,7 @@ def _default_cap(available: int, uncompiled: set[str]) -> int:
     whole, workers = int(DEFAULT_SHARE * available), pool_workers()
     if workers == 1:
         return whole
-    to_compile = machine.rss() + COMPILER_BYTES + budget.ADVICE_BYTES if uncompiled else 0
+    to_compile = machine.rss() + COMPILER_BYTES + ADVICE_BYTES if uncompiled else 0
     log.info("the %d workers of this process pool share the default cap: give --memory for another", workers)
     return max(whole // workers, min(to_compile, whole))
 
@@ -65,7 +65,7 @@ def choose_cap(settings: Settings, least: int, uncompiled: set[str], sharers: in
     if available < least:
         raise DoesNotFit(f"only {show_size(available)} of memory is available: a run needs {size_flag(least)}")
     wanted = settings.memory or max(_default_cap(available, uncompiled), least)
-    cap = min(wanted, max(int(_MOST_SHARE * available), least))
+    cap = min(wanted, max(int(_MAX_SHARE * available), least))
     why = f"only {show_size(available)} of memory is available, and the page cache needs some"
     if left := addresses_left(settings, threads):
         room, name = left

@@ -12,7 +12,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from hybrid import budget
+from hybrid.budget import Budget, CapReached, divide_cap, min_cap
+from hybrid.checkpoint.checkpoint import Checkpoint
 from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
 from hybrid.interface.forecast import Forecast, Pilot, make_forecast
 from hybrid.interface.method import Method
@@ -24,8 +25,7 @@ from hybrid.run.crowd import crowd_bytes
 from hybrid.run.display import reporting
 from hybrid.run.observer import Observer
 from hybrid.settings import Settings
-from hybrid.storage.checkpoint import Checkpoint
-from hybrid.storage.scratch import Scratch, default_workdir
+from hybrid.store.scratch import Scratch, default_workdir
 from hybrid.system import limits, machine
 from hybrid.system.environment import import_plainly
 from hybrid.system.launcher import join_ranks, warn_of_idle_cores
@@ -37,13 +37,13 @@ from hybrid.system.stopping import Stalled, Stopper
 from hybrid.system.turns import turn
 
 if TYPE_CHECKING:
-    from hybrid.run.driver import Run
+    from hybrid.driver import Run
 
 log = logging.getLogger("hybrid")
 
 _PILOT_SHARE, _PILOT_MOVES = 0.01, 8e6
 THOROUGH_MOVES = 2e7  # the largest pilot where the forecast is all that is asked for
-ENGINE_KERNELS = ("hybrid.run.driver",)
+ENGINE_KERNELS = ("hybrid.driver",)
 _PILOT_ROOM = 256 * MIB
 _TIDY_ROOM = 256 * MIB  # with less room, what the pilots leave as garbage is worth the time to collect it
 
@@ -72,7 +72,7 @@ class Launch:
             caps.addresses_left(settings, self.threads, to_load)  # or loading would fail in ways of its own
             import_plainly("lmdb")
             uncompiled = load_compiled(self._kernels)
-            least = budget.least_cap(method, settings, machine.rss() + self._crowd_bytes)
+            least = min_cap(method, settings, machine.rss() + self._crowd_bytes)
             self.cap = caps.choose_cap(settings, least, uncompiled, self.ranks.on_host, self.threads)
         self._compiler_peak = 0
 
@@ -93,42 +93,42 @@ class Launch:
         return max(peak if peak > self._earlier_peak else machine.rss(), self._compiler_peak)
 
     def _fly(self, forecast: Forecast, fine: bool) -> Pilot:
-        from hybrid.run.driver import Run, Surroundings
+        from hybrid.driver import Resources, Run
 
         settings = Settings(strategy="transfer")
         method, held = forecast.method, machine.rss()
         cap = min(self.cap, held + _PILOT_ROOM)
-        allowance = budget.divide(method, settings, cap, held, self.threads, forecast.peak_live)
+        budget = divide_cap(method, settings, cap, held, self.threads, forecast.peak_live)
         if fine:
-            allowance = dataclasses.replace(allowance, round_records=max(int(forecast.peak_live / 32), 64))
-        run = Run(forecast, settings, allowance, Surroundings(Ranks(), self.stopper, time.monotonic()))
-        run.lookout.warns_of_memo = False
+            budget = dataclasses.replace(budget, round_records=max(int(forecast.peak_live / 32), 64))
+        run = Run(forecast, settings, budget, Resources(Ranks(), self.stopper, time.monotonic()))
+        run.supervisor.warns_of_memo = False
         run.execute()
-        steps = run.journal.steps
+        steps = run.statistics.steps
         live, moves = [s.live_states for s in steps], [s.moves for s in steps]
         return Pilot(method, live, moves, sum(s.seconds for s in steps), run.transfer.peak_held)
 
-    def forecast(self, share: float = _PILOT_SHARE, most_moves: float = _PILOT_MOVES, fine: bool = False) -> Forecast:
+    def forecast(self, share: float = _PILOT_SHARE, max_moves: float = _PILOT_MOVES, fine: bool = False) -> Forecast:
         """Only `fine` pilots have rounds small enough to see how the states surge within a small step."""
         with self.ranks.together():
-            forecast = make_forecast(self._method, functools.partial(self._fly, fine=fine), share, most_moves)
+            forecast = make_forecast(self._method, functools.partial(self._fly, fine=fine), share, max_moves)
         if self.ranks.size == 1:
             return forecast
         # Only the measurements travel, since a method may hold what cannot be pickled.
         measured: list[Any] = [
-            (p.method.problem.order, p.live, p.moves, p.seconds, p.most_held) for p in forecast.pilots
+            (p.method.problem.order, p.live, p.moves, p.seconds, p.max_held) for p in forecast.pilots
         ]
         pilots = [Pilot(self._method.at_order(order), *rest) for order, *rest in self.ranks.broadcast(measured)]
         return Forecast(self._method, pilots)
 
-    def allowance(self, forecast: Forecast) -> budget.Allowance:
+    def budget(self, forecast: Forecast) -> Budget:
         """All ranks send their threads' batches together, so all take the fewest threads and the least buffer."""
         method, expected = forecast.method, forecast.peak_live / self.ranks.size
         held = self.held()
         room, threads = map(min, zip(*self.ranks.gather((self.cap - held, self.threads)), strict=True))
         with self.ranks.together():
-            allowance = budget.divide(method, self.settings, held + room, held, threads, expected)
-        return dataclasses.replace(allowance, cap=self.cap)
+            budget = divide_cap(method, self.settings, held + room, held, threads, expected)
+        return dataclasses.replace(budget, cap=self.cap)
 
 
 @contextlib.contextmanager
@@ -161,36 +161,36 @@ def room_for_store(settings: Settings, free: int) -> int:
 
 def _warn(run: "Run", settings: Settings, ranks: Ranks) -> float:
     """Gives the time that the run is forecast to take."""
-    if run.allowance.threads < (settings.threads or 0):
-        log.info("using %d threads: more would not fit the cap, or would find no work", run.allowance.threads)
-    outlook = advice.outlook(run.forecast, settings, run.allowance, ranks.size)
+    if run.budget.threads < (settings.threads or 0):
+        log.info("using %d threads: more would not fit the cap, or would find no work", run.budget.threads)
+    prediction = advice.prediction(run.forecast, settings, run.budget, ranks.size)
     free_for_stores = free_disk(settings)
     room = room_for_store(settings, free_for_stores // ranks.on_host)
-    if outlook.disk_bytes / ranks.size > room:
+    if prediction.disk_bytes / ranks.size > room:
         log.warning(
             "this run is forecast to need %s of disk, and has %s: give it more memory or more disk",
-            *(show_size(size) for size in (outlook.disk_bytes / ranks.size, room)),
+            *(show_size(size) for size in (prediction.disk_bytes / ranks.size, room)),
         )
-    elif doubt := advice.doubt_about_disk(run.forecast, settings, run.allowance, ranks.size, room * ranks.size):
+    elif doubt := advice.doubt_about_disk(run.forecast, settings, run.budget, ranks.size, room * ranks.size):
         log.warning("this run has room for a store of %s, but %s", show_size(room), doubt)
-    if settings.checkpoint and 2 * outlook.checkpoint_bytes > (free := shutil.disk_usage(settings.checkpoint).free):
+    if settings.checkpoint and 2 * prediction.checkpoint_bytes > (free := shutil.disk_usage(settings.checkpoint).free):
         log.warning(
             "two checkpoints at the peak may take %s, and the disk has %s",
-            show_size(2 * outlook.checkpoint_bytes),
+            show_size(2 * prediction.checkpoint_bytes),
             show_size(free),
         )
-    if hint := advice.faster_by_spilling(run.forecast, settings, run.allowance, free_for_stores):
+    if hint := advice.faster_by_spilling(run.forecast, settings, run.budget, free_for_stores):
         log.info("%s", hint)
-    return outlook.seconds
+    return prediction.seconds
 
 
 def _better_forecast(launch: Launch, run: "Run") -> Forecast:
     """For advice to a run that has failed: from larger pilots, now that its memory is free, and from its own steps."""
-    forecast, step = run.forecast, run.journal.steps[run.step]
+    forecast, step = run.forecast, run.statistics.steps[run.step]
     with contextlib.suppress(HybridError):
-        thorough = launch.forecast(share=2, most_moves=THOROUGH_MOVES, fine=True)
+        thorough = launch.forecast(share=2, max_moves=THOROUGH_MOVES, fine=True)
         forecast = max(thorough, forecast, key=lambda option: len(option.pilots))
-    hashed = all(stage.kind == "transfer" for stage in run.journal.stages)
+    hashed = all(stage.kind == "transfer" for stage in run.statistics.stages)
     return forecast.corrected(step.step, step.live_states) if hashed else forecast
 
 
@@ -212,8 +212,8 @@ def perform(
         if settings.checkpoint:
             checkpoint = stack.enter_context(contextlib.closing(Checkpoint(settings.checkpoint, method, ranks)))
         launch.load()
-        from hybrid.run.driver import Run, Surroundings
-        from hybrid.storage.store import Store
+        from hybrid.driver import Resources, Run
+        from hybrid.store.store import Store
 
         store = None
         with ranks.together():
@@ -227,10 +227,10 @@ def perform(
             forecast = Forecast(method)  # the run itself stops at its first pause, and says what to do
         held, once = machine.rss(), bool(settings.profile and is_stream(settings.profile))
         observer = Observer(progress, save_profile if ranks.rank == 0 else None, ranks.size, once)
-        around = Surroundings(ranks, launch.stopper, launch.began, store, checkpoint, observer.look, launch.peak_rss)
-        allowance = launch.allowance(forecast)
+        around = Resources(ranks, launch.stopper, launch.began, store, checkpoint, observer.look, launch.peak_rss)
+        budget = launch.budget(forecast)
         with ranks.together():
-            run = Run(forecast, settings, allowance, around)
+            run = Run(forecast, settings, budget, around)
         if forecast.seconds_per_move:  # or no pilot was flown
             seconds = _warn(run, settings, ranks)
             if foresee and not (checkpoint and checkpoint.saved):
@@ -241,11 +241,11 @@ def perform(
                 run.execute()
         except IntegrityError:
             raise
-        except (budget.CapReached, limits.LimitReached, Stalled) as cause:
+        except (CapReached, limits.LimitReached, Stalled) as cause:
             error = cause
         except DoesNotFit as cause:
             better = _better_forecast(launch, run)
-            remedy = advice.what_would_fit(better, settings, run.allowance, held, ranks.size, store is not None)
+            remedy = advice.what_would_fit(better, settings, run.budget, held, ranks.size, store is not None)
             error = DoesNotFit(f"{cause}: {remedy}")
         except Stopped as cause:
             error = Stopped(f"{cause}: {advice.how_to_go_on(settings)}")
@@ -256,7 +256,7 @@ def perform(
         if checkpoint and not error:
             record = _keep_result(checkpoint, run, record)
         observer.save(run, record)
-        return Outcome(counts, record, run.journal.steps, error and shared(error))
+        return Outcome(counts, record, run.statistics.steps, error and shared(error))
 
 
 def _keep_result(checkpoint: Checkpoint, run: "Run", record: RunRecord) -> RunRecord:

@@ -1,4 +1,4 @@
-"""The ledger: for each term of each lane, the weights that were read must sum to the weights that were sent there.
+"""The ledger: for each term of each partition, the weights that were read must sum to the weights that were sent there.
 
 A spare modulus cannot see a lost state, since all residues lose it alike. The ledger does, wherever it was
 lost: in a table, on disk, in a checkpoint or in a message. It also keeps the method's totals.
@@ -21,18 +21,18 @@ _ROWS_AT_ONCE = 1024  # in one message
 class Ledger:
     """An account is a flat array of residues, with the columns innermost. Each thread of each rank has a part of it.
 
-    The parts are summed only when they are looked at, and to close a step only its own lanes are. With loops there
+    The parts are summed only when they are looked at, and to close a step only its own partitions are. With loops there
     are up to a million sums, so none is kept or saved as an object of its own. Every method but `restore` is
     collective: all ranks call it together.
     """
 
     def __init__(self, transfer: Transfer) -> None:
-        self._columns, self._ranks = transfer.allowance.columns, transfer.ranks
+        self._columns, self._ranks = transfer.budget.columns, transfer.ranks
         self._parts = {
-            name: [getattr(worker.tally, name).view(np.uint64) for worker in transfer.workers] for name in ACCOUNTS
+            name: [getattr(worker.counters, name).view(np.uint64) for worker in transfer.workers] for name in ACCOUNTS
         }
-        self._lane_steps = transfer.tables.lane_steps
-        self._lane_starts = np.array(transfer.tables.ledger_rows) * self._columns  # and the last lane's end
+        self._partition_steps = transfer.tables.partition_steps
+        self._partition_starts = np.array(transfer.tables.ledger_rows) * self._columns  # and the last partition's end
         self._closed = -1  # the last step that was
 
     def _sum_over_ranks(self, residues: np.ndarray) -> None:
@@ -56,12 +56,15 @@ class Ledger:
         return total
 
     def _places_of(self, step: int) -> np.ndarray:
-        starts = self._lane_starts
-        ranges = [np.arange(starts[lane], starts[lane + 1]) for lane in np.flatnonzero(self._lane_steps == step)]
+        starts = self._partition_starts
+        ranges = [
+            np.arange(starts[partition], starts[partition + 1])
+            for partition in np.flatnonzero(self._partition_steps == step)
+        ]
         return np.concatenate(ranges) if ranges else np.arange(0)
 
     def close(self, step: int) -> None:
-        """Check the steps up to this one, of which no state is left anywhere, and strike out their lanes."""
+        """Check the steps up to this one, of which no state is left anywhere, and strike out their partitions."""
         for closing in range(self._closed + 1, step + 1):
             places = self._places_of(closing)
             if not np.array_equal(self._sum("sent", places), self._sum("read", places)):
@@ -72,9 +75,9 @@ class Ledger:
 
     def _check_closed(self, sent: np.ndarray) -> None:
         """Nothing may have been sent to a step since it was closed."""
-        for lane in np.flatnonzero(self._lane_steps <= self._closed):
-            if sent[self._lane_starts[lane] : self._lane_starts[lane + 1]].any():
-                raise _unbalanced(self._lane_steps[lane])
+        for partition in np.flatnonzero(self._partition_steps <= self._closed):
+            if sent[self._partition_starts[partition] : self._partition_starts[partition + 1]].any():
+                raise _unbalanced(self._partition_steps[partition])
 
     @property
     def totals(self) -> list[list[int]]:

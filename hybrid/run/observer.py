@@ -13,14 +13,14 @@ from hybrid.settings import Progress
 from hybrid.system.outlet import Outlet
 
 if TYPE_CHECKING:
-    from hybrid.run.driver import Run
+    from hybrid.driver import Run
 
 log = logging.getLogger("hybrid")
 
 _PROGRESS_SECONDS = 0.1
 _PROFILE_SECONDS, _NEW_STEP_SECONDS = 5.0, 1.0  # between two saves of the profile: within a step, and at a new one
 _TRUSTED_SHARE, _TRUSTED_SECONDS = 0.01, 10.0  # with this much of the run measured, its pace replaces the pilots'
-_LEAST_LEFT = 0.05  # of the moves so far, while a bridge lasts
+_MIN_LEFT = 0.05  # of the moves so far, while a bridge lasts
 
 
 class Observer:
@@ -42,12 +42,12 @@ class Observer:
         now = time.monotonic()
         if self._progress and now > self._told + _PROGRESS_SECONDS:
             self._told = now
-            self._pace.note(now, run.journal.moves)
+            self._pace.note(now, run.statistics.moves)
             self._progress(self._where(run))
         interval = _PROFILE_SECONDS if run.step == self._saved_step else _NEW_STEP_SECONDS
         if self._save_profile and not self._once and now > self._saved + interval:
             self._saved, self._saved_step = now, run.step
-            self._write(run.journal.steps, run.journal.record())
+            self._write(run.statistics.steps, run.statistics.record())
 
     def _write(self, steps: list[Step], record: RunRecord) -> None:
         """A profile that cannot be written is no reason to lose the count."""
@@ -61,12 +61,12 @@ class Observer:
     def save(self, run: "Run", record: RunRecord) -> None:
         """At the end. A stream that nobody reads is waited for only until a signal or the time limit."""
         if not self._once:
-            self._write(run.journal.steps, record)
+            self._write(run.statistics.steps, record)
             return
         outlet = Outlet()
-        outlet.add(lambda: self._write(run.journal.steps, record))
+        outlet.add(lambda: self._write(run.statistics.steps, record))
         while not outlet.wait():
-            if run.lookout.stopper.cause():
+            if run.supervisor.stopper.cause():
                 log.warning("going on without the profile, which nobody reads")
                 return
             time.sleep(_PROGRESS_SECONDS)
@@ -78,20 +78,20 @@ class Observer:
         return run.forecast.seconds_per_move / self._ranks
 
     def _where(self, run: "Run") -> Progress:
-        forecast, journal = run.forecast, run.journal
-        done, current = journal.moves, journal.steps[run.step]
-        left = forecast.moves_left([step.moves for step in journal.steps[: run.step + 1]])
+        forecast, statistics = run.forecast, run.statistics
+        done, current = statistics.moves, statistics.steps[run.step]
+        left = forecast.moves_left([step.moves for step in statistics.steps[: run.step + 1]])
         if run.stage == "dfs":
-            left = max(forecast.total_moves * run.monitor.cost - done, _LEAST_LEFT * done)
+            left = max(forecast.total_moves * run.monitor.cost - done, _MIN_LEFT * done)
         # Until this leg has made a move, a checkpoint's states may still be loading.
-        live = journal.live if journal.leg_states else max(journal.live, current.live_states)
+        live = statistics.live if statistics.leg_states else max(statistics.live, current.live_states)
         return Progress(
             step=run.step,
             last_step=run.method.steps - 1,
             stage=run.stage,
             live_states=live,
-            rss_bytes=run.lookout.rss,
-            cap_bytes=run.allowance.cap,
+            rss_bytes=run.supervisor.rss,
+            cap_bytes=run.budget.cap,
             fraction=done / max(done + left, 1),
             seconds_left=left * self._seconds_per_move(run),
         )

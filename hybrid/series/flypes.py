@@ -112,8 +112,8 @@ def tangles_from_legs(
 
     orders = range(order + 1)
     if loops:
-        most_loops = [p // 2 for p in orders]
-        rows = coefficients(at, most_loops + most_loops, "the tangles")
+        max_loops = [p // 2 for p in orders]
+        rows = coefficients(at, max_loops + max_loops, "the tangles")
     else:
         rows = [[term] for term in at(0)]
     first, second = rows[: order + 1], rows[order + 1 :]

@@ -1,1 +1,1 @@
-"""The surroundings of a run: the machine, threads, ranks, child processes, signals, files, output and sizes."""
+"""The resources of a run: the machine, threads, ranks, child processes, signals, files, output and sizes."""

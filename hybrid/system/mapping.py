@@ -15,7 +15,7 @@ from hybrid.system.sizes import MIB, show_size
 _FLAGS = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | getattr(mmap, "MAP_NORESERVE", 0x4000)
 
 HUGE_PAGE = 2 * MIB
-_LEAST_HUGE = 8 * MIB  # a smaller array gains nothing from huge pages
+_MIN_HUGE = 8 * MIB  # a smaller array gains nothing from huge pages
 
 
 def _advise(mapping: mmap.mmap, advice: int, start: int, stop: int) -> None:
@@ -38,7 +38,7 @@ class Arena:
         self.array = whole[self._start :][:size]
         self._huge_stop = 0
         _advise(mapping, mmap.MADV_NOHUGEPAGE, 0, len(mapping))
-        if size > _LEAST_HUGE:  # all but the first, which may be all that a small run touches
+        if size > _MIN_HUGE:  # all but the first, which may be all that a small run touches
             self._huge_stop = size - size % HUGE_PAGE
             _advise(mapping, mmap.MADV_HUGEPAGE, self._start + HUGE_PAGE, self._start + self._huge_stop)
 
@@ -76,7 +76,7 @@ class Mappings:
         """An array that starts on a page, and is resident only where it has been touched."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         mapping = self._map(size)
-        if huge_pages and size > _LEAST_HUGE:
+        if huge_pages and size > _MIN_HUGE:
             _advise(mapping, mmap.MADV_HUGEPAGE, 0, size)
         return np.frombuffer(mapping, dtype, math.prod(shape)).reshape(shape)
 

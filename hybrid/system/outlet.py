@@ -19,7 +19,7 @@ log = logging.getLogger("hybrid")
 
 PATIENCE_SECONDS = 1.0  # output that has stood still for so long is taken to be blocked
 _MOMENT_SECONDS = 0.05
-_MOST_WAITING = 1000  # beyond that the oldest are dropped: memory is capped, and the last words matter most
+_MAX_WAITING = 1000  # beyond that the oldest are dropped: memory is capped, and the last words matter most
 
 
 class Outlet:
@@ -29,7 +29,7 @@ class Outlet:
         self.forget()
 
     def forget(self) -> None:
-        self._tasks: collections.deque[Callable[[], object]] = collections.deque(maxlen=_MOST_WAITING)
+        self._tasks: collections.deque[Callable[[], object]] = collections.deque(maxlen=_MAX_WAITING)
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
         self._moved = 0.0  # when a task last began

@@ -7,9 +7,9 @@ import stat
 from pathlib import Path
 from typing import Any
 
-from hybrid.errors import InputError, keep_verbatim
+from hybrid.errors import InputError
 
-_MOST_LINKS = 40
+_MAX_LINKS = 40
 _reserved: dict[int, os.stat_result] = {}
 
 
@@ -26,15 +26,13 @@ def as_path(value: Any, name: str) -> Path:
         path = Path(text if os.path.lexists(text) else os.path.expanduser(text)).absolute()
     except FileNotFoundError:
         raise InputError(f"the current folder no longer exists: give {name} as an absolute path") from None
-    for spelling in (text, str(path)):
-        keep_verbatim(spelling)
     return path
 
 
 def own_descriptor(path: Path) -> int | None:
     """The number that a path such as /dev/stdout or /dev/fd/3 stands for."""
     with contextlib.suppress(OSError):
-        for _ in range(_MOST_LINKS):
+        for _ in range(_MAX_LINKS):
             place = os.path.join(os.path.realpath(path.parent), path.name)
             if match := re.fullmatch(rf"/proc/{os.getpid()}(?:/task/\d+)?/fd/(\d{{1,9}})", place):
                 return int(match[1])

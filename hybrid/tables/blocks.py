@@ -1,9 +1,9 @@
-"""Blocks: records of one lane, packed and checksummed, as checkpoints keep them.
+"""Blocks: records of one partition, packed and checksummed, as checkpoints keep them.
 
-    header   XXH3-64 of all that follows (8 bytes) | lane (4) | records (4) | bytes of body (4)
-    record   [2 * term + whether the key is the last record's] | [key, in the lane's whole bytes] | weight
+    header   XXH3-64 of all that follows (8 bytes) | partition (4) | records (4) | bytes of body (4)
+    record   [2 * term + whether the key is the last record's] | [key, in the partition's whole bytes] | weight
 
-The first field is there only in lanes with several terms. It is a *short number*: 7n bits in n bytes, above a one
+The first field is there only in partitions with several terms. It is a *short number*: 7n bits in n bytes, above a one
 and n - 1 zeros. Nearly every weight is a small signed number w, whatever the moduli, and is then the short number
 2w or -2w - 1. Any other is a zero byte and 8 bytes for each residue. All numbers are little-endian.
 
@@ -20,7 +20,17 @@ import numpy as np
 import xxhash
 
 from hybrid.interface.method import BLOCK_RECORDS
-from hybrid.interface.records import WEIGHT, Key, Records, key_of, lane_at, lane_of, record_at, set_key, term_of
+from hybrid.interface.records import (
+    WEIGHT,
+    Key,
+    Records,
+    key_of,
+    partition_at,
+    partition_of,
+    record_at,
+    set_key,
+    term_of,
+)
 from hybrid.interface.weights import is_number, set_number
 from hybrid.jit.bits import bit_field, first_bits, sign_mask
 from hybrid.jit.decorators import inline, kernel
@@ -79,7 +89,7 @@ def _get_short(at: int) -> tuple[int, int]:
 @kernel
 def _encode(shards: Shards, records: Records, start: int, stop: int, body: int) -> int:
     at, columns, last = body, records.columns, (0, 0, -1)
-    layout = layout_of(shards.layouts, lane_of(record_at(records, start)), NARROW)
+    layout = layout_of(shards.layouts, partition_of(record_at(records, start)), NARROW)
     key_bytes, vectors = layout[FULL_KEY_BYTES], layout[TERMS] > 1
     for index in range(start, stop):
         record = record_at(records, index)
@@ -125,8 +135,8 @@ def _get_format_1_weight(at: int, record: Words, columns: int) -> int:
 
 
 @kernel
-def _decode(shards: Shards, lane: int, count: int, body: int, size: int, version: int, out: Records) -> int:
-    at, columns, layout = body, out.columns, layout_of(shards.layouts, lane, NARROW)
+def _decode(shards: Shards, partition: int, count: int, body: int, size: int, version: int, out: Records) -> int:
+    at, columns, layout = body, out.columns, layout_of(shards.layouts, partition, NARROW)
     key_bytes, terms = layout[FULL_KEY_BYTES], layout[TERMS]
     masks = _low_bytes(key_bytes), _low_bytes(key_bytes - 8), _low_bytes(key_bytes - 16)
     key: Key = (0, 0, 0)
@@ -141,7 +151,7 @@ def _decode(shards: Shards, lane: int, count: int, body: int, size: int, version
             key = peek(at) & masks[0], peek(at + 8) & masks[1], peek(at + 16) & masks[2]
             at += key_bytes
         record = record_at(out, index)
-        set_key(record, key, lane, term)
+        set_key(record, key, partition, term)
         at = _get_format_1_weight(at, record, columns) if version == 1 else _get_weight(at, record, columns)
     out.count = count
     return at - body
@@ -159,7 +169,7 @@ class Codec:
         """A block of up to BLOCK_RECORDS records. It is valid until the next call."""
         size = _encode(self._shards, records, start, stop, self._body)
         block = self._buffer[: HEADER.size + size]
-        HEADER.pack_into(block, 0, 0, lane_at(records, start), stop - start, size)
+        HEADER.pack_into(block, 0, 0, partition_at(records, start), stop - start, size)
         checksum = xxhash.xxh3_64_intdigest(block[_CHECKSUM_BYTES:])
         block[:_CHECKSUM_BYTES] = checksum.to_bytes(_CHECKSUM_BYTES, "little")
         return block
@@ -170,15 +180,15 @@ class Codec:
             raise DamagedBlock
         copy = self._buffer[: len(block)]
         copy[:] = block
-        checksum, lane, count, size = HEADER.unpack_from(copy)
+        checksum, partition, count, size = HEADER.unpack_from(copy)
         if checksum != xxhash.xxh3_64_intdigest(copy[_CHECKSUM_BYTES:]) or HEADER.size + size != len(copy):
             raise DamagedBlock
-        if lane >= self._shards.lanes or count > BLOCK_RECORDS:
+        if partition >= self._shards.partitions or count > BLOCK_RECORDS:
             raise DamagedBlock
         return copy
 
     def unpack(self, out: Records, version: int = FORMAT) -> None:
         """Fill `out` from the block that was last taken."""
-        _, lane, count, size = HEADER.unpack_from(self._buffer)
-        if _decode(self._shards, lane, count, self._body, size, version, out) != size:
+        _, partition, count, size = HEADER.unpack_from(self._buffer)
+        if _decode(self._shards, partition, count, self._body, size, version, out) != size:
             raise DamagedBlock

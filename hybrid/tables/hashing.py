@@ -1,12 +1,12 @@
-"""The hash tables: one for each shard of each lane, with linear probing through a list of pages.
+"""The hash tables: one for each shard of each partition, with linear probing through a list of pages.
 
-A table is at most a 64th of a lane, so growing one copies little, and each is filled by one thread at a time,
+A table is at most a 64th of a partition, so growing one copies little, and each is filled by one thread at a time,
 without locks. A record's home slot is prefetched some records before it is added.
 """
 
 from typing import Annotated
 
-from hybrid.interface.records import LOW, WEIGHT, Key, Records, key_of, lane_of, mix, record_at, term_of
+from hybrid.interface.records import LOW, WEIGHT, Key, Records, key_of, mix, partition_of, record_at, term_of
 from hybrid.interface.weights import SPARE_BITS, add, is_number, residue
 from hybrid.jit.bits import sign_extended
 from hybrid.jit.decorators import inline, kernel, outline
@@ -43,15 +43,15 @@ _UTMOST_LOAD = 96  # per cent, for a table that finds no pages to grow into
 
 
 class Shards(Struct):
-    """Table number = shard * lanes + lane."""
+    """Table number = shard * partitions + partition."""
 
     pool: Pool
     layouts: Words
-    lanes: int
+    partitions: int
     headers: Words  # table by table, tier by tier
     pages: Words  # of each table, in both tiers
     salt: int
-    one_word_keys: int  # whether no lane has a longer one
+    one_word_keys: int  # whether no partition has a longer one
     load: int  # per cent full at which a table grows
     growth: int  # its new size, in per cent
     capped: int  # whether `vacancies` applies
@@ -135,7 +135,7 @@ def _move_words(pool: Pool, header: Words, layout: Words, page: int) -> None:
 @outline
 def grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
     """Make room in a tier for at least one more state."""
-    header, layout = header_of(shards, table, tier), layout_of(shards.layouts, table % shards.lanes, tier)
+    header, layout = header_of(shards, table, tier), layout_of(shards.layouts, table % shards.partitions, tier)
     pool, old_first, old_pages = shards.pool, header[FIRST], header[PAGES]
     wanted = max(header[COUNT] * shards.growth // 100, expected, header[COUNT] + 2)
     pages = max(old_pages + 1, 100 * wanted // (shards.load * layout[SLOTS]) + 1)
@@ -175,7 +175,7 @@ def _add_narrow(slot: int, layout: Words, record: Words, columns: int) -> bool:
 @outline
 def _add_wide(shards: Shards, table: int, narrow: int, record: Words, columns: int) -> bool:
     """Add a record to its wide slot, and first move the narrow one's terms there. False if there is no room."""
-    header, layout = header_of(shards, table, WIDE), layout_of(shards.layouts, lane_of(record), WIDE)
+    header, layout = header_of(shards, table, WIDE), layout_of(shards.layouts, partition_of(record), WIDE)
     moving, key = not flags(narrow) & MOVED, shorten(key_of(record))
     if moving and header[COUNT] >= header[LIMIT] and not grow(shards, table, WIDE, 0):
         return False
@@ -184,7 +184,7 @@ def _add_wide(shards: Shards, table: int, narrow: int, record: Words, columns: i
     if moving:
         write_key(slot, layout, key)
         for term in range(layout[TERMS]):
-            number = narrow_term(narrow, layout_of(shards.layouts, lane_of(record), NARROW), term)
+            number = narrow_term(narrow, layout_of(shards.layouts, partition_of(record), NARROW), term)
             for column in range(columns):
                 poke(terms + 8 * (term * columns + column), residue(number, column))
         poke(narrow, peek(narrow) | MOVED)
@@ -198,8 +198,8 @@ def _add_wide(shards: Shards, table: int, narrow: int, record: Words, columns: i
 @outline
 def _insert_one(shards: Shards, inserter: Inserter, record: Words, columns: int, shard: int) -> int:
     """Add any record, whatever stands in the way."""
-    table, key, outcome = shard * shards.lanes + lane_of(record), shorten(key_of(record)), _ADDED
-    header, layout = header_of(shards, table, NARROW), layout_of(shards.layouts, lane_of(record), NARROW)
+    table, key, outcome = shard * shards.partitions + partition_of(record), shorten(key_of(record)), _ADDED
+    header, layout = header_of(shards, table, NARROW), layout_of(shards.layouts, partition_of(record), NARROW)
     if header[COUNT] >= header[LIMIT]:
         if not grow(shards, table, NARROW, inserter.expected):
             return _NO_ROOM
@@ -225,7 +225,7 @@ def _stored_key(record: Words, one_word: bool) -> Key:
 def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, form: Form) -> tuple[bool, bool]:
     """Add a record whose slot lies in its home's page, if nothing has to grow. Gives: is it in? is it new?"""
     one_word, columns = form
-    layout, key = layout_of(shards.layouts, lane_of(record), NARROW), _stored_key(record, one_word)
+    layout, key = layout_of(shards.layouts, partition_of(record), NARROW), _stored_key(record, one_word)
     if header[COUNT] >= header[LIMIT]:
         return False, False
     stop = _page_of(shards.pool, slot) + layout[FILLED]
@@ -253,8 +253,8 @@ def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, for
 @inline
 def _fetch_home(shards: Shards, inserter: Inserter, headers: int, record: Words, index: int, one_word: bool) -> None:
     """Note a record's home and header in the ring of those that are on their way, and start to fetch the home."""
-    header, at = words_at(headers + _TABLE_STRIDE * lane_of(record)), 2 * (index & (_AHEAD - 1))
-    layout = layout_of(shards.layouts, lane_of(record), NARROW)
+    header, at = words_at(headers + _TABLE_STRIDE * partition_of(record)), 2 * (index & (_AHEAD - 1))
+    layout = layout_of(shards.layouts, partition_of(record), NARROW)
     slot, _ = home_of(shards.pool, header, layout, _stored_key(record, one_word))
     inserter.homes[at], inserter.homes[at + 1] = slot, address_of(header)
     prefetch(slot)
@@ -265,7 +265,7 @@ def _fetch_home(shards: Shards, inserter: Inserter, headers: int, record: Words,
 def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard: int, form: Form) -> int:
     """Add the records from the address `first` on. Gives the number that found room."""
     (one_word, columns), homes = form, inserter.homes
-    size, headers = 8 * (WEIGHT + columns), address_of(header_of(shards, shard * shards.lanes, NARROW))
+    size, headers = 8 * (WEIGHT + columns), address_of(header_of(shards, shard * shards.partitions, NARROW))
     done = fetched = added = 0
     while done < count:
         if fetched < count:

@@ -1,6 +1,6 @@
-"""How many hash tables a lane has, and the sizes of their parts. The budget counts them by this."""
+"""How many hash tables a partition has, and the sizes of their parts. The budget counts them by this."""
 
-from hybrid.interface.method import Lane
+from hybrid.interface.method import Partition
 
 SHARD_BITS = 6
 SHARDS = 1 << SHARD_BITS
@@ -13,15 +13,15 @@ HEADER_WORDS = 5
 TABLE_BYTES = 8 * (2 * HEADER_WORDS + 1)
 
 
-def slot_form(lane: Lane, tier: int, columns: int) -> tuple[int, int]:
+def slot_form(partition: Partition, tier: int, columns: int) -> tuple[int, int]:
     """The bytes of a slot's key, and of each of its terms. The key and the first term fill at least a word."""
-    key_bytes = (max(lane.key_bits - SHARD_BITS, 0) + FLAG_BITS + 7) // 8
+    key_bytes = (max(partition.key_bits - SHARD_BITS, 0) + FLAG_BITS + 7) // 8
     if tier == WIDE:
         return key_bytes, 8 * columns
-    term_bytes = min(lane.term_bytes if lane.terms > 1 else max(lane.term_bytes, 8 - key_bytes), 7)
+    term_bytes = min(partition.term_bytes if partition.terms > 1 else max(partition.term_bytes, 8 - key_bytes), 7)
     return max(key_bytes, 8 - term_bytes), term_bytes
 
 
-def slot_bytes(lane: Lane, tier: int, columns: int) -> int:
-    key_bytes, term_bytes = slot_form(lane, tier, columns)
-    return key_bytes + lane.terms * term_bytes
+def slot_bytes(partition: Partition, tier: int, columns: int) -> int:
+    key_bytes, term_bytes = slot_form(partition, tier, columns)
+    return key_bytes + partition.terms * term_bytes

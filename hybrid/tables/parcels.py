@@ -119,9 +119,9 @@ def slots_in(words: Words) -> int:
 @inline
 def slot_at(shards: Shards, parcel: Parcel, index: int) -> tuple[int, int]:
     """The address and the tier of one of a parcel's slots."""
-    lane, narrow = parcel.table % shards.lanes, min(index, parcel.words[SLOT_COUNTS + NARROW])
-    offset = narrow * layout_of(shards.layouts, lane, NARROW)[SLOT_BYTES]
-    offset += (index - narrow) * layout_of(shards.layouts, lane, WIDE)[SLOT_BYTES]
+    partition, narrow = parcel.table % shards.partitions, min(index, parcel.words[SLOT_COUNTS + NARROW])
+    offset = narrow * layout_of(shards.layouts, partition, NARROW)[SLOT_BYTES]
+    offset += (index - narrow) * layout_of(shards.layouts, partition, WIDE)[SLOT_BYTES]
     tier = NARROW if index < parcel.words[SLOT_COUNTS + NARROW] else WIDE
     return address_of(parcel.words) + _HEADER_BYTES + offset, tier
 
@@ -154,22 +154,22 @@ def next_table(shards: Shards, frame: Frame) -> int:
     """The table of the first page that a frame still lists, or NO_PILE."""
     for index in range(frame.start, frame.length):
         if frame.entries[index] != DONE:
-            lane, _, shard = owner_of(frame.entries[index])
-            return shard * shards.lanes + lane
+            partition, _, shard = owner_of(frame.entries[index])
+            return shard * shards.partitions + partition
     return NO_PILE
 
 
 @kernel
 def pack_frame(shards: Shards, frame: Frame, packer: Packer, first: int, last: int) -> bool:
-    """Pack and free a frame's pages, while they are of one lane's tables `first` to `last`. True if room ran out."""
+    """Pack and free a frame's pages, while they are of one partition's tables `first` to `last`. True if room ran out."""
     pool, full = shards.pool, False
     room = pool.page_bytes + SPARE_BYTES
     while frame.start < frame.length:
         entry = frame.entries[frame.start]
         if entry != DONE:
-            lane, tier, shard = owner_of(entry)
-            table = shard * shards.lanes + lane
-            if lane != first % shards.lanes or not first <= table <= last:
+            partition, tier, shard = owner_of(entry)
+            table = shard * shards.partitions + partition
+            if partition != first % shards.partitions or not first <= table <= last:
                 break
             end = packer.end + room
             outgrown = end > address_of(_open_words(packer)) + packer.parcel_bytes
@@ -180,7 +180,7 @@ def pack_frame(shards: Shards, frame: Frame, packer: Packer, first: int, last: i
                     break
                 _open(packer, table)
             _fetch_ahead(pool, frame)
-            _pack_page(packer, page_address(pool, entry & PAGE_MASK), layout_of(shards.layouts, lane, tier), tier)
+            _pack_page(packer, page_address(pool, entry & PAGE_MASK), layout_of(shards.layouts, partition, tier), tier)
             release(pool, entry & PAGE_MASK)
         frame.start += 1
     _close(packer)
@@ -195,7 +195,7 @@ def pack_parcel(shards: Shards, parcel: Parcel, packer: Packer, first_pile: int,
         _open(packer, first_pile + part)
         for index in range(slots_in(parcel.words)):
             slot, tier = slot_at(shards, parcel, index)
-            layout = layout_of(shards.layouts, parcel.table % shards.lanes, tier)
+            layout = layout_of(shards.layouts, parcel.table % shards.partitions, tier)
             low, high, top = read_key(slot, layout)
             if flags(slot) and multiply_high(mix(low, high, top, salt), piles) == part:
                 copy_slot(packer.end, slot, layout[SLOT_BYTES])
@@ -226,11 +226,11 @@ def follow_link(parcel: Parcel, link_address: int, crate: int, crate_bytes: int)
 @kernel
 def list_records(shards: Shards, parcel: Parcel, index: int, out: Records, most: int) -> int:
     """Fill `out` with a parcel's whole states from a slot on, and give the slot to go on from."""
-    shard, lane = divmod(parcel.table, shards.lanes)
-    count, terms = 0, layout_of(shards.layouts, lane, NARROW)[TERMS]
+    shard, partition = divmod(parcel.table, shards.partitions)
+    count, terms = 0, layout_of(shards.layouts, partition, NARROW)[TERMS]
     while index < slots_in(parcel.words) and count + terms <= most:
         slot, tier = slot_at(shards, parcel, index)
-        count = read_state(slot, layout_of(shards.layouts, lane, tier), (lane, tier, shard), out, count)
+        count = read_state(slot, layout_of(shards.layouts, partition, tier), (partition, tier, shard), out, count)
         index += 1
     out.count = count
     return index

@@ -43,7 +43,7 @@ class Refiller(Struct):
     heads: Words  # of all piles
     records: Words  # the slots in each pile
     taken: int  # from them so far
-    lane: int
+    partition: int
     count: int  # of the tables to fill, which share a file
     tables: Annotated[Words, SHARDS]
     expected: Annotated[Words, SHARDS]  # the states that each is likely to come to
@@ -72,10 +72,10 @@ def _add_terms(target: int, source: int, layout: Words) -> bool:
 @outline
 def _insert_as_records(shards: Shards, refiller: Refiller, index: int) -> bool:
     """Insert one of the parcel's states. If room runs out, its slot keeps only the terms that are not yet in."""
-    shard, lane = divmod(refiller.parcel.table, shards.lanes)
+    shard, partition = divmod(refiller.parcel.table, shards.partitions)
     slot, tier = slot_at(shards, refiller.parcel, index)
-    layout, state = layout_of(shards.layouts, lane, tier), refiller.state
-    count = read_state(slot, layout, (lane, tier, shard), state, 0)
+    layout, state = layout_of(shards.layouts, partition, tier), refiller.state
+    count = read_state(slot, layout, (partition, tier, shard), state, 0)
     done = insert(shards, refiller.inserter, state, 0, count, shard)
     if done == count:
         return True
@@ -108,7 +108,7 @@ def _merge_word(pool: Pool, layout: Words, word: int, slot: int) -> tuple[bool, 
 def _merge_slot(shards: Shards, refiller: Refiller, index: int, source: int, home: tuple[int, int]) -> bool:
     """Add any narrow slot of the parcel. False if there is no room."""
     table = refiller.parcel.table
-    header, layout = header_of(shards, table, NARROW), layout_of(shards.layouts, refiller.lane, NARROW)
+    header, layout = header_of(shards, table, NARROW), layout_of(shards.layouts, refiller.partition, NARROW)
     target = probe(shards.pool, header, layout, read_key(source, layout), home, False)
     if flags(target):
         return _add_terms(target, source, layout) or _insert_as_records(shards, refiller, index)
@@ -124,7 +124,7 @@ def _merge_slot(shards: Shards, refiller: Refiller, index: int, source: int, hom
 def _merge_narrow(shards: Shards, refiller: Refiller, one_word: bool) -> int:
     """Gives the number of the narrow slots that found room."""
     pool, parcel, inserter, homes = shards.pool, refiller.parcel, refiller.inserter, refiller.homes
-    header, layout = header_of(shards, parcel.table, NARROW), layout_of(shards.layouts, refiller.lane, NARROW)
+    header, layout = header_of(shards, parcel.table, NARROW), layout_of(shards.layouts, refiller.partition, NARROW)
     slots, size = slot_at(shards, parcel, 0)[0], 8 if one_word else layout[SLOT_BYTES]
     done, stop = 0, parcel.words[SLOT_COUNTS + NARROW]
     while done < stop:
@@ -158,7 +158,7 @@ def _merge_parcel(shards: Shards, refiller: Refiller) -> bool:
     parcel, expected = refiller.parcel, refiller.inserter.expected
     if expected > header_of(shards, parcel.table, NARROW)[LIMIT]:
         grow(shards, parcel.table, NARROW, expected)  # now, while there is little to rehash
-    if layout_of(shards.layouts, refiller.lane, NARROW)[SLOT_BYTES] == 8 and not shards.capped:
+    if layout_of(shards.layouts, refiller.partition, NARROW)[SLOT_BYTES] == 8 and not shards.capped:
         done = _merge_narrow(shards, refiller, True)  # compiled apart: such a slot has just one term
     else:
         done = _merge_narrow(shards, refiller, False)

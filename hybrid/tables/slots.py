@@ -1,4 +1,4 @@
-"""Slots: a state as it lies in a page, in as few bytes as its lane needs.
+"""Slots: a state as it lies in a page, in as few bytes as its partition needs.
 
     two flags and the key, less its six lowest bits | the terms of the weight
 
@@ -7,7 +7,7 @@ whatever the moduli. When a term outgrows that, the slot is flagged as MOVED, an
 of the same table, which has a word for every residue.
 """
 
-from hybrid.interface.method import Lane
+from hybrid.interface.method import Partition
 from hybrid.interface.records import WEIGHT, Key, Records, record_at, set_key
 from hybrid.interface.weights import set_number
 from hybrid.jit.bits import GOLDEN, ODD_B, bits_from, first_bits
@@ -18,25 +18,25 @@ from hybrid.tables.headers import FLAG_BITS, SHARD_BITS, slot_bytes, slot_form
 
 OCCUPIED, MOVED = 1, 2
 _SAVED = SHARD_BITS - FLAG_BITS
-# The layout of a lane's tier. FILLED is the part of a page that whole slots fill, and the masks pick the key out of
+# The layout of a partition's tier. FILLED is the part of a page that whole slots fill, and the masks pick the key out of
 # three words. A narrow term is the top of the word at TERM_AT, and leaves UNUSED bits of it to what comes before.
 KEY_BYTES, SLOT_BYTES, SLOTS, FILLED, LOW_MASK, HIGH_MASK, TOP_MASK = range(7)
 TERMS, TERM_BYTES, TERM_AT, UNUSED, FULL_KEY_BYTES, LEDGER_ROW = range(7, 13)
 LAYOUT_WORDS = 16
 
 
-def new_layout(lane: Lane, tier: int, columns: int, page_bytes: int, ledger_row: int) -> list[int]:
-    (key_bytes, term_bytes), size = slot_form(lane, tier, columns), slot_bytes(lane, tier, columns)
+def new_layout(partition: Partition, tier: int, columns: int, page_bytes: int, ledger_row: int) -> list[int]:
+    (key_bytes, term_bytes), size = slot_form(partition, tier, columns), slot_bytes(partition, tier, columns)
     slots = page_bytes // size
     masks = [-1 if left >= 8 else 256 ** max(left, 0) - 1 for left in (key_bytes, key_bytes - 8, key_bytes - 16)]
     masks[0] &= ~MOVED
-    terms = [lane.terms, term_bytes, key_bytes + term_bytes - 8, 64 - 8 * term_bytes]
-    return [key_bytes, size, slots, slots * size, *masks, *terms, (lane.key_bits + 7) // 8, ledger_row, 0, 0, 0]
+    terms = [partition.terms, term_bytes, key_bytes + term_bytes - 8, 64 - 8 * term_bytes]
+    return [key_bytes, size, slots, slots * size, *masks, *terms, (partition.key_bits + 7) // 8, ledger_row, 0, 0, 0]
 
 
 @inline
-def layout_of(layouts: Words, lane: int, tier: int) -> Words:
-    return words_at(address_of(layouts) + 8 * LAYOUT_WORDS * (2 * lane + tier))
+def layout_of(layouts: Words, partition: int, tier: int) -> Words:
+    return words_at(address_of(layouts) + 8 * LAYOUT_WORDS * (2 * partition + tier))
 
 
 @inline
@@ -120,9 +120,9 @@ def narrow_term(slot: int, layout: Words, term: int) -> int:
 def read_state(slot: int, layout: Words, home: tuple[int, int, int], out: Records, count: int) -> int:
     """Write a record for each term that is not zero from `count` on, and give the new count.
 
-    `home` is the slot's lane, tier and shard.
+    `home` is the slot's partition, tier and shard.
     """
-    lane, wide, shard = home
+    partition, wide, shard = home
     key, columns = _lengthen(read_key(slot, layout), shard), out.columns
     for term in range(layout[TERMS]):
         record = record_at(out, count)
@@ -134,6 +134,6 @@ def read_state(slot: int, layout: Words, home: tuple[int, int, int], out: Record
         else:
             nonzero = narrow_term(slot, layout, term)
             set_number(record, nonzero, columns)
-        set_key(record, key, lane, term)
+        set_key(record, key, partition, term)
         count += nonzero != 0
     return count

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hybrid.errors import IntegrityError
-from hybrid.interface.method import BLOCK_RECORDS, Lane
+from hybrid.interface.method import BLOCK_RECORDS, Partition
 from hybrid.interface.records import Records
 from hybrid.jit.structs import Words
 from hybrid.system.mapping import HUGE_PAGE, Mappings
@@ -18,18 +18,18 @@ from hybrid.tables.pool import Pool
 from hybrid.tables.reading import DONE, SLOT_BITS, Frame, copy_out, list_pages
 from hybrid.tables.slots import new_layout
 
-_MOST_PAGES = 1 << 30  # a page's number has 32 bits
+_MAX_PAGES = 1 << 30  # a page's number has 32 bits
 _OVERREACH_BYTES = 64  # reading a slot's key may read a few words past it
 _HEADROOM = 1.25  # what is kept resident as a step begins, over what is used, since tables surge within a step
 
 
 class Tables:
-    """The hash tables, and the frames that were detached from them. Table number = shard * lanes + lane."""
+    """The hash tables, and the frames that were detached from them. Table number = shard * partitions + partition."""
 
     def __init__(
-        self, lanes: Sequence[Lane], columns: int, size: int, page_bytes: int, salt: int, mappings: Mappings
+        self, partitions: Sequence[Partition], columns: int, size: int, page_bytes: int, salt: int, mappings: Mappings
     ) -> None:
-        pages = min(size // (page_bytes + BOOKKEEPING_BYTES), _MOST_PAGES)
+        pages = min(size // (page_bytes + BOOKKEEPING_BYTES), _MAX_PAGES)
         self._arena = mappings.arena(pages * page_bytes + _OVERREACH_BYTES)
         self.pool = Pool(
             memory=self._arena.array,
@@ -39,20 +39,22 @@ class Tables:
             free_list=mappings.zeros((pages,), np.uint32),
             limit=pages,
         )
-        self.lanes = len(lanes)
-        self.lane_steps = np.array([lane.step for lane in lanes])
-        self.ledger_rows = list(itertools.accumulate((lane.terms for lane in lanes), initial=0))  # each lane's first
+        self.partitions = len(partitions)
+        self.partition_steps = np.array([partition.step for partition in partitions])
+        self.ledger_rows = list(
+            itertools.accumulate((partition.terms for partition in partitions), initial=0)
+        )  # each partition's first
         layouts = [
-            new_layout(lane, tier, columns, page_bytes, row)
-            for lane, row in zip(lanes, self.ledger_rows, strict=False)
+            new_layout(partition, tier, columns, page_bytes, row)
+            for partition, row in zip(partitions, self.ledger_rows, strict=False)
             for tier in (NARROW, WIDE)
         ]
-        headers = mappings.zeros((2 * SHARDS * self.lanes, HEADER_WORDS), np.int64)
-        self.counts, self.pages = headers[NARROW::2, COUNT], mappings.zeros((SHARDS * self.lanes,), np.int64)
+        headers = mappings.zeros((2 * SHARDS * self.partitions, HEADER_WORDS), np.int64)
+        self.counts, self.pages = headers[NARROW::2, COUNT], mappings.zeros((SHARDS * self.partitions,), np.int64)
         self.shards = Shards(
             pool=self.pool,
             layouts=np.array(layouts, np.int64),
-            lanes=self.lanes,
+            partitions=self.partitions,
             headers=headers,
             pages=self.pages,
             salt=salt,
@@ -106,16 +108,16 @@ class Tables:
         """Set the load at which a table grows, and its new size, both in per cent."""
         self.shards.load, self.shards.growth = packing
 
-    def of_lanes(self, lanes: Words) -> Words:
-        """The numbers of all tables of some lanes, lane by lane."""
-        return (lanes[:, None] + self.lanes * np.arange(SHARDS)).ravel()
+    def of_partitions(self, partitions: Words) -> Words:
+        """The numbers of all tables of some partitions, partition by partition."""
+        return (partitions[:, None] + self.partitions * np.arange(SHARDS)).ravel()
 
     def of_step(self, step: int) -> Words:
-        return self.of_lanes(np.flatnonzero(self.lane_steps == step))
+        return self.of_partitions(np.flatnonzero(self.partition_steps == step))
 
-    def lane_counts(self) -> Words:
-        """The states in each lane's tables."""
-        return self.counts.reshape(SHARDS, self.lanes).sum(axis=0)
+    def partition_counts(self) -> Words:
+        """The states in each partition's tables."""
+        return self.counts.reshape(SHARDS, self.partitions).sum(axis=0)
 
     def frame(self, tables: Words, detach: bool) -> Frame:
         """List the pages of some tables. Detached tables are left empty, and their pages are the frame's."""
@@ -125,7 +127,7 @@ class Tables:
         return frame
 
     def contents(self, frame: Frame, out: Records, consume: bool) -> Iterator[Records]:
-        """Fill `out` again and again with a block's worth of a frame's states, all of one lane."""
+        """Fill `out` again and again with a block's worth of a frame's states, all of one partition."""
         place = frame.start << SLOT_BITS
         while place >> SLOT_BITS < frame.length:
             place = copy_out(self.shards, frame, place, out, BLOCK_RECORDS, consume)

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from hybrid.errors import DoesNotFit, HybridError, InputError, Stopped
-from hybrid.files.reading import Text, json_document
-from hybrid.files.results import result_from
 from hybrid.interface.method import Method
 from hybrid.jobs.job import Job
 from hybrid.jobs.methods import settings_for
 from hybrid.jobs.registry import requested
+from hybrid.reading.reading import Text, json_document
+from hybrid.reading.results import result_from
 from hybrid.results.comparisons import ComparedRun, Comparison, ratio
 from hybrid.results.counts import Result
 from hybrid.settings import Settings, listed

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from hybrid import budget
+from hybrid.budget import MAX_THREADS, divide_cap, memory_needed
 from hybrid.jobs.job import Job
 from hybrid.jobs.registry import requested
 from hybrid.results.plans import Plan
@@ -34,44 +34,44 @@ def plan(p: int, *, ranks: int = 1, **keywords: Any) -> Plan:
 def _plan_of_engine(job: Job, settings: Settings, ranks: int) -> Plan:
     method = job.method(settings)
     problem = method.problem
-    here = min(settings.threads or budget.MOST_THREADS, machine.usable_cores())
+    here = min(settings.threads or MAX_THREADS, machine.usable_cores())
     cap_here = settings.memory if settings.memory is not None and settings.memory < machine.memory_share() else None
     with launched(method, dataclasses.replace(settings, mpi=False, threads=here, memory=cap_here)) as launch:
         launch.load()
-        forecast = launch.forecast(share=2, most_moves=THOROUGH_MOVES)
+        forecast = launch.forecast(share=2, max_moves=THOROUGH_MOVES)
     cap, threads = settings.memory or launch.cap, settings.threads or here
     held = machine.rss() + crowd_bytes(method, settings, ranks, threads)
-    allowance = budget.divide(method, settings, cap, held, threads, forecast.peak_live)
-    forecast.pace = here / allowance.threads
-    outlook, free = advice.outlook(forecast, settings, allowance, ranks), free_disk(settings)
+    budget = divide_cap(method, settings, cap, held, threads, forecast.peak_live)
+    forecast.pace = here / budget.threads
+    prediction, free = advice.prediction(forecast, settings, budget, ranks), free_disk(settings)
     pure = dataclasses.replace(settings, strategy="transfer")
-    obstacle = outlook.obstacle
-    if not obstacle and outlook.disk_bytes / ranks > free:
+    obstacle = prediction.obstacle
+    if not obstacle and prediction.disk_bytes / ranks > free:
         obstacle = "the store needs more disk than is free: give a --workdir with room, or more memory"
-    unremarkable_disk = min(_REMARKABLE_DISK * outlook.disk_bytes, room_for_store(settings, free) * ranks)
+    unremarkable_disk = min(_REMARKABLE_DISK * prediction.disk_bytes, room_for_store(settings, free) * ranks)
     remarks = (
-        advice.faster_by_spilling(forecast, settings, allowance, free),
-        advice.doubt_about_disk(forecast, settings, allowance, ranks, unremarkable_disk),
+        advice.faster_by_spilling(forecast, settings, budget, free),
+        advice.doubt_about_disk(forecast, settings, budget, ranks, unremarkable_disk),
     )
-    saving = outlook.checkpoint_seconds(settings.checkpoint_every) / ranks
-    seconds = _START_SECONDS + outlook.seconds
+    saving = prediction.checkpoint_seconds(settings.checkpoint_every) / ranks
+    seconds = _START_SECONDS + prediction.seconds
     if settings.checkpoint:
         seconds += saving
     return Plan(
         order=job.order,
         cap_bytes=cap,
-        threads=allowance.threads,
+        threads=budget.threads,
         ranks=ranks,
         kind=job.name,
         strategy=settings.strategy,
         peak_live_states=round(forecast.peak_live),
         peak_step=forecast.peak_step,
         moves=round(forecast.total_moves),
-        pure_ram_bytes=budget.memory_needed(forecast, pure, held, threads, 1 / ranks),
-        stages=outlook.stages,
-        disk_bytes=outlook.disk_bytes,
+        pure_ram_bytes=memory_needed(forecast, pure, held, threads, 1 / ranks),
+        stages=prediction.stages,
+        disk_bytes=prediction.disk_bytes,
         free_disk_bytes=free,
-        checkpoint_bytes=outlook.checkpoint_bytes,
+        checkpoint_bytes=prediction.checkpoint_bytes,
         seconds=round(seconds, 1),
         fits=not obstacle,
         method=problem.method,

@@ -5,11 +5,11 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, overload
 
+from hybrid.analysis.results import Fits, LoopFits
 from hybrid.errors import InputError
-from hybrid.files.profiles import load_profile
+from hybrid.reading.profiles import load_profile
 from hybrid.results.comparisons import Comparison
 from hybrid.results.counts import Result
-from hybrid.results.fits import Fits, LoopFits
 from hybrid.results.profiles import Profile
 from hybrid.settings import PathLike
 from hybrid.system.environment import plain_matplotlib

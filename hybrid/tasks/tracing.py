@@ -12,7 +12,7 @@ from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.run.launch import Launch, launched
 from hybrid.settings import read_options
 
-MOST_TRACED, MOST_TRACED_WITH_TANGENCIES = 12, 8  # some tens of thousands of states
+MAX_TRACED, MAX_TRACED_WITH_TANGENCIES = 12, 8  # some tens of thousands of states
 
 
 class TracedState(NamedTuple):
@@ -66,7 +66,7 @@ def trace(p: int, *, reduce: str | None = None, tangencies: int = 0, method: str
     job_at, _ = requested({"tangencies": tangencies})
     chosen = job_at(p).method(settings)
     problem = chosen.problem
-    most = MOST_TRACED_WITH_TANGENCIES if problem.tangencies else MOST_TRACED
+    most = MAX_TRACED_WITH_TANGENCIES if problem.tangencies else MAX_TRACED
     if problem.order > most:
         raise InputError(f"order {p} has too many states to list: trace {most} or less, or use `hybrid profile`")
     with launched(chosen, settings) as launch:
@@ -79,15 +79,15 @@ def _states_by_step(chosen: Method, launch: Launch) -> list[list[TracedState]]:
     from hybrid.transfer import Transfer
 
     steps = []
-    with contextlib.closing(
-        Transfer(chosen, launch.allowance(Forecast(chosen)), launch.ranks, _no_room, 0)
-    ) as transfer:
+    with contextlib.closing(Transfer(chosen, launch.budget(Forecast(chosen)), launch.ranks, _no_room, 0)) as transfer:
         worker = transfer.workers[0]
         transfer.start()
         for step in range(chosen.steps):
             frame = transfer.take(transfer.tables.of_step(step))
             states = [
-                TracedState(*transfer.rules.describe(worker.desk, records, index), records.rows.item(index, WEIGHT))
+                TracedState(
+                    *transfer.rules.describe(worker.workspace, records, index), records.rows.item(index, WEIGHT)
+                )
                 for records in transfer.tables.contents(frame, worker.out, consume=False)
                 for index in range(records.count)
             ]

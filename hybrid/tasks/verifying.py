@@ -5,12 +5,12 @@ import functools
 from typing import Unpack
 
 from hybrid.errors import InputError
-from hybrid.files.terms import SeriesFile, Terms, read_series
 from hybrid.interface.problem import METHODS
 from hybrid.jobs.job import Job
 from hybrid.jobs.methods import settings_for
 from hybrid.jobs.references import Known, KnownTerm, Series
 from hybrid.jobs.registry import JOBS, default_job
+from hybrid.reading.terms import SeriesFile, Terms, read_series
 from hybrid.results.counts import HIGHEST_NAMED, Result, find_series, plain_name, result_types
 from hybrid.results.verifications import CheckedTerm, Verification
 from hybrid.settings import Options, PathLike, Settings, read_options, whole_number

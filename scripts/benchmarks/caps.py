@@ -11,7 +11,7 @@ from typing import Any
 
 from benchtools import counting, race, show
 
-from hybrid.storage.scratch import default_workdir
+from hybrid.store.scratch import default_workdir
 from hybrid.system.sizes import MIB
 
 HEADER = ["strategy", "cap", "seconds", "x pure", "x moves", "RSS, MiB", "RAM, B", "disk, MiB", "disk, B"]

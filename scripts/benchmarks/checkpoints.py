@@ -7,7 +7,7 @@ import tempfile
 
 from benchtools import counting
 
-from hybrid.storage.scratch import default_workdir
+from hybrid.store.scratch import default_workdir
 from hybrid.system.sizes import show_size
 
 

@@ -8,9 +8,13 @@ SOURCE = """
 import enum, types
 from typing import Annotated, NamedTuple
 import numpy as np
-from hybrid.jit.decorators import inline, kernel, outline
+from hybrid.jit.decorators import inline
+from hybrid.jit.decorators import kernel
+from hybrid.jit.decorators import outline
 from hybrid.jit.intrinsics import popcount as counted
-from hybrid.jit.structs import Bytes, Halves, Struct
+from hybrid.jit.structs import Bytes
+from hybrid.jit.structs import Halves
+from hybrid.jit.structs import Struct
 from hybrid.jit.vectors import short_places as places
 
 LIMIT, UNUSED = 100, 200

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from hybrid.interface.method import MODULI
 from hybrid.interface.problem import Problem
-from hybrid.interface.records import Desk, new_records
+from hybrid.interface.records import Workspace, new_records
 from hybrid.interface.weights import add, multiply
-from hybrid.methods.arches.bounds import MOST_VERTICES
+from hybrid.methods.arches.bounds import MAX_VERTICES
 from hybrid.methods.arches.keys import Code, pack, unpack
 from hybrid.methods.arches.method import Arches
 from hybrid.methods.arches.mover import Spent
@@ -51,13 +51,13 @@ def recode(state, rule, mark_bits=7):
     return tuple(word % WORD for word in code)
 
 
-@given(seeds, st.one_of(st.just(MOST_VERTICES), st.integers(0, MOST_VERTICES)), st.integers(7, 13))
+@given(seeds, st.one_of(st.just(MAX_VERTICES), st.integers(0, MAX_VERTICES)), st.integers(7, 13))
 def test_a_key_round_trips_with_up_to_32_arches(rng, arches, mark_bits):
     state = oracle.random_state(rng, arches)
     assert recode(state, AS_DRAWN, mark_bits) == oracle.code(state)
 
 
-@given(seeds, st.integers(0, MOST_VERTICES), st.sampled_from([FIRST_ROUTE, SECOND_ROUTE]))
+@given(seeds, st.integers(0, MAX_VERTICES), st.sampled_from([FIRST_ROUTE, SECOND_ROUTE]))
 def test_mirror_image_and_reversal_have_one_code(rng, arches, rule):
     state = oracle.random_state(rng, arches)
     mirror = tuple(region[:1] + region[:0:-1] for region in state)
@@ -68,20 +68,20 @@ def test_mirror_image_and_reversal_have_one_code(rng, arches, rule):
     assert recode(state, rule) == recode(mirror, rule) == recode(reverse, rule)
 
 
-@given(seeds, st.one_of(st.integers(30, MOST_VERTICES), st.integers(0, MOST_VERTICES)))
+@given(seeds, st.one_of(st.integers(30, MAX_VERTICES), st.integers(0, MAX_VERTICES)))
 def test_children_are_the_oracles(rng, arches):
-    method, mappings = Arches(Problem("curves", MOST_VERTICES, MOST_VERTICES, "none")), Mappings()
-    out, rules = new_records(method.most_records, 1, mappings), method.rules(1024, mappings)
-    rules.attach(desk := Desk(out=out))
-    mover = rules.movers[desk]
+    method, mappings = Arches(Problem("curves", MAX_VERTICES, MAX_VERTICES, "none")), Mappings()
+    out, rules = new_records(method.max_records, 1, mappings), method.rules(1024, mappings)
+    rules.attach(workspace := Workspace(out=out))
+    mover = rules.movers[workspace]
     mover.weight[0] = 1
     state = oracle.random_state(rng, arches)
     expected = collections.Counter()
     for move, child in oracle.children(state):
-        if move == "join" or arches < MOST_VERTICES:
+        if move == "join" or arches < MAX_VERTICES:
             (tree, closes, tail), m = oracle.code(child), oracle.arches(child)
             key = (closes << 2 * m | tree) << method.bounds.mark_bits | (move == "touch") << 7 | tail + 1
-            expected[key, method.bounds.lanes.index((arches + (move != "join"), m))] += 1
+            expected[key, method.bounds.partitions.index((arches + (move != "join"), m))] += 1
     assert moves_of(mover, *map(signed, oracle.code(state)), arches) == expected.total()
     found = collections.Counter()
     for low, high, tag, weight in out.rows[: out.count].tolist():

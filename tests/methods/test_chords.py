@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from support import TABLE_2, G, kinds, published, slow
 
 import hybrid
-from hybrid import budget
+from hybrid.budget import divide_cap
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.problem import Problem
-from hybrid.interface.records import LANE_SHIFT
+from hybrid.interface.records import PARTITION_SHIFT
 from hybrid.methods.chords.method import Chords
 from hybrid.methods.chords.model import key_bits
 from hybrid.methods.chords.rules import write_key
@@ -36,9 +36,9 @@ MAX_ORDER = 38
 @contextlib.contextmanager
 def engine(problem):
     method = Chords(problem)
-    allowance = budget.divide(method, Settings(strategy="transfer"), 100 << 20, 0, 1, 0)
-    with contextlib.closing(Transfer(method, allowance, Ranks(), pytest.fail, 0)) as transfer:
-        yield method, transfer, transfer.rules.peelers[transfer.workers[0].desk]
+    budget = divide_cap(method, Settings(strategy="transfer"), 100 << 20, 0, 1, 0)
+    with contextlib.closing(Transfer(method, budget, Ranks(), pytest.fail, 0)) as transfer:
+        yield method, transfer, transfer.rules.peelers[transfer.workers[0].workspace]
 
 
 def plain_key(mates):
@@ -65,10 +65,10 @@ def series_of(mates, order, rules=None, short_legs=32, loops=True):
         peeler.short_legs, worker, ledger = short_legs, transfer.workers[0], Ledger(transfer)
         if rules is not None:
             peeler.rules[:] = rules
-        key, tag = plain_key(mates), method.model.lanes.index((step, chords, 0)) << LANE_SHIFT
+        key, tag = plain_key(mates), method.model.partitions.index((step, chords, 0)) << PARTITION_SHIFT
         worker.out.rows[0] = np.array([key % WORD, key >> 64, tag] + [1] * worker.out.columns, np.uint64).view(np.int64)
         worker.out.count = 1
-        post(transfer.tables.shards, worker.out, worker.tally)
+        post(transfer.tables.shards, worker.out, worker.counters)
         transfer.accept()
         for at in range(method.steps):
             frame = transfer.take(transfer.tables.of_step(at))
@@ -317,5 +317,5 @@ def test_the_highest_orders_start_and_their_first_terms_are_right(between_rounds
 def test_a_cap_that_leaves_the_tables_no_room_names_one_that_does():
     method, held = Chords(Problem("tangles", 32, check=True, loops=True)), 150 << 20
     with pytest.raises(hybrid.InputError, match="this job's buffers") as caught:
-        budget.divide(method, Settings(), held + (36 << 20), held, 2, 0)
-    assert budget.divide(method, Settings(), int(str(caught.value).split()[-1][:-1]) << 20, held, 2, 0).pool_bytes > 0
+        divide_cap(method, Settings(), held + (36 << 20), held, 2, 0)
+    assert divide_cap(method, Settings(), int(str(caught.value).split()[-1][:-1]) << 20, held, 2, 0).pool_bytes > 0

@@ -12,13 +12,13 @@ from hypothesis import strategies as st
 from support import G, kinds, slow
 
 import hybrid
-from hybrid import budget
+from hybrid.budget import divide_cap
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.problem import Problem
 from hybrid.interface.records import append_record
 from hybrid.methods.faces.choices import Route
 from hybrid.methods.faces.method import Faces
-from hybrid.methods.faces.model import FaceLane, Model
+from hybrid.methods.faces.model import FacePartition, Model
 from hybrid.methods.faces.rules import key_within, read_marks
 from hybrid.run.launch import Launch
 from hybrid.run.ledger import Ledger
@@ -40,9 +40,9 @@ def no_pilots(request, monkeypatch):
 @contextlib.contextmanager
 def engine(problem):
     method = Faces(problem)
-    allowance = budget.divide(method, Settings(strategy="transfer"), 100 << 20, 0, 1, 0)
-    with contextlib.closing(Transfer(method, allowance, Ranks(), pytest.fail, 0)) as transfer:
-        yield method, transfer, transfer.rules.cutters[transfer.workers[0].desk]
+    budget = divide_cap(method, Settings(strategy="transfer"), 100 << 20, 0, 1, 0)
+    with contextlib.closing(Transfer(method, budget, Ranks(), pytest.fail, 0)) as transfer:
+        yield method, transfer, transfer.rules.cutters[transfer.workers[0].workspace]
 
 
 def key_of(cutter, mates, marks, room=99):
@@ -50,16 +50,16 @@ def key_of(cutter, mates, marks, room=99):
     return key_within(cutter, len(mates), marks, room)
 
 
-def lane_of(method, used, mates, marks):
+def partition_of(method, used, mates, marks):
     chords = len(mates) // 2
-    return FaceLane(used, chords, method.model.form(chords, len(mates) - marks.bit_count()))
+    return FacePartition(used, chords, method.model.form(chords, len(mates) - marks.bit_count()))
 
 
 def series_of(mates, marks, order, route=None):
     """A state's series by (crossings, loops). The run starts from it, as early as a run can meet it."""
     chords = len(mates) // 2
     problems = (Problem("links", used + order, method="faces", loops=True) for used in itertools.count(chords - 1))
-    problem = next(problem for problem in problems if Model(problem).most_chords >= chords)
+    problem = next(problem for problem in problems if Model(problem).max_chords >= chords)
     used = problem.order - order
     with engine(problem) as (method, transfer, cutter):
         worker, ledger = transfer.workers[0], Ledger(transfer)
@@ -67,8 +67,8 @@ def series_of(mates, marks, order, route=None):
             cutter.route[:] = route
         if (key := key_of(cutter, mates, marks, order)) < 0:
             return {}
-        append_record(worker.out, key, method.model.lanes.index(lane_of(method, used, mates, marks)), 0, 1)
-        post(transfer.tables.shards, worker.out, worker.tally)
+        append_record(worker.out, key, method.model.partitions.index(partition_of(method, used, mates, marks)), 0, 1)
+        post(transfer.tables.shards, worker.out, worker.counters)
         transfer.accept()
         for step in range(method.steps):
             frame = transfer.take(transfer.tables.of_step(step))
@@ -136,9 +136,9 @@ def test_all_images_have_one_key_which_reads_back_as_an_image(rng, chords, unmar
     images = [image_of(mates, marks, gap, mirror) for gap in range(legs) for mirror in (False, True)]
     with engine(Problem("count", rng.choice([8, 46]))) as (method, _, cutter):
         (key,) = {key_of(cutter, *image) for image in images}
-        lane = lane_of(method, 0, mates, marks)
-        read = read_marks(cutter, key, lane.name)
-        assert (cutter.coder.mates[:legs].tolist(), read) in images and key.bit_length() <= lane.key_bits
+        partition = partition_of(method, 0, mates, marks)
+        read = read_marks(cutter, key, partition.name)
+        assert (cutter.coder.mates[:legs].tolist(), read) in images and key.bit_length() <= partition.key_bits
 
 
 @pytest.mark.parametrize("p", [*range(23), *slow(*([p] for p in range(23, 28)))])

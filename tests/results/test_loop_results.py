@@ -7,7 +7,7 @@ import pytest
 from support import FIXTURES, G
 
 import hybrid
-from hybrid.files.terms import read_series
+from hybrid.reading.terms import read_series
 
 SAVED = [FIXTURES / f"result-2-{kind}.json" for kind in ("links", "tangles")]
 

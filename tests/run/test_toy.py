@@ -59,8 +59,8 @@ def test_wide_weights_travel_between_ranks_and_to_their_disks():
     assert done.returncode == 0, done.stderr
 
 
-def test_a_child_without_a_lane_is_an_error_and_not_a_count():
+def test_a_child_without_a_partition_is_an_error_and_not_a_count():
     method = walks(4)
-    del method.lanes[-1]
+    del method.partitions[-1]
     with pytest.raises(hybrid.IntegrityError, match="no place"):
         perform(method, read_options({}))

@@ -58,8 +58,8 @@ def test_the_default_cap_keeps_within_a_declared_limit_on_rss():
 @pytest.mark.parametrize(
     ("failure", "cause"),
     [
-        (lmdb.MemoryError("lane-3.mdb: Cannot allocate memory"), "refuses more memory"),
-        (lmdb.Error("lane-3.mdb: Too many open files"), "ulimit -n"),
+        (lmdb.MemoryError("partition-3.mdb: Cannot allocate memory"), "refuses more memory"),
+        (lmdb.Error("partition-3.mdb: Too many open files"), "ulimit -n"),
         (MemoryError(), "refuses more memory"),
     ],
 )

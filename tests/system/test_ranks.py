@@ -15,25 +15,25 @@ from support import FIXTURES, ROOT, G, slow
 from thread_ranks import on_ranks
 
 import hybrid
+from hybrid.checkpoint.checkpoint import Checkpoint
 from hybrid.interface.method import MODULI
 from hybrid.interface.problem import Problem
 from hybrid.run.ledger import Ledger
-from hybrid.storage.checkpoint import Checkpoint
 from hybrid.system import launcher
 from hybrid.system.ranks import Ranks
 
 
 def ledger_of(ranks, sent, read, found):
-    """One thread's, with a lane of one term at each of two steps."""
+    """One thread's, with a partition of one term at each of two steps."""
     accounts = {"sent": sent, "read": read, "found": found}
-    tally = types.SimpleNamespace(**{name: np.array(words, np.uint64) for name, words in accounts.items()})
+    counters = types.SimpleNamespace(**{name: np.array(words, np.uint64) for name, words in accounts.items()})
     transfer = types.SimpleNamespace(
-        allowance=types.SimpleNamespace(columns=len(MODULI)),
+        budget=types.SimpleNamespace(columns=len(MODULI)),
         ranks=ranks,
-        workers=[types.SimpleNamespace(tally=tally)],
-        tables=types.SimpleNamespace(lane_steps=np.array([0, 1]), ledger_rows=[0, 1, 2]),
+        workers=[types.SimpleNamespace(counters=counters)],
+        tables=types.SimpleNamespace(partition_steps=np.array([0, 1]), ledger_rows=[0, 1, 2]),
     )
-    return Ledger(transfer), tally
+    return Ledger(transfer), counters
 
 
 def test_the_ledger_sums_large_residues_over_ranks():
@@ -53,9 +53,9 @@ def test_the_ledger_sums_large_residues_over_ranks():
 
 def test_a_state_that_is_sent_to_a_closed_step_is_noticed():
     nothing = [0] * len(MODULI)
-    ledger, tally = ledger_of(Ranks(), nothing * 2, nothing * 2, nothing)
+    ledger, counters = ledger_of(Ranks(), nothing * 2, nothing * 2, nothing)
     ledger.close(0)
-    tally.sent[0] = 1
+    counters.sent[0] = 1
     for look in (ledger.to_dict, lambda: ledger.totals):
         with pytest.raises(hybrid.IntegrityError, match="step 0"):
             look()
@@ -71,8 +71,8 @@ def test_the_first_error_of_some_ranks_is_raised_on_all():
 
 
 def test_lists_of_files_are_swept_and_shared_among_other_ranks(monkeypatch):
-    monkeypatch.setattr("hybrid.storage.checkpoint.INLINE_BYTES", 0)
-    monkeypatch.setattr("hybrid.storage.folder.SWEPT_AT_ONCE", 2)
+    monkeypatch.setattr("hybrid.checkpoint.checkpoint.INLINE_BYTES", 0)
+    monkeypatch.setattr("hybrid.checkpoint.folder.SWEPT_AT_ONCE", 2)
     method = types.SimpleNamespace(problem=Problem("count", 5), moduli=MODULI[:1])
 
     def save_twice(ranks):

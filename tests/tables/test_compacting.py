@@ -4,7 +4,7 @@ import pytest
 from support import G
 
 import hybrid
-from hybrid.run.driver import Run
+from hybrid.driver import Run
 
 
 @pytest.mark.parametrize("strategy", ["dfs", "lmdb"])

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from toy import walks
 
-from hybrid import budget
-from hybrid.interface.method import MODULI, Lane
+from hybrid.budget import divide_cap
+from hybrid.interface.method import MODULI, Partition
 from hybrid.settings import Settings
 from hybrid.system.ranks import Ranks
 from hybrid.tables.blocks import DamagedBlock
@@ -22,26 +22,32 @@ WORD = 2**64
 @contextlib.contextmanager
 def engine(rng):
     method = walks(1)
-    method.lanes = [Lane(0, rng.randint(1, 144), rng.randint(1, 7), rng.choice([1, 1, 3, 70])) for _ in range(4)]
+    method.partitions = [
+        Partition(0, rng.randint(1, 144), rng.randint(1, 7), rng.choice([1, 1, 3, 70])) for _ in range(4)
+    ]
     method.moduli = MODULI[: rng.randint(1, 4)]
-    allowance = budget.divide(method, Settings(strategy="transfer"), 96 << 20, 0, 2, 0)
-    with contextlib.closing(Transfer(method, allowance, Ranks(), pytest.fail, 0)) as transfer:
+    budget = divide_cap(method, Settings(strategy="transfer"), 96 << 20, 0, 2, 0)
+    with contextlib.closing(Transfer(method, budget, Ranks(), pytest.fail, 0)) as transfer:
         yield method, transfer
 
 
 def fill(method, transfer, rng):
-    """Gives the sum for each lane, key and term."""
+    """Gives the sum for each partition, key and term."""
     moduli, out, expected, rows = method.moduli, transfer.workers[0].out, collections.Counter(), []
-    names = [(n, rng.getrandbits(lane.key_bits)) for n, lane in enumerate(method.lanes) for _ in range(150)]
-    names += [(n, key ^ 1 << rng.choice([0, method.lanes[n].key_bits - 1])) for n, key in names]  # alike but for a bit
-    for lane, key in rng.choices(names, k=4000):
-        edge = 8 * method.lanes[lane].term_bytes - 1
+    names = [
+        (n, rng.getrandbits(partition.key_bits)) for n, partition in enumerate(method.partitions) for _ in range(150)
+    ]
+    names += [
+        (n, key ^ 1 << rng.choice([0, method.partitions[n].key_bits - 1])) for n, key in names
+    ]  # alike but for a bit
+    for partition, key in rng.choices(names, k=4000):
+        edge = 8 * method.partitions[partition].term_bytes - 1
         weight = rng.choice([1, -1]) * rng.getrandbits(rng.choice([1, 1, 5, edge, edge, edge + 1, 56, 64, 200]))
-        term = rng.randrange(method.lanes[lane].terms)
+        term = rng.randrange(method.partitions[partition].terms)
         rows.append(
-            [key % WORD, key >> 64 & WORD - 1, key >> 128 | lane << 16 | term << 32, *(weight % m for m in moduli)]
+            [key % WORD, key >> 64 & WORD - 1, key >> 128 | partition << 16 | term << 32, *(weight % m for m in moduli)]
         )
-        expected[lane, key, term] += weight
+        expected[partition, key, term] += weight
     out.rows[: len(rows)], out.count = np.array(rows, np.uint64).view(np.int64), len(rows)
     transfer.accept()
     return expected
@@ -49,7 +55,7 @@ def fill(method, transfer, rng):
 
 def blocks(transfer):
     tables, worker = transfer.tables, transfer.workers[0]
-    frame = tables.frame(tables.of_lanes(np.arange(tables.lanes)), detach=True)
+    frame = tables.frame(tables.of_partitions(np.arange(tables.partitions)), detach=True)
     packed = [bytes(worker.codec.pack(r, 0, r.count)) for r in tables.contents(frame, worker.out, consume=True)]
     assert frame.states == 0
     return packed

@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, run, slow
 
 import hybrid
-from hybrid.closed import forecast as symmetric
+from hybrid.closed_knots import forecast as symmetric
 from hybrid.interface.forecast import Forecast, Pilot
 from hybrid.interface.problem import Problem
 from hybrid.methods.faces.method import Faces

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hybrid.interface.problem import Problem
 
-MOST_VERTICES = 32  # so that a set of arch ends is one word
+MAX_VERTICES = 32  # so that a set of arch ends is one word
 TAIL_BITS = 7
 NO_CUTS = -1  # as a cut limit
 _CUT_LIMIT = 8  # costs 2% more states than no limit, and keeps the memo 20 times smaller, at order 22
@@ -22,7 +22,7 @@ class Bounds:
         if self.problem.legs == 4:
             # Four legs come from taking a vertex out of a curve, so a curve may have one more than the order allows.
             return [p + 1, *range(p, -1, -self.problem.tangency_cost)]
-        return [p - j for j in range(min(self.problem.most_tangencies, p) + 1)]
+        return [p - j for j in range(min(self.problem.max_tangencies, p) + 1)]
 
     @property
     def vertices(self) -> int:
@@ -37,7 +37,7 @@ class Bounds:
         return _CUT_LIMIT - 1 if self.problem.check else _CUT_LIMIT  # a check goes through other states
 
     @property
-    def most_terms(self) -> int:
+    def max_terms(self) -> int:
         """The most terms that a child's series has."""
         width = max(self.cut_limit + 1, 1)
         return width * min(width, len(self.limits))
@@ -48,6 +48,6 @@ class Bounds:
         return TAIL_BITS + (len(self.limits) - 1).bit_length()
 
     @property
-    def lanes(self) -> list[tuple[int, int]]:
-        """(vertices used, arches) for each lane."""
+    def partitions(self) -> list[tuple[int, int]]:
+        """(vertices used, arches) for each partition."""
         return [(n, m) for n in range(self.vertices + 1) for m in range(n + 1)]

@@ -4,7 +4,7 @@ The recursion keeps its own stack, the mover's wants: a state is tried again onc
 So it can stop after any try, and no call takes long.
 """
 
-from hybrid.interface.records import WEIGHT, key_of, lane_of, record_at
+from hybrid.interface.records import WEIGHT, key_of, partition_of, record_at
 from hybrid.interface.weights import add, multiply
 from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.structs import Words
@@ -15,8 +15,8 @@ from hybrid.methods.arches.moves import LACKING, make_children
 
 WANTS = 512  # the most that a round notes
 STACK = 4096  # the most that the recursion notes at will; past that, one for each level
-_MOST_LEVELS = 128  # more than a run has steps
-STACK_CAPACITY = STACK + _MOST_LEVELS
+_MAX_LEVELS = 128  # more than a run has steps
+STACK_CAPACITY = STACK + _MAX_LEVELS
 
 
 @inline
@@ -40,7 +40,7 @@ def _sum_children(mover: Mover, spent: Spent, start: int) -> bool:
     known = True
     for index in range(mover.out.count):
         record = record_at(mover.out, index)
-        vertices, arches = mover.lane_vertices[lane_of(record)], mover.lane_arches[lane_of(record)]
+        vertices, arches = mover.partition_vertices[partition_of(record)], mover.partition_arches[partition_of(record)]
         code, tangencies = unpack(key_of(record), arches, mover.mark_bits)
         later = Spent(vertices - tangencies, tangencies)
         place = recall(mover, code, arches, later)

@@ -1,8 +1,8 @@
-"""Keys: a state's code and its number of tangencies, in as few bits as its lane needs. From the lowest bit up:
+"""Keys: a state's code and its number of tangencies, in as few bits as its partition needs. From the lowest bit up:
 
     tail + 1 (7 bits) | tangencies | tree (2m bits) | closes (2m bits)
 
-The first two are the *mark*. The lane says what m is, so packing takes a few shifts and no loop.
+The first two are the *mark*. The partition says what m is, so packing takes a few shifts and no loop.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from hybrid.interface.records import Key
 from hybrid.jit.bits import first_bits
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import shift_right
-from hybrid.methods.arches.bounds import MOST_VERTICES, TAIL_BITS
+from hybrid.methods.arches.bounds import MAX_VERTICES, TAIL_BITS
 
 WORD_BITS = 64
 
@@ -43,8 +43,8 @@ def all_ends(arches: int) -> int:
 
 
 @inline
-def lane_number(vertices: int, arches: int) -> int:
-    """Lanes go by vertices and then by arches, so those with fewer vertices make a triangular number."""
+def partition_number(vertices: int, arches: int) -> int:
+    """Partitions go by vertices and then by arches, so those with fewer vertices make a triangular number."""
     return vertices * (vertices + 1) // 2 + arches
 
 
@@ -52,7 +52,7 @@ def lane_number(vertices: int, arches: int) -> int:
 def pack(code: Code, arches: int, mark_bits: int) -> Key:
     """The three words of a key with no tangencies."""
     low = code.tree | up_by_arches(code.closes, arches)
-    high = down_by_arches(code.closes, MOST_VERTICES - arches)
+    high = down_by_arches(code.closes, MAX_VERTICES - arches)
     rest = WORD_BITS - mark_bits
     return (low << mark_bits) | (code.tail + 1), (high << mark_bits) | shift_right(low, rest), shift_right(high, rest)
 
@@ -71,7 +71,7 @@ def unpack(key: Key, arches: int, mark_bits: int) -> tuple[Code, int]:
     low = shift_right(first, mark_bits) | (second << rest)
     high = shift_right(second, mark_bits) | (third << rest)
     tree = low & all_ends(arches)
-    closes = down_by_arches(low, arches) | up_by_arches(high, MOST_VERTICES - arches)
+    closes = down_by_arches(low, arches) | up_by_arches(high, MAX_VERTICES - arches)
     mark = first & first_bits(mark_bits)
     tail = (mark & first_bits(TAIL_BITS)) - 1
     return Code(tree, closes, tail), mark >> TAIL_BITS

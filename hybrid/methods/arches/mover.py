@@ -7,7 +7,7 @@ the run's limits are kept, so the series get shorter as the run goes on.
 from typing import Annotated, NamedTuple
 
 from hybrid.interface.method import MODULI
-from hybrid.interface.records import Desk, Records
+from hybrid.interface.records import Records, Workspace
 from hybrid.jit.decorators import inline
 from hybrid.jit.structs import Struct, Words
 from hybrid.methods.arches.keys import Code
@@ -36,8 +36,8 @@ class Want(NamedTuple):
 class Mover(Struct):
     limits: Words  # the most crossings for each number of tangencies, then -1
     shapes: Words  # for each (tangencies, crossings) spent, a number shared by all that have the same terms left
-    lane_vertices: Words
-    lane_arches: Words
+    partition_vertices: Words
+    partition_arches: Words
     mark_bits: int
     total_row: int
     cut_limit: int
@@ -46,8 +46,8 @@ class Mover(Struct):
     memo: Memo
     parent: State
     child: State
-    desk: Desk
-    out: Records  # the desk's
+    workspace: Workspace
+    out: Records  # the workspace's
     weight: Annotated[Words, len(MODULI)]  # the parent's
     series: Words  # a child's weight, times the completions of the sides split off it
     wants: Words  # a stack

@@ -4,7 +4,7 @@ A cross is made on the code itself. A join is tested for life on the faces of it
 cuts are then split off, and only what is left is walked.
 """
 
-from hybrid.interface.records import HALT, LATER, WEIGHT, key_of, lane_of, record_at, set_key
+from hybrid.interface.records import HALT, LATER, WEIGHT, key_of, partition_of, record_at, set_key
 from hybrid.jit.bits import first_bits
 from hybrid.jit.decorators import entry, inline, outline
 from hybrid.jit.intrinsics import shift_right
@@ -151,7 +151,7 @@ def make_children(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
 
 @inline
 def _add_to_total(mover: Mover, vertices: int, tangencies: int) -> None:
-    finished = mover.desk.finished
+    finished = mover.workspace.finished
     total, finished.count = record_at(finished, 0), 1
     set_key(total, (0, 0, 0), 0, vertices * mover.total_row + tangencies)
     for column in range(mover.columns):
@@ -160,9 +160,9 @@ def _add_to_total(mover: Mover, vertices: int, tangencies: int) -> None:
 
 @entry
 def expand_state(mover: Mover) -> int:
-    """The desk's kernel. If a full memo lacks a series, the children go unfactored."""
-    record = record_at(mover.desk.parent, 0)
-    vertices, arches = mover.lane_vertices[lane_of(record)], mover.lane_arches[lane_of(record)]
+    """The workspace's kernel. If a full memo lacks a series, the children go unfactored."""
+    record = record_at(mover.workspace.parent, 0)
+    vertices, arches = mover.partition_vertices[partition_of(record)], mover.partition_arches[partition_of(record)]
     code, tangencies = unpack(key_of(record), arches, mover.mark_bits)
     for column in range(mover.columns):
         mover.weight[column] = record[WEIGHT + column]

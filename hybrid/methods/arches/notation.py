@@ -2,7 +2,7 @@
 
 import string
 
-from hybrid.interface.records import Records, key_of, lane_of, record_at
+from hybrid.interface.records import Records, key_of, partition_of, record_at
 from hybrid.jit.decorators import kernel
 from hybrid.methods.arches.keys import unpack
 from hybrid.methods.arches.mover import Mover
@@ -12,7 +12,7 @@ from hybrid.methods.arches.state import HEAD, TAIL, decode
 @kernel
 def _decode_record(mover: Mover, records: Records, index: int) -> int:
     record = record_at(records, index)
-    arches = mover.lane_arches[lane_of(record)]
+    arches = mover.partition_arches[partition_of(record)]
     code, tangencies = unpack(key_of(record), arches, mover.mark_bits)
     decode(code, arches, mover.parent)
     return tangencies

@@ -4,7 +4,7 @@ import numpy as np
 
 from hybrid.interface.method import Rules
 from hybrid.interface.problem import Problem
-from hybrid.interface.records import Desk, Records
+from hybrid.interface.records import Records, Workspace
 from hybrid.jit.structs import Words, padded_words
 from hybrid.methods.arches.bounds import Bounds
 from hybrid.methods.arches.completions import STACK_CAPACITY, WANTS, fill_memo
@@ -48,44 +48,44 @@ def _shapes(limits: list[int]) -> Words:
 class ArchRules(Rules):
     def __init__(self, bounds: Bounds, memo_bytes: int, mappings: Mappings) -> None:
         self._bounds, self._mappings, self._memo = bounds, mappings, _new_memo(memo_bytes, mappings)
-        self.movers: dict[Desk, Mover] = {}
+        self.movers: dict[Workspace, Mover] = {}
 
-    def attach(self, desk: Desk) -> None:
+    def attach(self, workspace: Workspace) -> None:
         bounds = self._bounds
-        vertices, arches = np.array(bounds.lanes, np.int64).T.copy()
-        self.movers[desk] = mover = Mover(
+        vertices, arches = np.array(bounds.partitions, np.int64).T.copy()
+        self.movers[workspace] = mover = Mover(
             limits=np.array([*bounds.limits, -1], np.int64),
             shapes=_shapes(bounds.limits),
-            lane_vertices=vertices,
-            lane_arches=arches,
+            partition_vertices=vertices,
+            partition_arches=arches,
             mark_bits=bounds.mark_bits,
             total_row=len(bounds.limits),
             cut_limit=bounds.cut_limit,
             rule=_rule(bounds.problem),
-            columns=desk.out.columns,
+            columns=workspace.out.columns,
             memo=self._memo,
             parent=State(),
             child=State(),
-            desk=desk,
-            out=desk.out,
-            series=padded_words(bounds.most_terms * desk.out.columns),
+            workspace=workspace,
+            out=workspace.out,
+            series=padded_words(bounds.max_terms * workspace.out.columns),
             wants=self._mappings.zeros((STACK_CAPACITY * WANT_WORDS,), np.int64),
             want_limit=WANTS,
         )
-        desk.kernel, desk.context = expand_state.address, mover._address
+        workspace.kernel, workspace.context = expand_state.address, mover._address
 
-    def start(self, desk: Desk) -> None:
-        """Lane 0, no arch, the tail in place 0, and the weight 1."""
-        desk.out.rows[0], desk.out.count = [1, 0, 0] + [1] * desk.out.columns, 1
+    def start(self, workspace: Workspace) -> None:
+        """Partition 0, no arch, the tail in place 0, and the weight 1."""
+        workspace.out.rows[0], workspace.out.count = [1, 0, 0] + [1] * workspace.out.columns, 1
 
-    def learn(self, desk: Desk) -> None:
-        if self.movers[desk].wanted:
-            fill_memo(self.movers[desk], _MEMO_EFFORT)
+    def learn(self, workspace: Workspace) -> None:
+        if self.movers[workspace].wanted:
+            fill_memo(self.movers[workspace], _MEMO_EFFORT)
 
     @property
     def memo_use(self) -> float:
         memo = self._memo
         return max(memo.full, 2 * memo.entries / memo.slots, memo.used / memo.capacity)
 
-    def describe(self, desk: Desk, records: Records, index: int) -> tuple[str, int]:
-        return describe(self.movers[desk], records, index)
+    def describe(self, workspace: Workspace, records: Records, index: int) -> tuple[str, int]:
+        return describe(self.movers[workspace], records, index)

@@ -9,7 +9,7 @@ from hybrid.interface.weights import add, multiply
 from hybrid.jit.decorators import inline
 from hybrid.jit.structs import Words
 from hybrid.methods.arches.cuts import find_cut, split
-from hybrid.methods.arches.keys import Code, lane_number, pack, with_tangencies
+from hybrid.methods.arches.keys import Code, pack, partition_number, with_tangencies
 from hybrid.methods.arches.mover import Mover, Spent, recall, row_count, row_length
 from hybrid.methods.arches.state import Side, arches_among
 from hybrid.methods.arches.symmetry import encode
@@ -20,8 +20,8 @@ def emit(mover: Mover, key: Key, arches: int, spent: Spent, weights: Words, at: 
     """Append a record with the residues from `weights[at]` on. If all are zero, the next record overwrites it."""
     out = mover.out
     record = record_at(out, out.count)
-    lane = lane_number(spent.crossings + spent.tangencies, arches)
-    set_key(record, with_tangencies(key, spent.tangencies), lane, 0)
+    partition = partition_number(spent.crossings + spent.tangencies, arches)
+    set_key(record, with_tangencies(key, spent.tangencies), partition, 0)
     nonzero = record[WEIGHT] = weights[at]
     for column in range(1, mover.columns):
         record[WEIGHT + column] = weights[at + column]
@@ -31,7 +31,7 @@ def emit(mover: Mover, key: Key, arches: int, spent: Spent, weights: Words, at: 
 
 @inline
 def _emit_series(mover: Mover, key: Key, arches: int, spent: Spent) -> None:
-    """Each term has used its own number of vertices, so it goes to a lane of its own."""
+    """Each term has used its own number of vertices, so it goes to a partition of its own."""
     width = row_length(mover, spent, 0)
     for j in range(row_count(mover, spent)):
         for i in range(row_length(mover, spent, j)):

@@ -15,15 +15,15 @@ from hybrid.jit.bits import bit, sign_mask
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import bit_length, choose, popcount
 from hybrid.jit.structs import Bytes, Struct, Words
-from hybrid.methods.arches.bounds import MOST_VERTICES
+from hybrid.methods.arches.bounds import MAX_VERTICES
 from hybrid.methods.arches.keys import Code, all_ends, up_by_arches
 
 # Names in a state that has just been decoded. Its arch ends, regions and faces are numbered from 0.
-HEAD = 2 * MOST_VERTICES
+HEAD = 2 * MAX_VERTICES
 TAIL = HEAD + 1
 HEADS_REGION = HEADS_FACE = 0
-_MOST_FACES = MOST_VERTICES + 1  # and the most regions
-NEW_REGION = _MOST_FACES  # the one that a join splits off
+_MAX_FACES = MAX_VERTICES + 1  # and the most regions
+NEW_REGION = _MAX_FACES  # the one that a join splits off
 _NAMES = TAIL + 1
 
 
@@ -46,7 +46,7 @@ class State(Struct):
     previous: Annotated[Bytes, _NAMES]
     region: Annotated[Bytes, _NAMES]
     members: Annotated[Words, NEW_REGION + 1]  # each region's ends; only those that are also in `ends` count
-    border: Annotated[Words, _MOST_FACES]  # each face's arches (as even ends), bridges aside; likewise
+    border: Annotated[Words, _MAX_FACES]  # each face's arches (as even ends), bridges aside; likewise
     face: Annotated[Bytes, _NAMES]  # the face in the corner before each end, when decoded
     met: Annotated[Bytes, _NAMES]  # scratch for the order in which a walk meets the ends
 
@@ -96,7 +96,7 @@ def _replay_walk(code: Code, arches: int, state: State) -> None:
     The processor cannot predict the bits, so the loop has no branch: `in_tree` and `closing` are -1, which is all
     ones, for yes, and 0 for no.
     """
-    unused = MOST_VERTICES - arches
+    unused = MAX_VERTICES - arches
     tree, closes = up_by_arches(code.tree, unused), up_by_arches(code.closes, unused)  # the first end is now the sign
     last, region, face = HEAD, HEADS_REGION, HEADS_FACE
     newest_face = opened = open_arches = tree_arches = 0
@@ -135,7 +135,7 @@ def _insert_tail(state: State, arches: int, place: int) -> None:
 @inline
 def _index(state: State, arches: int) -> None:
     """Fill in the sets: each region's ends, each face's arches, and the bridges."""
-    for name in range(_MOST_FACES):
+    for name in range(_MAX_FACES):
         state.members[name] = state.border[name] = 0
     bridges = 0
     for arch in range(arches):

@@ -146,13 +146,13 @@ def _candidates(state: State, head: int, tail: int, ends: int, rule: int) -> int
 def encode(state: State, head: int, tail: int, ends: int, rule: int) -> Code:
     """The code of the connected part of `state` that has the arch ends `ends`."""
     candidates = _candidates(state, head, tail, ends, rule)
-    least_wins = rule == FIRST_ROUTE
+    min_wins = rule == FIRST_ROUTE
     best = Code(0, 0, _UNSET)
     while candidates:
         candidate = lowest_bit(candidates)
         candidates = without_lowest(candidates)
         from_tail, backward = candidate & _FROM_TAIL, candidate & _BACKWARD
         code = _code(state, choose(from_tail, tail, head), choose(from_tail, head, tail), ends, backward)
-        if best.tail == _UNSET or (code < best) == least_wins:
+        if best.tail == _UNSET or (code < best) == min_wins:
             best = code
     return best

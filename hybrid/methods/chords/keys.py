@@ -100,7 +100,7 @@ def candidates(places: Vector, legs: int, rings: Bytes, at: int) -> tuple[int, i
 
 
 @inline
-def least_key(places: Vector, legs: int, rings: Bytes, at: int, images: tuple[int, int]) -> Code:
+def min_key(places: Vector, legs: int, rings: Bytes, at: int, images: tuple[int, int]) -> Code:
     starts, later = images
     low, high = 0, 1 << 62
     while starts | later:

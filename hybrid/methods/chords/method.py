@@ -3,9 +3,9 @@
 import math
 from typing import TYPE_CHECKING
 
-from hybrid.interface.method import Habits, Lane, Rules
+from hybrid.interface.method import Partition, Rules, Tuning
 from hybrid.interface.problem import Problem
-from hybrid.methods.chords.model import ChordLane, Model, key_bits
+from hybrid.methods.chords.model import ChordPartition, Model, key_bits
 from hybrid.methods.primes.method import PrimeMethod
 from hybrid.system.sizes import KIB
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 # Fitted to runs of the orders 20 to 34.
 _PEAK_SHARE = 0.4  # of the steps, at which the most states are live
-_STEPS_AHEAD = (0, 0, 0, 1, 2)  # of that step, for each fifth of those states. Later lanes have longer weights
+_STEPS_AHEAD = (0, 0, 0, 1, 2)  # of that step, for each fifth of those states. Later partitions have longer weights
 _BITS_PER_STEP, _BITS_PER_ORDER = 2.9, -0.5  # widths that hold 97% of single weights, and 99.5% of vectors' terms
 _FITTED_ORDER, _COST_THERE, _COST_GROWTH, _MEMO_GROWTH = 28, 5e7, 2.15, 1.45
 _HEAD_START = 6  # in bits of a weight and orders of the memo, where tangencies are cheap
@@ -23,29 +23,35 @@ _SLACK_WORTH = 5.0  # a state has about this many times the descendants for each
 
 class Chords(PrimeMethod):
     kernels = ("hybrid.methods.chords.rules",)
-    habits = Habits(growth=2.2, most_alpha=5.8, records_per_state=2.3, bridge_exponent=0.9)
+    tuning = Tuning(growth=2.2, max_alpha=5.8, records_per_state=2.3, bridge_exponent=0.9)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.model = model = Model(problem)
         self._head_start = _HEAD_START if model.cheap_tangencies else 0
-        self.lanes = [self._lane(lane) for lane in model.lanes] or [Lane(0, 0, 1)]
+        self.partitions = [self._partition(partition) for partition in model.partitions] or [Partition(0, 0, 1)]
         peak = round(_PEAK_SHARE * problem.order) + model.cheap_tangencies
-        self.peak_lanes = [self._lane(ChordLane(peak + ahead, max(peak, 2), 0)) for ahead in _STEPS_AHEAD]
+        self.peak_partitions = [
+            self._partition(ChordPartition(peak + ahead, max(peak, 2), 0)) for ahead in _STEPS_AHEAD
+        ]
         # About twice what each is measured to need at the highest orders. Running short of either is an error.
         records_per_total = 0.3 if problem.loops else 1.8 if model.cheap_tangencies else 1
-        self.most_records = int(problem.order * self.totals * records_per_total) + 256
+        self.max_records = int(problem.order * self.totals * records_per_total) + 256
         growth = max(_MEMO_GROWTH ** (problem.order + self._head_start - _FITTED_ORDER), 1)
         self.memo_bytes = int(512 * KIB * growth * model.terms**0.3)
-        self.least_memo_bytes = self.memo_bytes // 2
+        self.min_memo_bytes = self.memo_bytes // 2
 
-    def _lane(self, lane: ChordLane) -> Lane:
+    def _partition(self, partition: ChordPartition) -> Partition:
         """A bridge recurses where there is least slack, since those states have the fewest descendants."""
-        bits = _BITS_PER_STEP * lane.step + _BITS_PER_ORDER * self.size + self._head_start
+        bits = _BITS_PER_STEP * partition.step + _BITS_PER_ORDER * self.size + self._head_start
         bits += -1 if self.model.terms == 1 else 2
-        terms = self.model.lane_terms(lane.step, lane.chords)
-        return Lane(
-            lane.step, key_bits(lane.chords), max(math.ceil(bits / 8), 2), terms, worth=_SLACK_WORTH**-lane.slack
+        terms = self.model.partition_terms(partition.step, partition.chords)
+        return Partition(
+            partition.step,
+            key_bits(partition.chords),
+            max(math.ceil(bits / 8), 2),
+            terms,
+            worth=_SLACK_WORTH**-partition.slack,
         )
 
     def rough_cost(self) -> float:

@@ -1,4 +1,4 @@
-"""The chord method's vertices, keys and lanes."""
+"""The chord method's vertices, keys and partitions."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,7 @@ from hybrid.methods.primes.monomials import Grading, Monomial
 LEFT, MIDDLE, RIGHT = 0, 1, 2  # the three legs that take the place of a peeled one
 SHORT_CHORDS = 16  # the most whose ranks make one number
 SHORT_BITS = 58
-SLACK_CLASSES = 3  # lanes tell apart the states with no slack, with one, and with more
+SLACK_CLASSES = 3  # partitions tell apart the states with no slack, with one, and with more
 
 # The vertices whose other strand is the peeled leg's own chord, or a closed loop, by where that chord then ends.
 OWN_VERTICES = [
@@ -20,7 +20,7 @@ OWN_VERTICES = [
 ]
 
 
-class ChordLane(NamedTuple):
+class ChordPartition(NamedTuple):
     step: int
     chords: int
     slack: int
@@ -40,15 +40,15 @@ class Model(Grading):
         return 1 if self.cheap_tangencies else 2
 
     @property
-    def most_chords(self) -> int:
+    def max_chords(self) -> int:
         """In a state. It is also the reach of the low parts, which one less would make too short."""
         return (self.problem.order + self.four_legs) // 2 + 1
 
     @cached_property
-    def lanes(self) -> list[ChordLane]:
+    def partitions(self) -> list[ChordPartition]:
         """A step adds a chord at most, and k chords need k - 1 more vertices."""
         return [
-            ChordLane(step, chords, slack)
+            ChordPartition(step, chords, slack)
             for step in range(self.problem.order)
             for chords in range(2, step + self.sources + 1)
             for slack in range(min(SLACK_CLASSES, self.problem.order - step - chords + 2))

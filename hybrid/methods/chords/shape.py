@@ -108,7 +108,7 @@ def price_chords(places: Vector, diagram: Diagram, shape: Shape, leg: int, joini
 
 
 @inline
-def least_of(mates: Bytes, block: Block, joining_cost: int) -> int:
+def min_of(mates: Bytes, block: Block, joining_cost: int) -> int:
     """The fewest orders in which a block can be drawn."""
     start, legs, last = block
     opened = heads = crossings = parts = 0

@@ -8,17 +8,17 @@ from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import choose, lowest_bit
 from hybrid.jit.structs import Bytes, Struct, Words, address_of, words_at
 from hybrid.jit.vectors import Vector, load, long_places, short_places, where
-from hybrid.methods.chords.keys import LEGS, RINGS_BYTES, Diagram, candidates, lay_out, least_key
-from hybrid.methods.chords.shape import Block, Shape, least_of
+from hybrid.methods.chords.keys import LEGS, RINGS_BYTES, Diagram, candidates, lay_out, min_key
+from hybrid.methods.chords.shape import Block, Shape, min_of
 from hybrid.methods.primes.memo import ZERO
 from hybrid.methods.primes.monomials import ORDERS
 from hybrid.methods.primes.products import (
     CHORDS,
     KEY,
     KEY_HIGH,
-    LANES,
     LEAST,
     LOW_PART,
+    PARTITIONS,
     Code,
     Sink,
     add_product,
@@ -60,7 +60,7 @@ class Peeler(Struct):
 
 
 @inline
-def _lanes_of(chords: int, least: int) -> int:
+def _partitions_of(chords: int, least: int) -> int:
     return (chords * ORDERS + least) * ORDERS
 
 
@@ -68,7 +68,7 @@ def _lanes_of(chords: int, least: int) -> int:
 def set_block(sink: Sink, number: int, code: Code, chords: int, least: int) -> None:
     block = block_at(sink, number)
     block[KEY], block[KEY_HIGH] = code
-    block[CHORDS], block[LEAST], block[LANES], block[LOW_PART] = chords, least, _lanes_of(chords, least), ZERO
+    block[CHORDS], block[LEAST], block[PARTITIONS], block[LOW_PART] = chords, least, _partitions_of(chords, least), ZERO
 
 
 @outline
@@ -94,7 +94,7 @@ def _lay_out_block(places: Vector, peeler: Peeler, start: int, legs: int, last: 
 def _key_with(places: Vector, peeler: Peeler, start: int, legs: int, last: int) -> Code:
     at = _QUEUE * RINGS_BYTES
     _lay_out_block(places, peeler, start, legs, last, at)
-    return least_key(places, legs, peeler.rings, at, candidates(places, legs, peeler.rings, at))
+    return min_key(places, legs, peeler.rings, at, candidates(places, legs, peeler.rings, at))
 
 
 @inline
@@ -109,9 +109,7 @@ def give_keys(peeler: Peeler) -> None:
         job[_FORWARD], job[_BACKWARD] = candidates(short_places(), job[_LEGS], peeler.rings, number * RINGS_BYTES)
     for number in range(peeler.queued):
         job = _job(peeler, number)
-        code = least_key(
-            short_places(), job[_LEGS], peeler.rings, number * RINGS_BYTES, (job[_FORWARD], job[_BACKWARD])
-        )
+        code = min_key(short_places(), job[_LEGS], peeler.rings, number * RINGS_BYTES, (job[_FORWARD], job[_BACKWARD]))
         for index in range(job[_START], job[_STOP]):
             record_at(peeler.sink.out, index)[LOW] = code[0]
     peeler.queued = 0
@@ -122,7 +120,7 @@ def _send_child(peeler: Peeler, block: Block, power: int, least: int) -> None:
     """The commonest term: one high block, and single chords. Its records get their key later."""
     sink, job, (start, legs, last) = peeler.sink, _job(peeler, peeler.queued), block
     job[_LEGS], job[_START] = legs, sink.out.count
-    send(sink, sink.weight, power, (0, 0), _lanes_of(legs >> 1, least))
+    send(sink, sink.weight, power, (0, 0), _partitions_of(legs >> 1, least))
     job[_STOP] = sink.out.count
     _lay_out_block(short_places(), peeler, start, legs, last, peeler.queued * RINGS_BYTES)
     peeler.queued += 1
@@ -153,7 +151,7 @@ def _add_small(peeler: Peeler, count: int, block: Block, rest: int) -> tuple[int
         crossed = peeler.mates[start] == start + 2
         code, least = (peeler.pairs[crossed], 0), pair_least(peeler, crossed)
     else:
-        code, least = key_of_block(peeler, start, legs, last), least_of(peeler.mates, block, peeler.joining_cost)
+        code, least = key_of_block(peeler, start, legs, last), min_of(peeler.mates, block, peeler.joining_cost)
     set_block(peeler.sink, count, code, legs >> 1, least)
     return count + 1, rest - least
 

@@ -11,11 +11,11 @@ from hybrid.jit.shuffles import byte_of, byte_places
 from hybrid.jit.vectors import Vector, as_set
 from hybrid.methods.faces.choices import Ends
 from hybrid.methods.faces.diagrams import numbered_from, paired
-from hybrid.methods.faces.model import MOST_CHORDS
+from hybrid.methods.faces.model import MAX_CHORDS
 from hybrid.methods.faces.sending import Waiting, new_cut, send_waiting, wait
-from hybrid.methods.faces.terms import MOST_WAITING, Cutter, Piece
+from hybrid.methods.faces.terms import MAX_WAITING, Cutter, Piece
 
-_MOST_WAYS = 2 * MOST_CHORDS + 1
+_MAX_WAYS = 2 * MAX_CHORDS + 1
 
 
 @inline
@@ -81,7 +81,7 @@ def add_cuts(cutter: Cutter, state: Piece, ends: Ends) -> None:
     while corners:
         waiting, corners = _cut_corner(cutter, waiting, state, lowest_bit(corners)), without_lowest(corners)
     while True:
-        while gaps and waiting[0] + _MOST_WAYS < MOST_WAITING:
+        while gaps and waiting[0] + _MAX_WAYS < MAX_WAITING:
             waiting, gaps = _cut(cutter, waiting, state, lowest_bit(gaps)), without_lowest(gaps)
         send_waiting(cutter, waiting)
         if not gaps:

@@ -14,23 +14,23 @@ from hybrid.jit.intrinsics import choose, lowest_bit, multiply_high, nth_bit, po
 from hybrid.jit.shuffles import BYTES, byte_places
 from hybrid.jit.structs import Bytes, Struct, Words
 from hybrid.jit.vectors import Vector, as_set, load, store, where
-from hybrid.methods.faces.model import MOST_CHORDS
+from hybrid.methods.faces.model import MAX_CHORDS
 from hybrid.methods.faces.patterns import IMAGES, Patterns, image_of
 
 
 class Coder(Struct):
     turns: int  # at least the chords of the diagram to encode, less one
     mates: Annotated[Bytes, 2 * BYTES]  # a diagram, and then zeros
-    units: Annotated[Words, (MOST_CHORDS + 1) * MOST_CHORDS]  # by chords, of each one's digit
+    units: Annotated[Words, (MAX_CHORDS + 1) * MAX_CHORDS]  # by chords, of each one's digit
     inverses: Annotated[Words, BYTES]  # 2^64 / n, rounded up, for odd n
 
 
 def new_coder() -> Coder:
-    coder = Coder(turns=MOST_CHORDS - 1)
+    coder = Coder(turns=MAX_CHORDS - 1)
     coder.inverses[3::2] = [2**64 // radix + 1 for radix in range(3, BYTES, 2)]
-    for chords in range(2, MOST_CHORDS + 1):
+    for chords in range(2, MAX_CHORDS + 1):
         radices = range(2 * chords - 1, 1, -2)
-        coder.units[MOST_CHORDS * chords :][: chords - 1] = [prod(radices[:chord]) for chord in range(chords - 1)]
+        coder.units[MAX_CHORDS * chords :][: chords - 1] = [prod(radices[:chord]) for chord in range(chords - 1)]
     return coder
 
 
@@ -42,7 +42,7 @@ def _lesser(one: Vector, other: Vector, legs: int) -> Vector:
 
 
 @inline
-def least_image(patterns: Patterns, pattern: Words, mates: Vector, legs: int) -> Vector:
+def min_image(patterns: Patterns, pattern: Words, mates: Vector, legs: int) -> Vector:
     """Two images are always compared, even if they are the same, since a branch would be mispredicted."""
     images = pattern[IMAGES]
     best = image_of(patterns, mates, legs, lowest_bit(images))
@@ -56,9 +56,9 @@ def least_image(patterns: Patterns, pattern: Words, mates: Vector, legs: int) ->
 
 @inline
 def encode(coder: Coder, mates: Vector, legs: int) -> int:
-    """The loop turns as often for every child of a lane, so that its end is foreseen. Spare turns have no unit."""
+    """The loop turns as often for every child of a partition, so that its end is foreseen. Spare turns have no unit."""
     store(coder.mates, 0, mates)
-    firsts, units = (as_set(mates > byte_places()) & first_bits(legs)) | bits_from(BYTES), MOST_CHORDS * (legs >> 1)
+    firsts, units = (as_set(mates > byte_places()) & first_bits(legs)) | bits_from(BYTES), MAX_CHORDS * (legs >> 1)
     digits, free = 0, -1
     for chord in range(coder.turns):
         last, firsts, free = coder.mates[lowest_bit(firsts)], without_lowest(firsts), without_lowest(free)

@@ -1,8 +1,8 @@
-"""The face method's limits and lanes.
+"""The face method's limits and partitions.
 
-A lane holds the states with one number of chords that have used one number of orders. Marking a gap uses none, so
-each order has several steps, by the gaps that are still *unmarked*. A *mixed* lane takes any number of those: its
-states are tested gap after gap, without being stored in between, until they belong to another lane. That serves the
+A partition holds the states with one number of chords that have used one number of orders. Marking a gap uses none, so
+each order has several steps, by the gaps that are still *unmarked*. A *mixed* partition takes any number of those: its
+states are tested gap after gap, without being stored in between, until they belong to another partition. That serves the
 few states with many unmarked gaps, and those with few chords, which would otherwise fill thousands of tiny tables.
 """
 
@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from hybrid.methods.primes.monomials import Grading
 
-MOST_CHORDS = 12  # whose key fits in a word
-MIXED = 4  # stands for the number of unmarked gaps, in a mixed lane
+MAX_CHORDS = 12  # whose key fits in a word
+MIXED = 4  # stands for the number of unmarked gaps, in a mixed partition
 FORMS = STEPS_PER_ORDER = MIXED + 1
 CHAINED = 1 << 8  # in the name of a memo's entry: it is of a side of a cut, with its isthmuses, and not of a state
 GAP_BITS = 5
@@ -22,7 +22,7 @@ SMALL_LEGS = 8  # a larger block goes on as a state even where it is low, which 
 _SORTED_SIZES = 4  # the largest numbers of chords, which have over 99% of the states, are not all mixed
 
 
-class FaceLane(NamedTuple):
+class FacePartition(NamedTuple):
     used: int
     chords: int
     unmarked: int
@@ -59,26 +59,26 @@ class Model(Grading):
         return 0 if self.problem.loops or self.cheap_tangencies else 1
 
     @property
-    def most_chords(self) -> int:
+    def max_chords(self) -> int:
         """A core of k chords has used k - sources orders, and needs 3k - 1 and the surplus. Its children have k + 1."""
         return max((self.problem.order + self.sources + 1 - self.core_surplus) // 4, 2) + 1
 
     def form(self, chords: int, unmarked: int) -> int:
-        """The `unmarked` of the lane that takes a state."""
-        return MIXED if chords <= self.most_chords - _SORTED_SIZES else min(unmarked, MIXED)
+        """The `unmarked` of the partition that takes a state."""
+        return MIXED if chords <= self.max_chords - _SORTED_SIZES else min(unmarked, MIXED)
 
     def least(self, chords: int, form: int) -> int:
-        """The least bound of a lane's states. Each unmarked gap saves its own face, and two of a run at most."""
+        """The least bound of a partition's states. Each unmarked gap saves its own face, and two of a run at most."""
         if chords == 2:
             return 1
         return chords - 1 + (1 if form == MIXED else max(2 * chords - 3 * form, 1))
 
     @cached_property
-    def lanes(self) -> list[FaceLane]:
-        lanes = {
-            FaceLane(used, chords, form)
-            for chords in range(2, self.most_chords + 1)
+    def partitions(self) -> list[FacePartition]:
+        partitions = {
+            FacePartition(used, chords, form)
+            for chords in range(2, self.max_chords + 1)
             for form in {self.form(chords, unmarked) for unmarked in range(FORMS)}
             for used in range(chords - self.sources, self.problem.order - self.least(chords, form) + 1)
         }
-        return sorted(lanes, key=lambda lane: (lane.step, lane.chords))
+        return sorted(partitions, key=lambda partition: (partition.step, partition.chords))

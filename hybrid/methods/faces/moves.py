@@ -15,12 +15,12 @@ from hybrid.methods.faces.keys import decode
 from hybrid.methods.faces.model import CHAINED, FORMS
 from hybrid.methods.faces.patterns import (
     KEPT,
-    LANE_ROW,
+    PARTITION_ROW,
     TEST_COUNT,
     forget_patterns,
     image_of,
-    least_order,
     marks_of,
+    min_order,
     pattern_of,
 )
 from hybrid.methods.faces.peeling import peel
@@ -51,12 +51,12 @@ def expand(cutter: Cutter) -> int:
         image, marks, ends = choose_test(cutter, pattern, mates, legs)
         mates = image_of(patterns, mates, legs, image)
         add_cuts(cutter, (mates, legs, marks), ends)
-        marks, lanes = marks | 1, pattern[LANE_ROW]
+        marks, partitions = marks | 1, pattern[PARTITION_ROW]
         pattern = pattern_of(patterns, legs, marks)
-        if sink.filling or pattern[LANE_ROW] != lanes:
+        if sink.filling or pattern[PARTITION_ROW] != partitions:
             add_single(cutter, pattern, mates, legs, 0)
             return 0
-        if least_order(pattern, mates) > room_for(sink, 0):
+        if min_order(pattern, mates) > room_for(sink, 0):
             return 0
     peel(cutter, mates, legs)
     return 0

@@ -17,20 +17,20 @@ from hybrid.jit.intrinsics import clear, lowest_bit, poke_byte, popcount, shift_
 from hybrid.jit.shuffles import BYTES, bytes_at, picked
 from hybrid.jit.structs import Bytes, Halves, Struct, Words, address_of, words_at
 from hybrid.jit.vectors import Vector, as_set
-from hybrid.methods.faces.model import FORMS, GAP_BITS, MIXED, MOST_CHORDS
+from hybrid.methods.faces.model import FORMS, GAP_BITS, MAX_CHORDS, MIXED
 from hybrid.methods.primes.monomials import ORDERS
 
 # A pattern. TAG is its marks, under a one for the legs. The bound is BOUND less the runs whose outer legs are mates,
 # as the vector STRAIGHT lists them, but not below FLOOR. IMAGES is the set of those that make it canonical.
 TAG, BOUND, FLOOR, IMAGES, STRAIGHT = range(5)
-# The start of its row of lanes; its canonical marks as a part of a lane's key, and of the memo's; the gaps to test.
-LANE_ROW, LANE_CODE, MEMO_CODE, TEST_COUNT, TESTS = range(8, 13)
-PATTERN_WORDS, MOST_TESTS = 16, 4
+# The start of its row of partitions; its canonical marks as a part of a partition's key, and of the memo's; the gaps to test.
+PARTITION_ROW, PARTITION_CODE, MEMO_CODE, TEST_COUNT, TESTS = range(8, 13)
+PATTERN_WORDS, MAX_TESTS = 16, 4
 _TEST_BITS = 8  # a test is its image, its marks there and its cost, each of the first two in a multiple of this
 _NO_LEG = 0x80
 KEPT, CAPACITY = 4096, 8192  # past the first number, all are forgotten before the next state
 INDEX_BITS = 14
-IMAGES_PER_SIZE = 4 * MOST_CHORDS
+IMAGES_PER_SIZE = 4 * MAX_CHORDS
 
 
 class Patterns(Struct):
@@ -43,8 +43,8 @@ class Patterns(Struct):
     cheap_tangencies: int
     longer_cost: int  # of a test, for each mark in the longer run beside its gap,
     shorter_cost: int  # and in the shorter
-    forms: Annotated[Bytes, (MOST_CHORDS + 1) * FORMS]  # see `Model.form`
-    diagram_bits: Annotated[Bytes, MOST_CHORDS + 1]
+    forms: Annotated[Bytes, (MAX_CHORDS + 1) * FORMS]  # see `Model.form`
+    diagram_bits: Annotated[Bytes, MAX_CHORDS + 1]
 
 
 @inline
@@ -54,7 +54,7 @@ def image_of(patterns: Patterns, mates: Vector, legs: int, image: int) -> Vector
 
 
 @inline
-def least_order(pattern: Words, mates: Vector) -> int:
+def min_order(pattern: Words, mates: Vector) -> int:
     straight = popcount(as_set(mates == bytes_at(address_of(pattern) + 8 * STRAIGHT)))
     return max(pattern[BOUND] - straight, pattern[FLOOR])
 
@@ -123,7 +123,7 @@ def _set_tests(patterns: Patterns, pattern: Words, legs: int, marks: int) -> Non
             if cost < _cost_of(pattern[TESTS + number]):
                 test, pattern[TESTS + number] = pattern[TESTS + number], test
                 cost = _cost_of(test)
-        if count < MOST_TESTS:
+        if count < MAX_TESTS:
             pattern[TESTS + count] = test
             count += 1
     pattern[TEST_COUNT] = count
@@ -160,9 +160,11 @@ def _set_codes(patterns: Patterns, pattern: Words, legs: int, marks: int) -> Non
         if turned == canonical:
             images |= bit(image)
     form = patterns.forms[chords * FORMS + min(legs - popcount(marks), MIXED)]
-    pattern[IMAGES], pattern[LANE_ROW] = images, (chords * FORMS + form) * ORDERS
+    pattern[IMAGES], pattern[PARTITION_ROW] = images, (chords * FORMS + form) * ORDERS
     pattern[MEMO_CODE] = canonical << patterns.diagram_bits[chords]
-    pattern[LANE_CODE] = (canonical if form == MIXED else _listed(legs, canonical)) << patterns.diagram_bits[chords]
+    pattern[PARTITION_CODE] = (canonical if form == MIXED else _listed(legs, canonical)) << patterns.diagram_bits[
+        chords
+    ]
 
 
 @inline

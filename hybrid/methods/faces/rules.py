@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from hybrid.errors import IntegrityError
-from hybrid.interface.records import FIELD_MASK, LOW, Desk, Records, lane_at, term_at
+from hybrid.interface.records import FIELD_MASK, LOW, Records, Workspace, partition_at, term_at
 from hybrid.jit.decorators import kernel
 from hybrid.jit.shuffles import BYTES, byte_places
 from hybrid.jit.structs import Bytes, padded_words
@@ -13,14 +13,14 @@ from hybrid.jit.vectors import load
 from hybrid.methods.faces import patterns as tabulated
 from hybrid.methods.faces.choices import FIRST_ROUTE, SECOND_ROUTE
 from hybrid.methods.faces.diagrams import new_narrows
-from hybrid.methods.faces.keys import encode, least_image, new_coder
-from hybrid.methods.faces.model import FORMS, MOST_CHORDS, FaceLane, Model, diagram_bits
+from hybrid.methods.faces.keys import encode, min_image, new_coder
+from hybrid.methods.faces.model import FORMS, MAX_CHORDS, FacePartition, Model, diagram_bits
 from hybrid.methods.faces.moves import expand, read_state
-from hybrid.methods.faces.patterns import IMAGES_PER_SIZE, LANE_CODE, Patterns, least_order, pattern_of
-from hybrid.methods.faces.terms import MOST_WAITING, RECALL_BITS, RECALL_WORDS, WAITING_WORDS, Cutter
+from hybrid.methods.faces.patterns import IMAGES_PER_SIZE, PARTITION_CODE, Patterns, min_order, pattern_of
+from hybrid.methods.faces.terms import MAX_WAITING, RECALL_BITS, RECALL_WORDS, WAITING_WORDS, Cutter
 from hybrid.methods.primes.monomials import ORDERS, PAIR_MATES, Monomial
 from hybrid.methods.primes.products import Sink
-from hybrid.methods.primes.rules import LaneTables, PrimeRules, lettered
+from hybrid.methods.primes.rules import PartitionTables, PrimeRules, lettered
 from hybrid.system.mapping import Mappings
 
 
@@ -28,9 +28,9 @@ from hybrid.system.mapping import Mappings
 def key_within(cutter: Cutter, legs: int, marks: int, room: int) -> int:
     """The key of the diagram in the coder, or -1 if its bound passes `room`."""
     mates, pattern = load(byte_places(), cutter.coder.mates, 0), pattern_of(cutter.patterns, legs, marks)
-    cutter.coder.turns = MOST_CHORDS - 1
-    digits = encode(cutter.coder, least_image(cutter.patterns, pattern, mates, legs), legs)
-    return pattern[LANE_CODE] | digits if least_order(pattern, mates) <= room else -1
+    cutter.coder.turns = MAX_CHORDS - 1
+    digits = encode(cutter.coder, min_image(cutter.patterns, pattern, mates, legs), legs)
+    return pattern[PARTITION_CODE] | digits if min_order(pattern, mates) <= room else -1
 
 
 @kernel
@@ -42,8 +42,8 @@ def read_marks(cutter: Cutter, key: int, name: int) -> int:
 @functools.cache
 def _images() -> Bytes:
     """See `Patterns.images`."""
-    table = np.zeros((MOST_CHORDS + 1, IMAGES_PER_SIZE // 2, 2, 2, BYTES), np.uint8)
-    for chords in range(2, MOST_CHORDS + 1):
+    table = np.zeros((MAX_CHORDS + 1, IMAGES_PER_SIZE // 2, 2, 2, BYTES), np.uint8)
+    for chords in range(2, MAX_CHORDS + 1):
         legs = 2 * chords
         gap, leg = np.ogrid[:legs, :legs]
         turned, mirrored = table[chords, :legs, 0, :, :legs], table[chords, :legs, 1, :, :legs]
@@ -52,22 +52,24 @@ def _images() -> Bytes:
     return table
 
 
-def _lane_tables(model: Model) -> LaneTables:
+def _partition_tables(model: Model) -> PartitionTables:
     """A row for each name."""
-    rows = np.full(((MOST_CHORDS + 1) * FORMS, ORDERS), FIELD_MASK, np.uint32)
-    for number, lane in enumerate(model.lanes):
-        rows[lane.name, lane.used] = number
-    return LaneTables(rows, [lane.used for lane in model.lanes], [lane.name for lane in model.lanes])
+    rows = np.full(((MAX_CHORDS + 1) * FORMS, ORDERS), FIELD_MASK, np.uint32)
+    for number, partition in enumerate(model.partitions):
+        rows[partition.name, partition.used] = number
+    return PartitionTables(
+        rows, [partition.used for partition in model.partitions], [partition.name for partition in model.partitions]
+    )
 
 
 class FaceRules(PrimeRules):
     def __init__(self, model: Model, memo_bytes: int, mappings: Mappings) -> None:
-        super().__init__(model, model.reach, _lane_tables(model), memo_bytes, mappings)
+        super().__init__(model, model.reach, _partition_tables(model), memo_bytes, mappings)
         self._model, self._route = model, SECOND_ROUTE if model.problem.check else FIRST_ROUTE
-        self.cutters: dict[Desk, Cutter] = {}
+        self.cutters: dict[Workspace, Cutter] = {}
 
     def _patterns(self) -> Patterns:
-        model, sizes = self._model, range(MOST_CHORDS + 1)
+        model, sizes = self._model, range(MAX_CHORDS + 1)
         patterns = Patterns(
             index=self._mappings.zeros((1 << tabulated.INDEX_BITS,), np.uint32),
             pool=self._mappings.zeros((tabulated.CAPACITY * tabulated.PATTERN_WORDS,), np.int64),
@@ -85,14 +87,14 @@ class FaceRules(PrimeRules):
     def _power(self, monomial: Monomial) -> int:
         return self._model.power(monomial) if self._model.allowed([monomial]) else 0
 
-    def _equation(self, desk: Desk, sink: Sink) -> tuple[int, int]:
-        self.cutters[desk] = cutter = Cutter(
+    def _equation(self, workspace: Workspace, sink: Sink) -> tuple[int, int]:
+        self.cutters[workspace] = cutter = Cutter(
             sink=sink,
             patterns=self._patterns(),
             coder=new_coder(),
             narrows=new_narrows(),
             recalled=self._mappings.zeros((RECALL_WORDS << RECALL_BITS,), np.int64),
-            waiting=padded_words(MOST_WAITING * WAITING_WORDS),
+            waiting=padded_words(MAX_WAITING * WAITING_WORDS),
             crossing=self._power(Monomial(0, 1, crossings=1)),
             tangency=self._power(Monomial(0, 1, tangencies=1)),
             loop=self._power(Monomial(0, 1, loops=1)),
@@ -100,23 +102,23 @@ class FaceRules(PrimeRules):
         )
         return expand.address, cutter._address
 
-    def _start_state(self, desk: Desk, pair: int, used: int) -> tuple[int, int] | None:
+    def _start_state(self, workspace: Workspace, pair: int, used: int) -> tuple[int, int] | None:
         """With two chords a prime drawing has no isthmus, so the state with no marks has all of them."""
-        model, cutter = self._model, self.cutters[desk]
+        model, cutter = self._model, self.cutters[workspace]
         cutter.coder.mates[:4] = PAIR_MATES[pair]
         key = key_within(cutter, 4, 0, model.problem.order - used)
-        return None if key < 0 else (key, model.lanes.index(FaceLane(used, 2, model.form(2, 4))))
+        return None if key < 0 else (key, model.partitions.index(FacePartition(used, 2, model.form(2, 4))))
 
-    def learn(self, desk: Desk) -> None:
-        if self.cutters[desk].patterns.overrun:
+    def learn(self, workspace: Workspace) -> None:
+        if self.cutters[workspace].patterns.overrun:
             raise IntegrityError("one state has too many patterns, so no count is given: report this")
-        super().learn(desk)
+        super().learn(workspace)
 
-    def describe(self, desk: Desk, records: Records, index: int) -> tuple[str, int]:
+    def describe(self, workspace: Workspace, records: Records, index: int) -> tuple[str, int]:
         """A bar stands for a marked gap, before its leg: `(|a b|a b)`."""
-        cutter, lane = self.cutters[desk], self._model.lanes[lane_at(records, index)]
-        marks = read_marks(cutter, records.rows.item(index, LOW), lane.name)
-        letters = lettered(cutter.coder.mates[: 2 * lane.chords].tolist())
+        cutter, partition = self.cutters[workspace], self._model.partitions[partition_at(records, index)]
+        marks = read_marks(cutter, records.rows.item(index, LOW), partition.name)
+        letters = lettered(cutter.coder.mates[: 2 * partition.chords].tolist())
         text = "".join(("|" if (marks >> gap) & 1 else " ") + letter for gap, letter in enumerate(letters))
-        _, _, tangencies, _ = self._model.exponents(lane.used, term_at(records, index))
+        _, _, tangencies, _ = self._model.exponents(partition.used, term_at(records, index))
         return f"({text.lstrip()})", tangencies

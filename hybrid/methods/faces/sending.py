@@ -12,7 +12,7 @@ from hybrid.jit.shuffles import bytes_at, put_bytes
 from hybrid.jit.structs import Words, address_of, words_at
 from hybrid.methods.faces.chains import add_chains, isthmuses_of, parted
 from hybrid.methods.faces.model import CHAINED, SMALL_LEGS
-from hybrid.methods.faces.patterns import LANE_ROW, least_order, pattern_of
+from hybrid.methods.faces.patterns import PARTITION_ROW, min_order, pattern_of
 from hybrid.methods.faces.terms import WAITING_WORDS, Cutter, Piece, key_of_state, recall, room_for
 from hybrid.methods.primes.memo import entry_at
 from hybrid.methods.primes.products import Sink, add_multiple, send_multiple, weight_times
@@ -61,7 +61,7 @@ def _waiting_at(cutter: Cutter, number: int) -> Words:
 def wait(cutter: Cutter, waiting: Waiting, cut: Cut, small: Piece, large: Piece, power: int) -> Waiting:
     """Add a term to those that wait. Its power is that of a closed loop, or 0."""
     (count, fitting, broken, indirect), (pattern, room, last_direct) = waiting, cut
-    term, least, isthmuses = _waiting_at(cutter, count), least_order(pattern, large[0]), isthmuses_of(cutter, large)
+    term, least, isthmuses = _waiting_at(cutter, count), min_order(pattern, large[0]), isthmuses_of(cutter, large)
     put_bytes(address_of(term) + 8 * _SMALL, small[0])
     put_bytes(address_of(term) + 8 * _LARGE, large[0])
     term[_SMALL_LEGS], term[_SMALL_MARKS] = small[1], small[2]
@@ -87,7 +87,7 @@ def _add_two_chains(cutter: Cutter, one: Piece, other: Piece, power: int, rest: 
     sink, pattern, least = cutter.sink, cutter.patterns.pool, 0
     if rest[1]:
         pattern = pattern_of(cutter.patterns, rest[1], rest[2])
-        least = least_order(pattern, rest[0])
+        least = min_order(pattern, rest[0])
     room = room_for(sink, 0) - least
     one_last, other_last = room - _fewest_vertices(other[1]), room - _fewest_vertices(one[1])
     if one_last < _fewest_vertices(one[1]):
@@ -102,7 +102,7 @@ def _add_two_chains(cutter: Cutter, one: Piece, other: Piece, power: int, rest: 
     product = weight_times(sink, entry_at(sink.memo, other_place), last - one_first)
     if rest[1]:
         key = key_of_state(cutter, pattern, rest[0], rest[1])
-        send_multiple(sink, product, entry, power, last, key, pattern[LANE_ROW])
+        send_multiple(sink, product, entry, power, last, key, pattern[PARTITION_ROW])
     else:
         add_multiple(sink, sink.finished, product, entry, power, last)
     return True
@@ -129,7 +129,7 @@ def send_waiting(cutter: Cutter, waiting: Waiting) -> None:
         term, fitting = _waiting_at(cutter, lowest_bit(fitting)), without_lowest(fitting)
         pattern, entry = words_at(term[_PATTERN]), entry_at(sink.memo, term[_PLACE])
         key = key_of_state(cutter, pattern, bytes_at(address_of(term) + 8 * _LARGE), term[_LARGE_LEGS])
-        send_multiple(sink, sink.weight, entry, term[_POWER], sink.order - term[_LEAST], key, pattern[LANE_ROW])
+        send_multiple(sink, sink.weight, entry, term[_POWER], sink.order - term[_LEAST], key, pattern[PARTITION_ROW])
     rest = broken | indirect
     while rest:
         _add_rest(cutter, _waiting_at(cutter, lowest_bit(rest)), has_bit(indirect, lowest_bit(rest)) != 0)

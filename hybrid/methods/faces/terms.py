@@ -11,9 +11,9 @@ from hybrid.jit.intrinsics import shift_right, wrapping_multiply
 from hybrid.jit.shuffles import BYTES, byte_places, word_of
 from hybrid.jit.structs import Bytes, Halves, Struct, Words, address_of, words_at
 from hybrid.jit.vectors import Vector, load, store, where
-from hybrid.methods.faces.keys import Coder, encode, least_image
+from hybrid.methods.faces.keys import Coder, encode, min_image
 from hybrid.methods.faces.model import FORMS, MIXED, SMALL_LEGS
-from hybrid.methods.faces.patterns import LANE_CODE, LANE_ROW, MEMO_CODE, TAG, Patterns, least_order, pattern_of
+from hybrid.methods.faces.patterns import MEMO_CODE, PARTITION_CODE, PARTITION_ROW, TAG, Patterns, min_order, pattern_of
 from hybrid.methods.primes.memo import (
     COEFFICIENT_POWER,
     ZERO,
@@ -27,10 +27,10 @@ from hybrid.methods.primes.products import (
     CHORDS,
     KEY,
     KEY_HIGH,
-    LANES,
     LEAST,
     LOW_PART,
-    MOST_BLOCKS,
+    MAX_BLOCKS,
+    PARTITIONS,
     Code,
     Sink,
     add_product,
@@ -44,7 +44,7 @@ from hybrid.methods.primes.products import (
 
 Piece = tuple[Vector, int, int]  # mates, legs and marks
 _PATTERN = LOW_PART + 1  # a block also has its pattern's address
-MOST_WAITING, WAITING_WORDS = 64, 16  # see `sending.py`
+MAX_WAITING, WAITING_WORDS = 64, 16  # see `sending.py`
 # An entry of the cache. Its answer is the last order that is known, the first that is not zero, and the place.
 _MATES, _TAG, _ANSWER, RECALL_WORDS = range(4)
 _ORDER_BITS = 8
@@ -64,7 +64,7 @@ class Cutter(Struct):
     tangency: int
     loop: int
     route: Words  # see `choices.py`
-    block_mates: Annotated[Bytes, MOST_BLOCKS * BYTES]
+    block_mates: Annotated[Bytes, MAX_BLOCKS * BYTES]
     waiting: Words
 
 
@@ -76,12 +76,12 @@ def room_for(sink: Sink, power: int) -> int:
 
 @inline
 def _digits(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> int:
-    return encode(cutter.coder, least_image(cutter.patterns, pattern, mates, legs), legs)
+    return encode(cutter.coder, min_image(cutter.patterns, pattern, mates, legs), legs)
 
 
 @inline
 def key_of_state(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> Code:
-    return pattern[LANE_CODE] | _digits(cutter, pattern, mates, legs), 0
+    return pattern[PARTITION_CODE] | _digits(cutter, pattern, mates, legs), 0
 
 
 @outline
@@ -118,7 +118,7 @@ def set_block(cutter: Cutter, number: int, pattern: Words, mates: Vector, legs: 
     """Gives its bound."""
     block = block_at(cutter.sink, number)
     store(cutter.block_mates, BYTES * number, mates)
-    block[CHORDS], block[LEAST], block[_PATTERN] = legs >> 1, least_order(pattern, mates), address_of(pattern)
+    block[CHORDS], block[LEAST], block[_PATTERN] = legs >> 1, min_order(pattern, mates), address_of(pattern)
     return block[LEAST]
 
 
@@ -151,7 +151,7 @@ def add_blocks(cutter: Cutter, count: int, power: int, slack: int) -> None:
             block, mates = block_at(sink, number), load(byte_places(), cutter.block_mates, BYTES * number)
             pattern = words_at(block[_PATTERN])
             block[KEY], block[KEY_HIGH] = key_of_state(cutter, pattern, mates, 2 * block[CHORDS])
-            block[LANES] = pattern[LANE_ROW]
+            block[PARTITIONS] = pattern[PARTITION_ROW]
     add_product(sink, count, high, power, 1)
 
 
@@ -160,9 +160,9 @@ def add_single(cutter: Cutter, pattern: Words, mates: Vector, legs: int, power: 
     """A term of one block, which goes on as a state however small it is."""
     sink = cutter.sink
     room = room_for(sink, power)
-    if least_order(pattern, mates) > room:
+    if min_order(pattern, mates) > room:
         return
     if sink.filling:
         add_blocks(cutter, 1, power, room - set_block(cutter, 0, pattern, mates, legs))
         return
-    send(sink, sink.weight, power, key_of_state(cutter, pattern, mates, legs), pattern[LANE_ROW])
+    send(sink, sink.weight, power, key_of_state(cutter, pattern, mates, legs), pattern[PARTITION_ROW])

@@ -4,7 +4,7 @@ A low part is a run of its own, in which no block is high and every term is fini
 computes it, so no thread waits for another.
 """
 
-from hybrid.interface.records import HALT, HIGH, LOW, WEIGHT, Desk, lane_of, record_at, set_key, term_of
+from hybrid.interface.records import HALT, HIGH, LOW, WEIGHT, Workspace, partition_of, record_at, set_key, term_of
 from hybrid.jit.decorators import entry, inline, outline
 from hybrid.jit.intrinsics import call
 from hybrid.jit.structs import Struct, Words
@@ -27,12 +27,12 @@ _EFFORT = 4000  # tries at the memo in one go, which take a few milliseconds
 
 
 class Mover(Struct):
-    desk: Desk
+    workspace: Workspace
     sink: Sink
     equation: int  # the address of an `entry` that gives the sink every term of its parent's equation,
     context: int  # and that of its struct
-    lane_used: Words  # the orders that each lane's states have used
-    lane_names: Words
+    partition_used: Words  # the orders that each partition's states have used
+    partition_names: Words
     stuck: int  # set if one state's children do not fit in an empty buffer
 
 
@@ -71,10 +71,10 @@ def _fill_memo(mover: Mover) -> bool:
 
 @inline
 def _take_parent(mover: Mover) -> None:
-    parent, sink = mover.desk.parent, mover.sink
+    parent, sink = mover.workspace.parent, mover.sink
     record = record_at(parent, 0)
     sink.key, sink.key_high = record[LOW], record[HIGH]
-    sink.name, sink.used = mover.lane_names[lane_of(record)], mover.lane_used[lane_of(record)]
+    sink.name, sink.used = mover.partition_names[partition_of(record)], mover.partition_used[partition_of(record)]
     sink.weight.count = parent.count
     for index in range(parent.count):
         row, term = row_at(sink.weight, index), record_at(parent, index)
@@ -85,7 +85,7 @@ def _take_parent(mover: Mover) -> None:
 
 @inline
 def _give_finished(mover: Mover) -> None:
-    sink, finished = mover.sink, mover.desk.finished
+    sink, finished = mover.sink, mover.workspace.finished
     finished.count = sink.finished.count
     for index in range(finished.count):
         row, total = row_at(sink.finished, index), record_at(finished, index)

@@ -67,7 +67,7 @@ class Grading:
     @property
     def tangencies(self) -> int:
         """The most that are wanted."""
-        return self.problem.most_tangencies
+        return self.problem.max_tangencies
 
     @property
     def cheap_tangencies(self) -> bool:
@@ -109,7 +109,7 @@ class Grading:
             return [Start(pair, power=pair, factor=1) for pair in (PARALLEL, CROSSED)]
         return [Start(m.subject, self.power(m), m.factor) for m in self.allowed(SELF_ENERGY)]
 
-    def lane_terms(self, used: int, chords: int) -> int:
+    def partition_terms(self, used: int, chords: int) -> int:
         """The terms of a state's weight, after `used` orders. A vertex adds one chord and one loop at most."""
         spare = used + 2 - chords  # the orders that have added no chord, of which a dear tangency has two
         tangencies = min(self.tangencies, spare // 2 if self.four_legs else used)

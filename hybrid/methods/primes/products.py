@@ -30,9 +30,9 @@ from hybrid.methods.primes.memo import (
 )
 from hybrid.methods.primes.series import POWER, RESIDUES, Series, row_at, row_of
 
-# A block. LANES is where its lanes start in `Sink.lanes`, and LOW_PART its place in the memo.
-KEY, KEY_HIGH, CHORDS, LEAST, LANES, LOW_PART = range(6)
-BLOCK_WORDS, MOST_BLOCKS = 8, 16
+# A block. PARTITIONS is where its partitions start in `Sink.partitions`, and LOW_PART its place in the memo.
+KEY, KEY_HIGH, CHORDS, LEAST, PARTITIONS, LOW_PART = range(6)
+BLOCK_WORDS, MAX_BLOCKS = 8, 16
 WANT_KEY, WANT_NAME, WANT_LAST, WANT_WORDS = range(4)
 Code = tuple[int, int]  # the two words of a key
 
@@ -44,14 +44,14 @@ class Sink(Struct):
     reach: int
     shift: int
     terms: int
-    lanes: Halves  # rows of lanes, by the orders that are used
+    partitions: Halves  # rows of partitions, by the orders that are used
     memo: Memo
     out: Records
     weight: Series  # the parent's, with the orders that it has used
     product: Series
     spare: Series
     finished: Series
-    blocks: Annotated[Words, MOST_BLOCKS * BLOCK_WORDS]
+    blocks: Annotated[Words, MAX_BLOCKS * BLOCK_WORDS]
     # The parent. Its name is whatever the method needs to know beside the key.
     key: int
     key_high: int
@@ -134,7 +134,7 @@ def _has_room(sink: Sink, records: int) -> bool:
 
 
 @inline
-def send(sink: Sink, series: Series, power: int, code: Code, lanes: int) -> None:
+def send(sink: Sink, series: Series, power: int, code: Code, partitions: int) -> None:
     """Emit a block with the weight `series`, times a power. Each order that it lands on is one move."""
     if not _has_room(sink, series.count):
         return
@@ -142,7 +142,7 @@ def send(sink: Sink, series: Series, power: int, code: Code, lanes: int) -> None
     for index in range(series.count):
         row, record = row_at(series, index), record_at(out, out.count)
         used, term = order_of(sink, row[POWER] + power), term_in(sink, row[POWER] + power)
-        set_key(record, (code[0], code[1], 0), sink.lanes[lanes + used], term)
+        set_key(record, (code[0], code[1], 0), sink.partitions[partitions + used], term)
         nonzero = record[WEIGHT] = row[RESIDUES]
         for column in range(1, columns):
             record[WEIGHT + column] = row[RESIDUES + column]
@@ -176,13 +176,15 @@ def add_multiple(sink: Sink, target: Series, source: Series, entry: Words, power
 
 
 @inline
-def _send_row_multiple(sink: Sink, row: Words, entry: Words, power: int, last: int, code: Code, lanes: int) -> None:
+def _send_row_multiple(
+    sink: Sink, row: Words, entry: Words, power: int, last: int, code: Code, partitions: int
+) -> None:
     """Emit a block with the weight row * entry * power. No two of those products can merge, so each is a record."""
     out, start, stop = sink.out, row[POWER] + power, first_power(sink, last + 1)
     if term_in(sink, start) >= sink.terms or not _has_room(sink, length_of_entry(entry)):
         return
     # What the loop needs is read first, since the compiler must assume that writing a record changes any of it.
-    columns, shift, terms, lane_at_order = out.columns, sink.shift, sink.terms, sink.lanes
+    columns, shift, terms, partition_at_order = out.columns, sink.shift, sink.terms, sink.partitions
     record, count, orders = record_at(out, out.count), 0, 0
     for number in range(length_of_entry(entry)):
         coefficient = coefficient_at(entry, number)
@@ -191,7 +193,7 @@ def _send_row_multiple(sink: Sink, row: Words, entry: Words, power: int, last: i
             break
         used, term = raised >> shift, raised & first_bits(shift)
         if term < terms:
-            set_key(record, (code[0], code[1], 0), lane_at_order[lanes + used], term)
+            set_key(record, (code[0], code[1], 0), partition_at_order[partitions + used], term)
             record[WEIGHT] = wrapping_multiply(row[RESIDUES], value)
             if columns > 1:
                 record[WEIGHT + 1] = multiply(row[RESIDUES + 1], value, 1)
@@ -203,19 +205,19 @@ def _send_row_multiple(sink: Sink, row: Words, entry: Words, power: int, last: i
 
 
 @outline
-def _send_merged(sink: Sink, series: Series, entry: Words, power: int, last: int, code: Code, lanes: int) -> None:
+def _send_merged(sink: Sink, series: Series, entry: Words, power: int, last: int, code: Code, partitions: int) -> None:
     merged = _other_scratch(sink, series)
     add_multiple(sink, merged, series, entry, power, last)
-    send(sink, merged, 0, code, lanes)
+    send(sink, merged, 0, code, partitions)
 
 
 @inline
-def send_multiple(sink: Sink, series: Series, entry: Words, power: int, last: int, code: Code, lanes: int) -> None:
+def send_multiple(sink: Sink, series: Series, entry: Words, power: int, last: int, code: Code, partitions: int) -> None:
     """Emit a block with the weight series * a memo's entry * a power, through the order `last`."""
     if series.count == 1:
-        _send_row_multiple(sink, row_at(series, 0), entry, power, last, code, lanes)
+        _send_row_multiple(sink, row_at(series, 0), entry, power, last, code, partitions)
     else:
-        _send_merged(sink, series, entry, power, last, code, lanes)
+        _send_merged(sink, series, entry, power, last, code, partitions)
 
 
 @inline
@@ -253,7 +255,7 @@ def _scaled_weight(sink: Sink, factor: int) -> Series:
 def add_product(sink: Sink, count: int, high: int, power: int, factor: int) -> None:
     """Take the parent's weight, times a monomial, times the series of the first few blocks.
 
-    The blocks of the set `high` have their keys and lanes. All have their low parts, but for one that is high alone.
+    The blocks of the set `high` have their keys and partitions. All have their low parts, but for one that is high alone.
     """
     leasts = without_low = 0
     for number in range(count):
@@ -275,6 +277,6 @@ def add_product(sink: Sink, count: int, high: int, power: int, factor: int) -> N
                 last, pending = last + block[LEAST], block[LOW_PART]
         entry, block = entry_at(sink.memo, pending), block_at(sink, kept)
         if kept < count:
-            send_multiple(sink, product, entry, power, last, (block[KEY], block[KEY_HIGH]), block[LANES])
+            send_multiple(sink, product, entry, power, last, (block[KEY], block[KEY_HIGH]), block[PARTITIONS])
         else:
             add_multiple(sink, sink.finished, product, entry, power, last)

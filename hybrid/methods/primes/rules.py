@@ -9,7 +9,7 @@ import numpy as np
 
 from hybrid.errors import DoesNotFit, IntegrityError
 from hybrid.interface.method import Rules
-from hybrid.interface.records import Desk, Records, append_record
+from hybrid.interface.records import Records, Workspace, append_record
 from hybrid.jit.structs import Halves, padded_words
 from hybrid.methods.primes.expanding import STACK, STACK_CAPACITY, Mover, expand_state
 from hybrid.methods.primes.memo import CONSTANTS, Memo
@@ -21,11 +21,11 @@ from hybrid.system.mapping import Mappings
 _INDEX_SHARE = 5  # the memo's index has this part of its bytes, which suits entries of one coefficient
 
 
-class LaneTables(NamedTuple):
-    """How a method's blocks find their lanes, and what its lanes hold."""
+class PartitionTables(NamedTuple):
+    """How a method's blocks find their partitions, and what its partitions hold."""
 
-    rows: Halves  # see `Sink.lanes`
-    used: Sequence[int]  # by lane
+    rows: Halves  # see `Sink.partitions`
+    used: Sequence[int]  # by partition
     names: Sequence[int]
 
 
@@ -36,21 +36,23 @@ def lettered(mates: Sequence[int]) -> list[str]:
 
 
 class PrimeRules(Rules):
-    def __init__(self, grading: Grading, reach: int, lanes: LaneTables, memo_bytes: int, mappings: Mappings) -> None:
-        self._grading, self._reach, self._lanes, self._mappings = grading, reach, lanes, mappings
+    def __init__(
+        self, grading: Grading, reach: int, partitions: PartitionTables, memo_bytes: int, mappings: Mappings
+    ) -> None:
+        self._grading, self._reach, self._partitions, self._mappings = grading, reach, partitions, mappings
         index = mappings.zeros((memo_bytes // _INDEX_SHARE // 4,), np.uint32)
         pool = mappings.zeros(((memo_bytes - index.nbytes) // 8,), np.int64)
         pool[: len(CONSTANTS)] = CONSTANTS
         self._memo = Memo(index=index, slots=len(index), pool=pool, capacity=len(pool), used=len(CONSTANTS))
-        self.movers: dict[Desk, Mover] = {}
+        self.movers: dict[Workspace, Mover] = {}
 
     @abc.abstractmethod
-    def _equation(self, desk: Desk, sink: Sink) -> tuple[int, int]:
+    def _equation(self, workspace: Workspace, sink: Sink) -> tuple[int, int]:
         """The addresses of the equation's `entry`, and of a struct for one thread, which the method keeps alive."""
 
     @abc.abstractmethod
-    def _start_state(self, desk: Desk, pair: int, used: int) -> tuple[int, int] | None:
-        """The key and the lane of a diagram with two chords, unless it does not fit in the orders that are left."""
+    def _start_state(self, workspace: Workspace, pair: int, used: int) -> tuple[int, int] | None:
+        """The key and the partition of a diagram with two chords, unless it does not fit in the orders that are left."""
 
     def _sink(self, out: Records) -> Sink:
         grading, order = self._grading, self._grading.problem.order
@@ -65,7 +67,7 @@ class PrimeRules(Rules):
             reach=self._reach,
             shift=grading.shift,
             terms=grading.terms,
-            lanes=self._lanes.rows,
+            partitions=self._partitions.rows,
             memo=self._memo,
             out=out,
             weight=series(),
@@ -76,27 +78,34 @@ class PrimeRules(Rules):
             want_limit=STACK,
         )
 
-    def attach(self, desk: Desk) -> None:
-        sink = self._sink(desk.out)
-        equation, context = self._equation(desk, sink)
-        used, names = np.array(self._lanes.used, np.int64), np.array(self._lanes.names, np.int64)
-        mover = Mover(desk=desk, sink=sink, equation=equation, context=context, lane_used=used, lane_names=names)
-        self.movers[desk] = mover
-        desk.kernel, desk.context = expand_state.address, mover._address
+    def attach(self, workspace: Workspace) -> None:
+        sink = self._sink(workspace.out)
+        equation, context = self._equation(workspace, sink)
+        used, names = np.array(self._partitions.used, np.int64), np.array(self._partitions.names, np.int64)
+        mover = Mover(
+            workspace=workspace,
+            sink=sink,
+            equation=equation,
+            context=context,
+            partition_used=used,
+            partition_names=names,
+        )
+        self.movers[workspace] = mover
+        workspace.kernel, workspace.context = expand_state.address, mover._address
 
-    def start(self, desk: Desk) -> None:
-        desk.out.count = 0
+    def start(self, workspace: Workspace) -> None:
+        workspace.out.count = 0
         for pair, power, factor in self._grading.starts:
             used, term = divmod(power, 1 << self._grading.shift)
-            if state := self._start_state(desk, pair, used):
-                append_record(desk.out, *state, term, factor)
+            if state := self._start_state(workspace, pair, used):
+                append_record(workspace.out, *state, term, factor)
 
-    def learn(self, desk: Desk) -> None:
+    def learn(self, workspace: Workspace) -> None:
         if self._memo.too_wide:
             raise IntegrityError("a low part has outgrown its word, so no count is given: report this")
         if self._memo.full:
             raise DoesNotFit("the low parts do not fit")
-        if self.movers[desk].stuck:
+        if self.movers[workspace].stuck:
             raise DoesNotFit("the children of one state do not fit")
 
     @property

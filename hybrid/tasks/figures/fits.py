@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hybrid.results.fits import Fits, LoopFits
+from hybrid.analysis.results import Fits, LoopFits
 from hybrid.tasks.figures.style import COLOURS, DASHES, finish, stacked, style
 
 _WINDOWS = 12

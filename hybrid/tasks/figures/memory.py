@@ -15,7 +15,7 @@ _STAGE_NAMES = {"transfer": "hash", "dfs": "recursion", "lmdb": "disk"}
 _INCHES = (7.0, 4.2)
 _BRACKET = {"arrowstyle": "|-|,widthA=0.25,widthB=0.25", "shrinkA": 0, "shrinkB": 0, "linewidth": 0.8}
 _HEADROOM = 1.08
-_LEAST_NAMED = 0.06  # of the steps: a shorter stage has no room for its name
+_MIN_NAMED = 0.06  # of the steps: a shorter stage has no room for its name
 
 
 def _stages(axes: Axes, run: ProfiledRun) -> None:
@@ -27,7 +27,7 @@ def _stages(axes: Axes, run: ProfiledRun) -> None:
         if stage != "transfer":
             axes.axvspan(left, right, color="0.92", linewidth=0, zorder=0)
         axes.annotate("", (left, 1.03), (right, 1.03), xycoords=frame, arrowprops=_BRACKET, annotation_clip=False)
-        if len(steps) >= _LEAST_NAMED * len(run.steps):
+        if len(steps) >= _MIN_NAMED * len(run.steps):
             axes.text(
                 (left + right) / 2, 1.05, _STAGE_NAMES.get(stage, stage), transform=frame, ha="center", va="bottom"
             )

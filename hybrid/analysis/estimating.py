@@ -1,0 +1,150 @@
+"""All the estimators on one series, each checked against the growth that is settled, and the verdict in words."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from hybrid.analysis import fits, ratios
+from hybrid.analysis.fits import Numbers, Parameters
+from hybrid.analysis.growth import MIN_TERMS, Finding, examine
+from hybrid.analysis.results import CONJECTURES, Approximants, Estimate, Fits, Growth, is_diagrams, shown
+
+_MAX_WINDOWS = 41
+_SPREAD_WINDOWS = 4
+_POWER_LAW_TERMS = 13
+_SAME_MU = 0.003  # a fit this close to the settled mu, relatively, is confirmed by it
+_SAME_ALPHA = 0.5
+_DECIDED = 0.1  # fits whose alphas differ by more do not decide between the conjectures
+Form = Callable[..., Parameters | None]
+
+
+def _estimate(form: Callable[[range], Parameters | None], windows: list[range]) -> Estimate | None:
+    history = {}
+    for window in windows:
+        try:
+            values = form(window)
+        except OverflowError:  # a wild fit to terms that do not follow the form
+            continue
+        if values and all(map(math.isfinite, values.values())):
+            history[window[-1]] = values
+    if not windows or windows[-1][-1] not in history:
+        return None
+    recent = [history[window[-1]] for window in windows[-_SPREAD_WINDOWS:] if window[-1] in history]
+    shared = [name for name in recent[-1] if len(recent) > 1 and all(name in values for values in recent)]
+    spread = {name: max(v[name] for v in recent) - min(v[name] for v in recent) for name in shared}
+    return Estimate(windows[-1][0], windows[-1][-1], recent[-1], spread, history)
+
+
+def _checked(fit: Estimate | None, finding: Finding, step: int) -> Estimate | None:
+    """A fit is confirmed if its mu, at the last order and just before, and its alpha are near the settled ones."""
+    if not fit or not finding.settled:
+        return fit and dataclasses.replace(fit, confirmed=False)
+    best = finding.settled.values
+    apart = max(abs(fit.values["mu"] - best["mu"]), fit.spread.get("mu", math.inf)) / best["mu"]
+    alpha_apart = abs(fit.values["alpha"] - best.get("alpha", finding.rough_alpha))
+    return dataclasses.replace(fit, confirmed=apart * step <= _SAME_MU and alpha_apart <= _SAME_ALPHA)
+
+
+def _growth_of_2pi(terms: Numbers, orders: range) -> Parameters | None:
+    known, fitted = {p: terms[p] for p in range(orders[-1] + 1)}, fits.log_corrected(terms, orders)
+    if not fitted or fitted["alpha"] < 2:
+        return None
+    return {"mu2": fits.mu2(known, fitted, tail=True), "truncated": fits.mu2(known, fitted, tail=False)}
+
+
+def _answer(growth: Growth, step: int) -> str:
+    values = {name: f"{shown(value, 6)} +- {shown(growth.spread[name], 6)}" for name, value in growth.values.items()}
+    text = f"Settled, by the {growth.source}: mu = {values['mu']} for each order"
+    if step > 1 and step * math.log(growth.values["mu"]) < fits.LARGEST_LOG:
+        text += f", or {shown(growth.values['mu'] ** step, 6)} for each step of {step} orders"
+    return f"{text}, and alpha = {values['alpha']}." if "alpha" in values else f"{text}. alpha is not settled."
+
+
+def _on_least_squares(free: list[Estimate], diagrams: bool) -> list[str]:
+    steady = [fit for fit in free if fit.settles]
+    if len(steady) < 2:
+        return ["The least-squares fits do not settle: they drift, or nothing else bears them out."]
+    mus, alphas = ([fit.values[name] for fit in steady] for name in ("mu", "alpha"))
+    lines = [
+        f"The {len(steady)} free fits that settle put mu between {shown(min(mus), 3)} and {shown(max(mus), 3)}, "
+        f"and alpha between {shown(min(alphas), 2)} and {shown(max(alphas), 2)}.",
+        f"Their +- is only the drift over the last {_SPREAD_WINDOWS} windows; the choice of form matters more.",
+    ]
+    if diagrams and max(alphas) - min(alphas) > _DECIDED:
+        both = " and ".join(f"alpha = {alpha:.4g}" for alpha in CONJECTURES.values())
+        lines.append(f"The data do not decide between the conjectures {both}.")
+    return lines
+
+
+def _verdict(finding: Finding, growth: Growth | None, step: int) -> list[str]:
+    lines = [_answer(growth, step) if growth else f"mu is not settled: {finding.doubt}."]
+    if step > 1:
+        which = "every other order" if step == 2 else f"one order in {step}"
+        lines.append(f"Only {which} has a term that is not zero. Every mu in the table is for one order.")
+    if finding.period > 1:
+        swing = (
+            "alternate with parity" if finding.period * step == 2 else f"swing with a period of {finding.period * step}"
+        )
+        lines.append(f"The terms {swing}, so each least-squares fit takes those of one phase.")
+    return lines
+
+
+def _on_zeros(terms: Numbers, orders: range) -> list[str]:
+    if orders and max(terms) >= orders[-1] + orders.step:
+        return [f"The terms after order {orders[-1]} are all zero. They are taken as not counted, and left out."]
+    return []
+
+
+def _approximants(finding: Finding) -> Approximants | None:
+    if not (found := finding.approximated):
+        return None
+    orders = found.orders[0], found.orders[-1]
+    return Approximants(*orders, *found.value, found.used, found.defective, settles=finding.by_approximants)
+
+
+def fits_of(
+    name: str, terms: Numbers, alpha: float | None, expected: Mapping[str, float], loop_weight: float | None = None
+) -> Fits:
+    """`alpha` is the one to hold fixed, and `expected` has those that are known or conjectured, by their reason."""
+    orders = ratios.positive_run(terms)
+    if len(orders) < MIN_TERMS:  # as after a negative loop weight: only the approximants apply
+        orders = range(0)
+    finding = examine(terms, orders)
+    windows = ratios.Windows(orders, finding.period)
+
+    def estimate(form: Form, size: int, **fixed: Any) -> Estimate | None:
+        fit = _estimate(functools.partial(form, terms, **fixed), windows.latest(size, _MAX_WINDOWS))
+        return _checked(fit, finding, orders.step)
+
+    logarithm = estimate(fits.log_corrected, 4)
+    widest = (len(orders) - _SPREAD_WINDOWS) // finding.period + 1
+    pure = estimate(fits.power_law, max(3, min(_POWER_LAW_TERMS, widest)))
+    corrected = {powers: estimate(fits.power_law, powers + 3, powers=powers) for powers in (2, 3, 4)}
+    alphas = [alpha] if alpha is not None else list((expected if loop_weight else CONJECTURES).values())
+    held = []
+    for value in alphas:
+        held.append(("logarithm", estimate(fits.log_corrected, 3, alpha=value)))
+        held.append(("2 powers of 1/n", estimate(fits.power_law, 4, powers=2, alpha=value)))
+    diagrams = is_diagrams(terms) and orders.start == 0 and bool(orders)
+    mu2 = _estimate(functools.partial(_growth_of_2pi, terms), windows.latest(4, _MAX_WINDOWS)) if diagrams else None
+    if mu2:  # it is as settled as the fit that it rests on
+        mu2 = dataclasses.replace(mu2, confirmed=bool(logarithm and logarithm.settles))
+    growth = finding.settled and Growth(*finding.settled, "approximants" if finding.by_approximants else "ratios")
+    free = [fit for fit in (logarithm, pure, *corrected.values()) if fit]
+    return Fits(
+        *(name, logarithm, pure, corrected, held, mu2),
+        verdict="\n".join(
+            [*_verdict(finding, growth, orders.step), *_on_zeros(terms, orders), *_on_least_squares(free, diagrams)]
+        ),
+        approximants=_approximants(finding),
+        loop_weight=loop_weight,
+        held_alphas=[value for value in alphas for _ in range(2)],
+        expected_alphas=dict(expected),
+        running=fits.running(terms, orders[-(_MAX_WINDOWS - 1) :], finding.period),
+        stride=finding.period,
+        growth=growth,
+        step=orders.step,
+        shows_held=alpha is not None or bool(expected),
+    )

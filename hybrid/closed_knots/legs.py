@@ -1,0 +1,36 @@
+"""Which leg to peel. Any gives the same count, but by another route and with another number of states."""
+
+from hybrid.closed_knots.folding import can_fold, fold
+from hybrid.closed_knots.workspace import Workspace
+from hybrid.jit.bits import bit, has_bit
+from hybrid.jit.decorators import inline, outline
+
+_BETWEEN_NEIGHBOURS = 100  # such a chord is the last resort
+
+
+@inline
+def _score(workspace: Workspace, leg: int, legs: int) -> int:
+    """Twice the folded chords that no other hides from the leg. The second rule halves those that cross its own."""
+    own, span = min(leg, workspace.far_end[leg]), abs(workspace.far_end[leg] - leg)
+    cheaper = workspace.crossing[own] if workspace.memo.second_rule else 0
+    score = _BETWEEN_NEIGHBOURS if span == 1 or span == legs - 1 else 0
+    for place in range(workspace.chords):
+        chord = workspace.chord_list[place]
+        between = (workspace.over[leg] ^ workspace.over[chord]) & ~(workspace.crossing[chord] | bit(chord) | bit(own))
+        score += 2 - has_bit(cheaper, chord) if between == 0 else 0
+    return score
+
+
+@outline
+def chosen_view(workspace: Workspace, shape: int) -> int:
+    """The view from the leg to peel, for the pairing in `mate`. Of equal legs, the second rule takes the last."""
+    shapes, second_rule = workspace.catalogue.shapes, workspace.memo.second_rule
+    best = shapes.orbits[shape] - 1 if second_rule else 0
+    if can_fold(workspace, shape):
+        fold(workspace, shape)
+        best_score = 4 * _BETWEEN_NEIGHBOURS
+        for orbit in range(shapes.orbits[shape]):
+            score = _score(workspace, workspace.catalogue.maps[shapes.firsts[shape] + orbit], shapes.legs[shape])
+            if score < best_score + second_rule:
+                best, best_score = orbit, score
+    return shapes.forward[shape] + best

@@ -1,0 +1,159 @@
+"""Python's arithmetic on words: each operation gives Python's answer, or notes a fault.
+
+The processor's own overflow flag does the checking, so a check is one branch that is never taken. `site` says which
+place in the user's file is asking.
+"""
+
+from hybrid.custom.faults import FRACTION, IN_PYTHON_TOO, OVERFLOW
+from hybrid.custom.work import Work, note_fault, require
+from hybrid.jit.decorators import inline, outline
+from hybrid.jit.hints import rarely
+from hybrid.jit.intrinsics import (
+    add_overflows,
+    bit_length,
+    multiply_overflows,
+    popcount,
+    subtract_overflows,
+    wrapping_add,
+    wrapping_multiply,
+    wrapping_subtract,
+)
+
+_LAST_BIT = 63
+
+
+@inline
+def as_int(condition: bool) -> int:
+    return 1 if condition else 0
+
+
+@inline
+def plus(work: Work, a: int, b: int, site: int) -> int:
+    if rarely(add_overflows(a, b)):
+        note_fault(work, OVERFLOW, site)
+    return wrapping_add(a, b)
+
+
+@inline
+def minus(work: Work, a: int, b: int, site: int) -> int:
+    if rarely(subtract_overflows(a, b)):
+        note_fault(work, OVERFLOW, site)
+    return wrapping_subtract(a, b)
+
+
+@inline
+def times(work: Work, a: int, b: int, site: int) -> int:
+    if rarely(multiply_overflows(a, b)):
+        note_fault(work, OVERFLOW, site)
+    return wrapping_multiply(a, b)
+
+
+@inline
+def quotient(work: Work, a: int, b: int, site: int) -> int:
+    if rarely(b == 0):
+        note_fault(work, IN_PYTHON_TOO, site)
+        return 0
+    if rarely(b == -1):  # the one divisor that can overflow
+        return minus(work, 0, a, site)
+    return a // b
+
+
+@inline
+def remainder(work: Work, a: int, b: int, site: int) -> int:
+    if rarely(b == 0):
+        note_fault(work, IN_PYTHON_TOO, site)
+        return 0
+    if rarely(b == -1):
+        return 0
+    return a % b
+
+
+@inline
+def shifted_left(work: Work, a: int, count: int, site: int) -> int:
+    if rarely(count < 0):
+        note_fault(work, IN_PYTHON_TOO, site)
+        return 0
+    if rarely(count > _LAST_BIT):
+        if a:
+            note_fault(work, OVERFLOW, site)
+        return 0
+    if rarely((a << count) >> count != a):
+        note_fault(work, OVERFLOW, site)
+    return a << count
+
+
+@inline
+def shifted_right(work: Work, a: int, count: int, site: int) -> int:
+    if rarely(count < 0):
+        note_fault(work, IN_PYTHON_TOO, site)
+        return 0
+    return a >> min(count, _LAST_BIT)
+
+
+@outline
+def power(work: Work, base: int, exponent: int, site: int) -> int:
+    """By squaring. No square is made that the answer does not have as a factor."""
+    if exponent < 0:
+        note_fault(work, FRACTION, site)
+    answer = 1
+    while exponent > 0:
+        if exponent & 1:
+            answer = times(work, answer, base, site)
+        exponent >>= 1
+        if exponent:
+            base = times(work, base, base, site)
+    return answer
+
+
+@inline
+def absolute(work: Work, a: int, site: int) -> int:
+    return max(a, minus(work, 0, a, site))
+
+
+@inline
+def _unsigned_size(a: int) -> int:
+    """The absolute value, as an unsigned word, which holds even that of -2^63."""
+    return wrapping_subtract(0, a) if a < 0 else a
+
+
+@inline
+def length_in_bits(a: int) -> int:
+    return bit_length(_unsigned_size(a))
+
+
+@inline
+def ones_in(a: int) -> int:
+    return popcount(_unsigned_size(a))
+
+
+@inline
+def range_length(work: Work, start: int, stop: int, stride: int, site: int) -> int:
+    require(work, stride, site)
+    if stride > 0 and start < stop:
+        return (minus(work, stop, start, site) - 1) // stride + 1
+    if stride < 0 and start > stop:
+        return (1 - minus(work, start, stop, site)) // stride + 1
+    return 0
+
+
+@inline
+def in_range(work: Work, a: int, start: int, stop: int, stride: int, site: int) -> int:
+    require(work, stride, site)
+    if (stride > 0 and start <= a < stop) or (stride < 0 and stop < a <= start):
+        return as_int(remainder(work, a, stride, site) == remainder(work, start, stride, site))
+    return 0
+
+
+@inline
+def position(work: Work, index: int, length: int, site: int) -> int:
+    """An index that may count from the end, as one from the start. It is -1 if there is no such item."""
+    if rarely(index < -length) or rarely(index >= length):
+        note_fault(work, IN_PYTHON_TOO, site)
+        return -1
+    return index + length if index < 0 else index
+
+
+@inline
+def table_word(work: Work, table: int, item: int, item_words: int, word: int) -> int:
+    """A word of an item of a constant table. Item -1 is all zeros, which as a table is the empty one."""
+    return work.constants[table + 1 + item * item_words + word] if item >= 0 else 0

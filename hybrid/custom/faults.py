@@ -1,0 +1,33 @@
+"""The kinds of fault that a user's kernel notes, and what is said of each."""
+
+from hybrid.custom.definition import Place, State
+from hybrid.custom.instance import Instance
+from hybrid.errors import InputError
+
+IN_PYTHON_TOO, OVERFLOW, FRACTION, NO_VALUE, ENDLESS, CROWDED = range(1, 7)
+MAX_TURNS = 2**30  # of all loops for one state. A signal is seen only when the kernel returns
+
+_CAUSES = {
+    IN_PYTHON_TOO: "the kernel fails here, though Python does not: make the function depend on its arguments alone",
+    OVERFLOW: "a number on this line is past the 64 bits, with its sign, that compiled code has: keep it smaller",
+    FRACTION: "a negative power gives a fraction: keep to ints",
+    NO_VALUE: "this helper returns no value, as it does elsewhere: return one on every way through it",
+    ENDLESS: f"the loops have turned {MAX_TURNS:,} times for this one state: see that this one ends",
+}
+
+
+class TooManyChildren(InputError):
+    """One state's children do not fit in a buffer."""
+
+
+def explain(instance: Instance, fault: int, place: Place, step: int, state: State) -> InputError:
+    where = instance.where(step, state)
+    if fault == CROWDED:
+        return TooManyChildren(*place.slip(f"{where}, there are too many children: spread them over two steps").args)
+    if fault == IN_PYTHON_TOO:
+        try:
+            for _ in instance.expand(step, state):
+                pass
+        except InputError as error:
+            return error
+    return place.slip(f"{where}, {_CAUSES[fault]}")

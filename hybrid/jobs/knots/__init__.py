@@ -1,1 +1,0 @@
-"""The job `knots`: closed prime alternating knots and links. The mathematics is in `hybrid/closed/`."""

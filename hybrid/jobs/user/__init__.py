@@ -1,1 +1,0 @@
-"""The job `run`: a user's own transfer matrix."""

@@ -1,0 +1,146 @@
+"""Saving a profile, and reading one back: from JSON, or from CSV that a spreadsheet may have saved again."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from hybrid.interface.problem import METHODS, REDUCTIONS
+from hybrid.reading.reading import Text, check_version, json_document, read_text, table_rows, whole
+from hybrid.reading.results import result_from
+from hybrid.results.counts import plain_name, result_types
+from hybrid.results.profiles import ADDED_TO_PROFILES, Profile, ProfiledRun
+from hybrid.results.reports import Step
+from hybrid.settings import STRATEGIES, PathLike
+from hybrid.system.writing import write_file
+
+_ENGINE_STAGES = ("transfer", "dfs", "lmdb")
+_TRUTHS = {"true": True, "1": True, "false": False, "0": False}
+_LARGEST = 1e30  # of any figure
+_LAST_STEP = 10**6  # and the highest order
+_RUN_FIELDS = ("kind", "order", "strategy", "reduce", "cap_bytes", *ADDED_TO_PROFILES)
+_IN_VERSION_1 = {name: ProfiledRun.__dataclass_fields__[name].default for name in ADDED_TO_PROFILES}
+_FIELDS = (*_RUN_FIELDS, *Step.__dataclass_fields__)
+_Row = tuple[int | None, dict[str, Any]]
+
+
+def save_profile(profile: Profile, path: Path) -> None:
+    write_file(path, (profile.to_csv() if path.suffix.lower() == ".csv" else profile.to_json()).encode(), "profile")
+
+
+def _choices(kind: str) -> dict[str, tuple[str, ...]]:
+    """The words that each field may hold, in a run of this kind. A job's own method may have any name."""
+    types = [stored for stored in result_types() if stored.kind == kind]
+    choices = {
+        "kind": tuple(dict.fromkeys(stored.kind for stored in result_types())),
+        "stage": (*_ENGINE_STAGES, *(stage for stored in types for stage in stored.own_stages)),
+        "strategy": STRATEGIES,
+        "reduce": REDUCTIONS,
+    }
+    if not any(stored.own_method for stored in types):
+        choices["method"] = METHODS
+    return choices
+
+
+def _decimal(cell: str) -> float | None:
+    """With a point or a comma, and perhaps an exponent."""
+    if re.fullmatch(r"[0-9]*[.,]?[0-9]+([eE][+-]?[0-9]+)?", cell):
+        return float(cell.replace(",", "."))
+    return None
+
+
+def _seconds(cell: str) -> float | None:
+    number = _decimal(cell)
+    if number is None and (grouped := re.fullmatch(r"(.+)[.,]([0-9]+)", cell)):  # such as 1,234.5
+        units = whole(grouped[1])
+        return None if units is None else float(f"{units}.{grouped[2]}")
+    return number
+
+
+def _figure(name: str, cell: str) -> float | None:
+    """The number in a cell, or None if the field cannot hold that. A rounded number does for a plot."""
+    if name == "seconds":
+        seconds = _seconds(cell)
+        return seconds if seconds is not None and seconds <= _LARGEST else None
+    number: float | None = whole(cell)
+    if number is None:
+        number = _decimal(cell)
+    most = _LAST_STEP if name in ("order", "step") else _LARGEST
+    if number is None or number > most or number != math.floor(number):
+        return None
+    return int(number)
+
+
+def _value(text: Text, line: int | None, name: str, cell: str, choices: dict[str, tuple[str, ...]]) -> Any:
+    if name in choices:
+        if cell.lower() not in choices[name]:
+            raise text.refuse(f"{name} is {cell[:40]!r}: it must be one of {', '.join(choices[name])}", line)
+        return cell.lower()
+    if name == "method":
+        if not cell.isidentifier():
+            raise text.refuse(f"method is {cell[:40]!r}, which is no name: restore it", line)
+        return cell
+    if name == "loops":
+        if cell.lower() not in _TRUTHS:
+            raise text.refuse(f"loops is {cell[:40]!r}: it must be true or false", line)
+        return _TRUTHS[cell.lower()]
+    if name == "max_states" and cell in ("", "None"):
+        return None
+    number = _figure(name, cell)
+    if number is None:
+        raise text.refuse(f"{name} is {cell[:40]!r}, which it cannot be: restore the number", line)
+    return number
+
+
+def _csv_rows(text: Text) -> list[_Row]:
+    rows = table_rows(text)
+    start = next((n for n, (_, cells) in enumerate(rows) if {"step", "states"} <= set(map(plain_name, cells))), None)
+    if start is None:
+        raise text.refuse("this is not a profile: give what `--profile` or `hybrid profile` saved as JSON or CSV")
+    known = {plain_name(name): name for name in (*_FIELDS, "format_version")}
+    header, found = [known.get(plain_name(cell), "") for cell in rows[start][1]], list[_Row]()
+    for line, cells in rows[start + 1 :]:
+        if len(cells) > len(header):
+            raise text.refuse("the row has more cells than the header: put numbers with commas in quotes", line)
+        if cells != rows[start][1]:
+            found.append((line, dict(zip(header, cells, strict=False))))
+            check_version(text, whole(found[-1][1].get("format_version", "1")))
+    return found
+
+
+def _runs(text: Text, rows: list[_Row]) -> list[ProfiledRun]:
+    runs: dict[tuple[Any, ...], dict[int, Step]] = {}
+    for line, row in rows:
+        if whole(str(row.get("format_version", 1))) == 1:
+            row = _IN_VERSION_1 | row
+        if missing := [name for name in _FIELDS if name not in row]:
+            raise text.refuse(f"the profile has no {missing[0]}: save it as JSON or CSV, with all its columns", line)
+        cells = {name: str(row[name]).strip() for name in _FIELDS}
+        choices = _choices(cells["kind"].lower())
+        values = {name: _value(text, line, name, cell, choices) for name, cell in cells.items()}
+        steps = runs.setdefault(tuple(values.pop(name) for name in _RUN_FIELDS), {})
+        if steps.setdefault(values["step"], Step(**values)) != Step(**values):
+            raise text.refuse(f"step {values['step']} of one run comes twice: remove one", line)
+    if not runs:
+        raise text.refuse("the profile has no steps: check the file")
+    for steps in runs.values():
+        if missing_steps := sorted(set(range(len(steps))) - set(steps)):
+            raise text.refuse(f"step {missing_steps[0]} is missing: restore its row")
+    named = [(dict(zip(_RUN_FIELDS, run, strict=True)), steps) for run, steps in runs.items()]
+    return [ProfiledRun(**run, steps=[steps[n] for n in range(len(steps))]) for run, steps in named]
+
+
+def load_profile(file: PathLike) -> Profile:
+    """A saved profile, or the profile that a saved result contains."""
+    text = read_text(file)
+    document = json_document(text)
+    if document is None:
+        return Profile(_runs(text, _csv_rows(text)))
+    try:
+        if document.get("format") == "hybrid-result":
+            document = result_from(text, document).to_profile().to_dict()
+        version = {"format_version": document.get("format_version", 1)}
+        rows: list[_Row] = [(None, {**run, **step, **version}) for run in document["runs"] for step in run["steps"]]
+    except (KeyError, TypeError):
+        raise text.refuse("this is not a profile: give what `--profile` or `hybrid profile` saved") from None
+    return Profile(_runs(text, rows))

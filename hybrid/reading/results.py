@@ -1,0 +1,50 @@
+"""Reading a saved result."""
+
+from typing import Any
+
+from hybrid.errors import InputError
+from hybrid.reading.reading import Text, check_version, json_document, read_text
+from hybrid.reading.terms import series_in_json
+from hybrid.results.counts import Result, result_types
+from hybrid.results.reports import RunRecord, Step, known_fields
+from hybrid.settings import PathLike
+
+_FIELDS = {"kind": str, "order": int, "complete": bool, "settings": dict, "moduli": list, "run": dict, "steps": list}
+
+
+def result_from(text: Text, document: dict[str, Any] | None) -> Result:
+    if not document or document.get("format") != "hybrid-result":
+        raise text.refuse("this is not a saved result: give the JSON that a run wrote with `--format json`")
+    check_version(text, document.get("format_version"))
+    for name, expected in _FIELDS.items():
+        if not isinstance(document.get(name), expected):
+            raise text.refuse(f"the field {name!r} is missing or altered: use the file as hybrid wrote it")
+    kind = next((stored for stored in result_types() if stored.describes(document)), None)
+    if kind is None:
+        raise text.refuse(f"these are no counts of the kind {document['kind'][:40]!r}: use the file as hybrid wrote it")
+    found = series_in_json(text, document)
+    try:
+        series = kind.restore(found)
+    except InputError as error:
+        raise text.refuse(f"{error}: use the file as hybrid wrote it") from None
+    try:
+        return kind(
+            order=document["order"],
+            series=series,
+            complete=document["complete"],
+            settings=document["settings"],
+            moduli=[int(modulus) for modulus in document["moduli"]],
+            run=RunRecord.from_dict(document["run"]),
+            steps=[Step(**known_fields(Step, step)) for step in document["steps"]],
+            version=str(document["version"]),
+        )
+    except KeyError as error:
+        raise text.refuse(f"the field {error} is missing: use the file as hybrid wrote it") from None
+    except (TypeError, ValueError, OverflowError):
+        raise text.refuse("its moduli, run or steps are altered: use the file as hybrid wrote it") from None
+
+
+def load_result(file: PathLike) -> Result:
+    """The result that `--format json` saved."""
+    text = read_text(file)
+    return result_from(text, json_document(text))

@@ -1,0 +1,65 @@
+"""What `show` prints: a saved result, or the counts alone from a table, a b-file or any other file of terms."""
+
+import contextlib
+from dataclasses import dataclass
+from typing import Any, cast
+
+from hybrid.errors import InputError
+from hybrid.reading.reading import json_value, read_text
+from hybrid.reading.results import result_from
+from hybrid.reading.terms import Terms, series_in
+from hybrid.results.counts import Result, result_types
+from hybrid.results.reports import RunRecord
+from hybrid.results.tabular import Rows, Tabular
+from hybrid.settings import PathLike
+
+
+@dataclass(frozen=True)
+class Printout(Tabular):
+    """Counts without the record of their run, in the formats that need none."""
+
+    series: dict[str, Terms]
+    like: Result | None  # lays them out, if they are the series of some job
+
+    def to_dict(self) -> dict[str, Any]:
+        raise InputError("JSON holds the record of a run, which this file lacks: choose table, csv or bfile")
+
+    def _rows(self) -> Rows:
+        if self.like:
+            return self.like._rows()
+        orders = sorted({p for terms in self.series.values() for p in terms})
+        return [["p", *self.series], *([p, *(terms.get(p) for terms in self.series.values())] for p in orders)]
+
+    def to_table(self) -> str:
+        return self.like.to_table() if self.like else super().to_table()
+
+    def to_bfile(self) -> str:
+        if self.like:
+            return self.like.to_bfile()
+        if len(self.series) > 1:
+            raise InputError("a b-file holds one series, and this file has several: choose one with --series")
+        return "".join(f"{p} {term}\n" for p, term in self._rows()[1:])
+
+
+def _like(series: dict[str, Terms]) -> Result | None:
+    """A result that has just these series."""
+    for stored in result_types():
+        with contextlib.suppress(InputError):
+            restored = stored.restore(series)
+            whole = all(max(terms) == len(restored.get(name, ())) - 1 for name, terms in series.items())
+            if whole and set(restored) == set(series):
+                order = max(map(len, restored.values())) - 1
+                return stored(order, restored, True, {}, [], cast(RunRecord, None), [])
+    return None
+
+
+def load_to_show(source: PathLike, only: str | None) -> Tabular:
+    text = read_text(source)
+    document = json_value(text)
+    if isinstance(document, dict) and "format" in document:
+        return result_from(text, document)
+    file = series_in(text)
+    names = list(file.columns) if only is None else [file.choose(only)]
+    series = {name: file.terms(name, spaced=True) for name in names}
+    file.announce(names)
+    return Printout(series, _like(series))

@@ -1,0 +1,1 @@
+"""The overflow store keeps in LMDB the states that do not fit in memory."""

@@ -1,0 +1,169 @@
+"""The store: its limits, its faults, and what it costs in disk and in reads."""
+
+import contextlib
+import os
+import random
+import re
+import resource
+import time
+from pathlib import Path
+
+import pytest
+from support import G
+
+import hybrid
+from hybrid.store.chains import PAGE
+from hybrid.store.scratch import Scratch
+from hybrid.store.store import Store
+
+SPILLING = {"strategy": "lmdb", "max_states": 300, "workdir": "work"}
+
+
+def stores():
+    return sorted(Path("work").glob("*/*.mdb"))
+
+
+@pytest.fixture
+def store():
+    with contextlib.closing(Scratch(Path("work"))) as scratch, contextlib.closing(Store(scratch, None)) as store:
+        yield store
+
+
+def fill(store, sizes, count):
+    """Gives the crates by their numbers, newest first."""
+    rng, crates = random.Random(1), []
+    with store.using(0) as file:
+        for time_of_writing in range(1, count + 1):
+            crates.insert(0, (file.number_at(time_of_writing), rng.randbytes(sizes(rng))))
+            store.append(file, *crates[0])
+    return dict(crates)
+
+
+def test_crates_of_any_size_come_back_between_writes(store):
+    edges = [pages * PAGE // 2 + offset for pages in range(1, 6) for offset in range(-110, 10)]
+    crates = fill(store, lambda rng: rng.choice([rng.choice(edges), rng.randrange(1, 300)]), 600)
+    with store.using(0) as file:
+        for turn, (number, crate) in enumerate(crates.items()):
+            assert file.fetch(number) == crate
+            if turn % 100 == 0:
+                later = file.number_at(1000 + turn)
+                store.append(file, later, crate * 50)
+                assert file.fetch(later) == crate * 50
+    assert stores()[0].stat().st_size == store.disk_bytes
+
+
+def test_little_disk_is_lost_to_whole_pages(store):
+    crates = fill(store, lambda rng: rng.randrange(100_000, 500_000), 30)
+    assert store.disk_bytes < 1.03 * sum(map(len, crates.values()))
+
+
+def test_reading_a_long_file_keeps_little_of_it_mapped(store):
+    def mapped():
+        return int(re.search(r"RssFile:\s*(\d+)", Path("/proc/self/status").read_text())[1]) << 10
+
+    crates = fill(store, lambda rng: 500_000, 40)
+    before, peak = mapped(), 0
+    with store.using(0) as file:
+        for number, crate in crates.items():
+            assert bytes(file.fetch(number)) == crate
+            peak = max(peak, mapped())
+    assert peak - before < 3 << 20 < store.disk_bytes // 5
+
+
+def from_disk():
+    """The bytes that this process has had from the disk, and how often it had to wait for a mapped page."""
+    size = int(re.search(r"^read_bytes: (\d+)", Path("/proc/self/io").read_text(), re.M)[1])
+    return size, int(Path("/proc/self/stat").read_text().rsplit(")", 1)[1].split()[9])
+
+
+def test_a_cold_file_is_read_ahead_but_not_far(store):
+    crates = fill(store, lambda rng: rng.randrange(300_000, 500_000), 50)
+    with open(stores()[0], "rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    wanted, before = list(crates.items())[5:25], from_disk()
+    with store.using(0) as file:
+        assert all(bytes(file.fetch(number)) == crate for number, crate in wanted)
+    size, waits = (now - then for now, then in zip(from_disk(), before, strict=True))
+    if not size:
+        pytest.skip("this file system does not count its reads")
+    needed = sum(len(crate) for _, crate in wanted)
+    assert needed <= size < 1.5 * needed and waits < needed / PAGE / 20
+
+
+def test_max_disk_bounds_the_store_and_warns_first(caplog):
+    with pytest.raises(hybrid.DoesNotFit, match="max_disk about") as caught:
+        hybrid.count(16, **{**SPILLING, "max_states": 1500}, max_disk="300K")
+    assert 0 < caught.value.partial.run.peak_disk_bytes <= 300 << 10
+    assert "forecast to need" in caplog.text and not os.listdir("work")
+    enough = re.search(r"max_disk about (\w+)", str(caught.value))[1]
+    assert hybrid.count(16, **{**SPILLING, "max_states": 5000}, max_disk=enough).G == G[:17]
+
+
+def truncate(path):
+    os.truncate(path, 2 * PAGE)
+
+
+def scribble(path):
+    time.sleep(0.02)  # the coarsest clock of a file system
+    path.write_bytes(path.read_bytes()[: 2 * PAGE] + os.urandom(path.stat().st_size - 2 * PAGE))
+
+
+def rot(path):
+    """Damage to every parcel's number of slots that leaves the size and the time alone, as a failing disk would."""
+    status = path.stat()
+    slots = rb"(?s)(?<=\0{24})[^\0](?=\0{15}[^\0])"  # after an empty link, and before no wide slots
+    path.write_bytes(re.sub(slots, lambda byte: bytes([byte[0][0] ^ 1]), path.read_bytes()))
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+def spilled(run):
+    return run._overflow.states > 300
+
+
+@pytest.mark.parametrize("fault", [truncate, scribble, rot, os.unlink])
+def test_an_altered_store_is_refused(between_rounds, fault):
+    between_rounds(spilled, lambda run: [fault(path) for path in stores()])
+    with pytest.raises(hybrid.StorageError, match="removed" if fault is os.unlink else "altered") as caught:
+        hybrid.count(13, **SPILLING)
+    assert caught.value.partial.G == G[: len(caught.value.partial.G)] and not os.listdir("work")
+
+
+def test_a_damaged_store_does_not_get_into_a_checkpoint(between_rounds):
+    def save_rot_and_save(run):
+        run._snapshots.save(run.step, run.progress, lambda: None)
+        run._overflow.evict(run.step)
+        for path in stores():
+            rot(path)
+        run._snapshots.save(run.step, run.progress, lambda: None)
+        pytest.fail("the damage was saved")
+
+    between_rounds(lambda run: spilled(run) and run.transfer.tables.counts.any(), save_rot_and_save)
+    with pytest.raises(hybrid.StorageError, match="altered or damaged"):
+        hybrid.count(13, **SPILLING, checkpoint="ck")
+    result = hybrid.count(13, checkpoint="ck")
+    assert result.G == G[:14] and result.run.legs == 2
+
+
+@contextlib.contextmanager
+def files_limited_to(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize(
+    ("flags", "place"),
+    [(["--max-states=2000", "--strategy=lmdb"], "overflow store"), (["--checkpoint-every=0"], "checkpoint")],
+)
+def test_a_full_disk_stops_the_run_and_it_resumes_once_there_is_room(cli, flags, place):
+    job = ["count", 17, "--workdir=work", "--checkpoint=ck", "--format=bfile"]
+    with files_limited_to(40_000):
+        code, _, messages = cli(*job, *flags, "--quiet")
+    assert code == 4 and place in messages and len(messages.splitlines()) == 1
+    _, output, messages = cli(*job)
+    assert output.split()[1::2] == list(map(str, G[:18]))
+    assert ("resuming" in messages) == (place == "checkpoint") and not os.listdir("work")
