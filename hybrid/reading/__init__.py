@@ -1,1 +1,1 @@
-"""Reading and writing the files that users keep."""
+"""This package reads the files that users hand us: series, saved results and profiles."""

@@ -1,10 +1,11 @@
-"""Saving a profile, and reading one back: from JSON, or from CSV that a spreadsheet may have saved again."""
+"""This module saves a profile and reads it back, from JSON or from a CSV that a spreadsheet may have saved again."""
 
 import math
 import re
 from pathlib import Path
 from typing import Any
 
+from hybrid.errors import Message, Option
 from hybrid.interface.problem import METHODS, REDUCTIONS
 from hybrid.reading.reading import Text, check_version, json_document, read_text, table_rows, whole
 from hybrid.reading.results import result_from
@@ -16,12 +17,27 @@ from hybrid.system.writing import write_file
 
 _ENGINE_STAGES = ("transfer", "dfs", "lmdb")
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
-_LARGEST = 1e30  # of any figure
-_LAST_STEP = 10**6  # and the highest order
 _RUN_FIELDS = ("kind", "order", "strategy", "reduce", "cap_bytes", *ADDED_TO_PROFILES)
 _IN_VERSION_1 = {name: ProfiledRun.__dataclass_fields__[name].default for name in ADDED_TO_PROFILES}
 _FIELDS = (*_RUN_FIELDS, *Step.__dataclass_fields__)
-_Row = tuple[int | None, dict[str, Any]]
+_NO_PROFILE = Message("this is not a profile: give the JSON or CSV that ", Option("profile"), " saved")
+_Row = tuple[int | None, dict[str, Any]]  # A row has its line number, if any, and its cells by field.
+
+
+def load_profile(file: PathLike) -> Profile:
+    """Read a saved profile, or the profile that a saved result contains."""
+    text = read_text(file)
+    document = json_document(text)
+    if document is None:
+        return Profile(_runs(text, _csv_rows(text)))
+    try:
+        if document.get("format") == "hybrid-result":
+            document = result_from(text, document).to_profile().to_dict()
+        version = {"format_version": document.get("format_version", 1)}
+        rows: list[_Row] = [(None, {**run, **step, **version}) for run in document["runs"] for step in run["steps"]]
+    except (KeyError, TypeError):
+        raise text.refuse(_NO_PROFILE) from None
+    return Profile(_runs(text, rows))
 
 
 def save_profile(profile: Profile, path: Path) -> None:
@@ -29,7 +45,7 @@ def save_profile(profile: Profile, path: Path) -> None:
 
 
 def _choices(kind: str) -> dict[str, tuple[str, ...]]:
-    """The words that each field may hold, in a run of this kind. A job's own method may have any name."""
+    """Return the words that each field may hold in a run of this kind. A job's own method may have any name."""
     types = [stored for stored in result_types() if stored.kind == kind]
     choices = {
         "kind": tuple(dict.fromkeys(stored.kind for stored in result_types())),
@@ -43,7 +59,7 @@ def _choices(kind: str) -> dict[str, tuple[str, ...]]:
 
 
 def _decimal(cell: str) -> float | None:
-    """With a point or a comma, and perhaps an exponent."""
+    """Parse a number that may have a decimal point or comma, and an exponent."""
     if re.fullmatch(r"[0-9]*[.,]?[0-9]+([eE][+-]?[0-9]+)?", cell):
         return float(cell.replace(",", "."))
     return None
@@ -51,22 +67,27 @@ def _decimal(cell: str) -> float | None:
 
 def _seconds(cell: str) -> float | None:
     number = _decimal(cell)
-    if number is None and (grouped := re.fullmatch(r"(.+)[.,]([0-9]+)", cell)):  # such as 1,234.5
+    if number is None and (grouped := re.fullmatch(r"(.+)[.,]([0-9]+)", cell)):  # An example is 1,234.5.
         units = whole(grouped[1])
         return None if units is None else float(f"{units}.{grouped[2]}")
     return number
 
 
+# No run comes near these limits, so a larger figure is damage. They also keep a plot's axes finite.
+_MAX_FIGURE = 1e30
+_MAX_STEP = 10**6
+
+
 def _figure(name: str, cell: str) -> float | None:
-    """The number in a cell, or None if the field cannot hold that. A rounded number does for a plot."""
+    """Parse a cell, or return None if the field cannot hold it. A rounded number is good enough for a plot."""
     if name == "seconds":
         seconds = _seconds(cell)
-        return seconds if seconds is not None and seconds <= _LARGEST else None
+        return seconds if seconds is not None and seconds <= _MAX_FIGURE else None
     number: float | None = whole(cell)
     if number is None:
         number = _decimal(cell)
-    most = _LAST_STEP if name in ("order", "step") else _LARGEST
-    if number is None or number > most or number != math.floor(number):
+    limit = _MAX_STEP if name in ("order", "step") else _MAX_FIGURE
+    if number is None or number > limit or number != math.floor(number):
         return None
     return int(number)
 
@@ -96,7 +117,7 @@ def _csv_rows(text: Text) -> list[_Row]:
     rows = table_rows(text)
     start = next((n for n, (_, cells) in enumerate(rows) if {"step", "states"} <= set(map(plain_name, cells))), None)
     if start is None:
-        raise text.refuse("this is not a profile: give what `--profile` or `hybrid profile` saved as JSON or CSV")
+        raise text.refuse(_NO_PROFILE)
     known = {plain_name(name): name for name in (*_FIELDS, "format_version")}
     header, found = [known.get(plain_name(cell), "") for cell in rows[start][1]], list[_Row]()
     for line, cells in rows[start + 1 :]:
@@ -109,6 +130,7 @@ def _csv_rows(text: Text) -> list[_Row]:
 
 
 def _runs(text: Text, rows: list[_Row]) -> list[ProfiledRun]:
+    """Group the rows by their run, and check that no run lacks a step."""
     runs: dict[tuple[Any, ...], dict[int, Step]] = {}
     for line, row in rows:
         if whole(str(row.get("format_version", 1))) == 1:
@@ -128,19 +150,3 @@ def _runs(text: Text, rows: list[_Row]) -> list[ProfiledRun]:
             raise text.refuse(f"step {missing_steps[0]} is missing: restore its row")
     named = [(dict(zip(_RUN_FIELDS, run, strict=True)), steps) for run, steps in runs.items()]
     return [ProfiledRun(**run, steps=[steps[n] for n in range(len(steps))]) for run, steps in named]
-
-
-def load_profile(file: PathLike) -> Profile:
-    """A saved profile, or the profile that a saved result contains."""
-    text = read_text(file)
-    document = json_document(text)
-    if document is None:
-        return Profile(_runs(text, _csv_rows(text)))
-    try:
-        if document.get("format") == "hybrid-result":
-            document = result_from(text, document).to_profile().to_dict()
-        version = {"format_version": document.get("format_version", 1)}
-        rows: list[_Row] = [(None, {**run, **step, **version}) for run in document["runs"] for step in run["steps"]]
-    except (KeyError, TypeError):
-        raise text.refuse("this is not a profile: give what `--profile` or `hybrid profile` saved") from None
-    return Profile(_runs(text, rows))

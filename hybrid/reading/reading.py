@@ -1,4 +1,4 @@
-"""Text, JSON and tables as editors and spreadsheets save them. Every file that users hand us comes through here."""
+"""This module turns a user's file into text, JSON or rows of cells, however an editor or a spreadsheet saved it."""
 
 import codecs
 import collections
@@ -18,19 +18,20 @@ from hybrid.settings import PathLike
 from hybrid.system.paths import as_path
 from hybrid.system.sizes import MIB
 
-_LARGEST = 16 * MIB
-_MARKS = (
+_MAX_BYTES = 16 * MIB  # Our largest results have under 1 MiB.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
-_RAISED = re.compile("(?<=[0-9])[⁰¹²³⁴-⁹₀-₉①-⑳]")  # an exponent or a footnote, which must not become one more digit
-COMMENT = r"#(?![A-Z/0]+[!?]|N/A|##+[,;\t])"  # but not a spreadsheet's error, such as #REF!
+# Unicode normalisation would turn an exponent or a footnote into one more digit of the number before it.
+_RAISED = re.compile("(?<=[0-9])[⁰¹²³⁴-⁹₀-₉①-⑳]")
+COMMENT = r"#(?![A-Z/0]+[!?]|N/A|##+[,;\t])"  # A spreadsheet's error, such as #REF!, is no comment.
 WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _NO_CONTENT = re.compile(rf'\s*+"?({COMMENT}|//|```|sep=.\s*"?$)|[\s|:+=,;\u2500-\u257f-]*+$')
-SHORT_DIGITS = 600  # Python converts this many, however low its limit is set
+SHORT_DIGITS = 600  # Python converts this many digits, however low its limit is set.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '’_])[0-9]{3}(?:\1[0-9]{3})*")
 
 
@@ -41,40 +42,30 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Text:
+    """This is the content of a file, with the name by which messages call it."""
+
     name: str
     content: str
 
     def refuse(self, problem: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}{f', line {line}' if line else ''}: {problem}")
-
-
-def _decode(data: bytes) -> str:
-    """Only digits and ASCII names matter, so any one-byte code page reads as well as the right one."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    if data.count(0) > len(data) // 3:
-        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be", "replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        """Return the error to raise. `problem` may be a `Message` that names options."""
+        return InputError(self.name, f", line {line}: " if line else ": ", problem)
 
 
 def read_text(source: PathLike) -> Text:
-    """`-` is standard input."""
+    """Read a file, or standard input if `source` is `-`."""
     path = None if source == "-" else as_path(source, "the file to read")
     name = os.fsdecode(source) if path else "standard input"
     try:
         if not path:
-            data = sys.stdin.buffer.read(_LARGEST + 1) if sys.stdin else b""
+            data = sys.stdin.buffer.read(_MAX_BYTES + 1) if sys.stdin else b""
         else:
             with open(path, "rb") as file:
-                data = file.read(_LARGEST + 1)
+                data = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {name} ({error.strerror}): check the name") from None
-    if len(data) > _LARGEST:
-        raise InputError(f"{name} is larger than {_LARGEST // MIB} MiB, so it is no result or series: check the name")
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{name} is larger than {_MAX_BYTES // MIB} MiB, so it is no result or series: check the name")
     content = _decode(data)
     if "\0" in content or data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"%PDF")):
         raise InputError(f"{name} is not text: unpack it, or save it as CSV")
@@ -83,6 +74,19 @@ def read_text(source: PathLike) -> Text:
     if not content.strip():
         raise InputError(f"{name} is empty: check the name")
     return Text(name, content)
+
+
+def _decode(data: bytes) -> str:
+    """Decode a file. Only digits and ASCII names matter, so one code page serves for all one-byte encodings."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    if data.count(0) > len(data) // 3:
+        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be", "replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
 
 
 def check_version(text: Text, version: Any) -> None:
@@ -105,8 +109,8 @@ def _json_integer(digits: str) -> int | str:
 
 
 def json_value(text: Text) -> Any:
-    """The JSON object, or list of objects, in a text. None if it is not meant to be one."""
-    content = re.sub(r"(?m)^[ \t]*(```|//).*", "", text.content)  # as pasted from a chat, or with a note added
+    """Parse a JSON object or a list of objects. Return None if the text does not start like one."""
+    content = re.sub(r"(?m)^[ \t]*(```|//).*", "", text.content)  # Users add code fences and comments.
     if not re.match(r'\s*+(?:\[\s*+)?\{\s*+(?:["\'}/]|$)', content):
         return None
     try:
@@ -117,7 +121,7 @@ def json_value(text: Text) -> Any:
 
 
 def json_document(text: Text) -> dict[str, Any] | None:
-    """The JSON object in a text, or None if it is not meant to be one."""
+    """Parse a JSON object and check its format version. Return None if the text is no JSON object."""
     document = json_value(text)
     if not isinstance(document, dict):
         return None
@@ -127,7 +131,7 @@ def json_document(text: Text) -> dict[str, Any] | None:
 
 
 def content_lines(text: Text) -> list[Line]:
-    """The lines, without comments, empty lines and rules."""
+    """Return the lines without comments, and leave out empty lines and ruled ones."""
     lines = []
     for number, line in enumerate(text.content.splitlines(), 1):
         if not _NO_CONTENT.match(line):
@@ -136,7 +140,7 @@ def content_lines(text: Text) -> list[Line]:
 
 
 def delimiter_of(lines: list[Line]) -> str | None:
-    """The one that most lines have outside quotes, or None for white space.
+    """Return the delimiter that most lines have outside quotes, or None for white space.
 
     Commas and spaces may also group digits, so between those two the one that comes first in a line counts.
     """
@@ -147,7 +151,7 @@ def delimiter_of(lines: list[Line]) -> str | None:
 
 
 def cells_of(text: Text, line: Line, delimiter: str | None) -> list[str]:
-    """A line's cells, without their quotes, and without empty ones at the end."""
+    """Split a line into cells. Remove their quotes, and drop empty cells at the end."""
     content = line.text.strip().strip("|") if delimiter == "|" else line.text
     try:
         if delimiter:
@@ -163,14 +167,14 @@ def cells_of(text: Text, line: Line, delimiter: str | None) -> list[str]:
 
 
 def table_rows(text: Text) -> list[tuple[int, list[str]]]:
-    """Each row's line number and cells, without comments and empty rows."""
+    """Return each row's line number and cells, without comments and empty rows."""
     lines = content_lines(text)
     delimiter = delimiter_of(lines)
     return [(line.number, cells) for line in lines if (cells := cells_of(text, line, delimiter))]
 
 
 def whole(cell: str) -> int | None:
-    """The whole number in `1796`, `1,796`, `1 796`, `1796.00` or `1.796,00`, or None."""
+    """Parse a whole number such as `1796`, `1,796`, `1 796`, `1796.00` or `1.796,00`, or return None."""
     for digits in (cell.removeprefix("+"), re.sub(r"[.,]0*$", "", cell)):
         if re.fullmatch(r"[0-9]{1,2000}", digits) or (_GROUPED.fullmatch(digits) and len(digits) < 2000):
             return int(re.sub(r"\D", "", digits))

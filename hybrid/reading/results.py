@@ -1,4 +1,4 @@
-"""Reading a saved result."""
+"""This module reads a result that was saved as JSON."""
 
 from typing import Any
 
@@ -12,9 +12,16 @@ from hybrid.settings import PathLike
 _FIELDS = {"kind": str, "order": int, "complete": bool, "settings": dict, "moduli": list, "run": dict, "steps": list}
 
 
+def load_result(file: PathLike) -> Result:
+    """Read a result that was saved as JSON."""
+    text = read_text(file)
+    return result_from(text, json_document(text))
+
+
 def result_from(text: Text, document: dict[str, Any] | None) -> Result:
+    """Build the result that a JSON document holds. Raise an InputError if the document has been altered."""
     if not document or document.get("format") != "hybrid-result":
-        raise text.refuse("this is not a saved result: give the JSON that a run wrote with `--format json`")
+        raise text.refuse("this is not a saved result: give the JSON file that a run saved")
     check_version(text, document.get("format_version"))
     for name, expected in _FIELDS.items():
         if not isinstance(document.get(name), expected):
@@ -42,9 +49,3 @@ def result_from(text: Text, document: dict[str, Any] | None) -> Result:
         raise text.refuse(f"the field {error} is missing: use the file as hybrid wrote it") from None
     except (TypeError, ValueError, OverflowError):
         raise text.refuse("its moduli, run or steps are altered: use the file as hybrid wrote it") from None
-
-
-def load_result(file: PathLike) -> Result:
-    """The result that `--format json` saved."""
-    text = read_text(file)
-    return result_from(text, json_document(text))

@@ -1,10 +1,10 @@
-"""What `show` prints: a saved result, or the counts alone from a table, a b-file or any other file of terms."""
+"""This module loads what `show` prints: a saved result, or the bare counts in any other file of terms."""
 
 import contextlib
 from dataclasses import dataclass
 from typing import Any, cast
 
-from hybrid.errors import InputError
+from hybrid.errors import InputError, Option
 from hybrid.reading.reading import json_value, read_text
 from hybrid.reading.results import result_from
 from hybrid.reading.terms import Terms, series_in
@@ -14,12 +14,25 @@ from hybrid.results.tabular import Rows, Tabular
 from hybrid.settings import PathLike
 
 
+def load_to_show(source: PathLike, only: str | None) -> Tabular:
+    """Read a file for `show`. `only` names the one series to keep from a file that is not a saved result."""
+    text = read_text(source)
+    document = json_value(text)
+    if isinstance(document, dict) and "format" in document:
+        return result_from(text, document)
+    file = series_in(text)
+    names = list(file.columns) if only is None else [file.choose(only)]
+    series = {name: file.terms(name, spaced=True) for name in names}
+    file.announce(names)
+    return Printout(series, _like(series))
+
+
 @dataclass(frozen=True)
 class Printout(Tabular):
-    """Counts without the record of their run, in the formats that need none."""
+    """These counts have no record of their run, so they can be printed in every format but JSON."""
 
     series: dict[str, Terms]
-    like: Result | None  # lays them out, if they are the series of some job
+    like: Result | None  # If they are the series of some job, its result lays them out.
 
     def to_dict(self) -> dict[str, Any]:
         raise InputError("JSON holds the record of a run, which this file lacks: choose table, csv or bfile")
@@ -37,12 +50,12 @@ class Printout(Tabular):
         if self.like:
             return self.like.to_bfile()
         if len(self.series) > 1:
-            raise InputError("a b-file holds one series, and this file has several: choose one with --series")
+            raise InputError("a b-file holds one series, and this file has several: choose one with ", Option("series"))
         return "".join(f"{p} {term}\n" for p, term in self._rows()[1:])
 
 
 def _like(series: dict[str, Terms]) -> Result | None:
-    """A result that has just these series."""
+    """Build a result that has exactly these series, or return None if they belong to no job."""
     for stored in result_types():
         with contextlib.suppress(InputError):
             restored = stored.restore(series)
@@ -51,15 +64,3 @@ def _like(series: dict[str, Terms]) -> Result | None:
                 order = max(map(len, restored.values())) - 1
                 return stored(order, restored, True, {}, [], cast(RunRecord, None), [])
     return None
-
-
-def load_to_show(source: PathLike, only: str | None) -> Tabular:
-    text = read_text(source)
-    document = json_value(text)
-    if isinstance(document, dict) and "format" in document:
-        return result_from(text, document)
-    file = series_in(text)
-    names = list(file.columns) if only is None else [file.choose(only)]
-    series = {name: file.terms(name, spaced=True) for name in names}
-    file.announce(names)
-    return Printout(series, _like(series))

@@ -115,7 +115,7 @@ class SeriesFile:
         return terms
 
     def _may_be_negative(self, name: str) -> bool:
-        """In any other series, a minus sign is a slip."""
+        """Only a user's problem has negative terms. In any other series a minus sign is a typing error."""
         our_bfile = name == UNNAMED and self.text.content.startswith(_OUR_MARK)
         return our_bfile or any(stored.signed and name in stored.names(0) for stored in result_types())
 

@@ -1,4 +1,4 @@
-"""The results of enumerating: counts as Python ints, with the record of the run."""
+"""This module defines the base of every job's result, which holds the counts and the record of the run."""
 
 import dataclasses
 from collections.abc import Callable, Container, Iterable, Mapping
@@ -12,20 +12,7 @@ from hybrid.results.tabular import FORMAT_VERSION, Rows, Tabular, envelope
 from hybrid.system.writing import recognise_csv
 from hybrid.version import VERSION
 
-HIGHEST_NAMED = 99  # no result that names its series by a number, such as j2, goes further
-
-
-def plain_name(name: str) -> str:
-    """`Sigma_1`, `sigma1` and `Σ1` are one name."""
-    return "".join(c for c in name.lower().replace("σ", "sigma").replace("γ", "gamma") if c.isalnum())
-
-
-def find_series(name: str, names: Iterable[str]) -> str:
-    names = list(names)
-    for candidate in names:
-        if plain_name(candidate) == plain_name(name):
-            return candidate
-    raise InputError(f"there is no series {name!r} here: choose one of {', '.join(names)}")
+HIGHEST_NAMED = 99  # No series has a higher number in its name, as in j2 or k3.
 
 
 @dataclass(frozen=True)
@@ -35,19 +22,22 @@ class Result(Tabular):
     A job's subclass says how its counts are stored. Once it has a `kind`, the readers find it by `result_types`.
     """
 
-    kind: ClassVar[str]  # the name of the job
+    kind: ClassVar[str]  # This is the name of the job.
     main_series: ClassVar[str]
     format_version: ClassVar[int] = FORMAT_VERSION
-    # Counts with two indices are stored as rows: the crossings, a column with this name, and the quantities.
+    # Counts with two indices are stored as rows. A row has the crossings, the index `row_label`, and the quantities.
     row_label: ClassVar[str | None] = None
     quantities: ClassVar[tuple[str, ...]] = ()
-    own_stages: ClassVar[tuple[str, ...]] = ()  # that its steps may have, besides the engine's
-    own_method: ClassVar[bool] = False  # whether its job brings a method, which may have any name
-    conjectured: ClassVar[tuple[str, ...]] = ()  # the series to which the conjectures on the exponent alpha apply
-    csv_header: ClassVar[str] = ""  # if that is peculiar enough to tell that a file is ours to replace
-    signed: ClassVar[bool] = False  # whether its terms may be negative
-    summed: ClassVar[Mapping[str, str]] = {}  # the sums over closed loops that `fit` can weigh: each one's quantity
-    solved: ClassVar[Mapping[str, Mapping[int, tuple[float, float]]]] = {}  # their exact mu and alpha, by the weight
+    own_stages: ClassVar[tuple[str, ...]] = ()  # Its steps may have these stages besides the engine's.
+    own_method: ClassVar[bool] = False  # If the job brings its own method, that method may have any name.
+    csv_header: ClassVar[str] = ""  # A CSV with this unusual header is known to be ours, so we may replace it.
+    signed: ClassVar[bool] = False  # If this is set, terms may be negative.
+
+    # `fit` reads the next three.
+    conjectured: ClassVar[tuple[str, ...]] = ()  # The conjectures on the exponent alpha apply to these series.
+    summed: ClassVar[Mapping[str, str]] = {}  # This maps each sum over closed loops to the quantity that it sums.
+    # This gives the exact mu and alpha of such a sum, by the weight of a loop.
+    solved: ClassVar[Mapping[str, Mapping[int, tuple[float, float]]]] = {}
 
     order: int
     series: dict[str, list[int]]
@@ -65,29 +55,29 @@ class Result(Tabular):
 
     @classmethod
     def names(cls, order: int) -> list[str]:
-        """The series that a result of this order can have."""
+        """List the series that a result of this order can have."""
         return [name for name, member in vars(cls).items() if isinstance(member, NamedSeries)]
 
     @classmethod
     def column(cls, quantity: str, label: int) -> str:
-        """The series that holds a quantity of the rows with this label."""
+        """Name the series that holds one quantity of the rows with this label."""
         raise NotImplementedError(f"{cls.__name__} is not stored as rows")
 
     @classmethod
     def first_order(cls, name: str) -> int:
-        """The order of a series' first row. It is zero before that."""
+        """Return the order of a series' first row. Its terms before that are zero."""
         return 0
 
     @classmethod
     def describes(cls, document: Mapping[str, Any]) -> bool:
-        """Whether a saved result is of this class."""
+        """Tell whether a saved result is of this class."""
         return document["kind"] == cls.kind and ("counts" in document) == (cls.row_label is not None)
 
     @classmethod
     def restore(cls, found: Mapping[str, Mapping[int, int]]) -> dict[str, list[int]]:
-        """The series, from the terms that a file has by name and order. Others that someone added are left out.
+        """Rebuild the series from a file's terms by name and order, or raise an InputError that says what is wrong.
 
-        An InputError says what is wrong with them.
+        Columns that a user has added are left out.
         """
         series = {}
         for name in cls.names(HIGHEST_NAMED):
@@ -108,7 +98,7 @@ class Result(Tabular):
             raise InputError("its series differ in length")
 
     def only(self, name: str) -> Self:
-        """The same result with one series."""
+        """Return a copy of the result that has only this series."""
         name = find_series(name, self.series)
         return dataclasses.replace(self, series={name: self.series[name]})
 
@@ -140,7 +130,7 @@ class Result(Tabular):
         return [["p", *self.series], *([p, *terms] for p, terms in enumerate(zip(*self.series.values(), strict=True)))]
 
     def to_bfile(self) -> str:
-        """An OEIS b-file of the main series, or of the only one."""
+        """Return an OEIS b-file of the main series, or of the only one."""
         terms = self.series.get(self.main_series, next(iter(self.series.values())))
         return "".join(f"{p} {term}\n" for p, term in enumerate(terms))
 
@@ -149,7 +139,7 @@ class Result(Tabular):
 
 
 class NamedSeries(property):
-    """Declares one of a result's series, and gives it as an attribute."""
+    """This property declares one of a result's series, and gives it as an attribute."""
 
 
 def named_series(name: str) -> Any:
@@ -157,7 +147,7 @@ def named_series(name: str) -> Any:
 
 
 def result_types(base: type[Result] = Result) -> list[type[Result]]:
-    """The classes of all jobs' results."""
+    """List the classes of all jobs' results."""
     found = []
     for subclass in base.__subclasses__():
         if hasattr(subclass, "kind"):
@@ -167,7 +157,7 @@ def result_types(base: type[Result] = Result) -> list[type[Result]]:
 
 
 def series_in_row(columns: Container[str], label_of: Callable[[str], int]) -> dict[str, str] | None:
-    """If a row with these columns is one of counts with two indices: the series to which each quantity belongs.
+    """Map each quantity in a row of counts with two indices to its series. Return None for any other row.
 
     `label_of` reads the number in one of the row's columns.
     """
@@ -178,3 +168,20 @@ def series_in_row(columns: Container[str], label_of: Callable[[str], int]) -> di
                 if quantity in columns:
                     found.setdefault(quantity, stored.column(quantity, label_of(stored.row_label)))
     return found or None
+
+
+def find_series(name: str, names: Iterable[str]) -> str:
+    """Return the one of `names` that a user means by `name`. An exact match comes before a loose one."""
+    names = list(names)
+    if name in names:
+        return name
+    alike = [candidate for candidate in names if plain_name(candidate) == plain_name(name)]
+    if len(alike) == 1:
+        return alike[0]
+    problem = f"{name!r} could mean several series" if alike else f"there is no series {name!r} here"
+    raise InputError(f"{problem}: choose one of {', '.join(alike or names)}")
+
+
+def plain_name(name: str) -> str:
+    """Simplify a name for a loose match, in which `Sigma_1`, `sigma1` and `Σ1` are the same."""
+    return "".join(c for c in name.lower().replace("σ", "sigma").replace("γ", "gamma") if c.isalnum())

@@ -1,7 +1,8 @@
-"""What the results that count closed loops have in common.
+"""This module defines the base of the results that count diagrams by their closed loops.
 
 Each row of counts has one or more quantities. A series is one quantity at one number of loops, such as `prime_k2`,
-indexed by the crossings from 0. A loop needs two crossings, so that series starts with four zeros, which are no rows.
+indexed by the crossings from 0. Each loop needs two crossings, so `prime_k2` starts with four zeros, for which
+there are no rows.
 """
 
 import re
@@ -13,34 +14,14 @@ from hybrid.results.counts import Result
 from hybrid.results.tabular import Rows
 
 
-def column_name(quantity: str, loops: int) -> str:
-    return f"k{loops}" if quantity == "count" else f"{quantity}_k{loops}"
-
-
-def column_parts(name: str) -> tuple[str, int] | None:
-    """The quantity and the loops that `column_name` put together, or None for any other name."""
-    match = re.fullmatch(r"(?:(prime|gamma1|gamma2|total)_)?k(0|[1-9][0-9]?)", name)
-    return (match[1] or "count", int(match[2])) if match else None
-
-
-def whole_rows(series: Mapping[str, Mapping[int, int]], quantity: str) -> dict[int, list[int]]:
-    """A quantity's counts by order and closed loops, as far as the series have them all."""
-    rows = {}
-    for p in series.get(column_name(quantity, 0), ()):
-        columns = [series.get(column_name(quantity, k), {}) for k in range(min(p // 2, 100) + 1)]
-        if not all(p in column for column in columns):
-            break
-        rows[p] = [column[p] for column in columns]
-    return rows
-
-
 class ByLoops(Result):
+    """This result has a row of counts for each number of crossings and of closed loops."""
+
     format_version = 2
     row_label = "loops"
 
     @classmethod
     def names(cls, order: int) -> list[str]:
-        """The series of a result of this order."""
         return [column_name(quantity, k) for quantity in cls.quantities for k in range(order // 2 + 1)]
 
     @classmethod
@@ -61,7 +42,7 @@ class ByLoops(Result):
 
     @classmethod
     def columns(cls, counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
-        """The series, from the quantities by (crossings, loops)."""
+        """Turn the quantities at each (crossings, loops) into series."""
         order = max((p for p, _ in counts), default=-1)
         return {
             column_name(quantity, k): [counts[p, k][n] if p >= 2 * k else 0 for p in range(order + 1)]
@@ -90,15 +71,36 @@ class ByLoops(Result):
         return {"counts": [dict(zip(header, row, strict=True)) for row in cells]}
 
     def _blocks(self) -> list[Rows]:
-        """A block for each quantity, with a column for each number of loops."""
-        blocks: list[Rows] = []
+        """Give each quantity its own table, with a column for each number of loops."""
+        tables: list[Rows] = []
         for quantity, found in self._present().items():
             orders, loops = (sorted({place[n] for place in found}) for n in range(2))
             body = ([p, *(found[p, k] for k in loops if (p, k) in found)] for p in orders)
-            blocks.append([["crossings", *(column_name(quantity, k) for k in loops)], *body])
-        return blocks
+            tables.append([["crossings", *(column_name(quantity, k) for k in loops)], *body])
+        return tables
 
 
 def by_place(quantity: str) -> Any:
-    """Gives a quantity as an attribute."""
-    return property(lambda result: result._quantity(quantity), doc="By (crossings, loops).")
+    """Make an attribute that gives a quantity's counts."""
+    return property(lambda result: result._quantity(quantity), doc="The keys are (crossings, loops).")
+
+
+def column_name(quantity: str, loops: int) -> str:
+    return f"k{loops}" if quantity == "count" else f"{quantity}_k{loops}"
+
+
+def column_parts(name: str) -> tuple[str, int] | None:
+    """Split a name that `column_name` made into its quantity and its loops. Return None for any other name."""
+    match = re.fullmatch(r"(?:(prime|gamma1|gamma2|total)_)?k(0|[1-9][0-9]?)", name)
+    return (match[1] or "count", int(match[2])) if match else None
+
+
+def whole_rows(series: Mapping[str, Mapping[int, int]], quantity: str) -> dict[int, list[int]]:
+    """Return a quantity's counts by order and loops, up to the first order at which a count is missing."""
+    rows = {}
+    for p in series.get(column_name(quantity, 0), ()):
+        columns = [series.get(column_name(quantity, k), {}) for k in range(min(p // 2, 100) + 1)]
+        if not all(p in column for column in columns):
+            break
+        rows[p] = [column[p] for column in columns]
+    return rows

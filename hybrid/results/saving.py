@@ -1,4 +1,4 @@
-"""What the command's --output and a result's `save` have in common."""
+"""This module saves a result's text, both for the command's `--output` and for a result's `save`."""
 
 import re
 from pathlib import Path
@@ -10,16 +10,16 @@ _BFILE_NAME = re.compile(r"b\d+\.txt|.*\.b(file)?(\.txt)?")
 _SUFFIXES = {".json": "json", ".csv": "csv", ".txt": "table"}
 
 
+def save_text(path: Path, text: str, form: str, kind: str) -> None:
+    """Write a file. Plain text gets our mark, so that we may replace it later; our JSON and CSV need no mark."""
+    if form in ("table", "bfile"):
+        text = f"{TEXT_MARK}\n{text}"
+    write_file(path, text.encode(errors="backslashreplace"), kind)
+
+
 def suggested_format(path: Path) -> str | None:
-    """The format that a file's name stands for, if any."""
+    """Return the format that a file's name suggests, if any."""
     name = path.name.lower()
     if _BFILE_NAME.fullmatch(name):
         return "bfile"
     return next((form for suffix, form in _SUFFIXES.items() if name.endswith(suffix)), None)
-
-
-def save_text(path: Path, text: str, form: str, kind: str) -> None:
-    """Plain text is marked as ours, so that it may be replaced later. JSON and CSV are known by how they start."""
-    if form in ("table", "bfile"):
-        text = f"{TEXT_MARK}\n{text}"
-    write_file(path, text.encode(errors="backslashreplace"), kind)

@@ -1,4 +1,4 @@
-"""What every result can do: give itself as JSON, as CSV, and as a table for a terminal or a notebook."""
+"""This module writes any result as JSON, as CSV, or as a table for a terminal or a notebook."""
 
 import abc
 import csv
@@ -16,68 +16,37 @@ from hybrid.settings import one_of
 from hybrid.system.paths import as_path
 from hybrid.version import VERSION
 
-FORMAT_VERSION = 1  # of every document whose layout is still the first
-NEWEST_FORMAT = 2  # of profiles, and of results with closed loops
-_SUMMARY_WIDTH = 140
-_HTML_ROWS = 100
-Rows = list[list[Any]]  # the first is the header
-
-
-def envelope(kind: str, format_version: int = FORMAT_VERSION) -> dict[str, Any]:
-    """The fields with which every JSON document starts."""
-    return {"format": f"hybrid-{kind}", "format_version": format_version, "version": VERSION}
-
-
-def aligned(rows: Sequence[Sequence[Any]], left: Sequence[int] = ()) -> str:
-    """Columns, aligned to the right unless their numbers are in `left`."""
-    cells = [["-" if cell is None else str(cell) for cell in row] for row in rows]
-    widths = [max(len(row[n]) for row in cells if n < len(row)) for n in range(len(cells[0]))]
-    lines = (
-        "  ".join(c.ljust(widths[n]) if n in left else c.rjust(widths[n]) for n, c in enumerate(row)) for row in cells
-    )
-    return "".join(line.rstrip() + "\n" for line in lines)
-
-
-def _as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
-    return "'" + cell if isinstance(cell, str) and cell[:1] in ("=", "+", "-", "@", "\t", "\r") else cell
-
-
-def _html_table(rows: Rows) -> str:
-    def line(tag: str, cells: Sequence[Any]) -> str:
-        texts = (html.escape("-" if cell is None else str(cell)) for cell in cells)
-        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
-
-    header, *body = rows
-    if len(body) > _HTML_ROWS:
-        body[_HTML_ROWS:] = [[f"and {len(body) - _HTML_ROWS} more rows"]]
-    return (
-        f"<table><thead>{line('th', header)}</thead><tbody>{''.join(line('td', row) for row in body)}</tbody></table>"
-    )
+FORMAT_VERSION = 1  # A document has this version until its layout changes.
+NEWEST_FORMAT = 2  # The readers refuse any document with a higher version.
+_SUMMARY_WIDTH = 140  # A repr is cut to this many characters.
+Rows = list[list[Any]]  # The first row is the header.
 
 
 class Tabular(abc.ABC):
+    """This is the base of all results. A subclass gives its JSON document and its rows, and inherits every format."""
+
     def __init_subclass__(cls) -> None:
-        cls.__repr__ = Tabular.__repr__  # type: ignore[method-assign]  # or `dataclass` would list every field
+        # Otherwise `dataclass` would write a repr that lists every field.
+        cls.__repr__ = Tabular.__repr__  # type: ignore[method-assign]
 
     @abc.abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """The JSON document."""
+        """Return the JSON document."""
 
     @abc.abstractmethod
     def _rows(self) -> Rows:
-        """The CSV's rows."""
+        """Return the rows of the CSV."""
 
     def _blocks(self) -> list[Rows]:
-        """The tables for reading."""
+        """Return the tables that a terminal or a notebook shows."""
         return [self._rows()]
 
     def _remarks(self) -> list[str]:
-        """The paragraphs under those tables."""
+        """Return the paragraphs that stand under the tables."""
         return []
 
     def _summary(self) -> str:
-        """A few words for the repr."""
+        """Describe the result in a few words, for its repr."""
         simple = (f"{name}={value}" for name, value in vars(self).items() if isinstance(value, int | str))
         return ", ".join(simple)
 
@@ -115,3 +84,39 @@ class Tabular(abc.ABC):
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([_as_text(cell) for cell in row] for row in self._rows())
         return text.getvalue()
+
+
+def envelope(kind: str, format_version: int = FORMAT_VERSION) -> dict[str, Any]:
+    """Return the fields with which every JSON document starts."""
+    return {"format": f"hybrid-{kind}", "format_version": format_version, "version": VERSION}
+
+
+def aligned(rows: Sequence[Sequence[Any]], left: Sequence[int] = ()) -> str:
+    """Lay out rows as text. A column is aligned to the right unless its index is in `left`."""
+    cells = [["-" if cell is None else str(cell) for cell in row] for row in rows]
+    widths = [max(len(row[n]) for row in cells if n < len(row)) for n in range(len(cells[0]))]
+    lines = (
+        "  ".join(c.ljust(widths[n]) if n in left else c.rjust(widths[n]) for n, c in enumerate(row)) for row in cells
+    )
+    return "".join(line.rstrip() + "\n" for line in lines)
+
+
+def _as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula."""
+    return "'" + cell if isinstance(cell, str) and cell[:1] in ("=", "+", "-", "@", "\t", "\r") else cell
+
+
+_HTML_ROWS = 100  # A longer table would flood a notebook.
+
+
+def _html_table(rows: Rows) -> str:
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        texts = (html.escape("-" if cell is None else str(cell)) for cell in cells)
+        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
+
+    header, *body = rows
+    if len(body) > _HTML_ROWS:
+        body[_HTML_ROWS:] = [[f"and {len(body) - _HTML_ROWS} more rows"]]
+    return (
+        f"<table><thead>{line('th', header)}</thead><tbody>{''.join(line('td', row) for row in body)}</tbody></table>"
+    )

@@ -17,7 +17,7 @@ HIGHEST_ORDER = 10**9
 ORDER_NAMES = ("p", "n", "order", "crossings", "k", "i", "index")
 AS_TEXT = "use the file that hybrid wrote, or import the column as text"
 SCIENTIFIC = re.compile(r"[+-]?[0-9]++([.,][0-9]*+)?\s*+([eE]|\*\^|[*x×] ?10\^)[+-]?[0-9]+")
-_MOSTLY = 0.6  # of the steps of a column of orders are alike, if it has a gap or a slip
+_MOSTLY = 0.6  # of the steps of a column of orders are alike, if it has a gap or a typing error
 
 
 class Cell(NamedTuple):
