@@ -1,4 +1,4 @@
-"""Differential approximants (Guttmann and Joyce): growth rate and exponent, from an equation that a series obeys.
+"""This module estimates the growth and the exponent by differential approximants (Guttmann and Joyce).
 
 With D = z d/dz, an approximant of order K is the equation Q_K D^K F + ... + Q_1 D F + Q_0 F = P whose polynomials
 fit the known terms of F exactly. F is singular only at the roots of Q_K. Near a simple root r it goes like
@@ -19,26 +19,15 @@ import flint
 import numpy as np
 
 ORDERS = (1, 2, 3)
-MAX_TERMS = 40
-_SPARE_TERMS = 3  # the most terms at the end that an approximant leaves unused
-_HIGHEST_P = 4  # the degree of P
-_BITS = 128
-_SAME = 0.01  # a root this close to the consensus, relatively, can be the physical one
-_MOST = 2 / 3  # the share of the approximants that makes a cluster of roots
-_TIGHT = 0.002  # a cluster this narrow can be a singularity, however narrow a distant one is
-_AS_WELL = 2  # and so can one that is at most this many times as wide as the narrowest
-_APART = 10  # a cluster's neighbours lie within this many of its widths
-_SHARPER = 100  # a neighbour this many times narrower shows that the cluster is of stray roots
-_WIDEST = 0.1
-_FARTHEST = 1e150  # roots beyond this, or within its inverse, would overflow a float
-_TERM_BITS = 400  # longer terms are rounded
-_ROUNDED_BITS = 300
-_NEAR_AXIS = 0.2  # the slope below which a root is near the positive axis
+MAX_TERMS = 40  # Only the last terms of a longer series are used, since the equations grow costly.
+_FARTHEST = 1e150  # A root beyond this, or within its inverse, would overflow a float.
 
 
 class Shape(NamedTuple):
-    degrees: tuple[int, ...]  # of Q_0 to Q_K
-    inhomogeneous: int  # the degree of P
+    """A shape gives the degrees of Q_0 to Q_K, and the degree of the inhomogeneous part P."""
+
+    degrees: tuple[int, ...]
+    inhomogeneous: int
 
     @property
     def terms(self) -> int:
@@ -47,12 +36,12 @@ class Shape(NamedTuple):
 
 class Singularity(NamedTuple):
     place: complex
-    alpha: float | None  # only on the axis
+    alpha: float | None  # Only a real root has one.
 
 
 class Cluster(NamedTuple):
     place: float
-    width: float  # relative to the place
+    width: float  # The width is relative to the place.
 
 
 class Approximant(NamedTuple):
@@ -63,14 +52,32 @@ class Approximant(NamedTuple):
 
 class Survey(NamedTuple):
     mu: float
-    width: float  # most approximants have a root this close to 1/mu, relatively
-    found: list[Approximant]  # those with a root there
+    width: float  # Most approximants have a root within this relative distance of 1/mu.
+    found: list[Approximant]  # These approximants have a root there.
     tried: int
 
 
+def survey(terms: Sequence[int]) -> Survey | None:
+    """Solve all approximants of some consecutive terms. Return None if they agree on no singularity."""
+    short, slope = _shortened(terms)
+    if abs(slope) > math.log2(_FARTHEST):
+        return None
+    tried = [singularities(short[: shape.terms], shape) for shape in shapes(len(short))]
+    solved = [roots for roots in tried if roots is not None]
+    if not (agreed := consensus(solved)):
+        return None
+    found = [one for roots in solved if (one := judged(roots, agreed))]
+    scaled = [one._replace(mu=one.mu * 2.0**slope) for one in found]
+    return Survey(2.0**slope / agreed.place, agreed.width, scaled, len(tried))
+
+
+_SPARE_TERMS = 3  # An approximant leaves at most this many of the last terms unused.
+_MAX_DEGREE_OF_P = 4
+
+
 def shapes(terms: int) -> Iterator[Shape]:
-    """Those that use nearly all the terms, and whose Q differ in degree by at most one."""
-    for order, inhomogeneous in itertools.product(ORDERS, range(_HIGHEST_P + 1)):
+    """Yield the shapes that use nearly all the terms, and whose Q differ in degree by at most one."""
+    for order, inhomogeneous in itertools.product(ORDERS, range(_MAX_DEGREE_OF_P + 1)):
         for degree, raised in itertools.product(range(1, terms // 2), itertools.product((0, 1), repeat=order + 1)):
             shape = Shape(tuple(degree + extra for extra in raised), inhomogeneous)
             if not all(raised) and 0 <= terms - shape.terms <= min(_SPARE_TERMS, terms // 8):
@@ -78,13 +85,16 @@ def shapes(terms: int) -> Iterator[Shape]:
 
 
 def _polynomials(terms: Sequence[int], shape: Shape) -> list[flint.fmpz_poly] | None:
-    """Q_0 to Q_K, or None if none fit. Where many do, as for a series that obeys a smaller equation, the lowest."""
+    """Solve for Q_0 to Q_K, or return None if none fit.
+
+    Many fit if the series obeys a smaller equation, and then those of the lowest degrees are taken.
+    """
     order = len(shape.degrees) - 1
     places = sorted((n, k) for k, degree in enumerate(shape.degrees) for n in range(degree + 1) if (n, k) != (0, order))
-    places.append((0, order))  # the coefficient that is fixed
+    places.append((0, order))  # This coefficient is fixed, to normalise the equation.
     rows = [
         [(p - n) ** k * terms[p - n] if p >= n else 0 for n, k in places]
-        for p in range(shape.inhomogeneous + 1, shape.terms)  # P takes care of the lower orders
+        for p in range(shape.inhomogeneous + 1, shape.terms)  # P absorbs the lower orders.
     ]
     reduced, scale, rank = flint.fmpz_mat(rows).rref()
     polynomials = [flint.fmpz_poly() for _ in shape.degrees]
@@ -98,11 +108,11 @@ def _polynomials(terms: Sequence[int], shape: Shape) -> list[flint.fmpz_poly] | 
 
 
 def _exponent(polynomials: list[flint.fmpz_poly], root: flint.arb, multiplicity: int) -> float | None:
-    """alpha at a positive root of Q_K. A double root has two, as for a logarithm, and the smaller one dominates."""
+    """Compute alpha at a positive root of Q_K. A double root has two exponents, and the smaller one dominates."""
     order = len(polynomials) - 1
 
     def taylor(k: int, derivatives: int) -> flint.arb:
-        """The leading coefficient of Q_k in ln(z / root), if Q_k vanishes so many times there."""
+        """Return the leading coefficient of Q_k in ln(z / root), where Q_k has a root of this multiplicity."""
         polynomial = polynomials[k]
         for _ in range(derivatives):
             polynomial = polynomial.derivative()
@@ -119,8 +129,12 @@ def _exponent(polynomials: list[flint.fmpz_poly], root: flint.arb, multiplicity:
     return alpha if math.isfinite(alpha) else None
 
 
+_BITS = 128  # The roots are found to this precision.
+_NEAR_AXIS = 0.2  # A root with a smaller slope than this is near the positive axis.
+
+
 def singularities(terms: Sequence[int], shape: Shape) -> list[Singularity] | None:
-    """The roots of Q_K near the positive axis, or None if no equation of this shape fits."""
+    """Find the roots of Q_K near the positive axis. Return None if no equation of this shape fits."""
     if (polynomials := _polynomials(terms, shape)) is None:
         return None
     found = []
@@ -133,14 +147,17 @@ def singularities(terms: Sequence[int], shape: Shape) -> list[Singularity] | Non
     return found
 
 
+_CLUSTER_SHARE = 2 / 3  # A cluster holds a root of this share of the approximants.
+
+
 def _clusters(solved: list[list[Singularity]]) -> list[Cluster]:
-    """Around each root: how far one must go to meet a root of most approximants. In order along the axis."""
+    """Measure around each root how far one must go to meet a root of most approximants. Sort by place."""
     centres = np.array(sorted({root.place.real for roots in solved for root in roots}))
     distances = np.ones((len(solved), len(centres)))
     for row, roots in zip(distances, solved, strict=True):
         for root in roots:
             np.minimum(row, abs(root.place / centres - 1), out=row)
-    widths = np.quantile(distances, _MOST, axis=0, method="lower")
+    widths = np.quantile(distances, _CLUSTER_SHARE, axis=0, method="lower")
     return [Cluster(float(centre), float(width)) for centre, width in zip(centres, widths, strict=True)]
 
 
@@ -149,8 +166,15 @@ def _narrowest_near(centre: Cluster, reach: float, clusters: list[Cluster]) -> C
     return min(near, key=lambda cluster: cluster.width)
 
 
+_TIGHT = 0.002  # A cluster this narrow can be a singularity, however narrow a distant one is.
+_AS_WELL = 2  # So can a cluster that is at most this many times as wide as the narrowest.
+_APART = 10  # A cluster's neighbours lie within this many of its widths.
+_SHARPER = 100  # A neighbour this many times narrower shows that the cluster consists of stray roots.
+_WIDEST = 0.1  # A wider cluster shows no agreement at all.
+
+
 def consensus(solved: list[list[Singularity]]) -> Cluster | None:
-    """The first place along the positive axis on which the approximants agree about as well as on any.
+    """Find the first place along the positive axis on which the approximants agree about as well as on any.
 
     A confluent singularity gives many approximants a stray root before the physical one, so the first roots alone
     would mislead. Stray roots scatter, and physical ones do not. On a long series they close in on the physical one
@@ -168,10 +192,13 @@ def consensus(solved: list[list[Singularity]]) -> Cluster | None:
     return best if best.width < _WIDEST else None
 
 
-def judged(roots: list[Singularity], agreed: Cluster) -> Approximant | None:
-    """What an approximant says of the singularity that most agree on, or None if it has no root there.
+_SAME = 0.01  # A root within this relative distance of the consensus can be the physical one.
 
-    It is sound if that root is real and its first along the positive axis. Later ones may stand in for the cut.
+
+def judged(roots: list[Singularity], agreed: Cluster) -> Approximant | None:
+    """Return an approximant's estimate of the singularity that most agree on, or None if it has no root there.
+
+    It is sound if that root is real and is its first along the positive axis. Later roots may represent the cut.
     """
     physical = min(roots, key=lambda root: abs(root.place - agreed.place), default=None)
     if not physical or abs(physical.place / agreed.place - 1) > max(_SAME, agreed.width):
@@ -180,8 +207,12 @@ def judged(roots: list[Singularity], agreed: Cluster) -> Approximant | None:
     return Approximant(1 / physical.place.real, physical.alpha, physical == first and physical.alpha is not None)
 
 
+_TERM_BITS = 400  # Longer terms would be slow to solve for, so they are rounded.
+_ROUNDED_BITS = 300
+
+
 def _shortened(terms: Sequence[int]) -> tuple[list[int], int]:
-    """Terms that are short enough to solve for quickly, and the k for which they are about terms[p] / 2^(k p)."""
+    """Scale long terms down to about terms[p] / 2^(k p), and return them with k."""
     common = math.gcd(*terms) or 1
     whole = [term // common for term in terms]
     if max(term.bit_length() for term in whole) <= _TERM_BITS:
@@ -189,17 +220,3 @@ def _shortened(terms: Sequence[int]) -> tuple[list[int], int]:
     slope = round((whole[-1].bit_length() - whole[0].bit_length()) / (len(whole) - 1))
     scale = Fraction(2) ** (_ROUNDED_BITS - max(term.bit_length() - slope * p for p, term in enumerate(whole)))
     return [round(term * scale / Fraction(2) ** (slope * p)) for p, term in enumerate(whole)], slope
-
-
-def survey(terms: Sequence[int]) -> Survey | None:
-    """What all approximants of some consecutive terms say, or None if they agree on no singularity."""
-    short, slope = _shortened(terms)
-    if abs(slope) > math.log2(_FARTHEST):
-        return None
-    tried = [singularities(short[: shape.terms], shape) for shape in shapes(len(short))]
-    solved = [roots for roots in tried if roots is not None]
-    if not (agreed := consensus(solved)):
-        return None
-    found = [one for roots in solved if (one := judged(roots, agreed))]
-    scaled = [one._replace(mu=one.mu * 2.0**slope) for one in found]
-    return Survey(2.0**slope / agreed.place, agreed.width, scaled, len(tried))

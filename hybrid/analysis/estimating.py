@@ -1,4 +1,4 @@
-"""All the estimators on one series, each checked against the growth that is settled, and the verdict in words."""
+"""This module runs every estimator on one series, checks each against the settled growth, and words the verdict."""
 
 import dataclasses
 import functools
@@ -11,13 +11,56 @@ from hybrid.analysis.fits import Numbers, Parameters
 from hybrid.analysis.growth import MIN_TERMS, Finding, examine
 from hybrid.analysis.results import CONJECTURES, Approximants, Estimate, Fits, Growth, is_diagrams, shown
 
-_MAX_WINDOWS = 41
-_SPREAD_WINDOWS = 4
-_POWER_LAW_TERMS = 13
-_SAME_MU = 0.003  # a fit this close to the settled mu, relatively, is confirmed by it
-_SAME_ALPHA = 0.5
-_DECIDED = 0.1  # fits whose alphas differ by more do not decide between the conjectures
+_MAX_WINDOWS = 41  # A fit's history, which the plot shows, has at most this many windows.
+_SPREAD_WINDOWS = 4  # A fit's spread is its range over this many of the last windows.
+_POWER_LAW_TERMS = 13  # This window reproduces the paper's pure power law.
 Form = Callable[..., Parameters | None]
+
+
+def fits_of(
+    name: str, terms: Numbers, alpha: float | None, expected: Mapping[str, float], loop_weight: float | None = None
+) -> Fits:
+    """Fit one series. `alpha` is held fixed in some fits, and `expected` has the known or conjectured alphas."""
+    orders = ratios.positive_run(terms)
+    if len(orders) < MIN_TERMS:  # A negative loop weight can cause this. Only the approximants apply then.
+        orders = range(0)
+    finding = examine(terms, orders)
+    windows = ratios.Windows(orders, finding.period)
+
+    def estimate(form: Form, size: int, **fixed: Any) -> Estimate | None:
+        fit = _estimate(functools.partial(form, terms, **fixed), windows.latest(size, _MAX_WINDOWS))
+        return _checked(fit, finding, orders.step)
+
+    logarithm = estimate(fits.log_corrected, 4)
+    widest = (len(orders) - _SPREAD_WINDOWS) // finding.period + 1
+    pure = estimate(fits.power_law, max(3, min(_POWER_LAW_TERMS, widest)))
+    corrected = {powers: estimate(fits.power_law, powers + 3, powers=powers) for powers in (2, 3, 4)}
+    alphas = [alpha] if alpha is not None else list((expected if loop_weight else CONJECTURES).values())
+    held = []
+    for value in alphas:
+        held.append(("logarithm", estimate(fits.log_corrected, 3, alpha=value)))
+        held.append(("2 powers of 1/n", estimate(fits.power_law, 4, powers=2, alpha=value)))
+    diagrams = is_diagrams(terms) and orders.start == 0 and bool(orders)
+    mu2 = _estimate(functools.partial(_growth_of_2pi, terms), windows.latest(4, _MAX_WINDOWS)) if diagrams else None
+    if mu2:  # It is settled only if the fit that it rests on is.
+        mu2 = dataclasses.replace(mu2, confirmed=bool(logarithm and logarithm.settles))
+    growth = finding.settled and Growth(*finding.settled, "approximants" if finding.by_approximants else "ratios")
+    free = [fit for fit in (logarithm, pure, *corrected.values()) if fit]
+    return Fits(
+        *(name, logarithm, pure, corrected, held, mu2),
+        verdict="\n".join(
+            [*_verdict(finding, growth, orders.step), *_on_zeros(terms, orders), *_on_least_squares(free, diagrams)]
+        ),
+        approximants=_approximants(finding),
+        loop_weight=loop_weight,
+        held_alphas=[value for value in alphas for _ in range(2)],
+        expected_alphas=dict(expected),
+        running=fits.running(terms, orders[-(_MAX_WINDOWS - 1) :], finding.period),
+        stride=finding.period,
+        growth=growth,
+        step=orders.step,
+        shows_held=alpha is not None or bool(expected),
+    )
 
 
 def _estimate(form: Callable[[range], Parameters | None], windows: list[range]) -> Estimate | None:
@@ -25,7 +68,7 @@ def _estimate(form: Callable[[range], Parameters | None], windows: list[range]) 
     for window in windows:
         try:
             values = form(window)
-        except OverflowError:  # a wild fit to terms that do not follow the form
+        except OverflowError:  # Terms that do not follow the form can give wild parameters.
             continue
         if values and all(map(math.isfinite, values.values())):
             history[window[-1]] = values
@@ -35,6 +78,10 @@ def _estimate(form: Callable[[range], Parameters | None], windows: list[range]) 
     shared = [name for name in recent[-1] if len(recent) > 1 and all(name in values for values in recent)]
     spread = {name: max(v[name] for v in recent) - min(v[name] for v in recent) for name in shared}
     return Estimate(windows[-1][0], windows[-1][-1], recent[-1], spread, history)
+
+
+_SAME_MU = 0.003  # This distance is relative.
+_SAME_ALPHA = 0.5
 
 
 def _checked(fit: Estimate | None, finding: Finding, step: int) -> Estimate | None:
@@ -60,6 +107,9 @@ def _answer(growth: Growth, step: int) -> str:
     if step > 1 and step * math.log(growth.values["mu"]) < fits.LARGEST_LOG:
         text += f", or {shown(growth.values['mu'] ** step, 6)} for each step of {step} orders"
     return f"{text}, and alpha = {values['alpha']}." if "alpha" in values else f"{text}. alpha is not settled."
+
+
+_DECIDED = 0.1  # Fits whose alphas differ by more than this do not decide between the conjectures.
 
 
 def _on_least_squares(free: list[Estimate], diagrams: bool) -> list[str]:
@@ -102,49 +152,3 @@ def _approximants(finding: Finding) -> Approximants | None:
         return None
     orders = found.orders[0], found.orders[-1]
     return Approximants(*orders, *found.value, found.used, found.defective, settles=finding.by_approximants)
-
-
-def fits_of(
-    name: str, terms: Numbers, alpha: float | None, expected: Mapping[str, float], loop_weight: float | None = None
-) -> Fits:
-    """`alpha` is the one to hold fixed, and `expected` has those that are known or conjectured, by their reason."""
-    orders = ratios.positive_run(terms)
-    if len(orders) < MIN_TERMS:  # as after a negative loop weight: only the approximants apply
-        orders = range(0)
-    finding = examine(terms, orders)
-    windows = ratios.Windows(orders, finding.period)
-
-    def estimate(form: Form, size: int, **fixed: Any) -> Estimate | None:
-        fit = _estimate(functools.partial(form, terms, **fixed), windows.latest(size, _MAX_WINDOWS))
-        return _checked(fit, finding, orders.step)
-
-    logarithm = estimate(fits.log_corrected, 4)
-    widest = (len(orders) - _SPREAD_WINDOWS) // finding.period + 1
-    pure = estimate(fits.power_law, max(3, min(_POWER_LAW_TERMS, widest)))
-    corrected = {powers: estimate(fits.power_law, powers + 3, powers=powers) for powers in (2, 3, 4)}
-    alphas = [alpha] if alpha is not None else list((expected if loop_weight else CONJECTURES).values())
-    held = []
-    for value in alphas:
-        held.append(("logarithm", estimate(fits.log_corrected, 3, alpha=value)))
-        held.append(("2 powers of 1/n", estimate(fits.power_law, 4, powers=2, alpha=value)))
-    diagrams = is_diagrams(terms) and orders.start == 0 and bool(orders)
-    mu2 = _estimate(functools.partial(_growth_of_2pi, terms), windows.latest(4, _MAX_WINDOWS)) if diagrams else None
-    if mu2:  # it is as settled as the fit that it rests on
-        mu2 = dataclasses.replace(mu2, confirmed=bool(logarithm and logarithm.settles))
-    growth = finding.settled and Growth(*finding.settled, "approximants" if finding.by_approximants else "ratios")
-    free = [fit for fit in (logarithm, pure, *corrected.values()) if fit]
-    return Fits(
-        *(name, logarithm, pure, corrected, held, mu2),
-        verdict="\n".join(
-            [*_verdict(finding, growth, orders.step), *_on_zeros(terms, orders), *_on_least_squares(free, diagrams)]
-        ),
-        approximants=_approximants(finding),
-        loop_weight=loop_weight,
-        held_alphas=[value for value in alphas for _ in range(2)],
-        expected_alphas=dict(expected),
-        running=fits.running(terms, orders[-(_MAX_WINDOWS - 1) :], finding.period),
-        stride=finding.period,
-        growth=growth,
-        step=orders.step,
-        shows_held=alpha is not None or bool(expected),
-    )

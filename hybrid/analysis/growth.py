@@ -1,4 +1,4 @@
-"""The growth a(p) ~ mu^p p^-alpha of a series, where the approximants and the ratios of its terms bear each other out.
+"""This module settles the growth a(p) ~ mu^p p^-alpha where the approximants and the ratios confirm each other.
 
 Either can be wrong and look steady. Approximants may agree on a singularity that the series lacks, and ratios may
 stand still at a turning point. The thresholds were chosen on tests/battery.py; scripts/calibrate shows what they give.
@@ -13,34 +13,14 @@ from hybrid.analysis import approximants, ratios
 from hybrid.analysis.fits import Numbers, Parameters
 
 MIN_TERMS = 8
-_MIN_APPROXIMANTS = 3
-_MIN_SHARE = 1 / 3  # of the approximants that were tried must have the root
-# Those below are relative to mu.
-_EXACT = 1e-10  # approximants that agree this well have found the series' own equation
-_SLACK = 0.005  # between the approximants and the ratios, beyond twice the doubt of each
-_STEADY_RATIOS = 0.002  # the doubt at which ratios need no approximants
-_RATIOS_ALONE = 30  # and the terms that they need for that
-_ALPHA_SPREAD = 0.1
-
-
-class _Demand(NamedTuple):
-    """One way for the approximants to be trusted. The less the ratios confirm, the better they must agree."""
-
-    terms: int  # at least
-    width: float  # of their cluster of roots, at most
-    doubt: float  # of the ratios, at most
-
-
-_DEMANDS = (
-    _Demand(MIN_TERMS, _EXACT, 0.05),
-    _Demand(10, 0.0005, 0.02),
-    _Demand(16, 0.003, 0.03),
-    _Demand(16, 0.0005, 0.25),
-)
+# Widths and doubts are relative to mu.
+_EXACT = 1e-10  # Approximants that agree this well have found the series' own equation.
+_STEADY_RATIOS = 0.002  # Ratios with so small a doubt need no approximants,
+_RATIOS_ALONE = 30  # provided that there are this many terms.
 
 
 class Value(NamedTuple):
-    values: Parameters  # mu for each order, and alpha
+    values: Parameters  # These are mu for one order, and alpha.
     spread: Parameters
 
 
@@ -54,59 +34,15 @@ class Approximated(NamedTuple):
 
 class Finding(NamedTuple):
     period: int
-    approximated: Approximated | None  # None too if the ratios contradict it
-    doubt: str = ""  # why mu is not settled
-    settled: Value | None = None  # without alpha, if only mu is
+    approximated: Approximated | None  # This is None too if the ratios contradict the approximants.
+    doubt: str = ""  # This says why mu is not settled.
+    settled: Value | None = None  # This lacks alpha if only mu is settled.
     by_approximants: bool = False
-    rough_alpha: float = math.nan  # from the ratios
-
-
-def _middle(values: list[float]) -> tuple[float, float]:
-    """The median, and half the range of the middle 68%."""
-    low, middle, high = np.percentile(values, (16, 50, 84)).tolist()
-    return middle, (high - low) / 2
-
-
-def _approximated(terms: Numbers, step: int) -> Approximated | None:
-    """Terms that are `step` orders apart are a series in z^step. Zeros among the first of them belong to it."""
-    nonzero = [p for p, term in terms.items() if term]
-    start = last = nonzero[-1]
-    while start - step >= nonzero[0] and start - step in terms and last - start < (approximants.MAX_TERMS - 1) * step:
-        start -= step
-    orders = range(start, last + 1, step)
-    scale = math.lcm(*(terms[p].denominator for p in orders))
-    survey = approximants.survey([int(terms[p] * scale) for p in orders])
-    if not survey or len(survey.found) < max(_MIN_APPROXIMANTS, _MIN_SHARE * survey.tried):
-        return None
-    used = [one for one in survey.found if one.sound]
-    if len(used) < _MIN_APPROXIMANTS:  # a confluent singularity can give all of them a stray root
-        used = survey.found
-    mu, scatter = _middle([one.mu ** (1 / step) for one in used])
-    values, spread = {"mu": mu}, {"mu": max(scatter, mu * survey.width / step)}
-    if alphas := [one.alpha for one in used if one.alpha is not None]:
-        values["alpha"], spread["alpha"] = _middle(alphas)
-    return Approximated(orders, Value(values, spread), len(used), survey.tried - len(used), survey.width)
-
-
-def _confirmed(value: Value, limit: ratios.Limit, last_order: int) -> Value:
-    """Without alpha, unless that is narrow and the ratios show it too. An error in mu moves it n times as far."""
-    narrow = value.spread.get("alpha", math.inf) <= _ALPHA_SPREAD
-    if narrow and abs(value.values["alpha"] - limit.alpha) <= _ALPHA_SPREAD + 2 * last_order * limit.doubt:
-        return value
-    return Value({"mu": value.values["mu"]}, {"mu": value.spread["mu"]})
-
-
-def _contradicts(limit: ratios.Limit, found: Approximated) -> bool:
-    apart = abs(math.log(found.value.values["mu"]) - math.log(limit.mu))
-    return apart > 2 * (limit.doubt + found.width) + _SLACK
-
-
-def _meets_a_demand(found: Approximated, terms: int, doubt: float) -> bool:
-    return any(terms >= one.terms and found.width <= one.width and doubt <= one.doubt for one in _DEMANDS)
+    rough_alpha: float = math.nan  # The ratios give this estimate.
 
 
 def examine(terms: Numbers, orders: range) -> Finding:
-    """`orders` are those of the last terms that are positive and evenly spaced."""
+    """Settle the growth, or say why that fails. `orders` are those of the last positive, evenly spaced terms."""
     if len(orders) < MIN_TERMS:
         nonzero = [p for p, term in terms.items() if term]
         step = math.gcd(*(p - nonzero[0] for p in nonzero))
@@ -124,7 +60,7 @@ def examine(terms: Numbers, orders: range) -> Finding:
         return Finding(period, found, "the ratios keep rising, as those of terms that outgrow every power do")
     if not exact and ratios.speeds_up(terms, orders, period):
         return Finding(period, found, "the running exponent moves ever faster, as if another singularity took over")
-    doubt = limit.doubt * orders.step  # for each term, like the width
+    doubt = limit.doubt * orders.step  # Like the width, this is for one term.
     if found and _meets_a_demand(found, len(orders), doubt):
         return Finding(period, found, "", _confirmed(found.value, limit, orders[-1]), True, limit.alpha)
     if len(orders) >= _RATIOS_ALONE and doubt <= _STEADY_RATIOS:
@@ -134,3 +70,74 @@ def examine(terms: Numbers, orders: range) -> Finding:
     scatter = f"scatter by {found.width:.2%}" if found else "agree on no singularity"
     ratio = f"drift by {doubt:.2%}" if doubt < 1 else "show no limit"
     return Finding(period, found, f"on {len(orders)} terms the approximants {scatter}, and the ratios {ratio}")
+
+
+def _middle(values: list[float]) -> tuple[float, float]:
+    """Return the median, and half the range of the middle 68%."""
+    low, middle, high = np.percentile(values, (16, 50, 84)).tolist()
+    return middle, (high - low) / 2
+
+
+_MIN_APPROXIMANTS = 3
+_MIN_SHARE = 1 / 3  # This share of the approximants that were tried must have the root.
+
+
+def _approximated(terms: Numbers, step: int) -> Approximated | None:
+    """Solve the approximants of the terms that are `step` orders apart, as a series in z^step, zeros included."""
+    nonzero = [p for p, term in terms.items() if term]
+    start = last = nonzero[-1]
+    while start - step >= nonzero[0] and start - step in terms and last - start < (approximants.MAX_TERMS - 1) * step:
+        start -= step
+    orders = range(start, last + 1, step)
+    scale = math.lcm(*(terms[p].denominator for p in orders))
+    survey = approximants.survey([int(terms[p] * scale) for p in orders])
+    if not survey or len(survey.found) < max(_MIN_APPROXIMANTS, _MIN_SHARE * survey.tried):
+        return None
+    used = [one for one in survey.found if one.sound]
+    if len(used) < _MIN_APPROXIMANTS:  # A confluent singularity can give all of them a stray root.
+        used = survey.found
+    mu, scatter = _middle([one.mu ** (1 / step) for one in used])
+    values, spread = {"mu": mu}, {"mu": max(scatter, mu * survey.width / step)}
+    if alphas := [one.alpha for one in used if one.alpha is not None]:
+        values["alpha"], spread["alpha"] = _middle(alphas)
+    return Approximated(orders, Value(values, spread), len(used), survey.tried - len(used), survey.width)
+
+
+_ALPHA_SPREAD = 0.1
+
+
+def _confirmed(value: Value, limit: ratios.Limit, last_order: int) -> Value:
+    """Drop alpha unless it is narrow and the ratios show it too. An error in mu moves alpha n times as far."""
+    narrow = value.spread.get("alpha", math.inf) <= _ALPHA_SPREAD
+    if narrow and abs(value.values["alpha"] - limit.alpha) <= _ALPHA_SPREAD + 2 * last_order * limit.doubt:
+        return value
+    return Value({"mu": value.values["mu"]}, {"mu": value.spread["mu"]})
+
+
+_SLACK = 0.005  # The approximants and the ratios may differ by this much, beyond twice the doubt of each.
+
+
+def _contradicts(limit: ratios.Limit, found: Approximated) -> bool:
+    apart = abs(math.log(found.value.values["mu"]) - math.log(limit.mu))
+    return apart > 2 * (limit.doubt + found.width) + _SLACK
+
+
+class _Demand(NamedTuple):
+    """This is one condition under which the approximants are trusted."""
+
+    min_terms: int
+    max_width: float
+    max_doubt: float
+
+
+# The less the ratios confirm, the better the approximants must agree with each other.
+_DEMANDS = (
+    _Demand(MIN_TERMS, _EXACT, 0.05),
+    _Demand(10, 0.0005, 0.02),
+    _Demand(16, 0.003, 0.03),
+    _Demand(16, 0.0005, 0.25),
+)
+
+
+def _meets_a_demand(found: Approximated, terms: int, doubt: float) -> bool:
+    return any(terms >= one.min_terms and found.width <= one.max_width and doubt <= one.max_doubt for one in _DEMANDS)

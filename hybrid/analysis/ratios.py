@@ -1,4 +1,4 @@
-"""What the terms themselves show: how they are spaced, whether they swing, and where their ratios are heading.
+"""This module finds how the terms are spaced, whether they swing, and where their ratios are heading.
 
 Nothing here solves an equation for the series, so it is an independent check of the approximants.
 """
@@ -10,47 +10,46 @@ from typing import NamedTuple
 
 from hybrid.analysis.fits import Numbers, power_law, running
 
-PERIODS = (1, 2, 3, 4, 6)  # in terms
-_POWERS = (0, 1, 2)  # of 1/n
-_ENDS = 4  # the fewest windows that show a drift
-_LONG = 64  # from this many terms on, windows are spread out
-_SPREAD_OVER = 16  # to one term in every 16th of the series
-_NOISE = 1e-6  # in a running exponent, from rounding
-_FACTORIAL_POWER = 0.25
-_AS_STEADY = 10  # a longer period must make the ratios this many times steadier
+PERIODS = (1, 2, 3, 4, 6)  # The terms may swing with one of these periods.
+_NOISE = 1e-6  # Rounding moves a running exponent by up to this much.
 
 
 class Limit(NamedTuple):
-    """Where the ratios are heading."""
+    """This is the growth that the ratios are heading for."""
 
     mu: float
     alpha: float
-    doubt: float  # relative: how far mu would move if its drift went on for as many terms again
+    doubt: float  # mu would move by this fraction if its drift went on for as many terms again.
+
+
+# From this many terms on, a window takes one term from every 16th part of the series.
+_LONG = 64
+_SPREAD_OVER = 16
 
 
 class Windows(NamedTuple):
-    """How to pick the terms of a fit from `orders`, so that all are in the same phase of a swing."""
+    """This picks the terms of a fit from `orders`, so that all are in the same phase of a swing."""
 
     orders: range
     period: int = 1
 
     @property
     def gap(self) -> int:
-        """The terms from one window to the next. Far out in a series, neighbours are too alike to fit in floats."""
+        """Count the terms from one window to the next. Far out, neighbours are too alike to be fitted in floats."""
         if len(self.orders) < _LONG:
             return 1
         return len(self.orders) // (_SPREAD_OVER * self.period**2) * self.period + 1
 
-    def latest(self, size: int, most: int) -> list[range]:
-        """Up to `most` windows of `size` terms each. The last one ends with the series."""
+    def latest(self, size: int, count: int) -> list[range]:
+        """Return up to `count` windows of `size` terms each. The last one ends with the series."""
         spacing = self.gap * self.period
         reach = (size - 1) * spacing
-        ends = range(len(self.orders) - 1, reach - 1, -self.gap)[:most]
+        ends = range(len(self.orders) - 1, reach - 1, -self.gap)[:count]
         return [self.orders[end - reach : end + 1 : spacing] for end in reversed(ends)]
 
 
 def positive_run(terms: Numbers) -> range:
-    """The orders of the last terms that are positive and evenly spaced, with only zeros between and after them."""
+    """Find the orders of the last terms that are positive and evenly spaced, with only zeros among and after them."""
     negative = max((p for p, term in terms.items() if term < 0), default=-1)
     orders = [p for p, term in terms.items() if term and p > negative]
     if len(orders) < 2:
@@ -62,11 +61,15 @@ def positive_run(terms: Numbers) -> range:
 
 
 def _swings(terms: Numbers, orders: range, period: int) -> bool:
-    """Whether the running exponent, taken over this period, goes up and down at the last orders."""
+    """Tell whether the running exponent, taken over this period, goes up and down at the last orders."""
     last = orders[-(2 * period + 9) :]
     alphas = [values["alpha"] for values in running(terms, last, period).values()]
     changes = [b - a for a, b in itertools.pairwise(alphas)]
     return sum(a * b < -_NOISE for a, b in itertools.pairwise(changes)) >= 3
+
+
+_POWERS = (0, 1, 2)  # An extrapolation has this many corrections in 1/n.
+_ENDS = 4  # It takes this many windows to show a drift.
 
 
 def _limit(terms: Numbers, windows: Windows, powers: int) -> Limit | None:
@@ -83,28 +86,31 @@ def _limit(terms: Numbers, windows: Windows, powers: int) -> Limit | None:
 
 
 def limit(terms: Numbers, orders: range, periods: Sequence[int] = PERIODS) -> Limit | None:
-    """The steadiest extrapolation of the ratios, over each period and with up to two corrections in 1/n."""
+    """Return the steadiest extrapolation of the ratios, over each period and with up to two corrections in 1/n."""
     found = (_limit(terms, Windows(orders, period), powers) for period in periods for powers in _POWERS)
     return min(filter(None, found), key=lambda one: one.doubt, default=None)
 
 
+_AS_STEADY = 10  # A longer period must make the ratios this many times steadier.
+
+
 def period_of(terms: Numbers, orders: range) -> int:
-    """2 for terms that swing with parity, 3 for those that swing in threes, and so on; 1 for smooth ones."""
+    """Return the period with which the terms swing: 1 if they are smooth, 2 if they alternate, and so on."""
     if not _swings(terms, orders, 1):
         return 1
     doubts = {period: one.doubt for period in PERIODS[1:] if (one := limit(terms, orders, [period]))}
-    least = min(doubts.values(), default=0)
-    return next((period for period, doubt in doubts.items() if doubt <= _AS_STEADY * least), 2)
+    smallest = min(doubts.values(), default=0)
+    return next((period for period, doubt in doubts.items() if doubt <= _AS_STEADY * smallest), 2)
 
 
 def _last_alphas(terms: Numbers, orders: range, period: int, count: int) -> list[float]:
-    """The running exponent at the last few orders that are in one phase, or none if the series is too short."""
+    """Return the running exponent at the last few orders of one phase, or nothing if the series is too short."""
     window = next(iter(Windows(orders, period).latest(count + 2, 1)), range(0))
     return [values["alpha"] for values in running(terms, window, 1).values()]
 
 
 def speeds_up(terms: Numbers, orders: range, period: int) -> bool:
-    """Whether the running exponent moves ever faster, as it does while one singularity takes over from another."""
+    """Tell whether the running exponent moves ever faster, as when one singularity takes over from another."""
     for phase in range(period):
         alphas = _last_alphas(terms, orders[: len(orders) - phase], period, 4)
         changes = [b - a for a, b in itertools.pairwise(alphas)]
@@ -115,8 +121,11 @@ def speeds_up(terms: Numbers, orders: range, period: int) -> bool:
     return True
 
 
+_FACTORIAL_POWER = 0.25  # Terms that grow like n! to this power or more are detected.
+
+
 def outgrows(terms: Numbers, orders: range, period: int) -> bool:
-    """Whether the ratios rise like a power of the order. The running exponent of n!^s is s n."""
+    """Tell whether the ratios rise like a power of the order. The running exponent of n!^s is s n."""
     alphas = _last_alphas(terms, orders, period, 4)
-    least = _FACTORIAL_POWER * Windows(orders, period).gap * period
-    return len(alphas) == 4 and alphas[0] > 0 and all(b - a > least for a, b in itertools.pairwise(alphas))
+    min_rise = _FACTORIAL_POWER * Windows(orders, period).gap * period
+    return len(alphas) == 4 and alphas[0] > 0 and all(b - a > min_rise for a, b in itertools.pairwise(alphas))

@@ -1,4 +1,4 @@
-"""The results of `fit`."""
+"""This module defines the results of `fit`, and lays them out."""
 
 import math
 from collections.abc import Mapping
@@ -8,11 +8,9 @@ from typing import Any
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 
 Parameters = dict[str, float]
-# Of alpha. The second is from math-ph/0304034.
+# These values of alpha are conjectured. The second is from math-ph/0304034.
 CONJECTURES = {"the paper's conjecture": 3.0, "Schaeffer and Zinn-Justin's": 2 + (1 + math.sqrt(13)) / 6}
 _COLUMNS = ("mu", "alpha", "a", "b")
-_UNSETTLED = 0.5  # the drift of alpha
-_PLAIN = (1e-3, 1e6)  # numbers outside this range are shown with an exponent
 _APPROXIMANTS = "differential approximants"
 _CAUTION = (
     "The approximants' +- is their scatter, and no error bar: they can all be wrong alike. A confluent\n"
@@ -21,24 +19,27 @@ _CAUTION = (
 
 
 def is_diagrams(terms: Mapping[int, Any]) -> bool:
-    """Whether a series of any name starts as G does."""
+    """Tell whether a series of any name starts as G does."""
     return [terms.get(p) for p in range(5)] == [1, 2, 8, 42, 260]
+
+
+_MAX_ALPHA_DRIFT = 0.5  # A fit whose alpha drifts further is unsettled.
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A fit to the last terms. `spread` is each value's range over the last few windows: drift, not an error bar."""
+    """This is a fit to the last terms. `spread` is each value's range over the last few windows, and no error bar."""
 
     first_order: int
     last_order: int
     values: Parameters
     spread: Parameters
-    history: dict[int, Parameters] = field(repr=False)  # by the window's last order
-    confirmed: bool = True  # by the growth that has been settled
+    history: dict[int, Parameters] = field(repr=False)  # The key is the window's last order.
+    confirmed: bool = True  # It agrees with the growth that has been settled.
 
     @property
     def settles(self) -> bool:
-        return self.confirmed and bool(self.spread) and self.spread.get("alpha", 0) < _UNSETTLED
+        return self.confirmed and bool(self.spread) and self.spread.get("alpha", 0) < _MAX_ALPHA_DRIFT
 
     def to_dict(self) -> dict[str, Any]:
         history = [{"last_order": order, **values} for order, values in self.history.items()]
@@ -56,7 +57,7 @@ class Approximants:
     spread: Parameters
     used: int
     defective: int
-    settles: bool = True  # whether the ratios of the terms bear out mu
+    settles: bool = True  # The ratios of the terms confirm mu.
 
     def to_dict(self) -> dict[str, Any]:
         rest = {name: getattr(self, name) for name in ("first_order", "last_order", "used", "defective")}
@@ -65,18 +66,21 @@ class Approximants:
 
 @dataclass(frozen=True)
 class Growth:
-    """What is settled: mu for each order, and alpha too if `values` has it."""
+    """This is the settled growth. `values` has mu for one order, and alpha if that is settled too."""
 
     values: Parameters
     spread: Parameters
-    source: str  # "approximants" or "ratios"
+    source: str  # This is "approximants" or "ratios".
 
     def to_dict(self) -> dict[str, Any]:
         return {"mu": None, "alpha": None, **self.values, "uncertainty": self.spread, "source": self.source}
 
 
+_PLAIN = (1e-3, 1e6)  # A number outside this range is shown with an exponent.
+
+
 def shown(number: float, decimals: int) -> str:
-    """In a width that does not depend on its size."""
+    """Format a number so that a large one takes little room."""
     if abs(number) >= _PLAIN[1]:
         return f"{number:.{decimals}e}"
     return f"{number:.{decimals}f}"
@@ -99,24 +103,27 @@ def _status(fit: Estimate | Approximants, growth: Growth | None) -> str:
 
 @dataclass(frozen=True)
 class Fits(Tabular):
-    """`growth` is the answer, or None if nothing is settled. So is a fit without a solution. `mu2` is for G only."""
+    """These are all the fits of one series. `growth` is the answer, or None if nothing is settled.
+
+    A fit that has no solution is None too. Only the series G has `mu2`.
+    """
 
     series: str
     log_corrected: Estimate | None
     power_law: Estimate | None
-    inverse_powers: dict[int, Estimate | None]  # by the number of powers of 1/n
-    fixed_alpha: list[tuple[str, Estimate | None]]  # with the form of the correction
+    inverse_powers: dict[int, Estimate | None]  # The key is the number of powers of 1/n.
+    fixed_alpha: list[tuple[str, Estimate | None]]  # Each fit comes with the name of its form.
     mu2: Estimate | None
     verdict: str
     approximants: Approximants | None = None
     loop_weight: float | None = None
-    held_alphas: list[float] = field(default_factory=list)  # of each entry of `fixed_alpha`
-    expected_alphas: dict[str, float] = field(default_factory=dict)  # by a label that says why
-    running: dict[int, Parameters] = field(default_factory=dict)  # by order: `ratio` and `alpha`
-    stride: int = 1  # of the running estimates, in terms: 2 if they alternate with parity
+    held_alphas: list[float] = field(default_factory=list)  # Each entry of `fixed_alpha` has one.
+    expected_alphas: dict[str, float] = field(default_factory=dict)  # The key says why it is expected.
+    running: dict[int, Parameters] = field(default_factory=dict)  # Each order has a `ratio` and an `alpha`.
+    stride: int = 1  # The running estimates compare terms this far apart: 2 if they alternate with parity.
     growth: Growth | None = None
-    step: int = 1  # the orders from one term to the next, not counting zeros. Every mu is for one order
-    shows_held: bool = True  # whether the table has `fixed_alpha`, which the JSON and the CSV always have
+    step: int = 1  # The non-zero terms are this many orders apart. Every mu is still for one order.
+    shows_held: bool = True  # The table shows `fixed_alpha`. The JSON and the CSV always have it.
 
     @property
     def title(self) -> str:
@@ -143,7 +150,7 @@ class Fits(Tabular):
         }
 
     def free_fits(self) -> list[tuple[str, Estimate | None]]:
-        """The least-squares fits in which alpha is free, with their labels."""
+        """List the least-squares fits in which alpha is free, with their labels."""
         corrected = ((f"{powers} powers of 1/n", fit) for powers, fit in self.inverse_powers.items())
         return [("with the logarithm", self.log_corrected), ("pure power law", self.power_law), *corrected]
 
@@ -197,7 +204,7 @@ class Fits(Tabular):
 
 @dataclass(frozen=True)
 class LoopFits(Tabular):
-    """The fits of one series by the weight of a closed loop. `exact` has (mu, alpha) where they are known."""
+    """These are the fits of one series at several weights of a closed loop. `exact` has the known (mu, alpha)."""
 
     series: str
     fits: dict[float, Fits]
