@@ -28,7 +28,7 @@ from hybrid.results.comparisons import Comparison
 from hybrid.results.counts import Result
 from hybrid.results.plans import Plan
 from hybrid.results.profiles import Profile, ProfiledRun
-from hybrid.results.reports import RunRecord, Stage, Step
+from hybrid.results.reports import RunRecord, Stage, Step, Switch
 from hybrid.results.verifications import Verification
 from hybrid.settings import Progress
 from hybrid.tasks.comparing import compare
@@ -64,6 +64,7 @@ __all__ = [
     "Step",
     "Stopped",
     "StorageError",
+    "Switch",
     "TanglesResult",
     "Total",
     "TotalsResult",

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 @dataclass(frozen=True)
 class Option:
-    """An option that a message names. The value is None for the bare name, and True for a switch."""
+    """An option that a message names. The value is None for the bare name, and True or False for a switch."""
 
     name: str
     value: object = None
@@ -26,8 +26,8 @@ class Option:
 
     @property
     def for_command(self) -> str:
-        flag = "--" + self.name.replace("_", "-")
-        return flag if self.value is None or self.value is True else f"{flag} {self.value}"
+        flag = ("--no-" if self.value is False else "--") + self.name.replace("_", "-")
+        return flag if self.value is None or isinstance(self.value, bool) else f"{flag} {self.value}"
 
 
 class Message(str):

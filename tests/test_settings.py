@@ -35,6 +35,7 @@ def test_numpy_numbers_serve_the_other_functions_too():
         ({"strategy": "transfer", "max_states": 4}, 'use strategy="auto", or give max_states about'),
         ({"time_limit": 0}, "with checkpoint DIR"),
         ({"strategy": "dfs", "mpi": True}, 'strategy="dfs" does not'),
+        ({"bridge_steps": "3:5", "mpi": True}, "bridge_steps does not"),
     ],
 )
 def test_errors_name_arguments_and_the_command_names_flags(cli, options, words):
@@ -53,3 +54,23 @@ def test_a_callers_own_text_is_not_reworded(name):
     assert name in str(caught.value)
     with pytest.raises(hybrid.InputError, match=re.escape(repr(name + " --x"))):
         hybrid.count(2, threads=name + " --x")
+
+
+def test_the_bridge_options_reach_the_saved_settings(cli):
+    from_command = json.loads(cli("count", 6, "--bridge-steps=3:5", "--no-merge", "--format=json")[1])["settings"]
+    assert (from_command["bridge_steps"], from_command["merge"]) == ([3, 5], False)
+    assert hybrid.count(6, bridge_steps=(3, 5), merge=False).settings == from_command
+    assert hybrid.count(2).settings.items() >= {("bridge_steps", None), ("merge", True)}
+
+
+@pytest.mark.parametrize("steps", ["5", "5:5", "6:5", "-1:4", "1:2:3", "a:b", ":", "", 5, (1,), (1.5, 3), (True, 3)])
+def test_bridge_steps_are_two_rising_steps(cli, steps):
+    with pytest.raises(hybrid.InputError, match="bridge_steps must be two steps"):
+        hybrid.count(6, bridge_steps=steps)
+    assert "as in --bridge-steps 16:21" in cli("count", 6, f"--bridge-steps={steps}")[2]
+
+
+@pytest.mark.parametrize("strategy", ["transfer", "lmdb"])
+def test_bridge_steps_need_a_strategy_that_recurses(strategy):
+    with pytest.raises(hybrid.InputError, match="never recurses"):
+        hybrid.count(6, bridge_steps=(3, 5), strategy=strategy)

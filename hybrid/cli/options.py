@@ -39,6 +39,13 @@ _OPTIONS: dict[str, dict[str, object]] = {
         "metavar": "X",
         "help": "auto bridges if that costs at most X times a pure run (default: 4)",
     },
+    "bridge-steps": {"metavar": "A:B", "help": "expand steps A to B-1 by recursion, whatever the forecast says"},
+    "no-merge": {
+        "dest": "merge",
+        "action": "store_false",
+        "default": None,
+        "help": "store no state inside a bridge, as in the paper",
+    },
     "checkpoint": {"metavar": "DIR", "help": "save progress here, and resume from it"},
     "checkpoint-every": {"metavar": "SECONDS", "help": "(default: 600)"},
     "time-limit": {
@@ -51,7 +58,8 @@ _OPTIONS: dict[str, dict[str, object]] = {
         "help": "run one enumeration on all ranks of mpiexec or srun; --no-mpi says that each task is a job of its own",
     },
 }
-COMPARED_OPTIONS = ["reduce", "threads", "check", "max-states", "max-disk", "workdir", "bridge-cost"]
+COMPARED_OPTIONS = ["reduce", "threads", "check", "max-states", "max-disk", "workdir"]
+COMPARED_OPTIONS += ["bridge-cost", "bridge-steps", "no-merge"]
 ENGINE_OPTIONS = ["memory", "strategy", "method", *COMPARED_OPTIONS]
 RUN_OPTIONS = list(_OPTIONS)
 

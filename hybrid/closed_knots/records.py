@@ -4,7 +4,7 @@ import dataclasses
 from typing import TYPE_CHECKING
 
 from hybrid.results.plans import Plan
-from hybrid.results.reports import RunRecord, Stage, Step
+from hybrid.results.reports import RunRecord, Stage, Step, Switch
 from hybrid.system.sizes import show_duration, show_size, size_flag
 
 if TYPE_CHECKING:
@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 
 def _shifted(stages: list[Stage], steps: int) -> list[Stage]:
     return [Stage(stage.kind, stage.first_step + steps, stage.last_step + steps) for stage in stages]
+
+
+def _shifted_switch(switch: Switch, steps: int) -> Switch:
+    end_step = None if switch.end_step is None else switch.end_step + steps
+    return dataclasses.replace(switch, step=switch.step + steps, end_step=end_step)
 
 
 def of_symmetric_part(found: "Found") -> RunRecord:
@@ -53,6 +58,7 @@ def joined(
         each_leg=[*earlier, dataclasses.replace(starting, peak_rss_bytes=peak, seconds=seconds), *later],
         total_states=first.total_states + engine.total_states,
         stages=first.stages + _shifted(engine.stages, len(first_steps)),
+        switches=tuple(_shifted_switch(switch, len(first_steps)) for switch in engine.switches),
         legs=first.legs + engine.legs - 1,
         **{name: max(getattr(first, name), getattr(engine, name)) for name in peaks},
     )

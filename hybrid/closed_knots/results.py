@@ -69,7 +69,6 @@ class ByComponents(KnotsResult):
     """The series c1, c2, ... are the links with so many components."""
 
     kind, main_series = "knots", ALL_LINKS
-    format_version = 2
     row_label, quantities = "components", ("count",)
     csv_header = "crossings,components,count"
     counted = (

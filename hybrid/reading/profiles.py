@@ -1,5 +1,6 @@
 """This module saves a profile and reads it back, from JSON or from a CSV that a spreadsheet may have saved again."""
 
+import json
 import math
 import re
 from pathlib import Path
@@ -10,15 +11,14 @@ from hybrid.interface.problem import METHODS, REDUCTIONS
 from hybrid.reading.reading import Text, check_version, json_document, read_text, table_rows, whole
 from hybrid.reading.results import result_from
 from hybrid.results.counts import plain_name, result_types
-from hybrid.results.profiles import ADDED_TO_PROFILES, Profile, ProfiledRun
-from hybrid.results.reports import Step
+from hybrid.results.profiles import ADDED_IN_VERSION, Profile, ProfiledRun
+from hybrid.results.reports import MAX_STEP, Step, Switch
 from hybrid.settings import STRATEGIES, PathLike
 from hybrid.system.writing import write_file
 
 _ENGINE_STAGES = ("transfer", "dfs", "lmdb")
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
-_RUN_FIELDS = ("kind", "order", "strategy", "reduce", "cap_bytes", *ADDED_TO_PROFILES)
-_IN_VERSION_1 = {name: ProfiledRun.__dataclass_fields__[name].default for name in ADDED_TO_PROFILES}
+_RUN_FIELDS = ("kind", "order", "strategy", "reduce", "cap_bytes", "method", "loops", "max_states", "ranks", "merge")
 _FIELDS = (*_RUN_FIELDS, *Step.__dataclass_fields__)
 _NO_PROFILE = Message("this is not a profile: give the JSON or CSV that ", Option("profile"), " saved")
 _Row = tuple[int | None, dict[str, Any]]  # A row has its line number, if any, and its cells by field.
@@ -34,7 +34,11 @@ def load_profile(file: PathLike) -> Profile:
         if document.get("format") == "hybrid-result":
             document = result_from(text, document).to_profile().to_dict()
         version = {"format_version": document.get("format_version", 1)}
-        rows: list[_Row] = [(None, {**run, **step, **version}) for run in document["runs"] for step in run["steps"]]
+        rows: list[_Row] = [
+            (None, {**run, **step, **version, **({"switches": []} if n else {})})  # The first row has the switches.
+            for run in document["runs"]
+            for n, step in enumerate(run["steps"])
+        ]
     except (KeyError, TypeError):
         raise text.refuse(_NO_PROFILE) from None
     return Profile(_runs(text, rows))
@@ -75,7 +79,6 @@ def _seconds(cell: str) -> float | None:
 
 # No run comes near these limits, so a larger figure is damage. They also keep a plot's axes finite.
 _MAX_FIGURE = 1e30
-_MAX_STEP = 10**6
 
 
 def _figure(name: str, cell: str) -> float | None:
@@ -86,7 +89,7 @@ def _figure(name: str, cell: str) -> float | None:
     number: float | None = whole(cell)
     if number is None:
         number = _decimal(cell)
-    limit = _MAX_STEP if name in ("order", "step") else _MAX_FIGURE
+    limit = MAX_STEP if name in ("order", "step") else _MAX_FIGURE
     if number is None or number > limit or number != math.floor(number):
         return None
     return int(number)
@@ -101,9 +104,9 @@ def _value(text: Text, line: int | None, name: str, cell: str, choices: dict[str
         if not cell.isidentifier():
             raise text.refuse(f"method is {cell[:40]!r}, which is no name: restore it", line)
         return cell
-    if name == "loops":
+    if name in ("loops", "merge"):
         if cell.lower() not in _TRUTHS:
-            raise text.refuse(f"loops is {cell[:40]!r}: it must be true or false", line)
+            raise text.refuse(f"{name} is {cell[:40]!r}: it must be true or false", line)
         return _TRUTHS[cell.lower()]
     if name == "max_states" and cell in ("", "None"):
         return None
@@ -118,7 +121,7 @@ def _csv_rows(text: Text) -> list[_Row]:
     start = next((n for n, (_, cells) in enumerate(rows) if {"step", "states"} <= set(map(plain_name, cells))), None)
     if start is None:
         raise text.refuse(_NO_PROFILE)
-    known = {plain_name(name): name for name in (*_FIELDS, "format_version")}
+    known = {plain_name(name): name for name in (*_FIELDS, "format_version", "switches")}
     header, found = [known.get(plain_name(cell), "") for cell in rows[start][1]], list[_Row]()
     for line, cells in rows[start + 1 :]:
         if len(cells) > len(header):
@@ -129,18 +132,30 @@ def _csv_rows(text: Text) -> list[_Row]:
     return found
 
 
+def _switches(text: Text, line: int | None, saved: Any) -> list[Switch]:
+    """Read a list of switches. In CSV it is JSON text within one cell."""
+    try:
+        return [Switch.from_dict(switch) for switch in (json.loads(saved or "[]") if isinstance(saved, str) else saved)]
+    except (KeyError, TypeError, ValueError, RecursionError):
+        raise text.refuse("the switches were altered: restore them, or remove them", line) from None
+
+
 def _runs(text: Text, rows: list[_Row]) -> list[ProfiledRun]:
     """Group the rows by their run, and check that no run lacks a step."""
     runs: dict[tuple[Any, ...], dict[int, Step]] = {}
+    switches: dict[tuple[Any, ...], dict[int, list[Switch]]] = {}
     for line, row in rows:
-        if whole(str(row.get("format_version", 1))) == 1:
-            row = _IN_VERSION_1 | row
+        for version, added in ADDED_IN_VERSION.items():
+            if (whole(str(row.get("format_version", 1))) or 1) < version:
+                row = added | row
         if missing := [name for name in _FIELDS if name not in row]:
             raise text.refuse(f"the profile has no {missing[0]}: save it as JSON or CSV, with all its columns", line)
         cells = {name: str(row[name]).strip() for name in _FIELDS}
         choices = _choices(cells["kind"].lower())
         values = {name: _value(text, line, name, cell, choices) for name, cell in cells.items()}
-        steps = runs.setdefault(tuple(values.pop(name) for name in _RUN_FIELDS), {})
+        run = tuple(values.pop(name) for name in _RUN_FIELDS)
+        steps = runs.setdefault(run, {})
+        switches.setdefault(run, {})[values["step"]] = _switches(text, line, row.get("switches", ""))
         if steps.setdefault(values["step"], Step(**values)) != Step(**values):
             raise text.refuse(f"step {values['step']} of one run comes twice: remove one", line)
     if not runs:
@@ -148,5 +163,11 @@ def _runs(text: Text, rows: list[_Row]) -> list[ProfiledRun]:
     for steps in runs.values():
         if missing_steps := sorted(set(range(len(steps))) - set(steps)):
             raise text.refuse(f"step {missing_steps[0]} is missing: restore its row")
-    named = [(dict(zip(_RUN_FIELDS, run, strict=True)), steps) for run, steps in runs.items()]
-    return [ProfiledRun(**run, steps=[steps[n] for n in range(len(steps))]) for run, steps in named]
+    return [
+        ProfiledRun(
+            **dict(zip(_RUN_FIELDS, run, strict=True)),
+            steps=[steps[n] for n in range(len(steps))],
+            switches=tuple(switch for n in range(len(steps)) for switch in switches[run][n]),
+        )
+        for run, steps in runs.items()
+    ]

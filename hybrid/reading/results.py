@@ -44,6 +44,7 @@ def result_from(text: Text, document: dict[str, Any] | None) -> Result:
             run=RunRecord.from_dict(document["run"]),
             steps=[Step(**known_fields(Step, step)) for step in document["steps"]],
             version=str(document["version"]),
+            format_version=document["format_version"],
         )
     except KeyError as error:
         raise text.refuse(f"the field {error} is missing: use the file as hybrid wrote it") from None

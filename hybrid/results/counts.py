@@ -8,10 +8,11 @@ from typing import Any, ClassVar, Self
 from hybrid.errors import InputError
 from hybrid.results.profiles import Profile, ProfiledRun
 from hybrid.results.reports import RunRecord, Step
-from hybrid.results.tabular import FORMAT_VERSION, Rows, Tabular, envelope
+from hybrid.results.tabular import Rows, Tabular, envelope
 from hybrid.system.writing import recognise_csv
 from hybrid.version import VERSION
 
+RESULT_VERSION = 3  # Version 2 added counts with closed loops, and version 3 the switches and the packed bytes.
 HIGHEST_NAMED = 99  # No series has a higher number in its name, as in j2 or k3.
 
 
@@ -24,7 +25,6 @@ class Result(Tabular):
 
     kind: ClassVar[str]  # This is the name of the job.
     main_series: ClassVar[str]
-    format_version: ClassVar[int] = FORMAT_VERSION
     # Counts with two indices are stored as rows. A row has the crossings, the index `row_label`, and the quantities.
     row_label: ClassVar[str | None] = None
     quantities: ClassVar[tuple[str, ...]] = ()
@@ -47,6 +47,7 @@ class Result(Tabular):
     run: RunRecord
     steps: list[Step] = field(repr=False)
     version: str = VERSION
+    format_version: int = RESULT_VERSION  # A result that was read from a file keeps that file's format.
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -113,6 +114,11 @@ class Result(Tabular):
         return {"series": {name: [str(term) for term in terms] for name, terms in self.series.items()}}
 
     def to_dict(self) -> dict[str, Any]:
+        run, steps = self.run.to_dict(), [dataclasses.asdict(step) for step in self.steps]
+        if self.format_version < 3:  # An empty list would claim that the run never switched.
+            del run["switches"]
+            for step in steps:
+                del step["packed_bytes"]
         return {
             **envelope("result", self.format_version),
             "version": self.version,
@@ -122,8 +128,8 @@ class Result(Tabular):
             **self._counts(),
             "settings": self.settings,
             "moduli": [str(modulus) for modulus in self.moduli],
-            "run": self.run.to_dict(),
-            "steps": [dataclasses.asdict(step) for step in self.steps],
+            "run": run,
+            "steps": steps,
         }
 
     def _rows(self) -> Rows:

@@ -17,7 +17,6 @@ from hybrid.results.tabular import Rows
 class ByLoops(Result):
     """This result has a row of counts for each number of crossings and of closed loops."""
 
-    format_version = 2
     row_label = "loops"
 
     @classmethod

@@ -17,7 +17,7 @@ from hybrid.system.paths import as_path
 from hybrid.version import VERSION
 
 FORMAT_VERSION = 1  # A document has this version until its layout changes.
-NEWEST_FORMAT = 2  # The readers refuse any document with a higher version.
+NEWEST_FORMAT = 3  # The readers refuse any document with a higher version.
 _SUMMARY_WIDTH = 140  # A repr is cut to this many characters.
 Rows = list[list[Any]]  # The first row is the header.
 

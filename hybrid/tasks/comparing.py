@@ -15,7 +15,7 @@ from hybrid.reading.reading import Text, json_document
 from hybrid.reading.results import result_from
 from hybrid.results.comparisons import ComparedRun, Comparison, ratio
 from hybrid.results.counts import Result
-from hybrid.settings import Settings, listed
+from hybrid.settings import RECURSING_STRATEGIES, Settings, listed
 from hybrid.system.children import run_child
 from hybrid.system.sizes import parse_duration, parse_size, show_size
 from hybrid.tasks.compiling import compile_for
@@ -33,6 +33,10 @@ def _words(job: Job, settings: Settings) -> list[str]:
         if (size := getattr(settings, name)) is not None:
             values[name] = f"{size}B"
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in values.items() if value is not None]
+    if settings.bridge_steps and settings.strategy in RECURSING_STRATEGIES:
+        flags.append("--bridge-steps={}:{}".format(*settings.bridge_steps))
+    if not settings.merge:
+        flags.append("--no-merge")
     if settings.check:
         flags.append("--check")
     return [*job.words(), *flags, "--quiet", "--no-mpi", "--format=json"]
@@ -106,7 +110,7 @@ def compare(
     The keywords are some options of a run, and those that ask for another job than the default, as for `plan`.
     """
     job_at, options = requested(keywords)
-    if unknown := sorted(set(options) - {*_SHARED, "max_disk", "check"}):
+    if unknown := sorted(set(options) - {*_SHARED, "max_disk", "check", "bridge_steps", "merge"}):
         raise InputError(f"compare takes no option {unknown[0]!r}: it takes {', '.join(_SHARED)}, max_disk and check")
     job = job_at(p)
     entrants: dict[str, tuple[Method, Settings]] = {}  # by the method's name

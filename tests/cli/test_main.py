@@ -23,7 +23,7 @@ def test_results_go_to_stdout_and_messages_to_stderr(cli):
 def test_the_json_has_its_promised_fields(cli):
     document = json.loads(cli("count", 2, "--format=json", "--memory=4G")[1])
     assert document["series"]["G"] == ["1", "2", "8"] and document["moduli"] == [str(2**64)]
-    assert (document["format_version"], document["version"]) == (1, hybrid.__version__)
+    assert (document["format_version"], document["version"]) == (3, hybrid.__version__)
     assert document["settings"]["memory"] == 4 << 30 and document["settings"]["strategy"] == "auto"
     assert document["run"]["stages"] == [{"kind": "transfer", "first_step": 0, "last_step": 4}]
     assert {"seconds", "peak_rss_bytes", "peak_live_states", "total_states", "moves"} <= set(document["run"])

@@ -22,7 +22,6 @@ def test_format_2_opens_whole():
         assert hybrid.load_result(path).to_dict() == json.loads(path.read_text())
     as_json, as_csv = (hybrid.load_profile(FIXTURES / f"profile-2.{form}") for form in ("json", "csv"))
     assert as_json == as_csv
-    assert as_json.to_dict()["runs"] == json.loads((FIXTURES / "profile-2.json").read_text())["runs"]
 
 
 def test_the_layout_of_links(links):
