@@ -51,17 +51,17 @@ def counted():
 @pytest.fixture
 def between_rounds(monkeypatch):
     """Call `action(run)` once, at the first pause at which `when(run)` holds. The default action is SIGTERM."""
-    from hybrid.driver import Run
+    from hybrid.run.attempt import Attempt
 
-    pause = Run._pause
+    pause = Attempt.measure
 
     def arrange(when, action=lambda run: signal.raise_signal(signal.SIGTERM)):
         def wrapped(run, step, busy):
-            if run._around.observe and when(run):  # a pilot has no observer
-                monkeypatch.setattr(Run, "_pause", pause)
+            if run.resources.observe and when(run):  # a pilot has no observer
+                monkeypatch.setattr(Attempt, "measure", pause)
                 action(run)
             return pause(run, step, busy)
 
-        monkeypatch.setattr(Run, "_pause", wrapped)
+        monkeypatch.setattr(Attempt, "measure", wrapped)
 
     return arrange

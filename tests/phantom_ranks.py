@@ -14,8 +14,8 @@ from pathlib import Path
 from hybrid.checkpoint import lists
 from hybrid.checkpoint.states import StateFile
 from hybrid.cli.main import main
-from hybrid.driver import Run
 from hybrid.run import launch
+from hybrid.run.attempt import Attempt
 from hybrid.system import machine
 from hybrid.system.ranks import Combined, Ranks
 
@@ -57,14 +57,14 @@ class Phantoms(Ranks):
 
 
 def save_at(steps):
-    advance = Run._advance
+    advance = Attempt.begin_step
 
     def save_and_advance(run):
         if run._snapshots and run.step in steps:
             run._snapshots.save(run.step, run.progress, lambda: None)
         advance(run)
 
-    Run._advance = save_and_advance
+    Attempt.begin_step = save_and_advance
 
 
 if __name__ == "__main__":

@@ -15,9 +15,9 @@ from support import COMMAND, G, kinds, run, slow
 
 import hybrid
 from hybrid.budget import peak_slot_bytes
-from hybrid.driver import Run
 from hybrid.interface.problem import METHODS
 from hybrid.run import caps
+from hybrid.run.attempt import Attempt
 from hybrid.system import machine
 from hybrid.system.mapping import Mappings
 from hybrid.system.sizes import MIB, parse_duration, parse_size, size_flag
@@ -95,11 +95,11 @@ def test_the_advised_cap_is_enough_for_a_pure_run(job):
 )
 def test_the_size_of_a_state_at_the_peak_is_foreseen(monkeypatch, method, job, order, options):
     """Weights that are vectors are longer in the later partitions, which hold many of the states at the peak."""
-    advance, loads = Run._advance, []
+    advance, loads = Attempt.begin_step, []
 
     def measuring(run):
         partitions, columns = run.method.partitions, len(run.method.moduli)
-        if run._around.observe:
+        if run.resources.observe:
             counts = run.transfer.tables.partition_counts()
             held = sum(
                 count * slot_bytes(partition, NARROW, columns)
@@ -108,7 +108,7 @@ def test_the_size_of_a_state_at_the_peak_is_foreseen(monkeypatch, method, job, o
             loads.append((held, counts.sum(), peak_slot_bytes(run.method, NARROW)))
         advance(run)
 
-    monkeypatch.setattr(Run, "_advance", measuring)
+    monkeypatch.setattr(Attempt, "begin_step", measuring)
     getattr(hybrid, job)(order, method=method, **options)
     held, states, foreseen = map(max, zip(*loads, strict=True))
     assert held / states == pytest.approx(foreseen, rel=0.2)

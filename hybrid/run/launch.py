@@ -37,13 +37,13 @@ from hybrid.system.stopping import Stalled, Stopper
 from hybrid.system.turns import turn
 
 if TYPE_CHECKING:
-    from hybrid.driver import Run
+    from hybrid.run.attempt import Attempt
 
 log = logging.getLogger("hybrid")
 
 _PILOT_SHARE, _PILOT_MOVES = 0.01, 8e6
 THOROUGH_MOVES = 2e7  # the largest pilot where the forecast is all that is asked for
-ENGINE_KERNELS = ("hybrid.driver",)
+ENGINE_KERNELS = ("hybrid.run.attempt",)
 _PILOT_ROOM = 256 * MIB
 _TIDY_ROOM = 256 * MIB  # with less room, what the pilots leave as garbage is worth the time to collect it
 
@@ -93,7 +93,7 @@ class Launch:
         return max(peak if peak > self._earlier_peak else machine.rss(), self._compiler_peak)
 
     def _fly(self, forecast: Forecast, fine: bool) -> Pilot:
-        from hybrid.driver import Resources, Run
+        from hybrid.run.attempt import Attempt, Resources
 
         settings = Settings(strategy="transfer")
         method, held = forecast.method, machine.rss()
@@ -101,7 +101,7 @@ class Launch:
         budget = divide_cap(method, settings, cap, held, self.threads, forecast.peak_live)
         if fine:
             budget = dataclasses.replace(budget, round_records=max(int(forecast.peak_live / 32), 64))
-        run = Run(forecast, settings, budget, Resources(Ranks(), self.stopper, time.monotonic()))
+        run = Attempt(forecast, settings, budget, Resources(Ranks(), self.stopper, time.monotonic()))
         run.supervisor.warns_of_memo = False
         run.execute()
         steps = run.statistics.steps
@@ -159,7 +159,7 @@ def room_for_store(settings: Settings, free: int) -> int:
     return free if settings.max_disk is None else min(free, settings.max_disk)
 
 
-def _warn(run: "Run", settings: Settings, ranks: Ranks) -> float:
+def _warn(run: "Attempt", settings: Settings, ranks: Ranks) -> float:
     """Gives the time that the run is forecast to take."""
     if run.budget.threads < (settings.threads or 0):
         log.info("using %d threads: more would not fit the cap, or would find no work", run.budget.threads)
@@ -184,7 +184,7 @@ def _warn(run: "Run", settings: Settings, ranks: Ranks) -> float:
     return prediction.seconds
 
 
-def _better_forecast(launch: Launch, run: "Run") -> Forecast:
+def _better_forecast(launch: Launch, run: "Attempt") -> Forecast:
     """For advice to a run that has failed: from larger pilots, now that its memory is free, and from its own steps."""
     forecast, step = run.forecast, run.statistics.steps[run.step]
     with contextlib.suppress(HybridError):
@@ -212,7 +212,7 @@ def perform(
         if settings.checkpoint:
             checkpoint = stack.enter_context(contextlib.closing(Checkpoint(settings.checkpoint, method, ranks)))
         launch.load()
-        from hybrid.driver import Resources, Run
+        from hybrid.run.attempt import Attempt, Resources
         from hybrid.store.store import Store
 
         store = None
@@ -230,7 +230,7 @@ def perform(
         around = Resources(ranks, launch.stopper, launch.began, store, checkpoint, observer.look, launch.peak_rss)
         budget = launch.budget(forecast)
         with ranks.together():
-            run = Run(forecast, settings, budget, around)
+            run = Attempt(forecast, settings, budget, around)
         if forecast.seconds_per_move:  # or no pilot was flown
             seconds = _warn(run, settings, ranks)
             if foresee and not (checkpoint and checkpoint.saved):
@@ -259,7 +259,7 @@ def perform(
         return Outcome(counts, record, run.statistics.steps, error and shared(error))
 
 
-def _keep_result(checkpoint: Checkpoint, run: "Run", record: RunRecord) -> RunRecord:
+def _keep_result(checkpoint: Checkpoint, run: "Attempt", record: RunRecord) -> RunRecord:
     """Leave only the finished run in its checkpoint. If that was done before, its record is the one that counts."""
     if checkpoint.saved and "record" in checkpoint.saved:
         return RunRecord.from_dict(checkpoint.saved["record"])

@@ -13,7 +13,7 @@ from hybrid.settings import Progress
 from hybrid.system.outlet import Outlet
 
 if TYPE_CHECKING:
-    from hybrid.driver import Run
+    from hybrid.run.attempt import Attempt
 
 log = logging.getLogger("hybrid")
 
@@ -38,7 +38,7 @@ class Observer:
         self._saved_step = -1
         self._pace = Pace()
 
-    def look(self, run: "Run") -> None:
+    def look(self, run: "Attempt") -> None:
         now = time.monotonic()
         if self._progress and now > self._told + _PROGRESS_SECONDS:
             self._told = now
@@ -58,7 +58,7 @@ class Observer:
             log.warning("going on without the profile: %s", error)
             self._save_profile = None
 
-    def save(self, run: "Run", record: RunRecord) -> None:
+    def save(self, run: "Attempt", record: RunRecord) -> None:
         """At the end. A stream that nobody reads is waited for only until a signal or the time limit."""
         if not self._once:
             self._write(run.statistics.steps, record)
@@ -71,18 +71,18 @@ class Observer:
                 return
             time.sleep(_PROGRESS_SECONDS)
 
-    def _seconds_per_move(self, run: "Run") -> float:
+    def _seconds_per_move(self, run: "Attempt") -> float:
         seconds, moves = self._pace.recent()
         if moves > _TRUSTED_SHARE * run.forecast.total_moves or (moves and seconds > _TRUSTED_SECONDS):
             return seconds / moves
         return run.forecast.seconds_per_move / self._ranks
 
-    def _where(self, run: "Run") -> Progress:
+    def _where(self, run: "Attempt") -> Progress:
         forecast, statistics = run.forecast, run.statistics
         done, current = statistics.moves, statistics.steps[run.step]
         left = forecast.moves_left([step.moves for step in statistics.steps[: run.step + 1]])
         if run.stage == "dfs":
-            left = max(forecast.total_moves * run.monitor.cost - done, _MIN_LEFT * done)
+            left = max(forecast.total_moves * run.driver.monitor.cost - done, _MIN_LEFT * done)
         # Until this leg has made a move, a checkpoint's states may still be loading.
         live = statistics.live if statistics.leg_states else max(statistics.live, current.live_states)
         return Progress(

@@ -12,7 +12,7 @@ import pytest
 from support import G
 
 import hybrid
-from hybrid.driver import Run
+from hybrid.run.attempt import Attempt
 from hybrid.store.merging import Merger
 
 
@@ -27,14 +27,14 @@ def bytes_written():
 @pytest.fixture
 def at_each_pause(monkeypatch):
     def arrange(action):
-        pause = Run._pause
+        pause = Attempt.measure
 
         def wrapped(run, step, busy):
             if run._snapshots and not run._restoring and run.statistics.legs == 1:
                 action(run)
             return pause(run, step, busy)
 
-        monkeypatch.setattr(Run, "_pause", wrapped)
+        monkeypatch.setattr(Attempt, "measure", wrapped)
 
     return arrange
 

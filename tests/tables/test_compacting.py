@@ -4,12 +4,12 @@ import pytest
 from support import G
 
 import hybrid
-from hybrid.driver import Run
+from hybrid.run.attempt import Attempt
 
 
 @pytest.mark.parametrize("strategy", ["dfs", "lmdb"])
 def test_the_tables_and_frames_survive_being_packed_tight_at_every_pause(monkeypatch, strategy):
-    pause, moved = Run._pause, []
+    pause, moved = Attempt.measure, []
 
     def packing(run, step, busy):
         tables, pool = run.transfer.tables, run.transfer.tables.pool
@@ -22,5 +22,5 @@ def test_the_tables_and_frames_survive_being_packed_tight_at_every_pause(monkeyp
             moved.append(top > used and bool(tables.frames))
         return pause(run, step, busy)
 
-    monkeypatch.setattr(Run, "_pause", packing)
+    monkeypatch.setattr(Attempt, "measure", packing)
     assert hybrid.count(10, reduce="none", strategy=strategy, max_states=1000).G == G[:11] and any(moved)
