@@ -1,4 +1,4 @@
-"""Series whose growth a(n) ~ mu^n n^-alpha is known, to calibrate `fit`. scripts/calibrate runs them all."""
+"""These series have a known growth a(n) ~ mu^n n^-alpha. scripts/calibrate runs `fit` on them all."""
 
 import functools
 import json
@@ -14,30 +14,40 @@ import flint
 from hybrid.series import solutions
 
 LONGEST = 40
+NOT_OF_THE_FORM = "not of the form"
+# A settled mu is wrong if it is further from the truth than both of these.
+TOLERANCE, SPREADS = 0.005, 3
 _HERE = Path(__file__).parent
 
 
 class Known(NamedTuple):
     kind: str
     terms: Callable[[], list[int]]
-    mu: float | None  # None if the terms outgrow every power
-    alpha: float | None  # None if there is no such exponent, or it is not known
+    mu: float | None  # This is None if the terms outgrow every power.
+    alpha: float | None  # This is None if there is no such exponent, or if it is not known.
 
     @property
     def length(self):
         return sum(term > 0 for term in self.terms())
 
     def cut(self, length):
-        """The series up to this many terms that are not zero."""
+        """Cut the series after this many terms that are not zero."""
         orders = [p for p, term in enumerate(self.terms()) if term]
         return self.terms()[: orders[length - 1] + 1]
 
 
-def errors(fits, known):
-    """The relative error of every mu that is shown as settled."""
+def settled(fits):
+    """List the answer and every row that is shown as settled."""
     all_fits = [fit for _, fit in (*fits.free_fits(), *fits.fixed_alpha)] + [fits.approximants]
-    settled = [fit for fit in all_fits if fit and fit.settles] + ([fits.growth] if fits.growth else [])
-    return [abs(fit.values["mu"] / known.mu - 1) if known.mu else math.inf for fit in settled]
+    return [fit for fit in all_fits if fit and fit.settles] + ([fits.growth] if fits.growth else [])
+
+
+def error(fit, known):
+    return abs(fit.values["mu"] / known.mu - 1) if known.mu else math.inf
+
+
+def is_wrong(fit, known):
+    return not known.mu or error(fit, known) > max(TOLERANCE, SPREADS * fit.spread["mu"] / known.mu)
 
 
 def each(term):
@@ -53,12 +63,12 @@ def motzkin(n):
 
 
 def rounded(mu, shape):
-    """mu^n shape(n + 1), to the 15 digits of a float."""
+    """Compute mu^n shape(n + 1), to the 15 digits of a float."""
     return each(lambda n: round(10**20 * Fraction(mu) ** n * Fraction(shape(n + 1))))
 
 
 def expanded(function):
-    """The coefficients of a function of z, times a common denominator."""
+    """Compute the coefficients of a function of z, times a common denominator."""
 
     def terms():
         cap, flint.ctx.cap = flint.ctx.cap, LONGEST
@@ -74,9 +84,9 @@ def power(series, numerator, denominator):
     return (series.log() * numerator / denominator).exp()
 
 
-def published(number):
+def published(number, length=LONGEST):
     lines = (_HERE / "battery.txt").read_text().splitlines()
-    return lambda: [int(term) for line in lines if line.startswith(number) for term in line.split(",")[1:-1]][:LONGEST]
+    return lambda: [int(term) for line in lines if line.startswith(number) for term in line.split(",")[1:-1]][:length]
 
 
 def quadrant_walks(*steps):
@@ -112,8 +122,23 @@ def partitions(n):
     return int(flint.fmpz(n).partitions_p())
 
 
+def plane_partitions():
+    counts = [1]
+    for n in range(1, LONGEST):
+        counts.append(sum(int(flint.fmpz(k).divisor_sigma(2)) * counts[n - k] for k in range(1, n + 1)) // n)
+    return counts
+
+
+@functools.cache
+def two_three_trees(leaves):
+    """Count the balanced 2-3 trees. Odlyzko showed that their amplitude oscillates with the logarithm of n."""
+    if leaves < 2:
+        return leaves
+    return sum(comb(k, leaves - 2 * k) * two_three_trees(k) for k in range(1, leaves // 2 + 1))
+
+
 def links(weight):
-    """Our own diagrams, with a weight for each closed loop. They are scaled to whole numbers, term by term alike."""
+    """Sum our own diagrams with a weight for each closed loop, and scale all terms alike to whole numbers."""
 
     def terms():
         rows = json.loads((_HERE.parent / "results/links-30-plain.json").read_text())["counts"]
@@ -125,7 +150,7 @@ def links(weight):
     return terms
 
 
-_SQUARE = 2.63815853  # the connective constant of the square lattice
+_SQUARE = 2.63815853  # This is the connective constant of the square lattice.
 _OTTER = 2.95576528565
 _GOLDEN = (1 + sqrt(5)) / 2
 _KINDS = {
@@ -215,7 +240,21 @@ _KINDS = {
         "semi-meanders": (published("A000682"), 3.50184, None),
     },
     # Here silence is right, and so is the true mu.
-    "not of the form": {
+    NOT_OF_THE_FORM: {
+        # Zhai proved this growth, but the terms approach it very slowly.
+        "numerical semigroups": (published("A007323", 71), _GOLDEN, 0),
+        "slowly saturating": (rounded(2, lambda n: 1 - 0.9 * 0.98**n), 2, 0),
+        "a slowly converging sum": (
+            rounded(3, lambda n: sum(k**0.5 * 0.93**k for k in range(1, n + 1))),
+            3,
+            0,
+        ),
+        "a fading rival": (rounded(3, lambda n: 1 / n + 2 * 0.95**n / sqrt(n)), 3, 1),
+        "stretched upwards": (rounded(3, lambda n: math.exp(sqrt(n) / 2) / n), 3, None),
+        "strongly stretched": (rounded(5, lambda n: math.exp(-(n ** (2 / 3)) / 4)), 5, None),
+        "a drifting exponent": (rounded(2, lambda n: n ** (math.log(n) / 2)), 2, None),
+        "plane partitions": (plane_partitions, 1, None),
+        "2-3 trees": (each(lambda n: two_three_trees(n + 2)), _GOLDEN, None),
         "partitions": (each(partitions), 1, None),
         "stretched": (rounded(4, lambda n: math.exp(-sqrt(n)) / n), 4, None),
         "slightly stretched": (rounded(4, lambda n: math.exp(-(n ** (1 / 3)))), 4, None),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from battery import BATTERY, catalan, errors, published
+from battery import BATTERY, NOT_OF_THE_FORM, catalan, is_wrong, published, settled
 from support import ROOT, G
 
 import hybrid
@@ -21,8 +21,8 @@ def test_no_settled_mu_is_wrong(name):
     known = BATTERY[name]
     for length in (8 + len(name) % 6, 20):
         fits = hybrid.fit(known.cut(length))
-        assert max(errors(fits, known), default=0) < 0.01
-    assert fits.growth or known.kind == "not of the form" or name in ("free trees", "close behind")
+        assert not any(is_wrong(fit, known) for fit in settled(fits))
+    assert fits.growth or known.kind == NOT_OF_THE_FORM or name in ("free trees", "close behind")
 
 
 def test_stray_roots_do_not_decide_at_the_loop_weight_1_5():
