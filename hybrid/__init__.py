@@ -22,6 +22,7 @@ from hybrid.jobs.curves import Curves, CurvesResult, curves
 from hybrid.jobs.links import Links, LinksResult, links
 from hybrid.jobs.registry import register
 from hybrid.jobs.tangles import LoopTanglesResult, Tangles, TanglesResult, tangles
+from hybrid.reading.comparisons import load_comparison
 from hybrid.reading.profiles import load_profile
 from hybrid.reading.results import load_result
 from hybrid.results.comparisons import Comparison
@@ -77,6 +78,7 @@ __all__ = [
     "fit",
     "knots",
     "links",
+    "load_comparison",
     "load_profile",
     "load_result",
     "plan",

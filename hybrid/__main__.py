@@ -1,4 +1,4 @@
-"""`python -m hybrid`."""
+"""This module lets `python -m hybrid` run the command."""
 
 import sys
 

@@ -1,1 +1,1 @@
-"""The command: arguments, progress and output. Nothing imports it."""
+"""This package is the `hybrid` command: it reads arguments, shows progress and writes output."""

@@ -1,6 +1,7 @@
-"""The command's arguments. Values stay text here: the functions that they go to check them."""
+"""This module parses the command's arguments. Values stay text, and the functions that receive them check them."""
 
 import argparse
+import functools
 import re
 from collections.abc import Sequence
 from typing import NoReturn, TypeAlias
@@ -18,26 +19,56 @@ from hybrid.cli.options import (
 from hybrid.errors import InputError
 from hybrid.interface.problem import METHODS
 from hybrid.jobs.registry import JOBS, all_flags, default_job
+from hybrid.settings import STRATEGIES
 from hybrid.version import VERSION
 
 _EXAMPLES = """\
 examples:
-  hybrid count 22 --memory 300M                    the paper's Table 1, within 300 MiB
-  hybrid count 28 --method faces                   the fast way to a number
+  hybrid count 22 --memory 300M                    print the paper's Table 1, within 300 MiB
+  hybrid count 28 --method faces                   count by the fastest method
   hybrid plan 28 --memory 2G                       forecast a long run
-  hybrid count 28 --memory 2G --checkpoint ck      the same command again resumes it
-  hybrid tangles 16 --format bfile                 an OEIS b-file
-  hybrid knots 24                                  closed prime alternating knots
-  hybrid run walks.py 12                           a transfer matrix of your own
-  hybrid profile 20 --plot profile.png             memory against the time step
+  hybrid count 28 --memory 2G --checkpoint ck      save progress; the same command resumes the run
+  hybrid tangles 16 --format bfile                 write an OEIS b-file
+  hybrid knots 24                                  count closed prime alternating knots
+  hybrid run walks.py 12                           run a transfer matrix of your own
+  hybrid profile 20 --plot profile.png             plot memory against the time step
 
 exit codes:
   0 done; 1 unexpected failure; 2 bad input; 3 does not fit; 4 full disk or damaged store;
   5 a check on the counts failed; 6 stopped by a signal or the time limit;
   7 the time limit is too short for a resumed run to make progress
 """
-_FOR_ANY_JOB = ("plan", "profile", "compare")
 _Commands: TypeAlias = "argparse._SubParsersAction[_Parser]"
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    args = make_parser().parse_args(_with_file_named(words))
+    if args.command == "compare" and args.order is None:
+        _find_order(args)
+    return args
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="hybrid",
+        description="Count alternating knot diagrams and tangles exactly, under a fixed RAM cap.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"hybrid {VERSION}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    _add_jobs(commands)
+    _add_show(commands)
+    _add_profile(commands)
+    _add_plot(commands)
+    _add_compare(commands)
+    _add_plan(commands)
+    _add_trace(commands)
+    _add_fit(commands)
+    _add_verify(commands)
+    _command(commands, "compile", "compile the kernels ahead, outside any cap", "")
+    return parser
 
 
 class _Parser(argparse.ArgumentParser):
@@ -54,7 +85,7 @@ def _command(commands: _Commands, name: str, summary: str, example: str) -> argp
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    sub.add_argument("--quiet", "-q", action="store_true", help="no progress or messages, only warnings and errors")
+    sub.add_argument("--quiet", "-q", action="store_true", help="print only results, warnings and errors")
     return sub
 
 
@@ -67,8 +98,8 @@ def _add_jobs(commands: _Commands) -> None:
 
 
 def _add_show(commands: _Commands) -> None:
-    sub = _command(commands, "show", "print a saved result in any format", "result.json --format bfile --series sigma2")
-    sub.add_argument("file", metavar="RESULT")
+    sub = _command(commands, "show", "print a saved file in any format", "result.json --format bfile --series sigma2")
+    sub.add_argument("file", metavar="FILE", help="a result, a profile, a comparison, or any file that fit reads")
     add_output(sub, counts=True)
 
 
@@ -83,15 +114,15 @@ def _add_profile(commands: _Commands) -> None:
 
 
 def _add_plot(commands: _Commands) -> None:
-    sub = _command(commands, "plot", "draw a saved profile", "profile.json --output profile.png")
-    sub.add_argument("files", metavar="PROFILE", nargs="+", help="a profile as JSON or CSV, or a result as JSON")
+    sub = _command(commands, "plot", "draw saved profiles, or a saved comparison", "profile.json --output profile.png")
+    sub.add_argument("files", metavar="FILE", nargs="+", help="profiles and results, or one comparison")
     sub.add_argument(
         "--output",
         "-o",
         "--plot",
         dest="plot",
-        metavar="FILE",
-        help=".png, .svg or .pdf (default: the first PROFILE's name with .png)",
+        metavar="PICTURE",
+        help=".png, .svg or .pdf (default: the first FILE's name with .png)",
     )
 
 
@@ -99,19 +130,18 @@ def _add_compare(commands: _Commands) -> None:
     sub = _command(
         commands,
         "compare",
-        "run every strategy under each cap, and compare",
-        "22 --memory 200M 300M --plot compare.png",
+        "time the strategies under several limits on memory, and check that their counts agree",
+        "20 --max-states 120000 160000 240000 --strategy dfs lmdb --output c.json --plot c.pdf",
     )
-    sub.add_argument("order", metavar="P", help=default_job().order_help())
-    sub.add_argument("--memory", metavar="SIZE", nargs="+", action="extend", help="one or more caps")
-    sub.add_argument("--timeout", metavar="TIME", help="give up on a run after this long")
-    sub.add_argument(
-        "--method",
-        choices=METHODS,
-        nargs="+",
-        action="extend",
-        help="one method, or several side by side (default: as for the job)",
-    )
+    sub.add_argument("order", metavar="P", help=default_job().order_help()).required = False  # See `_find_order`.
+    group = sub.add_argument_group("what to compare (every combination is run)")
+    add_list = functools.partial(group.add_argument, nargs="+", action="extend")
+    add_list("--memory", metavar="SIZE", help="one or more caps on the peak RSS")
+    add_list("--max-states", metavar="N", help="one or more limits on the number of states in RAM")
+    add_list("--strategy", choices=STRATEGIES, help="one or more strategies (default: all four)")
+    add_list("--method", choices=METHODS, help="one or more methods (default: the job's own)")
+    group.add_argument("--repeats", metavar="N", default=1, help="time each run N times, and give the median and range")
+    group.add_argument("--timeout", metavar="TIME", help="give up on a run after this long")
     add_choice_of_job(sub)
     add_options(sub, COMPARED_OPTIONS)
     add_output(sub, plot=True)
@@ -158,50 +188,32 @@ def _add_fit(commands: _Commands) -> None:
 
 def _add_verify(commands: _Commands) -> None:
     sub = _command(commands, "verify", "compare a file, or fresh counts, with the published tables", "result.json")
-    sub.add_argument("file", metavar="FILE", nargs="?", help="as for fit; without it, every method computes the counts")
+    sub.add_argument(
+        "file", metavar="FILE", nargs="?", help="any file that fit reads; without one, every method counts afresh"
+    )
     add_terms(sub)
     sub.add_argument(
         "--order",
         metavar="P",
-        help="how far to compute diagrams (default: 18); costlier jobs go less far",
+        help="how far to compute diagrams (default: 18); slower jobs stop at lower orders",
     )
     add_options(sub, ENGINE_OPTIONS)
     add_output(sub)
 
 
-def make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="hybrid",
-        description="Count alternating knot diagrams and tangles exactly, under a fixed RAM cap.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=f"hybrid {VERSION}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    _add_jobs(commands)
-    _add_show(commands)
-    _add_profile(commands)
-    _add_plot(commands)
-    _add_compare(commands)
-    _add_plan(commands)
-    _add_trace(commands)
-    _add_fit(commands)
-    _add_verify(commands)
-    _command(commands, "compile", "compile the kernels ahead, outside any cap", "")
-    return parser
+def _find_order(args: argparse.Namespace) -> None:
+    """In `compare --max-states 7000 16`, argparse puts the order into the list of limits. Take it back."""
+    if len(args.max_states or ()) < 2:
+        raise InputError("the order P is missing: write it before the options, as in `hybrid compare 20 --memory 1G`")
+    args.order = args.max_states.pop()
 
 
 def _with_file_named(words: Sequence[str]) -> Sequence[str]:
-    """`plan FILE 12` asks for the job whose own command takes a file before the order."""
-    if len(words) < 3 or words[0] not in _FOR_ANY_JOB:
+    """Rewrite `plan FILE 12` as `plan --run=FILE 12`, and likewise for `profile` and `compare`."""
+    if len(words) < 3 or words[0] not in ("plan", "profile", "compare"):
         return words
     command, first, second, *rest = words
     bare = [flag for flag in all_flags().values() if flag.positional]
     if len(bare) != 1 or not second.isdecimal() or re.fullmatch(r"-.*|[0-9.,+]*", first):
         return words
     return [command, f"{bare[0].option}={first}", second, *rest]
-
-
-def parse(words: Sequence[str]) -> argparse.Namespace:
-    return make_parser().parse_args(_with_file_named(words))

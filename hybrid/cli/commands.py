@@ -1,4 +1,4 @@
-"""Each command: from its arguments to the function that does the work."""
+"""This module passes each command's arguments to the function that does its work."""
 
 import logging
 from argparse import Namespace
@@ -18,14 +18,40 @@ from hybrid.tasks.compiling import compile_all
 log = logging.getLogger("hybrid")
 
 
+def compute(args: Namespace, progress: Callable[[Progress], None]) -> Tabular | None:
+    """Run the command, and return the result to print, if it has one."""
+    match args.command:
+        case "show":
+            return load_to_show(args.file, args.series)
+        case "profile":
+            return hybrid.profile(args.orders, progress=progress, **_job_and_options(args))
+        case "compare":
+            return _compare(args)
+        case "plan":
+            return hybrid.plan(args.order, ranks=args.ranks, **_job_and_options(args))
+        case "trace":
+            return hybrid.trace(args.order, tangencies=args.tangencies, **_options(args))
+        case "fit":
+            return _fit(args)
+        case "verify":
+            return _verify(args)
+        case "plot":
+            _plot(args)
+        case "compile":
+            _compile()
+        case _:
+            return job_of(args).perform(read_options(_options(args) | {"progress": progress}))
+    return None
+
+
 def job_of(args: Namespace) -> Job:
-    """The request that a job's own command makes."""
+    """Build the job that a command such as `count` or `knots` asks for."""
     job = JOBS[args.command]
     return job(args.order, **{flag.name: getattr(args, flag.name) for flag in job.flags})
 
 
 def _given(args: Namespace, *names: str) -> Any:
-    """Those of these arguments that have a value, as keywords."""
+    """Return as keywords those of the named arguments that have a value."""
     return {name: value for name, value in vars(args).items() if name in names and value is not None}
 
 
@@ -40,7 +66,7 @@ def _job_and_options(args: Namespace) -> Any:
 def _compare(args: Namespace) -> Tabular:
     keywords = _job_and_options(args)
     caps = [cap for word in keywords.pop("memory", []) for cap in word.split(",")]
-    return hybrid.compare(args.order, caps, timeout=args.timeout, **keywords)
+    return hybrid.compare(args.order, caps, timeout=args.timeout, repeats=args.repeats, **keywords)
 
 
 def _fit(args: Namespace) -> Tabular:
@@ -71,29 +97,3 @@ def _plot(args: Namespace) -> None:
 def _compile() -> None:
     compile_all()
     log.info("the kernels are ready, in %s", cache_folder())
-
-
-def compute(args: Namespace, progress: Callable[[Progress], None]) -> Tabular | None:
-    """Gives what is to be printed, if anything."""
-    match args.command:
-        case "show":
-            return load_to_show(args.file, args.series)
-        case "profile":
-            return hybrid.profile(args.orders, progress=progress, **_job_and_options(args))
-        case "compare":
-            return _compare(args)
-        case "plan":
-            return hybrid.plan(args.order, ranks=args.ranks, **_job_and_options(args))
-        case "trace":
-            return hybrid.trace(args.order, tangencies=args.tangencies, **_options(args))
-        case "fit":
-            return _fit(args)
-        case "verify":
-            return _verify(args)
-        case "plot":
-            _plot(args)
-        case "compile":
-            _compile()
-        case _:
-            return job_of(args).perform(read_options(_options(args) | {"progress": progress}))
-    return None

@@ -1,4 +1,4 @@
-"""Messages and progress on standard error."""
+"""This module prints messages and progress on standard error."""
 
 import logging
 
@@ -9,27 +9,11 @@ from hybrid.settings import Progress
 from hybrid.system import outlet
 from hybrid.system.sizes import show_duration, show_size
 
-_ERROR_SECONDS = 60.0  # how long an error waits for a blocked standard error. Any other message is given up sooner
-
-
-def _peak_and_cap(run: RunRecord) -> str:
-    """The cap is that of the leg which had the peak, if that is known."""
-    cap: int | None = run.cap_bytes
-    if run.each_leg:
-        cap = max(run.each_leg, key=lambda leg: leg.peak_rss_bytes).cap_bytes
-    return show_size(run.peak_rss_bytes) + (f" of {show_size(cap)}" if cap else "")
-
-
-def _for_command(record: logging.LogRecord) -> str:
-    """Format a log record with its options spelled as flags."""
-    if not record.args:
-        return Message(record.msg).for_command
-    arguments = [Message(a).for_command if isinstance(a, Option | Message | HybridError) else a for a in record.args]
-    return str(record.msg) % tuple(arguments)
+_ERROR_SECONDS = 60.0  # If standard error is blocked, an error waits this long. Other messages are dropped sooner.
 
 
 class Console(logging.Handler):
-    """Only the first rank speaks."""
+    """The console prints the log, the progress and the final message. Under MPI only the first rank prints."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,7 +25,7 @@ class Console(logging.Handler):
         outlet.messages.wait()
 
     def conclude(self, error: HybridError) -> None:
-        """Say why the command ends."""
+        """Print the error that ends the command."""
         if isinstance(error, Stopped):
             self.say(error.message.for_command)
             return
@@ -53,7 +37,7 @@ class Console(logging.Handler):
             self.say(_for_command(record))
 
     def prepare(self) -> None:
-        """Import the bar now, so that it is accounted for in the cap."""
+        """Import the progress bar now, so that its memory is measured before the cap is divided."""
         if self.leader and not self.quiet:
             self._display = choose_display(notebook=False)
 
@@ -64,13 +48,29 @@ class Console(logging.Handler):
     def summary(self, run: RunRecord) -> None:
         if self.leader and not self.quiet:
             copies = " (counting unmerged copies on disk)" if run.peak_disk_bytes else ""
-            legs = f" over {run.legs} legs" if run.legs > 1 else ""
+            attempts = f" over {run.legs} attempts" if run.legs > 1 else ""
             moves = f"{run.moves:,} moves, " if run.moves else ""
             self.say(
-                f"done in {show_duration(run.seconds)}{legs}: {moves}"
+                f"done in {show_duration(run.seconds)}{attempts}: {moves}"
                 f"at most {run.peak_live_states:,} live states{copies}, "
                 f"peak RSS {_peak_and_cap(run)}"
             )
 
     def end_bar(self) -> None:
         self._display.end()
+
+
+def _peak_and_cap(run: RunRecord) -> str:
+    """Describe the peak RSS, with the cap of the attempt that reached it if that is known."""
+    cap: int | None = run.cap_bytes
+    if run.each_leg:
+        cap = max(run.each_leg, key=lambda attempt: attempt.peak_rss_bytes).cap_bytes
+    return show_size(run.peak_rss_bytes) + (f" of {show_size(cap)}" if cap else "")
+
+
+def _for_command(record: logging.LogRecord) -> str:
+    """Format a log record with its options spelled as flags."""
+    if not record.args:
+        return Message(record.msg).for_command
+    arguments = [Message(a).for_command if isinstance(a, Option | Message | HybridError) else a for a in record.args]
+    return str(record.msg) % tuple(arguments)

@@ -1,4 +1,4 @@
-"""The command: from its words to a result, and from that or an error to output and an exit code."""
+"""This module runs the command: it parses the arguments, computes a result, prints it and sets the exit code."""
 
 import argparse
 import atexit
@@ -16,7 +16,7 @@ from hybrid.cli.arguments import parse
 from hybrid.cli.commands import compute, job_of
 from hybrid.cli.console import Console
 from hybrid.cli.output import Output, drop_unwritable
-from hybrid.errors import HybridError, InputError, IntegrityError, Stopped
+from hybrid.errors import HybridError, InputError, IntegrityError, Message, Stopped
 from hybrid.jobs.registry import JOBS
 from hybrid.results.comparisons import require_agreement
 from hybrid.results.counts import Result, find_series
@@ -25,41 +25,57 @@ from hybrid.system.launcher import join_ranks, launched_as
 from hybrid.system.paths import reserve_standard_streams
 from hybrid.system.ranks import Ranks
 from hybrid.system.stopping import handling_signals, interrupt
+from hybrid.tasks.child_runs import ChildReport
 
 log = logging.getLogger("hybrid")
 
 
-def _prepare(words: Sequence[str], ranks: Ranks, console: Console) -> tuple[argparse.Namespace, Output]:
-    with ranks.together():
-        args = parse(words)
-    console.quiet = args.quiet
-    if "mpi" in args and args.mpi is None and (size := launched_as()[1]) != 1:
-        raise InputError(
-            f"{size or 'all'} ranks would each run the whole job: add --mpi to share one enumeration, "
-            "or --no-mpi if they are separate jobs"
-        )
-    console.leader = ranks.rank == 0
-    output = Output(args)
-    with ranks.together():
-        if args.command in JOBS and args.series is not None:
-            find_series(args.series, job_of(args).series_names())  # now, and not after hours of counting
-        if console.leader:
-            output.check()
-    if "mpi" in args:
-        console.prepare()
-    return args, output
+def main(argv: Sequence[str] | None = None) -> int:
+    error = _execute(sys.argv[1:] if argv is None else argv)
+    return error.exit_code if error else 0
 
 
-def _asks_for_ranks(words: Sequence[str]) -> bool:
-    if "-h" in words or "--help" in words:
-        return False
-    choices = [word for word in words if word in ("--mpi", "--no-mpi")]
-    return bool(choices) and choices[-1] == "--mpi"
+def main_for_compare(words: Sequence[str]) -> int:
+    """Run one of the commands that `compare` starts, and print its report after its result.
+
+    The first word names the module that registers the job.
+    """
+    importlib.import_module(words[0])
+    began = time.process_time()
+    error = _execute(words[1:])
+    print(ChildReport(time.process_time() - began, error.message if error else Message()).to_line())
+    return error.exit_code if error else 0
+
+
+def _execute(words: Sequence[str]) -> HybridError | None:
+    """Run the command. If it fails, print the error and return it."""
+    atexit.register(drop_unwritable, sys.stderr)
+    atexit.register(gc.freeze)  # This skips the garbage collection at exit, which would only waste time.
+    reserve_standard_streams()
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
+    console = Console()
+    console.leader = launched_as()[0] == 0
+    try:
+        with handling_signals(interrupt), _logging_to(console), Ranks().guarded():
+            _run(words, console)
+    except KeyboardInterrupt:
+        error: HybridError = Stopped("stopped by a signal, outside any counting: run the command again")
+    except HybridError as raised:
+        error = raised
+    else:
+        return None
+    if console.leader:
+        console.conclude(error)
+    elif "mpi4py.MPI" not in sys.modules:
+        time.sleep(1)  # A launcher kills all ranks when one exits, so give the first rank time to print the error.
+    return error
 
 
 def _run(words: Sequence[str], console: Console) -> None:
     take_over()
-    # The ranks are joined first, so that none can fail without the others' learning of it.
+    # Join the ranks before anything else, so that all of them learn of any rank's failure.
     ranks = join_ranks(_asks_for_ranks(words))
     with ranks.guarded():
         args, output = _prepare(words, ranks, console)
@@ -84,9 +100,38 @@ def _run(words: Sequence[str], console: Console) -> None:
         require_agreement(result)
 
 
+def _prepare(words: Sequence[str], ranks: Ranks, console: Console) -> tuple[argparse.Namespace, Output]:
+    """Parse the arguments, and refuse now whatever would otherwise fail after hours of counting."""
+    with ranks.together():
+        args = parse(words)
+    console.quiet = args.quiet
+    if "mpi" in args and args.mpi is None and (size := launched_as()[1]) != 1:
+        raise InputError(
+            f"{size or 'all'} ranks would each run the whole job: add --mpi to share one enumeration, "
+            "or --no-mpi if they are separate jobs"
+        )
+    console.leader = ranks.rank == 0
+    output = Output(args)
+    with ranks.together():
+        if args.command in JOBS and args.series is not None:
+            find_series(args.series, job_of(args).series_names())
+        if console.leader:
+            output.check()
+    if "mpi" in args:
+        console.prepare()
+    return args, output
+
+
+def _asks_for_ranks(words: Sequence[str]) -> bool:
+    """Look for --mpi among the words, which have not been parsed yet."""
+    if "-h" in words or "--help" in words:
+        return False
+    choices = [word for word in words if word in ("--mpi", "--no-mpi")]
+    return bool(choices) and choices[-1] == "--mpi"
+
+
 @contextlib.contextmanager
-def _speaking(console: Console) -> Iterator[None]:
-    """Send messages to the console."""
+def _logging_to(console: Console) -> Iterator[None]:
     level = log.level
     log.addHandler(console)
     log.setLevel(logging.INFO)
@@ -96,34 +141,3 @@ def _speaking(console: Console) -> Iterator[None]:
         console.end_bar()
         log.removeHandler(console)
         log.setLevel(level)
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    atexit.register(drop_unwritable, sys.stderr)
-    atexit.register(gc.freeze)  # spares the last collection, which would walk all of numba
-    reserve_standard_streams()
-    for name in ("stdin", "stdout", "stderr"):
-        if getattr(sys, name) is None:
-            setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
-    console = Console()
-    console.leader = launched_as()[0] == 0
-    try:
-        with handling_signals(interrupt), _speaking(console), Ranks().guarded():
-            _run(sys.argv[1:] if argv is None else argv, console)
-    except KeyboardInterrupt:
-        error: HybridError = Stopped("stopped by a signal, outside any counting: run the command again")
-    except HybridError as raised:
-        error = raised
-    else:
-        return 0
-    if console.leader:
-        console.conclude(error)
-    elif "mpi4py.MPI" not in sys.modules:
-        time.sleep(1)  # a launcher ends all ranks when one fails, and the first has yet to say why
-    return error.exit_code
-
-
-def main_with_module(words: Sequence[str]) -> int:
-    """For the fresh processes of `compare`: the first word is the module that registers the job."""
-    importlib.import_module(words[0])
-    return main(words[1:])

@@ -1,4 +1,4 @@
-"""The groups of options that several commands share."""
+"""This module defines the groups of options that several commands share."""
 
 import argparse
 
@@ -14,7 +14,7 @@ _OPTIONS: dict[str, dict[str, object]] = {
     },
     "strategy": {
         "choices": STRATEGIES,
-        "help": "auto (default) bridges or spills; transfer only hashes; dfs never spills; lmdb never recurses",
+        "help": "when the states do not fit: dfs recurses, lmdb spills to disk, transfer stops, auto (default) chooses",
     },
     "method": {
         "choices": METHODS,
@@ -24,20 +24,20 @@ _OPTIONS: dict[str, dict[str, object]] = {
         "choices": REDUCTIONS,
         "help": "for arches: full (default) uses symmetry and cuts; none is the paper's algorithm",
     },
-    "threads": {"metavar": "N", "help": "(default: all usable cores)"},
+    "threads": {"metavar": "N", "help": "use at most this many threads (default: all usable cores)"},
     "check": {
         "action": "store_true",
         "help": "add a spare modulus and take another route through the states, to confirm a plain run",
     },
-    "max-states": {"metavar": "N", "help": "also cap the states in RAM"},
-    "max-disk": {"metavar": "SIZE", "help": "cap the overflow store"},
+    "max-states": {"metavar": "N", "help": "also limit the number of states in RAM"},
+    "max-disk": {"metavar": "SIZE", "help": "limit the size of the states that spill to disk"},
     "workdir": {
         "metavar": "DIR",
-        "help": "where the overflow store goes (default: a temporary folder on a real disk)",
+        "help": "spill into this folder (default: a temporary folder on a real disk)",
     },
     "bridge-cost": {
         "metavar": "X",
-        "help": "auto bridges if that costs at most X times a pure run (default: 4)",
+        "help": "auto recurses if the run would then cost at most X times one that fits (default: 4)",
     },
     "bridge-steps": {"metavar": "A:B", "help": "expand steps A to B-1 by recursion, whatever the forecast says"},
     "no-merge": {
@@ -47,7 +47,7 @@ _OPTIONS: dict[str, dict[str, object]] = {
         "help": "store no state inside a bridge, as in the paper",
     },
     "checkpoint": {"metavar": "DIR", "help": "save progress here, and resume from it"},
-    "checkpoint-every": {"metavar": "SECONDS", "help": "(default: 600)"},
+    "checkpoint-every": {"metavar": "SECONDS", "help": "the time between two checkpoints (default: 600)"},
     "time-limit": {
         "metavar": "TIME",
         "help": "checkpoint and stop within this time: seconds, 90m, 2h or 02:00:00",
@@ -58,9 +58,9 @@ _OPTIONS: dict[str, dict[str, object]] = {
         "help": "run one enumeration on all ranks of mpiexec or srun; --no-mpi says that each task is a job of its own",
     },
 }
-COMPARED_OPTIONS = ["reduce", "threads", "check", "max-states", "max-disk", "workdir"]
-COMPARED_OPTIONS += ["bridge-cost", "bridge-steps", "no-merge"]
-ENGINE_OPTIONS = ["memory", "strategy", "method", *COMPARED_OPTIONS]
+# `compare` gives all its runs the same value of these options.
+COMPARED_OPTIONS = ["reduce", "threads", "check", "max-disk", "workdir", "bridge-cost", "bridge-steps", "no-merge"]
+ENGINE_OPTIONS = ["memory", "strategy", "method", "max-states", *COMPARED_OPTIONS]
 RUN_OPTIONS = list(_OPTIONS)
 
 
@@ -75,10 +75,10 @@ def add_output(parser: argparse.ArgumentParser, counts: bool = False, plot: bool
     formats = ["table", "json", "csv"]
     if counts:
         formats.append("bfile")
-    group.add_argument("--format", choices=formats, help="(default: table, or what the name of --output suggests)")
-    group.add_argument("--output", "-o", metavar="FILE", help="write there, not to standard output")
+    group.add_argument("--format", choices=formats, help="default: what the name of --output suggests, or else table")
+    group.add_argument("--output", "-o", metavar="FILE", help="write to this file instead of standard output")
     if counts:
-        group.add_argument("--series", metavar="NAME", help="only this series, such as G, sigma2, gamma1 or j2")
+        group.add_argument("--series", metavar="NAME", help="print only this series, such as G, sigma2, gamma1 or j2")
     if plot:
         group.add_argument("--plot", metavar="FILE", help="also draw a plot: .png, .svg or .pdf")
 
@@ -91,7 +91,7 @@ def _add_flag(group: argparse._ActionsContainer, flag: Flag, about: str) -> None
 
 
 def add_request(parser: argparse.ArgumentParser, job: type[Job]) -> None:
-    """The order and the flags of a job's own command."""
+    """Add the order and the job's own flags to the job's command."""
     for flag in job.flags:
         if flag.positional:
             parser.add_argument(flag.name, metavar=flag.metavar, help=flag.help)
@@ -101,8 +101,8 @@ def add_request(parser: argparse.ArgumentParser, job: type[Job]) -> None:
 
 
 def add_choice_of_job(parser: argparse.ArgumentParser) -> None:
-    """The flags by which `plan`, `profile` and `compare` are asked for a job."""
-    group = parser.add_argument_group(f"another job than `{default_job().name}`")
+    """Add the flags that select a job for `plan`, `profile` and `compare`."""
+    group = parser.add_argument_group(f"jobs other than `{default_job().name}`")
     for name, flag in all_flags().items():
         uses = [f"`{job.name}`" for job in JOBS.values() if job.selector and job.selector.name == name]
         uses += [f"with {selector.option}: as in that job's own command" for selector in selectors_taking(name)]
@@ -110,10 +110,11 @@ def add_choice_of_job(parser: argparse.ArgumentParser) -> None:
 
 
 def add_terms(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say how to read a series from a file."""
     parser.add_argument("--series", metavar="NAME", help="the column to use")
     parser.add_argument(
         "--first-order", metavar="P", default=0, help="the order at which a bare list starts (default: 0)"
     )
     parser.add_argument(
-        "--layout", metavar="HOW", help="for a file with two readings: list (every number is a term) or pairs"
+        "--layout", metavar="HOW", help="how to read an ambiguous file: list (every number is a term) or pairs"
     )

@@ -1,4 +1,4 @@
-"""Where a command's result goes: standard output or a file, and a plot."""
+"""This module writes a command's result to standard output or to a file, and draws its plot."""
 
 import argparse
 import contextlib
@@ -9,6 +9,7 @@ from typing import TextIO
 
 from hybrid.errors import HybridError, InputError, StorageError
 from hybrid.jobs.registry import all_flags
+from hybrid.results.comparisons import Comparison
 from hybrid.results.counts import Result, plain_name
 from hybrid.results.profiles import Profile
 from hybrid.results.saving import save_text, suggested_format
@@ -20,6 +21,7 @@ from hybrid.system.sizes import MIB, parse_size, size_flag
 from hybrid.system.writing import check_target
 from hybrid.tasks.plotting import Plottable, check_plot_target, plot
 
+# A command replaces only a file of the kind that it writes. The commands that are not listed write a result.
 _KINDS = {
     "profile": "profile",
     "compare": "comparison",
@@ -28,8 +30,105 @@ _KINDS = {
     "fit": "fit",
     "verify": "verification",
 }
-_PLOT_BYTES = 64 * MIB  # what drawing adds to a process
-_MIN_CAP_TO_PLOT = 96 * MIB  # a process that does nothing else was measured at 84 MiB
+_SHOWN_KINDS: dict[type, str] = {Profile: "profile", Comparison: "comparison"}
+_PLOT_BYTES = 64 * MIB  # Drawing adds this much to a process.
+_MIN_CAP_TO_PLOT = 96 * MIB  # A process that only draws was measured at 84 MiB.
+
+
+class Output:
+    def __init__(self, args: argparse.Namespace) -> None:
+        given = vars(args)
+        self._kind = _KINDS.get(args.command, "result")
+        self._path = as_path(args.output, "--output") if given.get("output") not in (None, "-") else None
+        self._format = given.get("format") or _suggested(self._path, self._kind == "result")
+        self._series = given.get("series") if self._kind == "result" else None
+        self._shows_switches = args.command == "show" and self._format == "table"  # A run prints them as it goes.
+        self._plot, self._profile = given.get("plot"), given.get("profile")
+        inputs = {"file", *(name for name, flag in all_flags().items() if flag.metavar == "FILE")}
+        self._sources = [given.get(name) for name in inputs] + given.get("files", [])
+        self._only_prints = "output" in given and not (self._plot or self._profile or given.get("checkpoint"))
+        self._cap = None if args.command == "compare" else given.get("memory")  # `compare` caps only its runs.
+        self._kind_is_known = args.command != "show"  # What `show` writes is known only once it has read its file.
+        self._mpi, self._resumable = bool(given.get("mpi")), bool(given.get("checkpoint"))
+
+    def check(self) -> None:
+        """Refuse now any output that could not be written after the run."""
+        paths = [as_path(name, "a file") for name in (self._path, self._plot, self._profile, *self._sources) if name]
+        names = [os.path.realpath(path) for path in paths if not is_stream(path)]
+        if len(set(names)) < len(names):
+            raise InputError("one file is named for two purposes: give each its own name")
+        if self._path:
+            if self._kind_is_known:
+                check_target(self._path, self._kind)
+        elif self._only_prints and is_closed(1):
+            raise InputError("standard output is closed, so the result would be lost: give --output")
+        if self._plot is not None:
+            check_plot_target(self._plot)
+            if self._cap is not None and parse_size(self._cap, "--memory") < _MIN_CAP_TO_PLOT:
+                raise InputError(
+                    f"drawing a plot needs a cap of {size_flag(_MIN_CAP_TO_PLOT)}: give that, "
+                    "or save --profile FILE and draw it later with `hybrid plot FILE`"
+                )
+
+    def _render(self, result: Tabular) -> str:
+        if self._series and isinstance(result, Result):
+            result = result.only(self._series)
+        if not hasattr(result, f"to_{self._format}"):
+            raise InputError("only counts can be written as a b-file: choose the format table, json or csv")
+        text = getattr(result, f"to_{self._format}")()
+        if self._shows_switches and isinstance(result, Result):
+            text += "".join(f"# {switch}\n" for switch in result.run.switches)  # Readers of tables skip comments.
+        return text
+
+    def show_partial(self, result: Tabular, stopped: bool) -> None:
+        """Print unfinished counts to standard output, so that the file of --output never holds a partial result."""
+        if (
+            self._series
+            and isinstance(result, Result)
+            and plain_name(self._series) not in map(plain_name, result.series)
+        ):
+            return  # The run did not reach that series.
+        if stopped and self._resumable:  # The checkpoint has the counts, so do not wait for a blocked output.
+            printing = outlet.Outlet()
+            outlet.write(self._render(result), sys.stdout, printing)
+            printing.wait()
+            return
+        with contextlib.suppress(StorageError):  # The user needs the error that stopped the run, not this one.
+            _print(self._render(result))
+
+    def write(self, result: Tabular) -> None:
+        text = self._render(result)
+        if not self._path:
+            _print(text)
+            return
+        kind = _SHOWN_KINDS.get(type(result), self._kind)
+        if not self._kind_is_known:
+            check_target(self._path, kind)
+        try:
+            save_text(self._path, text, self._format, kind)
+        except HybridError as error:
+            _print(text)
+            raise type(error)(error, "; the result went to standard output instead") from None
+
+    def draw(self, result: Tabular) -> None:
+        """Draw the plot. If matplotlib would not fit under the run's cap, replace this process with a fresh one."""
+        if self._plot is None:
+            return
+        attempts = result.run.each_leg if isinstance(result, Result) else []
+        own_cap = attempts[-1].cap_bytes if attempts else None  # An earlier attempt may have had a larger cap.
+        result = result.to_profile() if isinstance(result, Result) else result
+        assert isinstance(result, Plottable)
+        if not isinstance(result, Profile) or machine.rss() + _PLOT_BYTES <= (own_cap or result.runs[0].cap_bytes):
+            plot(result, self._plot)
+            return
+        if self._mpi:
+            from mpi4py import MPI
+
+            MPI.Finalize()
+        profile = os.memfd_create("profile")  # The fresh process reads the profile from its standard input.
+        os.pwrite(profile, result.to_json().encode(), 0)
+        os.dup2(profile, 0)
+        become("hybrid.cli.main:main", ["plot", "-", "--quiet", f"--output={self._plot}"])
 
 
 def _suggested(path: Path | None, counts: bool) -> str:
@@ -40,7 +139,7 @@ def _suggested(path: Path | None, counts: bool) -> str:
 
 
 def drop_unwritable(stream: TextIO) -> None:
-    """Python flushes its streams as it exits, and a failure then would replace the exit code."""
+    """Point a stream that cannot be flushed at /dev/null. Otherwise Python's last flush would change the exit code."""
     with contextlib.suppress(OSError, ValueError):
         try:
             stream.flush()
@@ -59,88 +158,3 @@ def _print(text: str) -> None:
             raise StorageError(
                 f"cannot write to standard output ({error.strerror}): make room, or use --output"
             ) from None
-
-
-class Output:
-    def __init__(self, args: argparse.Namespace) -> None:
-        given = vars(args)
-        self._kind = _KINDS.get(args.command, "result")
-        self._path = as_path(args.output, "--output") if given.get("output") not in (None, "-") else None
-        self._format = given.get("format") or _suggested(self._path, self._kind == "result")
-        self._series = given.get("series") if self._kind == "result" else None
-        self._plot, self._profile = given.get("plot"), given.get("profile")
-        inputs = {"file", *(name for name, flag in all_flags().items() if flag.metavar == "FILE")}
-        self._sources = [given.get(name) for name in inputs] + given.get("files", [])
-        self._only_prints = "output" in given and not (self._plot or self._profile or given.get("checkpoint"))
-        self._cap = None if args.command == "compare" else given.get("memory")  # those of `compare` are its runs'
-        self._mpi, self._resumable = bool(given.get("mpi")), bool(given.get("checkpoint"))
-
-    def check(self) -> None:
-        """Refuse before the run what would fail after it."""
-        paths = [as_path(name, "a file") for name in (self._path, self._plot, self._profile, *self._sources) if name]
-        names = [os.path.realpath(path) for path in paths if not is_stream(path)]
-        if len(set(names)) < len(names):
-            raise InputError("one file is named for two purposes: give each its own name")
-        if self._path:
-            check_target(self._path, self._kind)
-        elif self._only_prints and is_closed(1):
-            raise InputError("standard output is closed, so the result would be lost: give --output")
-        if self._plot is not None:
-            check_plot_target(self._plot)
-            if self._cap is not None and parse_size(self._cap, "--memory") < _MIN_CAP_TO_PLOT:
-                raise InputError(
-                    f"drawing a plot needs a cap of {size_flag(_MIN_CAP_TO_PLOT)}: give that, "
-                    "or save --profile FILE and draw it later with `hybrid plot FILE`"
-                )
-
-    def _render(self, result: Tabular) -> str:
-        if self._series and isinstance(result, Result):
-            result = result.only(self._series)
-        return getattr(result, f"to_{self._format}")()
-
-    def show_partial(self, result: Tabular, stopped: bool) -> None:
-        """Unfinished counts go to standard output, so that a file under --output is always whole."""
-        if (
-            self._series
-            and isinstance(result, Result)
-            and plain_name(self._series) not in map(plain_name, result.series)
-        ):
-            return  # the run did not get as far as that series
-        if stopped and self._resumable:  # the checkpoint has them, so a blocked output need not hold up the end
-            printing = outlet.Outlet()
-            outlet.write(self._render(result), sys.stdout, printing)
-            printing.wait()
-            return
-        with contextlib.suppress(StorageError):  # the error that cut the run short is the one to report
-            _print(self._render(result))
-
-    def write(self, result: Tabular) -> None:
-        text = self._render(result)
-        if not self._path:
-            _print(text)
-            return
-        try:
-            save_text(self._path, text, self._format, self._kind)
-        except HybridError as error:
-            _print(text)
-            raise type(error)(f"{error}; the result went to standard output instead") from None
-
-    def draw(self, result: Tabular) -> None:
-        """If matplotlib would not fit under the run's cap beside the kernels, a fresh program takes over."""
-        if self._plot is None:
-            return
-        legs = result.run.each_leg if isinstance(result, Result) else []
-        own_cap = legs[-1].cap_bytes if legs else None  # an earlier leg's may have been larger
-        result = result.to_profile() if isinstance(result, Result) else result
-        assert isinstance(result, Plottable)
-        if not isinstance(result, Profile) or machine.rss() + _PLOT_BYTES <= (own_cap or result.runs[0].cap_bytes):
-            plot(result, self._plot)
-            return
-        if self._mpi:
-            from mpi4py import MPI
-
-            MPI.Finalize()
-        carrier = os.memfd_create("profile")
-        os.pwrite(carrier, result.to_json().encode(), 0)
-        os.dup2(carrier, 0)
-        become("hybrid.cli.main:main", ["plot", "-", "--quiet", f"--output={self._plot}"])

@@ -17,7 +17,7 @@ from hybrid.settings import STRATEGIES, PathLike
 from hybrid.system.writing import write_file
 
 _ENGINE_STAGES = ("transfer", "dfs", "lmdb")
-_TRUTHS = {"true": True, "1": True, "false": False, "0": False}
+TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 _RUN_FIELDS = ("kind", "order", "strategy", "reduce", "cap_bytes", "method", "loops", "max_states", "ranks", "merge")
 _FIELDS = (*_RUN_FIELDS, *Step.__dataclass_fields__)
 _NO_PROFILE = Message("this is not a profile: give the JSON or CSV that ", Option("profile"), " saved")
@@ -26,10 +26,28 @@ _Row = tuple[int | None, dict[str, Any]]  # A row has its line number, if any, a
 
 def load_profile(file: PathLike) -> Profile:
     """Read a saved profile, or the profile that a saved result contains."""
-    text = read_text(file)
+    return profile_from(read_text(file))
+
+
+def is_profile(text: Text) -> bool:
+    document = json_document(text)
+    if document is not None:
+        return document.get("format") == "hybrid-profile"
+    return has_columns(text, "live_states", "table_bytes", "peak_rss_bytes")
+
+
+def has_columns(text: Text, *names: str) -> bool:
+    """Tell whether one of the first lines names all these columns. A spreadsheet may have a title above them."""
+    lines = map(plain_name, text.content[:4000].splitlines())
+    return any(all(plain_name(name) in line for name in names) for line in lines)
+
+
+def profile_from(text: Text) -> Profile:
     document = json_document(text)
     if document is None:
         return Profile(_runs(text, _csv_rows(text)))
+    if document.get("format") == "hybrid-comparison":
+        raise text.refuse("this is a comparison, not a profile: plot it alone, or read it with load_comparison")
     try:
         if document.get("format") == "hybrid-result":
             document = result_from(text, document).to_profile().to_dict()
@@ -81,7 +99,7 @@ def _seconds(cell: str) -> float | None:
 _MAX_FIGURE = 1e30
 
 
-def _figure(name: str, cell: str) -> float | None:
+def figure_in(name: str, cell: str) -> float | None:
     """Parse a cell, or return None if the field cannot hold it. A rounded number is good enough for a plot."""
     if name == "seconds":
         seconds = _seconds(cell)
@@ -105,12 +123,12 @@ def _value(text: Text, line: int | None, name: str, cell: str, choices: dict[str
             raise text.refuse(f"method is {cell[:40]!r}, which is no name: restore it", line)
         return cell
     if name in ("loops", "merge"):
-        if cell.lower() not in _TRUTHS:
+        if cell.lower() not in TRUTHS:
             raise text.refuse(f"{name} is {cell[:40]!r}: it must be true or false", line)
-        return _TRUTHS[cell.lower()]
+        return TRUTHS[cell.lower()]
     if name == "max_states" and cell in ("", "None"):
         return None
-    number = _figure(name, cell)
+    number = figure_in(name, cell)
     if number is None:
         raise text.refuse(f"{name} is {cell[:40]!r}, which it cannot be: restore the number", line)
     return number

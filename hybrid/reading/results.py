@@ -20,6 +20,8 @@ def load_result(file: PathLike) -> Result:
 
 def result_from(text: Text, document: dict[str, Any] | None) -> Result:
     """Build the result that a JSON document holds. Raise an InputError if the document has been altered."""
+    if document and document.get("format") == "hybrid-comparison":
+        raise text.refuse("this is a comparison, which holds no counts: read it with show, plot or load_comparison")
     if not document or document.get("format") != "hybrid-result":
         raise text.refuse("this is not a saved result: give the JSON file that a run saved")
     check_version(text, document.get("format_version"))

@@ -1,10 +1,12 @@
-"""This module loads what `show` prints: a saved result, or the bare counts in any other file of terms."""
+"""This module loads what `show` prints: a saved result, profile or comparison, or the counts in any other file."""
 
 import contextlib
 from dataclasses import dataclass
 from typing import Any, cast
 
-from hybrid.errors import InputError, Option
+from hybrid.errors import InputError, Message, Option
+from hybrid.reading.comparisons import comparison_from, is_comparison
+from hybrid.reading.profiles import is_profile, profile_from
 from hybrid.reading.reading import json_value, read_text
 from hybrid.reading.results import result_from
 from hybrid.reading.terms import Terms, series_in
@@ -17,6 +19,11 @@ from hybrid.settings import PathLike
 def load_to_show(source: PathLike, only: str | None) -> Tabular:
     """Read a file for `show`. `only` names the one series to keep from a file that is not a saved result."""
     text = read_text(source)
+    for recognise, read in ((is_comparison, comparison_from), (is_profile, profile_from)):
+        if recognise(text):
+            if only is not None:
+                raise text.refuse(Message("it holds no series: leave out ", Option("series")))
+            return read(text)
     document = json_value(text)
     if isinstance(document, dict) and "format" in document:
         return result_from(text, document)

@@ -1,1 +1,1 @@
-"""The types of results, and their formats."""
+"""This package defines the results, and writes them as tables, JSON and CSV."""

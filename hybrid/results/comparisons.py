@@ -1,4 +1,4 @@
-"""The result of `compare`, and what it concludes."""
+"""This module defines the result of `compare`, and what that result concludes."""
 
 import dataclasses
 import itertools
@@ -6,15 +6,99 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
-from hybrid.results.reports import Stage, Step
+from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Message, Option, Stopped, one_line
+from hybrid.results.reports import Stage, Step, Switch
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.system.sizes import show_size
+
+COMPARISON_VERSION = 2  # Version 2 added the fields of a run from `max_states` on, and the CSV's last columns.
+NESTED_FIELDS = ("stages", "steps", "switches")  # The CSV leaves these out.
+STATUSES = ("ok", "does not fit", "timed out", "failed")
+
+
+@dataclass(frozen=True)
+class Comparison(Tabular):
+    """A comparison lists runs of one job under different limits.
+
+    `agree` is False if any counts differ, True if two or more runs finished and none differ, and otherwise None.
+    A CSV file of format 1 does not record the job or the agreement, so `order` and `agree` are then None.
+    """
+
+    order: int | None
+    agree: bool | None
+    runs: list["ComparedRun"]
+    kind: str = "count"
+    loops: bool = False
+    switches: tuple[str, ...] = ()  # These flags of the job were on, such as "links". They go into the title.
+
+    @property
+    def job_title(self) -> str:
+        if self.order is None:
+            return "a job"
+        return " with ".join([f"{self.kind} {self.order}", *self.switches]).replace("_", " ")
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = dataclasses.asdict(self)
+        fields["runs"] = [run | {"switches": list(run["switches"])} for run in fields["runs"]]
+        fields["job_flags"] = list(fields.pop("switches"))
+        return {**envelope("comparison", COMPARISON_VERSION), **fields}
+
+    def _rows(self) -> Rows:
+        names = [name for name in ComparedRun.__dataclass_fields__ if name not in NESTED_FIELDS]
+        shared = {name: getattr(self, name) for name in ("kind", "order", "loops", "agree")}
+        shared |= {"job_flags": " ".join(self.switches), "format_version": COMPARISON_VERSION}
+        return [[*names, *shared], *([*(getattr(run, name) for name in names), *shared.values()] for run in self.runs)]
+
+    def _blocks(self) -> list[Rows]:
+        """Leave out the columns that no run fills."""
+        rows = [run.cells() for run in self.runs]
+        shown = [n for n in range(len(rows[0])) if any(row[n][1] is not None for row in rows)]
+        return [[[rows[0][n][0] for n in shown], *([row[n][1] for n in shown] for row in rows)]]
+
+    def to_table(self) -> str:
+        (rows,) = self._blocks()
+        words = [n for n, heading in enumerate(rows[0]) if heading in ("strategy", "method", "stages")]
+        lines = [f"{self._outcome()}.", *self._remarks()]
+        return aligned(rows, left=words) + "".join(f"\n{one_line(line)}" for line in lines) + "\n"
+
+    def _outcome(self) -> str:
+        finished = sum(run.status == "ok" for run in self.runs)
+        unknown = "That is too few to compare the counts" if finished < 2 else "The file does not say if they agree"
+        verdict = {True: "The counts agree", False: "THE COUNTS DIFFER", None: unknown}[self.agree]
+        return f"{finished} of {len(self.runs)} runs finished. {verdict}"
+
+    def _summary(self) -> str:
+        return f"{self.job_title}. {self._outcome()}"
+
+    def _remarks(self) -> list[str]:
+        if sum(run.status == "ok" for run in self.runs) < 2:
+            return [f"To compare them, {_remedy(self.runs).for_command}."]
+        remarks, pure_runs = [], []
+        if (repeats := max(run.repeats for run in self.runs)) > 1:
+            remarks.append(f"Times are medians of {repeats} repeats, and peaks are the largest of them.")
+        for method in dict.fromkeys(run.method for run in self.runs):
+            tried = [run for run in self.runs if (run.method, run.strategy) == (method, "transfer")]
+            if pure := pure_run(self.runs, method):
+                pure_runs.append(pure)
+            elif tried and tried[-1].status != "ok":
+                remedy = _remedy(tried[-1:]).for_command
+                remarks.append(f"No pure run by {method} finished: for ratios of time and RSS, {remedy}.")
+        for first, second in itertools.pairwise(pure_runs):
+            time, moves = ratio(first.seconds, second.seconds), ratio(first.moves, second.moves)
+            if time and moves:
+                remarks.append(
+                    f"A pure run by {first.method} takes {time:g} times the time of one by {second.method}, "
+                    f"and {moves:g} times the moves."
+                )
+        return remarks
 
 
 @dataclass(frozen=True)
 class ComparedRun:
-    """`status` is "ok", "does not fit", "timed out" or "failed". Ratios are to its method's pure run."""
+    """A compared run is one row of a comparison. Its `status` is one of `STATUSES`.
+
+    Its times are the medians of its `repeats`, and its ratios are to the pure run by the same method.
+    """
 
     strategy: str
     cap_bytes: int | None
@@ -26,106 +110,66 @@ class ComparedRun:
     time_ratio: float | None = None
     moves_ratio: float | None = None
     rss_ratio: float | None = None
-    note: str = ""
+    note: str = ""  # This is the error of a run that did not finish.
     stages: list[Stage] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list, repr=False)
     method: str = "arches"
+    max_states: int | None = None
+    peak_ram_states: int | None = None
+    cpu_seconds: float | None = None  # This adds up all threads. Like `seconds`, it leaves out Python's start-up.
+    cpu_ratio: float | None = None
+    repeats: int = 1
+    min_seconds: float | None = None
+    max_seconds: float | None = None
+    min_cpu_seconds: float | None = None
+    max_cpu_seconds: float | None = None
+    limit: str | None = None  # For a run that did not fit, this is "memory", "max_states" or "max_disk".
+    switches: tuple[Switch, ...] = ()
+
+    def cells(self) -> list[tuple[str, Any]]:
+        """Return the headings and the values of this run's row in the table."""
+        sizes = self.cap_bytes, self.peak_rss_bytes, self.peak_disk_bytes
+        cap, rss, disk = (None if size is None else show_size(size) for size in sizes)
+        spread = f"{self.min_seconds}-{self.max_seconds}" if self.repeats > 1 and self.min_seconds else None
+        stages = " > ".join(stage.kind for stage in self.stages) if self.status == "ok" else ""
+        return [
+            *(("cap", cap), ("max states", self.max_states), ("strategy", self.strategy), ("method", self.method)),
+            *(("seconds", self.seconds), ("range", spread), ("x pure", self.time_ratio)),
+            *(("CPU s", self.cpu_seconds), ("x pure", self.cpu_ratio)),
+            *(("moves", self.moves), ("x pure", self.moves_ratio)),
+            *(("peak RSS", rss), ("x pure", self.rss_ratio), ("disk", disk), ("stages", stages or self.status)),
+        ]
 
 
-def _remedy(runs: Sequence[ComparedRun]) -> str:
-    """What would let these runs finish."""
-    remedies = []
-    for run in runs:
-        if run.status == "timed out":
-            remedies.append("raise --timeout")
-        elif run.status == "does not fit":
-            limit = next((flag for flag in ("--max-disk", "--max-states") if flag in run.note), None)
-            remedies.append(f"raise {limit}" if limit else "add a larger cap")
-        elif run.status == "failed":
-            remedies.append(f"see why {run.strategy} failed ({run.note})")
-    return ", or ".join(dict.fromkeys(remedies))
-
-
-@dataclass(frozen=True)
-class Comparison(Tabular):
-    """`agree` is True if two or more runs finished and all counts are equal, False if any differ, and else None."""
-
-    order: int
-    agree: bool | None
-    runs: list[ComparedRun]
-    kind: str = "count"
-    loops: bool = False
-    switches: tuple[str, ...] = ()  # those of the job that are on, for the title
-
-    @property
-    def job_title(self) -> str:
-        return " with ".join([f"{self.kind} {self.order}", *self.switches]).replace("_", " ")
-
-    def to_dict(self) -> dict[str, Any]:
-        fields = dataclasses.asdict(self)
-        del fields["switches"]
-        return {**envelope("comparison"), **fields}
-
-    def _rows(self) -> Rows:
-        names = [name for name in ComparedRun.__dataclass_fields__ if name not in ("stages", "steps")]
-        return [names, *([getattr(run, name) for name in names] for run in self.runs)]
-
-    def _blocks(self) -> list[Rows]:
-        measures = ["seconds", "x pure", "moves", "x pure", "peak RSS", "x pure", "disk"]
-        rows: Rows = [["cap", "strategy", "method", *measures, "stages"]]
-        for run in self.runs:
-            sizes = run.cap_bytes, run.peak_rss_bytes, run.peak_disk_bytes
-            cap, rss, disk = (None if n is None else show_size(n) for n in sizes)
-            stages = " > ".join(stage.kind for stage in run.stages) if run.status == "ok" else run.status
-            work = run.seconds, run.time_ratio, run.moves, run.moves_ratio
-            rows.append([cap, run.strategy, run.method, *work, rss, run.rss_ratio, disk, stages])
-        return [rows]
-
-    def _outcome(self) -> str:
-        verdict = {True: "The counts agree", False: "THE COUNTS DIFFER", None: "That is too few to compare the counts"}
-        return (
-            f"{sum(run.status == 'ok' for run in self.runs)} of {len(self.runs)} runs finished. {verdict[self.agree]}"
-        )
-
-    def _summary(self) -> str:
-        return f"{self.job_title}. {self._outcome()}"
-
-    def _remarks(self) -> list[str]:
-        if self.agree is None:
-            return [f"To compare them, {_remedy(self.runs)}."]
-        remarks = []
-        for method in dict.fromkeys(run.method for run in self.runs):
-            pure = [run for run in self.runs if (run.method, run.strategy) == (method, "transfer")]
-            if pure and all(run.status != "ok" for run in pure):
-                remarks.append(f"No pure run by {method} finished: for ratios of time and RSS, {_remedy(pure[-1:])}.")
-        pure_runs = {run.method: run for run in self.runs if (run.strategy, run.status) == ("transfer", "ok")}
-        for first, second in itertools.pairwise(pure_runs.values()):
-            time, moves = ratio(first.seconds, second.seconds), ratio(first.moves, second.moves)
-            if time and moves:
-                remarks.append(
-                    f"A pure run by {first.method} takes {time:g} times the time of one by {second.method}, "
-                    f"and {moves:g} times the moves."
-                )
-        return remarks
-
-    def to_table(self) -> str:
-        lines = [f"{self._outcome()}.", *self._remarks()]
-        return aligned(self._blocks()[0], left=(1, 2, 10)) + "".join(f"\n{line}" for line in lines) + "\n"
-
-
-def require_agreement(compared: Comparison) -> None:
-    """The command succeeds only if the counts agree."""
-    if compared.agree is False:
-        raise IntegrityError("the runs' counts differ: use none of them, and report this")
-    if compared.agree is None:
-        statuses = {run.status for run in compared.runs}
-        message = f"fewer than two runs finished, so nothing was compared: {_remedy(compared.runs)}"
-        if "timed out" in statuses:
-            raise Stopped(message)
-        if "does not fit" in statuses:
-            raise DoesNotFit(message)
-        raise HybridError(message)
+def pure_run(runs: Sequence[ComparedRun], method: str) -> ComparedRun | None:
+    """Return a method's baseline: its last finished run that only hashed and had no limit on states."""
+    wanted = ("ok", method, "transfer", None)
+    return next((r for r in reversed(runs) if (r.status, r.method, r.strategy, r.max_states) == wanted), None)
 
 
 def ratio(value: float | None, base: float | None) -> float | None:
     return round(value / base, 2) if value and base else None
+
+
+def require_agreement(compared: Comparison) -> None:
+    """Raise the error that the command ends with, unless the counts agree."""
+    if compared.agree is False:
+        raise IntegrityError("the runs' counts differ: use none of them, and report this")
+    if compared.agree is None:
+        statuses = {run.status for run in compared.runs}
+        error = Stopped if "timed out" in statuses else DoesNotFit if "does not fit" in statuses else HybridError
+        raise error("fewer than two runs finished, so nothing was compared: ", _remedy(compared.runs))
+
+
+def _remedy(runs: Sequence[ComparedRun]) -> Message:
+    """Say what would let these runs finish."""
+    remedies = []
+    for run in runs:
+        if run.status == "timed out":
+            remedies.append(Message("raise ", Option("timeout")))
+        elif run.status == "does not fit":
+            other_limit = run.limit in ("max_states", "max_disk")
+            remedies.append(Message("raise ", Option(str(run.limit))) if other_limit else Message("add a larger cap"))
+        elif run.status == "failed":
+            remedies.append(Message(f"see why {run.strategy} failed ({run.note})"))
+    return Message.joined(", or ", dict.fromkeys(remedies) or ["add another run"])

@@ -56,11 +56,10 @@ class Profile(Tabular):
         return [rows]
 
     def _remarks(self) -> list[str]:
-        spilled = any(step.disk_bytes for run in self.runs for step in run.steps)
-        return [_SPILLED_STATES] if spilled else []
-
-
-_SPILLED_STATES = "While a run spills, `live` counts a state once for each copy of it on disk."
+        remarks = [f"{run.title}, {switch}" for run in self.runs for switch in run.switches]
+        if any(step.disk_bytes for run in self.runs for step in run.steps):
+            remarks.append("While a run spills, `live` counts a state once for each copy of it on disk.")
+        return remarks
 
 
 @dataclass(frozen=True)

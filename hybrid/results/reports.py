@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from hybrid.errors import one_line
+
 
 @dataclass(frozen=True)
 class RunRecord:
@@ -89,6 +91,13 @@ class Switch:
     end_step: int | None = None
     forecast_cost: float | None = None
     real_cost: float | None = None
+
+    def __str__(self) -> str:
+        costs = {"forecast": self.forecast_cost, "real": self.real_cost}
+        details = [] if self.end_step is None else [f"to step {self.end_step}"]
+        details += [f"{name} cost {cost:.2f}x a pure run's work" for name, cost in costs.items() if cost is not None]
+        text = f"step {self.step}: {self.from_stage} -> {self.to_stage}: {self.reason}"
+        return one_line(f"{text} ({'; '.join(details)})" if details else text)
 
     @staticmethod
     def from_dict(values: Mapping[str, Any]) -> "Switch":

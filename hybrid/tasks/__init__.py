@@ -1,1 +1,1 @@
-"""The public functions, one file for each job. Importing one loads nothing heavy."""
+"""This package holds the public functions that work with any job. Importing one loads no heavy library."""

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, overload
 
 from hybrid.analysis.results import Fits, LoopFits
 from hybrid.errors import InputError
-from hybrid.reading.profiles import load_profile
+from hybrid.reading.comparisons import comparison_from, is_comparison
+from hybrid.reading.profiles import load_profile, profile_from
+from hybrid.reading.reading import read_text
 from hybrid.results.comparisons import Comparison
 from hybrid.results.counts import Result
 from hybrid.results.profiles import Profile
@@ -47,7 +49,10 @@ def _profile_of(source: Profiled) -> Profile:
 
 def _figure(source: Source) -> "Figure":
     if isinstance(source, str | os.PathLike):
-        source = load_profile(source)
+        text = read_text(source)
+        source = comparison_from(text) if is_comparison(text) else profile_from(text)
+    elif isinstance(source, list | tuple) and len(source) == 1:
+        return _figure(source[0])
     elif isinstance(source, list | tuple):
         if not source:
             raise InputError("there is nothing to plot: list at least one profile")

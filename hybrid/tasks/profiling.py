@@ -1,4 +1,4 @@
-"""Profiling a job at one or more orders."""
+"""This module profiles a job at one or more orders."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,16 +10,16 @@ from hybrid.settings import listed, read_options
 
 
 def profile(*orders: int | Iterable[int], **keywords: Any) -> Profile:
-    """Run a job for each order, and give memory and work against the step.
+    """Run a job for each order, and return the memory and the work of each step.
 
-    The keywords are the options of a run, and those that ask for another job than the default, as for `plan`.
+    The keywords are the options of a run, and those that select a job other than `count`, as for `plan`.
     """
     job_at, options = requested(keywords)
     settings = read_options(options)
     asked = [job_at(order) for item in orders for order in listed(item)]
     jobs = list({job.order: job for job in asked}.values())
     for job in jobs:
-        job.method(settings)  # so that no order is refused only after the others have run
+        job.method(settings)  # This refuses a bad order now, before the other orders have run.
     if not jobs:
         raise InputError("give at least one order")
     if settings.checkpoint and len(jobs) > 1:

@@ -1,11 +1,11 @@
-"""fit, verify, profile, trace, compare and plot."""
+"""fit, verify, profile, trace and plot."""
 
 import math
 from pathlib import Path
 
 import oracle
 import pytest
-from support import ROOT, G, run
+from support import ROOT, G
 
 import hybrid
 
@@ -71,20 +71,6 @@ def test_trace_has_the_oracles_weights():
     steps = hybrid.trace(4, reduce="none").steps
     assert list(map(len, steps)) == [1, 1, 2, 2, 5, 7, 7, 2, 1]
     assert (steps[1], steps[8]) == ([("(head a tail a')", 0, 1)], [("(head tail)", 0, 260)])
-
-
-def test_compare_has_a_row_for_each_strategy_and_cap():
-    compared = hybrid.compare(15, ["300M", "400M"], max_states=3000)
-    assert compared.agree and [r.status for r in compared.runs] == ["does not fit", "ok", "ok", "ok"] * 2
-    assert [r.strategy for r in compared.runs[:4]] == ["transfer", "dfs", "lmdb", "auto"]
-    assert compared.runs[1].moves_ratio > compared.runs[2].moves_ratio == 1
-    hybrid.plot(compared, "c.svg")
-    assert "transfer: does not fit" in Path("c.svg").read_text()
-
-
-def test_compare_times_out_and_gives_ratios():
-    assert {r.status for r in hybrid.compare(26, "300M", timeout=0.5).runs} == {"timed out"}
-    assert run("compare", 8, "--memory=300M", "--format=csv").stdout.splitlines()[1].endswith(",1.0,1.0,1.0,,arches")
 
 
 @pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.PDF", b"%PDF")])

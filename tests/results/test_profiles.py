@@ -60,3 +60,18 @@ def test_older_profiles_open_whole(version, form):
     profile = hybrid.load_profile(FIXTURES / f"profile-{version}.{form}")
     assert profile.to_dict()["runs"] == expected
     assert profile.to_csv().startswith((FIXTURES / f"profile-{version}.csv").read_text().splitlines()[0])
+
+
+def test_show_prints_the_switches_of_a_result_and_of_a_profile(cli, switched):
+    switched.save("result.json")
+    switched.to_profile().save("profile.json")
+    switched.to_profile().save("profile.csv")
+    for name in ("result.json", "profile.json", "profile.csv"):
+        code, table, _ = cli("show", name)
+        assert code == 0 and "step 10: dfs -> lmdb: =it costs too much\n" in table
+        assert "(to step 14; forecast cost 1.50x a pure run's work; real cost 2.25x a pure run's work)" in table
+    assert [cli("show", "profile.csv", "--output=again.json")[0] for _ in range(2)] == [0, 0]
+    assert hybrid.load_profile("again.json") == switched.to_profile()
+    assert cli("show", "result.json", "--output=table.txt")[0] == 0
+    assert cli("show", "table.txt", "--format=csv")[1] == switched.to_csv()
+    assert [cli("show", "profile.json", flag)[0] for flag in ("--format=bfile", "--series=G")] == [2, 2]
