@@ -61,7 +61,7 @@ def save_at(steps):
 
     def save_and_advance(run):
         if run._snapshots and run.step in steps:
-            run._snapshots.save(run.step, run.progress, lambda: None)
+            run.save()
         advance(run)
 
     Attempt.begin_step = save_and_advance

@@ -2,85 +2,68 @@
 
 import contextlib
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from hybrid.budget import Budget
-from hybrid.checkpoint.checkpoint import Checkpoint
+from hybrid.budget import Budget, watch
+from hybrid.checkpoint.checkpoint import Checkpoint, Sizes
 from hybrid.checkpoint.snapshot import Snapshots
 from hybrid.driver import Driver
-from hybrid.errors import Stopped
+from hybrid.errors import DoesNotFit, Option
 from hybrid.interface.forecast import Forecast
 from hybrid.results.reports import Leg, RunRecord
 from hybrid.run.ledger import Ledger
 from hybrid.run.statistics import Reading, Readings, Statistics
-from hybrid.run.supervisor import Supervisor
+from hybrid.run.supervisor import Request, Supervisor
 from hybrid.settings import Settings
 from hybrid.store.store import Store
 from hybrid.system import machine
 from hybrid.system.ranks import Ranks
-from hybrid.system.sizes import duration_flag
-from hybrid.system.stopping import TIME_LIMIT, Stalled, Stopper, describe
+from hybrid.system.stopping import Stopper
 
 log = logging.getLogger("hybrid")
 
-_MIN_COUNTING = 0.25  # An attempt that counts for less than this share of its time suggests a longer limit.
-
-
-@dataclass(frozen=True)
-class Resources:
-    """The caller opens these for an attempt, and closes them."""
-
-    ranks: Ranks
-    stopper: Stopper
-    began: float
-    store: Store | None = None
-    checkpoint: Checkpoint | None = None
-    observe: Callable[["Attempt"], None] | None = None  # This is called between rounds.
-    peak_rss: Callable[[], int] = machine.rss
-
 
 class Attempt:
-    """This class implements `driver.Supervisor`."""
+    """The driver reports to this class, and the supervisor sees it as its `Work`."""
 
-    def __init__(self, forecast: Forecast, settings: Settings, budget: Budget, resources: Resources) -> None:
+    def __init__(self, forecast: Forecast, settings: Settings, budget: Budget, resources: "Resources") -> None:
         self.method, self.forecast, self.budget, self.resources = forecast.method, forecast, budget, resources
         self._ranks, checkpoint = resources.ranks, resources.checkpoint
         salt = checkpoint.saved["generation"] if checkpoint and checkpoint.saved else 0
         self.driver = Driver(forecast, settings, budget, self._ranks, resources.store, self, salt)
         self.transfer, self._overflow = self.driver.transfer, self.driver.overflow
         self.ledger = Ledger(self.transfer)
-        leg = Leg(budget.cap, budget.threads, self._ranks.size, settings.strategy)
-        self.statistics = Statistics(self.method.steps, resources.began, leg)
-        self._snapshots = checkpoint and Snapshots(checkpoint, settings.checkpoint_every, self.transfer, self._overflow)
-        self.supervisor = Supervisor(self.transfer, self._overflow, self._snapshots or None, resources.stopper)
+        attempt = Leg(budget.cap, budget.threads, self._ranks.size, settings.strategy)
+        self.statistics = Statistics(self.method.steps, resources.began, attempt)
+        self._snapshots = Snapshots(checkpoint, self.transfer, self._overflow) if checkpoint else None
+        checkpoint_every = settings.checkpoint_every if checkpoint else None
+        self.supervisor = Supervisor(self, resources.stopper, self._ranks, checkpoint_every)
+        self.rss = 0
         self._readings = Readings(Reading(), Reading(), Reading())
-        self._restoring = False
-        self._resumed_at: float | None = None  # This is when all of a checkpoint's states were back.
+        self._warns_of_memo = resources.observe is not None  # A pilot has no observer, and its memo may fill.
 
     def execute(self) -> None:
         with contextlib.closing(self.transfer):
             checkpoint = self.resources.checkpoint
             if checkpoint and checkpoint.saved:
-                self._resume(checkpoint.saved)
+                self._resume(checkpoint, checkpoint.saved)
             else:
                 self.transfer.start()
             self.driver.run()
 
-    def _resume(self, saved: dict[str, Any]) -> None:
+    def _resume(self, checkpoint: Checkpoint, saved: dict[str, Any]) -> None:
         assert self._snapshots
         self.ledger.restore(saved["ledger"])
         self.statistics.restore(saved["journal"])
         self.driver.step = saved["step"]
         if self.step == self.method.steps:
-            log.info("%s holds the finished run", self._snapshots.checkpoint.folder)
+            log.info("%s holds the finished run", checkpoint.folder)
             return
-        log.info("resuming from step %d of the checkpoint in %s", self.step, self._snapshots.checkpoint.folder)
-        self._restoring = True  # Until all states are back, the old checkpoint is the only whole one.
-        self.driver.resume(self._snapshots.restore)
-        self._restoring, self._resumed_at = False, time.monotonic()
+        log.info("resuming from step %d of the checkpoint in %s", self.step, checkpoint.folder)
+        with self.supervisor.restoring(checkpoint.saved_bytes):
+            self.driver.resume(self._snapshots.restore)
 
     @property
     def step(self) -> int:
@@ -89,44 +72,6 @@ class Attempt:
     @property
     def stage(self) -> str:
         return self.driver.stage
-
-    @property
-    def totals(self) -> Reading:
-        return self._readings.total
-
-    @property
-    def moves(self) -> int:
-        return self.statistics.moves
-
-    def begin_step(self) -> None:
-        self._readings = self.supervisor.read(False, self.driver.monitor.has_spilled)
-        self.statistics.note(self.step, self._readings, live=not self.statistics.steps[self.step].live_states)
-
-    def measure(self, step: int, busy: bool) -> None:
-        self._readings = self.supervisor.read(busy, self.driver.monitor.has_spilled)
-        self.statistics.note(step, self._readings, live=self.stage == "dfs")
-        if self.totals.failed:
-            self._ranks.raise_any(self.transfer.failure)
-
-    def save_or_stop(self) -> None:
-        # An attempt that has gained nothing leaves the manifest as it was, so that a script can tell.
-        no_gain = self._restoring or (self._resumed_at is not None and not self.totals.states)
-        counted_until = time.monotonic()
-        if cause := self.supervisor.save_if_due(self._readings, self.step, None if no_gain else self.progress):
-            raise self._stopped(cause, no_gain, counted_until)
-        if self.resources.observe:
-            self.resources.observe(self)
-
-    def record_stage(self, last_step: int, why: str) -> None:
-        self.statistics.enter(self.stage, self.step, last_step)
-
-    def finish_steps(self, end: int) -> None:
-        self.ledger.close(end - 1)
-
-    def _share_peaks(self) -> None:
-        statistics = self.statistics
-        rss, statistics.leg.cap_bytes = self._ranks.combine([self.resources.peak_rss(), self.budget.cap]).largest
-        statistics.note_peaks(rss, self._ranks.gather(statistics.own_peak_live))
 
     def record(self) -> RunRecord:
         """Return the statistics so far. All ranks call this together."""
@@ -138,17 +83,112 @@ class Attempt:
         self._share_peaks()
         return {"step": self.step, "ledger": self.ledger.to_dict(), "journal": self.statistics.to_dict()}
 
-    def _stopped(self, cause: int, no_gain: bool, counted_until: float) -> Stopped:
-        stopper, where = self.resources.stopper, f"at step {self.step} of {self.method.steps - 1}"
-        stopped = Stopped(f"stopped by {describe(cause)} {where}")
-        if cause != TIME_LIMIT or not self._snapshots or self.statistics.legs == 1:
-            return stopped
-        limit = duration_flag(self._snapshots.limit_that_would_do(stopper))
-        if no_gain:
-            return Stalled(
-                f"no progress {where}, since the time limit is too short to restore the checkpoint and save another: "
-                f"the checkpoint is as it was, so run again with --time-limit {limit} or more"
-            )
-        if self._resumed_at and counted_until - self._resumed_at < _MIN_COUNTING * (counted_until - stopper.began):
-            log.warning("most of this leg went into restoring and saving: give --time-limit %s or more", limit)
-        return stopped
+    def _share_peaks(self) -> None:
+        statistics = self.statistics
+        rss, statistics.attempt.cap_bytes = self._ranks.combine([self.resources.peak_rss(), self.budget.cap]).largest
+        statistics.note_peaks(rss, self._ranks.gather(statistics.own_peak_live))
+
+    # The driver calls the following methods.
+
+    @property
+    def totals(self) -> Reading:
+        return self._readings.total
+
+    @property
+    def moves(self) -> int:
+        return self.statistics.moves
+
+    def begin_step(self) -> None:
+        self._read(busy=False)
+        self.statistics.note(self.step, self._readings, live=not self.statistics.steps[self.step].live_states)
+
+    def measure(self, step: int, busy: bool) -> None:
+        self._read(busy)
+        self.statistics.note(step, self._readings, live=self.stage == "dfs")
+        if self.totals.failed:
+            self._ranks.raise_any(self.transfer.failure)
+
+    def _read(self, busy: bool) -> None:
+        """Measure this rank, and combine its reading with those of the others."""
+        transfer, overflow = self.transfer, self._overflow
+        request = self.supervisor.poll(check_memory=not busy)
+        on_disk = overflow.states if overflow else 0
+        reading = Reading(
+            busy=busy,
+            failed=transfer.failure is not None,
+            stop=request.stop,
+            save=request.save,
+            states=transfer.states_read,
+            moves=transfer.moves,
+            live=transfer.tables.states + on_disk,
+            on_disk=on_disk,
+            peak_ram_states=transfer.peak_states,
+            table_bytes=transfer.tables.used_bytes,
+            disk_bytes=overflow.store.disk_bytes if overflow else 0,
+            rss=self.rss,
+            bytes_sent=self._ranks.bytes_sent,
+        )
+        sums, largest = self._ranks.combine([int(number) for number in reading])
+        self._readings = Readings(reading, Reading(*sums), Reading(*largest))
+
+    def save_or_stop(self) -> None:
+        largest = self._readings.largest
+        self.supervisor.save_or_stop(Request(largest.stop, largest.save), has_gained=self.totals.states > 0)
+        if self.resources.observe:
+            self.resources.observe(self)
+
+    def record_stage(self, last_step: int, why: str) -> None:
+        self.statistics.enter(self.stage, self.step, last_step)
+
+    def finish_steps(self, end: int) -> None:
+        self.ledger.close(end - 1)
+
+    # The supervisor calls the following methods.
+
+    warm_up_seconds = 0.0  # The first round already expands states.
+
+    @property
+    def place(self) -> str:
+        return f"at step {self.step} of {self.method.steps - 1}"
+
+    @property
+    def units_done(self) -> int:
+        return self.transfer.states_read
+
+    @property
+    def unsaved_bytes(self) -> int:
+        return self._snapshots.unsaved_bytes if self._snapshots else 0
+
+    @property
+    def restored_bytes(self) -> int:
+        return self._snapshots.restored_bytes if self._snapshots else 0
+
+    def check_memory(self) -> None:
+        """Shrink the pool if something else has grown. Keep a failure until all ranks can raise it together."""
+        transfer, budget = self.transfer, self.transfer.budget
+        try:
+            reserved = 0 if self.driver.monitor.has_spilled else budget.store_bytes - budget.lent_bytes
+            self.rss, excess = watch(budget.cap, transfer.tables.untouched_bytes, reserved)
+            transfer.tables.shrink(excess)
+        except DoesNotFit as error:
+            transfer.failure = error
+        if self._warns_of_memo and not transfer.failure and transfer.rules.memo_use >= 1:
+            self._warns_of_memo = False
+            log.warning("the memo is full, which slows the run but changes no count: give more %s", Option("memory"))
+
+    def save(self, heed: Callable[[], None] = lambda: None) -> Sizes:
+        assert self._snapshots
+        return self._snapshots.save(self.progress, heed)
+
+
+@dataclass(frozen=True)
+class Resources:
+    """The caller opens these for an attempt, and closes them."""
+
+    ranks: Ranks
+    stopper: Stopper
+    began: float
+    store: Store | None = None
+    checkpoint: Checkpoint | None = None
+    observe: Callable[[Attempt], None] | None = None  # This is called between rounds.
+    peak_rss: Callable[[], int] = machine.rss

@@ -1,4 +1,4 @@
-"""The running account of a run: its legs, steps, stages and peaks. It outlives a leg."""
+"""The statistics record a run's attempts, steps, stages and peaks. A checkpoint carries them to the next attempt."""
 
 import dataclasses
 import itertools
@@ -8,57 +8,31 @@ from typing import Any, NamedTuple
 from hybrid.results.reports import Leg, RunRecord, Stage, Step
 
 
-class Reading(NamedTuple):
-    """What one rank tells the others between two rounds."""
-
-    busy: int = 0
-    failed: int = 0
-    stop: int = 0  # see `Stopper.cause`
-    save: int = 0
-    states: int = 0  # expanded in this leg
-    moves: int = 0
-    live: int = 0
-    on_disk: int = 0
-    peak_ram_states: int = 0
-    table_bytes: int = 0
-    disk_bytes: int = 0
-    rss: int = 0
-    bytes_sent: int = 0
-
-
-class Readings(NamedTuple):
-    """This rank's reading, and for each field the sum and the largest over all ranks."""
-
-    own: Reading
-    total: Reading
-    most: Reading
-
-
 class Statistics:
-    def __init__(self, steps: int, began: float, leg: Leg) -> None:
-        """`began` is when this leg started, by `time.monotonic`."""
+    def __init__(self, steps: int, began: float, attempt: Leg) -> None:
+        """`began` is when this attempt started, by `time.monotonic`."""
         self.steps = [Step(step) for step in range(steps)]
         self.stages: list[Stage] = []
-        self.leg = leg
+        self.attempt = attempt
         self.moves = self.live = 0
-        self.own_peak_live = 0  # on this rank, in this leg
-        self._earlier_legs: list[Leg] = []
+        self.own_peak_live = 0  # This covers only this rank and this attempt.
+        self._earlier_attempts: list[Leg] = []
         self._peak_ram_states = self._bytes_sent = 0
         self._rank_peaks: list[int] = []
         self._began, self._noted = began, time.monotonic()
         self._last_total = Reading()
 
     @property
-    def legs(self) -> int:
-        return sum(leg.legs for leg in self._earlier_legs) + 1
+    def attempts(self) -> int:
+        return sum(attempt.legs for attempt in self._earlier_attempts) + 1
 
     @property
-    def leg_states(self) -> int:
-        """The states that all ranks have expanded in this leg."""
+    def attempt_states(self) -> int:
+        """Return the number of states that all ranks have expanded in this attempt."""
         return self._last_total.states
 
     def enter(self, kind: str, first: int, last: int) -> None:
-        """Say that some steps are of one kind, in place of what was said of them before."""
+        """Record the stage of the steps `first` to `last`, replacing what was recorded for them before."""
         for step in self.steps[first : last + 1]:
             step.stage = kind
         stages = [
@@ -68,58 +42,61 @@ class Statistics:
         ]
         if stages and stages[-1].kind == kind:
             first = stages.pop().first_step
-        elif stages:  # a bridge that was abandoned in its first step keeps that step
+        elif stages:  # A bridge that was abandoned in its first step keeps that step.
             stages[-1] = dataclasses.replace(stages[-1], last_step=max(first - 1, stages[-1].first_step))
         self.stages = [*stages, Stage(kind, first, last)]
 
-    def note(self, step: int, readings: Readings, live: bool) -> None:
-        """Put down to a step all that happened since the last note, and the live states too if `live`."""
+    def note(self, step: int, readings: "Readings", live: bool) -> None:
+        """Add to `step` all that happened since the last call. Record the live states too, if `live` is true."""
         row, now = self.steps[step], time.monotonic()
-        total, most, last = readings.total, readings.most, self._last_total
+        total, largest, last = readings.total, readings.largest, self._last_total
         row.states += total.states - last.states
         row.moves += total.moves - last.moves
         row.seconds = round(row.seconds + now - self._noted, 6)
         row.table_bytes = max(row.table_bytes, total.table_bytes)
         row.disk_bytes = max(row.disk_bytes, total.disk_bytes)
-        row.peak_rss_bytes = max(row.peak_rss_bytes, most.rss)
+        row.peak_rss_bytes = max(row.peak_rss_bytes, largest.rss)
         self.moves += total.moves - last.moves
-        self.leg.peak_rss_bytes = max(self.leg.peak_rss_bytes, most.rss)
+        self.attempt.peak_rss_bytes = max(self.attempt.peak_rss_bytes, largest.rss)
         self._bytes_sent += total.bytes_sent - last.bytes_sent
-        self._peak_ram_states = max(self._peak_ram_states, most.peak_ram_states)
+        self._peak_ram_states = max(self._peak_ram_states, largest.peak_ram_states)
         self._last_total, self._noted, self.live = total, now, total.live
         if live:
             row.live_states = max(row.live_states, total.live)
             self.own_peak_live = max(self.own_peak_live, readings.own.live)
 
     def note_peaks(self, rss: int, live_by_rank: list[int]) -> None:
-        """Those that no reading has: the kernel's high-water mark, and each rank's `own_peak_live`."""
-        self.leg.peak_rss_bytes = max(self.leg.peak_rss_bytes, rss)
+        """Record the peaks that no reading has: the system's peak RSS, and each rank's `own_peak_live`."""
+        self.attempt.peak_rss_bytes = max(self.attempt.peak_rss_bytes, rss)
         self._rank_peaks = [max(pair) for pair in itertools.zip_longest(self._rank_peaks, live_by_rank, fillvalue=0)]
 
-    def _each_leg(self) -> list[Leg]:
+    def _each_attempt(self) -> list[Leg]:
         seconds = round(time.monotonic() - self._began, 3)
-        return [*self._earlier_legs, dataclasses.replace(self.leg, seconds=seconds, moves=self._last_total.moves)]
+        return [
+            *self._earlier_attempts,
+            dataclasses.replace(self.attempt, seconds=seconds, moves=self._last_total.moves),
+        ]
 
     def record(self) -> RunRecord:
-        """The peaks are over all legs, so the cap, the threads and the ranks are the most that any leg had."""
-        legs = self._each_leg()
+        """Sum up all attempts. The peaks cover them all, so the cap, threads and ranks are the largest of any."""
+        attempts = self._each_attempt()
         return RunRecord(
-            seconds=round(sum(leg.seconds for leg in legs), 3),
-            peak_rss_bytes=max(leg.peak_rss_bytes for leg in legs),
+            seconds=round(sum(attempt.seconds for attempt in attempts), 3),
+            peak_rss_bytes=max(attempt.peak_rss_bytes for attempt in attempts),
             peak_live_states=max(step.live_states for step in self.steps),
             total_states=sum(step.states for step in self.steps),
             moves=self.moves,
             stages=self.stages,
-            cap_bytes=max(leg.cap_bytes or leg.peak_rss_bytes for leg in legs),
-            threads=max(leg.threads or 1 for leg in legs),
+            cap_bytes=max(attempt.cap_bytes or attempt.peak_rss_bytes for attempt in attempts),
+            threads=max(attempt.threads or 1 for attempt in attempts),
             peak_ram_states=self._peak_ram_states,
             peak_table_bytes=max(step.table_bytes for step in self.steps),
             peak_disk_bytes=max(step.disk_bytes for step in self.steps),
-            legs=self.legs,
-            ranks=max(leg.ranks or 1 for leg in legs),
+            legs=self.attempts,
+            ranks=max(attempt.ranks or 1 for attempt in attempts),
             rank_peak_live_states=self._rank_peaks,
             bytes_sent=self._bytes_sent,
-            each_leg=legs,
+            each_leg=attempts,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -127,7 +104,7 @@ class Statistics:
         return {
             "steps": [vars(step).copy() for step in self.steps],
             "stages": [dataclasses.asdict(stage) for stage in self.stages],
-            "each_leg": [dataclasses.asdict(leg) for leg in record.each_leg],
+            "each_leg": [dataclasses.asdict(attempt) for attempt in record.each_leg],
             "rank_peak_live_states": record.rank_peak_live_states,
             "peak_rss_bytes": record.peak_rss_bytes,
             "peak_ram_states": record.peak_ram_states,
@@ -142,11 +119,37 @@ class Statistics:
         self.moves = sum(step.moves for step in self.steps)
         self._peak_ram_states, self._bytes_sent = saved["peak_ram_states"], saved["bytes_sent"]
         if "each_leg" in saved:
-            self._earlier_legs = [Leg(**leg) for leg in saved["each_leg"]]
+            self._earlier_attempts = [Leg(**attempt) for attempt in saved["each_leg"]]
             self._rank_peaks = saved["rank_peak_live_states"]
             return
-        # Releases up to 1.1 kept only the sums over their legs.
+        # Releases up to 1.1 kept only the sums over their attempts.
         sums = {name: saved[name] for name in ("seconds", "peak_rss_bytes", "legs")}
-        self._earlier_legs = [Leg(moves=self.moves, **sums)]
+        self._earlier_attempts = [Leg(moves=self.moves, **sums)]
         if not self._bytes_sent:
             self._rank_peaks = [max(step.live_states for step in self.steps)]
+
+
+class Reading(NamedTuple):
+    """Each rank sends these figures to the others between two rounds."""
+
+    busy: int = 0
+    failed: int = 0
+    stop: int = 0  # This is the value of `Stopper.cause`.
+    save: int = 0
+    states: int = 0  # These were expanded in this attempt.
+    moves: int = 0
+    live: int = 0
+    on_disk: int = 0
+    peak_ram_states: int = 0
+    table_bytes: int = 0
+    disk_bytes: int = 0
+    rss: int = 0
+    bytes_sent: int = 0
+
+
+class Readings(NamedTuple):
+    """These are this rank's reading, and each field's sum and maximum over all ranks."""
+
+    own: Reading
+    total: Reading
+    largest: Reading

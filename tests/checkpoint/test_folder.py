@@ -72,7 +72,7 @@ def test_a_kill_at_any_point_of_the_first_two_saves_needs_no_help(monkeypatch, b
             for name in ("fsync", "replace", "unlink"):
                 patch.setattr(os, name, copy_first(getattr(os, name)))
             for _ in range(2):
-                run._snapshots.save(run.step, run.progress, lambda: None)
+                run.save()
 
     between_rounds(lambda run: run.step == 12, save_twice)
     count()
@@ -94,7 +94,7 @@ def test_a_live_runs_folder_is_refused(between_rounds, move_to, monkeypatch, pla
     messages = []
 
     def intrude(run):
-        run._snapshots.save(run.step, run.progress, lambda: None)
+        run.save()
         before = {**contents(), "hybrid.lock": None}
         if place == "another host":
             move_to("node2")
@@ -119,7 +119,7 @@ def test_a_run_that_stopped_cleanly_goes_on_at_once_on_another_host(stopped, mov
 @pytest.mark.parametrize("elsewhere", [False, True])
 def test_a_killed_runs_folder_is_taken_over(between_rounds, move_to, caplog, elsewhere):
     def save_and_copy(run):
-        run._snapshots.save(run.step, run.progress, lambda: None)
+        run.save()
         shutil.copytree("ck", "killed")
 
     between_rounds(lambda run: run.step == 12, save_and_copy)

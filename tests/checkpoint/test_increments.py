@@ -17,7 +17,7 @@ from hybrid.store.merging import Merger
 
 
 def save(run):
-    run._snapshots.save(run.step, run.progress, lambda: None)
+    run.save()
 
 
 def bytes_written():
@@ -30,7 +30,7 @@ def at_each_pause(monkeypatch):
         pause = Attempt.measure
 
         def wrapped(run, step, busy):
-            if run._snapshots and not run._restoring and run.statistics.legs == 1:
+            if run._snapshots and not run.supervisor.is_restoring and run.statistics.attempts == 1:
                 action(run)
             return pause(run, step, busy)
 

@@ -131,11 +131,11 @@ def test_an_altered_store_is_refused(between_rounds, fault):
 
 def test_a_damaged_store_does_not_get_into_a_checkpoint(between_rounds):
     def save_rot_and_save(run):
-        run._snapshots.save(run.step, run.progress, lambda: None)
+        run.save()
         run._overflow.evict(run.step)
         for path in stores():
             rot(path)
-        run._snapshots.save(run.step, run.progress, lambda: None)
+        run.save()
         pytest.fail("the damage was saved")
 
     between_rounds(lambda run: spilled(run) and run.transfer.tables.counts.any(), save_rot_and_save)

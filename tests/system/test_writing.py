@@ -116,9 +116,9 @@ def test_scratch_that_is_removed_later_is_named_as_the_cause(between_rounds):
 
 def test_a_checkpoint_folder_that_is_removed_is_made_again(between_rounds, caplog):
     def remove(run):
-        run._snapshots.save(run.step, run.progress, lambda: None)
+        run.save()
         shutil.rmtree("ck")
-        run._snapshots.save(run.step, run.progress, lambda: None)
+        run.save()
         with pytest.raises(hybrid.InputError, match="a live run"):
             hybrid.count(12, checkpoint="ck")
         shutil.copytree("ck", "copy")

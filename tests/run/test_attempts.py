@@ -1,4 +1,4 @@
-"""Runs in several legs: each makes progress or says that it cannot, and the figures are true of all."""
+"""Runs in several attempts: each makes progress or says that it cannot, and the figures are true of all."""
 
 import os
 import re
@@ -10,19 +10,19 @@ import pytest
 from support import FIXTURES, ROOT, G
 
 import hybrid
-from hybrid.run.pace import Pace
+from hybrid.run.observer import Pace
 from hybrid.system import machine
 
 
 @pytest.fixture
-def first_leg(between_rounds):
+def first_attempt(between_rounds):
     between_rounds(lambda run: run.step == 15)
     with pytest.raises(hybrid.Stopped) as caught:
         hybrid.count(12, checkpoint="ck", memory="3G", threads=2)
     return caught.value.partial.run
 
 
-def test_a_leg_that_is_too_short_says_so_and_names_a_limit_that_does(cli, first_leg):
+def test_an_attempt_that_is_too_short_says_so_and_names_a_limit_that_does(cli, first_attempt):
     before = Path("ck/manifest.json").read_bytes()
     code, _, messages = cli("count", 12, "--checkpoint=ck", "--time-limit=0")
     assert code == 7 and "no progress" in messages and Path("ck/manifest.json").read_bytes() == before
@@ -30,9 +30,9 @@ def test_a_leg_that_is_too_short_says_so_and_names_a_limit_that_does(cli, first_
     assert hybrid.count(12, checkpoint="ck", time_limit=limit).G == G[:13]
 
 
-def test_a_leg_that_only_restores_leaves_the_manifest_as_it_was(cli, first_leg, between_rounds):
+def test_an_attempt_that_only_restores_leaves_the_manifest_as_it_was(cli, first_attempt, between_rounds):
     before = Path("ck/manifest.json").read_bytes()
-    between_rounds(lambda run: not run._restoring)
+    between_rounds(lambda run: not run.supervisor.is_restoring)
     assert cli("count", 12, "--checkpoint=ck")[0] == 6 and Path("ck/manifest.json").read_bytes() == before
 
 
@@ -61,18 +61,18 @@ def test_the_slurm_script_requeues_only_its_own_task_and_only_after_progress(tmp
     assert done.stdout == (b"requeue 70_5\n" if requeued else b"")
 
 
-def test_a_resumed_run_names_each_legs_own_cap_and_threads(first_leg):
+def test_a_resumed_run_names_each_attempts_own_cap_and_threads(first_attempt):
     cap = machine.rss() + (100 << 20)
     run = hybrid.count(12, checkpoint="ck", memory=cap, threads=1, strategy="lmdb").run
     settings = [(leg.cap_bytes, leg.threads, leg.strategy) for leg in run.each_leg]
-    assert settings == [(first_leg.cap_bytes, 2, "auto"), (cap, 1, "lmdb")]
-    assert (run.cap_bytes, run.threads) == (first_leg.cap_bytes, 2)
+    assert settings == [(first_attempt.cap_bytes, 2, "auto"), (cap, 1, "lmdb")]
+    assert (run.cap_bytes, run.threads) == (first_attempt.cap_bytes, 2)
     assert all(0 < leg.peak_rss_bytes <= leg.cap_bytes for leg in run.each_leg)
     assert sum(leg.moves for leg in run.each_leg) == run.moves
     assert run.rank_peak_live_states == [run.peak_live_states]
 
 
-def test_the_legs_of_an_older_checkpoint_are_given_no_settings():
+def test_the_attempts_of_an_older_checkpoint_are_given_no_settings():
     shutil.copytree(FIXTURES / "checkpoint-1-count", "ck")
     run = hybrid.count(12, checkpoint="ck").run
     assert run.each_leg[0].cap_bytes is None and run.peak_rss_bytes <= run.cap_bytes
