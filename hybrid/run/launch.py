@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import gc
 import logging
 import os
@@ -10,12 +9,12 @@ import shutil
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from hybrid.budget import Budget, CapReached, divide_cap, min_cap
 from hybrid.checkpoint.checkpoint import Checkpoint
 from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
-from hybrid.interface.forecast import Forecast, Pilot, make_forecast
+from hybrid.interface.forecast import Forecast
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts
 from hybrid.jit.loading import bytes_to_load, compile_kernels, load_compiled
@@ -24,6 +23,7 @@ from hybrid.run import advice, caps
 from hybrid.run.crowd import crowd_bytes
 from hybrid.run.display import reporting
 from hybrid.run.observer import Observer
+from hybrid.run.pilots import Pilots
 from hybrid.settings import Settings
 from hybrid.store.scratch import Scratch, default_workdir
 from hybrid.system import limits, machine
@@ -41,10 +41,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("hybrid")
 
-_PILOT_SHARE, _PILOT_MOVES = 0.01, 8e6
-THOROUGH_MOVES = 2e7  # the largest pilot where the forecast is all that is asked for
 ENGINE_KERNELS = ("hybrid.run.attempt",)
-_PILOT_ROOM = 256 * MIB
 _TIDY_ROOM = 256 * MIB  # with less room, what the pilots leave as garbage is worth the time to collect it
 
 
@@ -62,7 +59,7 @@ class Launch:
     """A process that is ready to run: its ranks are joined, its cap is chosen and its kernels are compiled."""
 
     def __init__(self, method: Method, settings: Settings, stopper: Stopper, ranks: Ranks) -> None:
-        self._method, self._kernels = method, (*ENGINE_KERNELS, *method.kernels)
+        self._kernels = (*ENGINE_KERNELS, *method.kernels)
         self.settings, self.began, self._earlier_peak = settings, time.monotonic(), machine.peak_rss()
         self.stopper, self.ranks = stopper, ranks
         to_load = bytes_to_load(self._kernels)
@@ -74,6 +71,7 @@ class Launch:
             uncompiled = load_compiled(self._kernels)
             least = min_cap(method, settings, machine.rss() + self._crowd_bytes)
             self.cap = caps.choose_cap(settings, least, uncompiled, self.ranks.on_host, self.threads)
+        self.pilots = Pilots(method, self.cap, self.threads, stopper, ranks)
         self._compiler_peak = 0
 
     def load(self) -> None:
@@ -91,34 +89,6 @@ class Launch:
         """The high-water mark, unless it is from before this run, when it says nothing about the run."""
         peak = machine.peak_rss()
         return max(peak if peak > self._earlier_peak else machine.rss(), self._compiler_peak)
-
-    def _fly(self, forecast: Forecast, fine: bool) -> Pilot:
-        from hybrid.run.attempt import Attempt, Resources
-
-        settings = Settings(strategy="transfer")
-        method, held = forecast.method, machine.rss()
-        cap = min(self.cap, held + _PILOT_ROOM)
-        budget = divide_cap(method, settings, cap, held, self.threads, forecast.peak_live)
-        if fine:
-            budget = dataclasses.replace(budget, round_records=max(int(forecast.peak_live / 32), 64))
-        run = Attempt(forecast, settings, budget, Resources(Ranks(), self.stopper, time.monotonic()))
-        run.execute()
-        steps = run.statistics.steps
-        live, moves = [s.live_states for s in steps], [s.moves for s in steps]
-        return Pilot(method, live, moves, sum(s.seconds for s in steps), run.transfer.peak_held)
-
-    def forecast(self, share: float = _PILOT_SHARE, max_moves: float = _PILOT_MOVES, fine: bool = False) -> Forecast:
-        """Only `fine` pilots have rounds small enough to see how the states surge within a small step."""
-        with self.ranks.together():
-            forecast = make_forecast(self._method, functools.partial(self._fly, fine=fine), share, max_moves)
-        if self.ranks.size == 1:
-            return forecast
-        # Only the measurements travel, since a method may hold what cannot be pickled.
-        measured: list[Any] = [
-            (p.method.problem.order, p.live, p.moves, p.seconds, p.max_held) for p in forecast.pilots
-        ]
-        pilots = [Pilot(self._method.at_order(order), *rest) for order, *rest in self.ranks.broadcast(measured)]
-        return Forecast(self._method, pilots)
 
     def budget(self, forecast: Forecast) -> Budget:
         """All ranks send their threads' batches together, so all take the fewest threads and the least buffer."""
@@ -187,7 +157,7 @@ def _better_forecast(launch: Launch, run: "Attempt") -> Forecast:
     """For advice to a run that has failed: from larger pilots, now that its memory is free, and from its own steps."""
     forecast, step = run.forecast, run.statistics.steps[run.step]
     with contextlib.suppress(HybridError):
-        thorough = launch.forecast(share=2, max_moves=THOROUGH_MOVES, fine=True)
+        thorough = launch.pilots.thorough_forecast(small_rounds=True)
         forecast = max(thorough, forecast, key=lambda option: len(option.pilots))
     hashed = all(stage.kind == "transfer" for stage in run.statistics.stages)
     return forecast.corrected(step.step, step.live_states) if hashed else forecast
@@ -221,7 +191,7 @@ def perform(
         progress = stack.enter_context(reporting(settings.progress, ranks.rank))
         launch.stopper.listen()
         try:
-            forecast = launch.forecast()
+            forecast = launch.pilots.quick_forecast()
         except Stopped:
             forecast = Forecast(method)  # the run itself stops at its first pause, and says what to do
         held, once = machine.rss(), bool(settings.profile and is_stream(settings.profile))

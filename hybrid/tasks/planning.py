@@ -9,7 +9,7 @@ from hybrid.jobs.registry import requested
 from hybrid.results.plans import Plan
 from hybrid.run import advice
 from hybrid.run.crowd import crowd_bytes
-from hybrid.run.launch import THOROUGH_MOVES, free_disk, launched, room_for_store
+from hybrid.run.launch import free_disk, launched, room_for_store
 from hybrid.settings import Settings, read_options, whole_number
 from hybrid.system import machine
 
@@ -38,7 +38,7 @@ def _plan_of_engine(job: Job, settings: Settings, ranks: int) -> Plan:
     cap_here = settings.memory if settings.memory is not None and settings.memory < machine.memory_share() else None
     with launched(method, dataclasses.replace(settings, mpi=False, threads=here, memory=cap_here)) as launch:
         launch.load()
-        forecast = launch.forecast(share=2, max_moves=THOROUGH_MOVES)
+        forecast = launch.pilots.thorough_forecast()
     cap, threads = settings.memory or launch.cap, settings.threads or here
     held = machine.rss() + crowd_bytes(method, settings, ranks, threads)
     budget = divide_cap(method, settings, cap, held, threads, forecast.peak_live)

@@ -21,7 +21,7 @@ from hybrid.interface.records import PARTITION_SHIFT
 from hybrid.methods.chords.method import Chords
 from hybrid.methods.chords.model import key_bits
 from hybrid.methods.chords.rules import write_key
-from hybrid.run.launch import Launch
+from hybrid.run.pilots import Pilots
 from hybrid.run.ledger import Ledger
 from hybrid.settings import Settings
 from hybrid.system.ranks import Ranks
@@ -304,7 +304,7 @@ def test_what_a_method_cannot_do_is_refused_at_once(cli, line, cause):
 
 @pytest.mark.parametrize("job", ["count 38", "links 38", "tangles 36", "tangles 32 --loops", "curves 32"])
 def test_the_highest_orders_start_and_their_first_terms_are_right(between_rounds, monkeypatch, cli, job):
-    monkeypatch.setattr(Launch, "forecast", lambda launch: Forecast(launch._method))  # pilots would take longer
+    monkeypatch.setattr(Pilots, "quick_forecast", lambda pilots: Forecast(pilots.method))
     between_rounds(lambda run: run.step == 4)
     code, output, _ = cli(*job.split(), "--method=chords", "--format=json", "--memory=2G")
     with open("partial.json", "w") as file:

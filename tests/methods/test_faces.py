@@ -20,7 +20,7 @@ from hybrid.methods.faces.choices import Route
 from hybrid.methods.faces.method import Faces
 from hybrid.methods.faces.model import FacePartition, Model
 from hybrid.methods.faces.rules import key_within, read_marks
-from hybrid.run.launch import Launch
+from hybrid.run.pilots import Pilots
 from hybrid.run.ledger import Ledger
 from hybrid.settings import Settings
 from hybrid.system.ranks import Ranks
@@ -34,7 +34,7 @@ seeds = st.randoms(use_true_random=True)
 def no_pilots(request, monkeypatch):
     """At these orders they would take longer than the runs."""
     if "strategy" not in request.fixturenames and "plan" not in request.node.name:
-        monkeypatch.setattr(Launch, "forecast", lambda launch: Forecast(launch._method))
+        monkeypatch.setattr(Pilots, "quick_forecast", lambda pilots: Forecast(pilots.method))
 
 
 @contextlib.contextmanager

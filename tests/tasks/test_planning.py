@@ -9,7 +9,7 @@ import hybrid
 
 @pytest.fixture
 def small_pilots(monkeypatch):
-    monkeypatch.setattr("hybrid.tasks.planning.THOROUGH_MOVES", 1e6)
+    monkeypatch.setattr("hybrid.run.pilots.THOROUGH_MOVES", 1e6)
 
 
 @pytest.mark.slow
