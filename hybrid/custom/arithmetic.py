@@ -7,12 +7,12 @@ place in the user's file is asking.
 from hybrid.custom.faults import FRACTION, IN_PYTHON_TOO, OVERFLOW
 from hybrid.custom.work import Work, note_fault, require
 from hybrid.jit.decorators import inline, outline
-from hybrid.jit.hints import rarely
 from hybrid.jit.intrinsics import (
     add_overflows,
     bit_length,
     multiply_overflows,
     popcount,
+    rarely,
     subtract_overflows,
     wrapping_add,
     wrapping_multiply,

@@ -11,8 +11,7 @@ from hybrid.custom.work import Work, note_fault
 from hybrid.interface.records import HALT, WEIGHT, Key, key_of, partition_of, record_at, set_key, term_of
 from hybrid.interface.weights import add, multiply
 from hybrid.jit.decorators import inline, outline
-from hybrid.jit.hints import rarely
-from hybrid.jit.intrinsics import bit_length, shift_right, wrapping_multiply, wrapping_subtract
+from hybrid.jit.intrinsics import bit_length, rarely, shift_right, wrapping_multiply, wrapping_subtract
 from hybrid.jit.structs import Words, address_of, words_at
 
 

@@ -9,8 +9,7 @@ from hybrid.interface.records import WEIGHT
 from hybrid.interface.weights import add, is_number, multiply
 from hybrid.jit.bits import sign_mask
 from hybrid.jit.decorators import inline, outline
-from hybrid.jit.hints import rarely
-from hybrid.jit.intrinsics import bit_length, shift_right
+from hybrid.jit.intrinsics import bit_length, rarely, shift_right
 from hybrid.jit.structs import Words
 
 _UNUSED_BITS = 4  # `is_number` needs so many

@@ -11,7 +11,7 @@ from hybrid.custom.magnitudes import INVERSES
 from hybrid.custom.proof import GAUGES
 from hybrid.interface.records import Workspace
 from hybrid.jit.decorators import inline, outline
-from hybrid.jit.hints import rarely
+from hybrid.jit.intrinsics import rarely
 from hybrid.jit.structs import Struct, Words
 
 

@@ -1,4 +1,5 @@
-"""What the kernels stand on: intrinsics, structs, decorators, and their machine code.
+"""This package provides the intrinsics, structs and decorators of kernels, and compiles, caches and loads kernels.
 
-Only `compiler/` imports numba, and only a child process imports that. A run loads what the child has left in the cache.
+Only `compiler/` and `extension/` import numba, and only a child process imports them. A run loads the machine code
+that the child has produced.
 """

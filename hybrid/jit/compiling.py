@@ -1,31 +1,25 @@
 """Having kernels compiled within a cap. The compiler never gives its memory back, so it runs in a child process."""
 
-import contextlib
-import gc
-import importlib
 import linecache
 import logging
 import math
 import os
 import pickle
 import sys
-import threading
-import time
 from collections.abc import Iterable
 from types import ModuleType
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 from hybrid.errors import HybridError, InputError, StorageError
 from hybrid.system import limits, machine
 from hybrid.system.children import run_child
-from hybrid.system.environment import PROCESSOR_VARIABLES, take_over
+from hybrid.system.environment import PROCESSOR_VARIABLES
 from hybrid.system.sizes import MIB, size_flag
 
 log = logging.getLogger("hybrid")
 
 # Measured on x86-64 Linux, with a margin: the most that one kernel adds to the compiler, and what a fresh one needs.
-_KERNEL_BYTES, COMPILER_BYTES = 110 * MIB, 310 * MIB
-_WATCH_SECONDS, _LAST_BYTES = 0.005, 12 * MIB  # between two looks at its RSS, the compiler grows by less than this
+COMPILER_BYTES = 310 * MIB
 
 
 class Source(NamedTuple):
@@ -96,43 +90,6 @@ def _source(name: str) -> Source:
     return Source(file, text)
 
 
-def _watch(room: float, answers: BinaryIO) -> None:
-    """No estimate holds for every kernel, so the child ends itself before it would pass the cap."""
-    while machine.rss() + _LAST_BYTES < room:
-        time.sleep(_WATCH_SECONDS)
-    pickle.dump(InputError("compiling would pass the cap: run this once at a small size with no --memory"), answers)
-    answers.flush()
-    os._exit(0)
-
-
-def _compile_some(order: Order) -> Answer | Failure:
-    """At least one kernel, and more while there is room: a fresh child can take on the rest."""
-    child, codes = importlib.import_module("hybrid.jit.compiler.child"), {}
-    for key, module in order.modules.items():
-        answer = child.answer(order._replace(modules={key: module}))
-        if isinstance(answer, Failure):
-            return answer
-        codes.update(answer.codes)
-        if machine.rss() + _KERNEL_BYTES > order.room:
-            break
-    return Answer(codes, machine.peak_rss())
-
-
-def _serve(arguments: list[str]) -> None:
-    take_over()
-    os.chdir("/")  # numba reads settings from the current folder
-    order, answers = pickle.load(sys.stdin.buffer), sys.stdout.buffer
-    sys.stdout = sys.stderr
-    with contextlib.suppress(RuntimeError):  # the system may refuse a thread
-        threading.Thread(target=_watch, args=(order.room, answers), daemon=True).start()
-    try:
-        pickle.dump(_compile_some(order), answers)
-    except InputError as refusal:
-        pickle.dump(refusal, answers)
-    answers.flush()
-    gc.freeze()  # spares the last collection, which would walk all of numba
-
-
 def _why_it_ended(cause: str) -> HybridError:
     if chosen := [name for name in PROCESSOR_VARIABLES if name in os.environ]:
         return InputError(f"compiling failed ({cause}): unset {' and '.join(chosen)}")
@@ -142,7 +99,7 @@ def _why_it_ended(cause: str) -> HybridError:
 
 
 def _ask(order: Order) -> Answer:
-    ended = run_child(f"{__name__}:_serve", given=pickle.dumps(order))
+    ended = run_child("hybrid.jit.compiler.main:serve", given=pickle.dumps(order))
     try:
         answer = pickle.loads(ended.output)
     except (EOFError, pickle.UnpicklingError):

@@ -1,4 +1,7 @@
-"""What intrinsics are written with. The compiler's modules are imported on first use, so use them only in functions."""
+"""This module provides the tools for writing intrinsics, without importing numba.
+
+`ir`, `types`, `cgutils` and `kinds` import their modules on first use, so use them only inside functions.
+"""
 
 import functools
 import importlib
@@ -7,7 +10,7 @@ from typing import Any
 
 
 class _Deferred:
-    """Stands for a module, and imports it when it is first looked into."""
+    """This stands for a module, and imports it when one of its attributes is first read."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -22,12 +25,11 @@ class _Deferred:
 ir = _Deferred("llvmlite.ir")
 types = _Deferred("numba.types")
 cgutils = _Deferred("numba.core.cgutils")
-kinds = _Deferred("hybrid.jit.compiler.kinds")
-_pieces = _Deferred("hybrid.jit.compiler.pieces")
+kinds = _Deferred("hybrid.jit.extension.kinds")
 
 
-class Piece:
-    """A function that only kernels call. numba learns what it is from `_numba_type_`, when it first meets it."""
+class Subroutine:
+    """A subroutine is a function that only kernels call. numba reads its `_numba_type_` when it compiles a caller."""
 
     def __init__(self, function: Callable[..., Any], form: str) -> None:
         self.function, self.form = function, form
@@ -37,18 +39,20 @@ class Piece:
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
+        from hybrid.jit.extension import subroutines
+
         if self.form == "intrinsic":
-            return _pieces.intrinsic_type(self.function)
-        return _pieces.function_type(self.function, inline=self.form == "inline")
+            return subroutines.intrinsic_type(self.function)
+        return subroutines.function_type(self.function, inline=self.form == "inline")
 
 
 def intrinsic(typer: Callable[..., Any]) -> Any:
-    """As numba's: `typer` takes a context and the arguments' types, and gives a signature and a generator of code."""
-    return Piece(typer, "intrinsic")
+    """Define an intrinsic as numba does: `typer` maps a context and argument types to a signature and a generator."""
+    return Subroutine(typer, "intrinsic")
 
 
 def integer(bits: int) -> Any:
-    """LLVM's type of integers of that width."""
+    """Return LLVM's type for integers of that width."""
     return ir.IntType(bits)
 
 
@@ -57,5 +61,7 @@ def constant(value: int, bits: int = 64) -> Any:
 
 
 def has_feature(name: str) -> bool:
-    """Whether the processor that is compiled for has a feature, by LLVM's name for it: has_feature("bmi2")."""
-    return f"+{name}" in _pieces.processor().features.split(",")
+    """Tell whether the target processor has a feature, by LLVM's name for it: has_feature("bmi2")."""
+    from hybrid.jit.extension import subroutines
+
+    return f"+{name}" in subroutines.processor().features.split(",")

@@ -1,7 +1,7 @@
-"""The name of a kernel's machine code: a hash of all that goes into it, and of nothing else.
+"""A kernel's fingerprint names its machine code. It is a hash of everything that the code depends on.
 
-That is its bytecode, and in turn every piece, constant and struct that it names, in whatever file. So a change to a
-callee or a constant compiles just the kernels that use it, and a change to a comment compiles none.
+That is the kernel's bytecode and, recursively, every subroutine, constant and struct that it names, in any file. So a
+change to a callee or a constant recompiles only the kernels that use it, and rewording a comment recompiles none.
 """
 
 import enum
@@ -14,16 +14,24 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from hybrid.jit.emitting import Piece
+from hybrid.jit.emitting import Subroutine
 from hybrid.jit.structs import Struct
 
-# The cache's folder is named by the versions of these, so their names say enough.
+# The name of the cache's folder depends on the versions of these libraries, so their code need not be hashed.
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "llvmlite"}
+
+
+def fingerprint(kernel: Any) -> str:
+    description = _Description()
+    description.add((_compiler(), kernel, kernel.signature()))
+    return f"{kernel.function.__name__}-{xxhash.xxh3_128_hexdigest(chr(0).join(description.words).encode())}"
 
 
 @functools.cache
 def _compiler() -> str:
-    sources = sorted(Path(__file__).with_name("compiler").glob("*.py"))
+    """Hash the source files that decide what machine code a kernel becomes."""
+    here = Path(__file__).parent
+    sources = [*sorted(here.glob("extension/*.py")), here / "compiler" / "objects.py"]
     return xxhash.xxh3_128_hexdigest(b"".join(path.read_bytes() for path in sources))
 
 
@@ -32,22 +40,29 @@ def _is_library(module: str | None) -> bool:
 
 
 def _names(code: CodeType) -> list[str]:
-    """The globals and attributes that some code names, with the functions inside it."""
+    """List the globals and attributes that are named by some code or by the functions inside it."""
     inner = [name for value in code.co_consts if isinstance(value, CodeType) for name in _names(value)]
     return [*code.co_names, *inner]
 
 
+def _without_docstring(function: FunctionType) -> CodeType:
+    code = function.__code__
+    if function.__doc__ is None or code.co_consts[:1] != (function.__doc__,):
+        return code
+    return code.replace(co_consts=(None, *code.co_consts[1:]))
+
+
 class _Description:
-    """Words that differ whenever two values would compile differently."""
+    """This collects words that differ whenever two values would compile differently."""
 
     def __init__(self) -> None:
         self.words: list[str] = []
-        self._numbers: dict[Any, int] = {}  # of the functions and classes that have been described
+        self._numbers: dict[Any, int] = {}  # This numbers the functions and classes that are already described.
 
     def add(self, value: Any) -> None:
         if isinstance(value, int | str | None) and not isinstance(value, enum.Enum):
             self.words.append(repr(value))
-        elif isinstance(value, Piece):
+        elif isinstance(value, Subroutine):
             self._add_all(value.form, value.function)
         elif isinstance(value, FunctionType | type):
             self._add_definition(value)
@@ -97,11 +112,11 @@ class _Description:
 
     def _add_function(self, function: FunctionType) -> None:
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
-        self._add_all(function.__code__, function.__defaults__, function.__kwdefaults__, *cells)
+        self._add_all(_without_docstring(function), function.__defaults__, function.__kwdefaults__, *cells)
         self._add_named(function.__globals__, _names(function.__code__), set())
 
     def _add_named(self, scope: dict[str, Any], names: list[str], entered: set[ModuleType]) -> None:
-        """What a scope has under any of these names. A module among them is a scope too, as in `bits.rotated`."""
+        """Describe what a scope has under these names. A module among them is searched too, as in `bits.rotated`."""
         for name in names:
             if name in scope:
                 value = scope[name]
@@ -109,9 +124,3 @@ class _Description:
                 self.add(value)
                 if isinstance(value, ModuleType) and not _is_library(value.__name__) and value not in entered:
                     self._add_named(vars(value), names, entered | {value})
-
-
-def fingerprint(kernel: Any) -> str:
-    description = _Description()
-    description.add((_compiler(), kernel, kernel.signature()))
-    return f"{kernel.function.__name__}-{xxhash.xxh3_128_hexdigest(chr(0).join(description.words).encode())}"

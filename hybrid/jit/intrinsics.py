@@ -1,4 +1,4 @@
-"""Machine operations that numba lacks. All take and give int64, and all run on any processor."""
+"""This module defines the machine operations that numba lacks. They work on int64, and run on any processor."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,7 @@ from hybrid.jit.emitting import cgutils, constant, has_feature, integer, intrins
 
 
 def _operation(emit: Callable[..., Any]) -> Callable[..., int]:
-    """Make an intrinsic of a function that takes an LLVM builder and one to three values."""
+    """Make an intrinsic from a function that takes an LLVM builder and one to three values."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return emit(builder, *args) or constant(0)
@@ -28,31 +28,31 @@ def _operation(emit: Callable[..., Any]) -> Callable[..., int]:
 
 @_operation
 def shift_right(builder: Any, word: Any, bits: Any) -> Any:
-    """Shift zeros in, by 0 to 63 bits: shift_right(-1, 60) is 15."""
+    """Shift right by 0 to 63 bits, filling with zeros: shift_right(-1, 60) is 15."""
     return builder.lshr(word, bits)
 
 
 @_operation
 def popcount(builder: Any, word: Any) -> Any:
-    """The number of ones: popcount(0b1011) is 3."""
+    """Count the set bits: popcount(0b1011) is 3."""
     return builder.ctpop(word)
 
 
 @_operation
 def lowest_bit(builder: Any, word: Any) -> Any:
-    """The place of the lowest one: lowest_bit(0b1100) is 2."""
+    """Return the position of the lowest set bit: lowest_bit(0b1100) is 2."""
     return builder.cttz(word, constant(0, 1))
 
 
 @_operation
 def bit_length(builder: Any, word: Any) -> Any:
-    """As Python's, with the word unsigned: bit_length(0b1100) is 4."""
+    """Return `int.bit_length` of the word, read as unsigned: bit_length(0b1100) is 4."""
     return builder.sub(constant(64), builder.ctlz(word, constant(0, 1)))
 
 
 @_operation
 def nth_bit(builder: Any, word: Any, rank: Any) -> Any:
-    """The one that has `rank` ones below it: nth_bit(0b11010, 1) is 0b01000. It must exist."""
+    """Keep only the set bit that has `rank` set bits below it, which must exist: nth_bit(0b11010, 1) is 0b01000."""
     if has_feature("bmi2"):
         deposit = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(integer(64), [integer(64), integer(64)]), "llvm.x86.bmi.pdep.64"
@@ -66,50 +66,50 @@ def nth_bit(builder: Any, word: Any, rank: Any) -> Any:
 
 @_operation
 def wrapping_add(builder: Any, a: Any, b: Any) -> Any:
-    """The sum modulo 2^64. numba's own + lets LLVM assume that it never overflows."""
+    """Add modulo 2^64. numba's own + lets LLVM assume that it never overflows."""
     return builder.add(a, b)
 
 
 @_operation
 def wrapping_subtract(builder: Any, a: Any, b: Any) -> Any:
-    """The difference modulo 2^64."""
+    """Subtract modulo 2^64."""
     return builder.sub(a, b)
 
 
 @_operation
 def add_overflows(builder: Any, a: Any, b: Any) -> Any:
-    """1 if the sum does not fit in a signed word, or else 0."""
+    """Return 1 if the sum does not fit in a signed word, and otherwise 0."""
     return builder.zext(builder.extract_value(builder.sadd_with_overflow(a, b), 1), integer(64))
 
 
 @_operation
 def subtract_overflows(builder: Any, a: Any, b: Any) -> Any:
-    """1 if the difference does not fit in a signed word, or else 0."""
+    """Return 1 if the difference does not fit in a signed word, and otherwise 0."""
     return builder.zext(builder.extract_value(builder.ssub_with_overflow(a, b), 1), integer(64))
 
 
 @_operation
 def multiply_overflows(builder: Any, a: Any, b: Any) -> Any:
-    """1 if the product does not fit in a signed word, or else 0."""
+    """Return 1 if the product does not fit in a signed word, and otherwise 0."""
     return builder.zext(builder.extract_value(builder.smul_with_overflow(a, b), 1), integer(64))
 
 
 @_operation
 def wrapping_multiply(builder: Any, a: Any, b: Any) -> Any:
-    """The low word of the product."""
+    """Return the low word of the product."""
     return builder.mul(a, b)
 
 
 @_operation
 def multiply_high(builder: Any, a: Any, b: Any) -> Any:
-    """The high word of the unsigned product. multiply_high(hash, n) scales a hash to range(n)."""
+    """Return the high word of the unsigned product. multiply_high(hash, n) scales a hash to range(n)."""
     product = builder.mul(builder.zext(a, integer(128)), builder.zext(b, integer(128)))
     return builder.trunc(builder.lshr(product, constant(64, 128)), integer(64))
 
 
 @_operation
 def choose(builder: Any, condition: Any, a: Any, b: Any) -> Any:
-    """`a if condition else b` with no branch, for conditions that the processor cannot predict."""
+    """Compute `a if condition else b` without a branch, for conditions that the processor cannot predict."""
     chosen = builder.select(builder.icmp_unsigned("!=", condition, constant(0)), a, b)
     chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
     return chosen
@@ -117,7 +117,7 @@ def choose(builder: Any, condition: Any, a: Any, b: Any) -> Any:
 
 @_operation
 def peek(builder: Any, address: Any) -> Any:
-    """The word at any address, aligned or not."""
+    """Read the word at any address, aligned or not."""
     return builder.load(builder.inttoptr(address, integer(64).as_pointer()), align=1)
 
 
@@ -139,7 +139,7 @@ def poke_byte(builder: Any, address: Any, byte: Any) -> None:
 
 @_operation
 def call(builder: Any, address: Any, context: Any) -> Any:
-    """Call the `entry` at an address, with the address of its struct."""
+    """Call the `entry` at an address, passing the address of its struct."""
     kind = ir.FunctionType(integer(64), [cgutils.voidptr_t])
     return builder.call(builder.inttoptr(address, kind.as_pointer()), [builder.inttoptr(context, cgutils.voidptr_t)])
 
@@ -169,24 +169,48 @@ def prefetch(builder: Any, address: Any) -> None:
 
 @_operation
 def fetch_add(builder: Any, address: Any, amount: Any) -> Any:
-    """Add atomically, and give the old value."""
+    """Add atomically, and return the old value."""
     return builder.atomic_rmw("add", builder.inttoptr(address, integer(64).as_pointer()), amount, "seq_cst")
 
 
 @_operation
 def exchange(builder: Any, address: Any, word: Any) -> Any:
-    """Write atomically, and give the old value."""
+    """Write atomically, and return the old value."""
     return builder.atomic_rmw("xchg", builder.inttoptr(address, integer(64).as_pointer()), word, "seq_cst")
 
 
 @_operation
 def compare_exchange(builder: Any, address: Any, expected: Any, word: Any) -> Any:
-    """Write atomically if the word there is the expected one, and give the old value."""
+    """Write atomically if the word there is the expected one, and return the old value."""
     pair = builder.cmpxchg(builder.inttoptr(address, integer(64).as_pointer()), expected, word, "seq_cst", "seq_cst")
     return builder.extract_value(pair, 0)
 
 
 @_operation
 def observe(builder: Any, address: Any) -> Any:
-    """Read a word that another thread may be writing."""
+    """Read a word that another thread may be writing. This is an acquire load: no later access moves before it."""
     return builder.load_atomic(builder.inttoptr(address, integer(64).as_pointer()), "acquire", 8)
+
+
+@_operation
+def load_acquire(builder: Any, address: Any) -> Any:
+    """Read an aligned word that another thread may be writing. No later read or write moves before this one."""
+    return builder.load_atomic(builder.inttoptr(address, integer(64).as_pointer()), "acquire", 8)
+
+
+@_operation
+def store_release(builder: Any, address: Any, word: Any) -> None:
+    """Write an aligned word. A thread that sees it with `load_acquire` also sees all that this one wrote before."""
+    builder.store_atomic(word, builder.inttoptr(address, integer(64).as_pointer()), "release", 8)
+
+
+@intrinsic
+def rarely(typer: Any, condition: Any) -> Any:
+    """Return the condition, and tell LLVM that it is seldom true, so that the usual path keeps the registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(integer(1), [integer(1), integer(1)])
+        expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(expect, [args[0], constant(0, 1)])
+
+    return types.boolean(types.boolean), generate

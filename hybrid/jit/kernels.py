@@ -1,4 +1,4 @@
-"""Kernels as Python sees them: machine code from the cache, called through ctypes, which releases the GIL."""
+"""Python calls a kernel's machine code through ctypes, which releases the GIL. The code comes from the cache."""
 
 import ctypes
 import functools
@@ -7,7 +7,7 @@ from typing import Any, get_type_hints
 
 from hybrid.errors import IntegrityError
 from hybrid.jit import cache, compiling
-from hybrid.jit.emitting import Piece
+from hybrid.jit.emitting import Subroutine
 from hybrid.jit.fingerprints import fingerprint
 from hybrid.jit.linking import FAULT, link
 
@@ -15,11 +15,11 @@ _RESULTS = {int: ctypes.c_int64, bool: ctypes.c_bool, type(None): None}
 _defined: list["Kernel"] = []
 
 
-class Kernel(Piece):
-    """A function with machine code of its own. Another kernel that calls it by name takes it as an outlined piece."""
+class Kernel(Subroutine):
+    """A kernel has machine code of its own. Another kernel that calls it by name compiles it in as a subroutine."""
 
-    def __init__(self, function: Callable[..., Any], form: str) -> None:
-        super().__init__(function, form)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, "kernel")
         self.module = function.__module__
         self.is_loaded = False
         self._address = 0
@@ -44,15 +44,15 @@ class Kernel(Piece):
 
     @functools.cached_property
     def key(self) -> str:
-        """Its name in the cache."""
+        """The cache stores the machine code under this name."""
         return fingerprint(self)
 
     def signature(self) -> tuple[list[Any], Any]:
-        """The annotations of the arguments, and that of the result."""
+        """Return the annotations of the arguments and of the result."""
         hints = get_type_hints(self.function)
         result = hints.pop("return", int)
         if result not in _RESULTS or len(hints) != self.function.__code__.co_argcount:
-            raise TypeError(f"annotate each argument of {self.function.__name__}, and let it give int, bool or None")
+            raise TypeError(f"annotate each argument of {self.function.__name__}, and let it return int, bool or None")
         return list(hints.values()), result
 
     def install(self, code: bytes) -> None:
@@ -64,13 +64,13 @@ class Kernel(Piece):
 
 
 def kernels_of(modules: Iterable[str]) -> list[Kernel]:
-    """The kernels of some imported modules, and those of all our own that are imported, since they may need them."""
+    """List the kernels of these modules and of all imported modules of hybrid, since the former may need the latter."""
     names = set(modules)
     return [kernel for kernel in _defined if kernel.module in names or compiling.is_our_own(kernel.module)]
 
 
 def load_cached(kernels: Iterable[Kernel]) -> list[Kernel]:
-    """Load those that the cache has, and give the rest."""
+    """Load the kernels that the cache has, and return the rest."""
     waiting = [kernel for kernel in kernels if not kernel.is_loaded]
     if waiting:
         folder = cache.cache_folder()
@@ -81,12 +81,12 @@ def load_cached(kernels: Iterable[Kernel]) -> list[Kernel]:
 
 
 def load(kernels: Iterable[Kernel], cap: int | None = None) -> int:
-    """Compile those that need it. Gives the peak RSS of this process and the compiler together, or 0."""
+    """Load kernels, compiling any that are missing. Return the joint peak RSS of this process and compilers, or 0."""
     missing = load_cached(kernels)
     if not missing:
         return 0
     with cache.reserved(kernel.key for kernel in missing):
-        missing = load_cached(missing)  # another process may have compiled them while this one waited
+        missing = load_cached(missing)  # Another process may have compiled them while this one waited.
         if not missing:
             return 0
         compiled = compiling.compile_apart({kernel.key: kernel.module for kernel in missing}, cap)

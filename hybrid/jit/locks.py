@@ -1,4 +1,4 @@
-"""A spin lock, for kernels that hold it for a moment. It is the first of some words that are zero at the start."""
+"""This module defines a spin lock for short critical sections. The lock is the first word of an array of zeros."""
 
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import exchange, observe

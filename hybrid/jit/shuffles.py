@@ -1,6 +1,7 @@
-"""Vectors of 32 bytes, which hold a whole permutation in one register. The operators are those of `vectors.py`.
+"""This module defines vectors of 32 bytes, which hold a whole permutation in one register.
 
-All is generic LLVM code: `picked` becomes one instruction with AVX-512, and a few with AVX2.
+They have the operators of `vectors.py`. The code is generic LLVM: `picked` becomes one instruction with AVX-512, and a
+few with AVX2.
 """
 
 from typing import Any
@@ -14,7 +15,7 @@ BYTES = 32
 
 @intrinsic
 def byte_places(typer: Any) -> Any:
-    """0, 1, ... 31."""
+    """Return the vector 0, 1, ... 31."""
     kind = kinds.Simd(8, BYTES)
     return kind(), lambda *_: ir.Constant(kind.of(8), list(range(BYTES)))
 
@@ -51,13 +52,13 @@ def _picked(typer: Any, vector: Any, places: Any) -> Any:
 
 @inline
 def picked(vector: Vector, places: Vector) -> Vector:
-    """[vector[place] for place in places], with the places taken modulo 32."""
+    """Return [vector[place] for place in places], with the places taken modulo 32."""
     return _picked(vector, places & (BYTES - 1))
 
 
 @intrinsic
 def byte_of(typer: Any, vector: Any, place: Any) -> Any:
-    """vector[place], which must not be negative."""
+    """Return vector[place]. The place must not be negative."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.zext(builder.extract_element(args[0], args[1]), integer(64))
@@ -67,7 +68,7 @@ def byte_of(typer: Any, vector: Any, place: Any) -> Any:
 
 @intrinsic
 def word_of(typer: Any, vector: Any, number: Any) -> Any:
-    """One of the four words that the bytes make."""
+    """Return one of the vector's four 64-bit words."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.extract_element(builder.bitcast(args[0], ir.VectorType(integer(64), BYTES // 8)), args[1])
@@ -77,7 +78,7 @@ def word_of(typer: Any, vector: Any, number: Any) -> Any:
 
 @intrinsic
 def sums_before(typer: Any, vector: Any) -> Any:
-    """[sum(vector[:place]) for place in range(32)], by doubling."""
+    """Return the prefix sums [sum(vector[:place]) for place in range(32)], in five doubling steps."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def moved_up(value: Any, by: int) -> Any:

@@ -1,4 +1,4 @@
-"""C-like structs that Python fills in and kernels read through one pointer.
+"""This module defines C-like structs, which Python fills in and kernels read through one pointer.
 
 Inside a kernel every field and every array element is an int64, whatever its stored width. That rules out
 numba's silent promotion of mixed signed and unsigned integers to float64. Indexing has no negative
@@ -27,20 +27,20 @@ _CACHE_LINE_WORDS = 8
 
 class _Field(NamedTuple):
     word: int
-    kind: Any  # int, the dtype of an array, or a class of structs
+    kind: Any  # This is int, the dtype of an array, or a class of structs.
     inline_words: int
 
 
 def numba_type(annotation: Any) -> Any:
-    """The numba type of a struct's field or of a kernel's argument."""
+    """Return the numba type of a struct's field or of a kernel's argument."""
     return kinds.numba_type(_DTYPES.get(annotation, annotation))
 
 
 class Struct:
-    """The base of all structs. Fields start as zero."""
+    """Every struct derives from this class. Fields start as zero."""
 
     _fields: ClassVar[dict[str, _Field]] = {}
-    _length: ClassVar[int]  # in words
+    _length: ClassVar[int]  # This counts 64-bit words.
     _words: Words
     _address: int
     _pointer: ctypes.c_void_p
@@ -88,7 +88,7 @@ class Struct:
 
     @classmethod
     def from_param(cls, struct: "Struct") -> ctypes.c_void_p:
-        """ctypes asks this what to pass to a kernel."""
+        """Return the pointer that ctypes passes to a kernel."""
         if type(struct) is not cls:
             raise TypeError(f"expected a {cls.__name__}")
         return struct._pointer
@@ -99,7 +99,7 @@ class Struct:
 
 
 def padded_words(length: int) -> Words:
-    """Zeros on cache lines of their own, so that threads which write to two such arrays never collide."""
+    """Return zeros on cache lines of their own, which avoids false sharing between threads."""
     words = np.zeros(length + 3 * _CACHE_LINE_WORDS, np.int64)
     start = _CACHE_LINE_WORDS + -words.ctypes.data // 8 % _CACHE_LINE_WORDS
     return words[start : start + length]
@@ -107,13 +107,13 @@ def padded_words(length: int) -> Words:
 
 @intrinsic
 def address_of(typer: Any, vector: Any) -> Any:
-    """The address of an array field's first element."""
+    """Return the address of an array field's first element."""
     return types.int64(vector), lambda context, builder, signature, args: builder.ptrtoint(args[0], integer(64))
 
 
 @intrinsic
 def words_at(typer: Any, address: Any) -> Any:
-    """The 64-bit words that start at an aligned address."""
+    """View the memory at an aligned address as an array of 64-bit words."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.inttoptr(args[0], cgutils.voidptr_t)

@@ -1,4 +1,4 @@
-"""Vectors of small signed integers, as generic LLVM vectors, which every processor serves with what it has.
+"""This module defines vectors of small signed integers. They are generic LLVM vectors, so they run on any processor.
 
 `& | ^ + - * ~` and the comparisons work element by element, and an int on the right stands for itself in every
 element. A comparison gives all ones or all zeros in each. Sums and products wrap. A function that takes a vector is
@@ -28,8 +28,8 @@ def _counting(bits: int, length: int) -> Callable[[], Vector]:
     return intrinsic(places)
 
 
-short_places = _counting(16, 32)  # 0, 1, ... 31, in 16 bits each
-long_places = _counting(32, 48)  # 0, 1, ... 47, in 32 bits each
+short_places = _counting(16, 32)  # This returns 0, 1, ... 31, in 16 bits each.
+long_places = _counting(32, 48)  # This returns 0, 1, ... 47, in 32 bits each.
 
 
 @intrinsic
@@ -44,7 +44,7 @@ def _pointer(builder: Any, kind: Any, bits: int, array: Any, at: Any) -> Any:
 
 @intrinsic
 def load(typer: Any, like: Any, array: Any, at: Any) -> Any:
-    """The elements of a struct's array from `at` on, widened or cut to fit."""
+    """Load the elements of a struct's array from `at` on, widened or truncated to fit."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = builder.load(_pointer(builder, like, 8 * array.element.itemsize, args[1], args[2]), align=1)
@@ -69,7 +69,7 @@ def _is_set(builder: Any, condition: Any) -> Any:
 
 @intrinsic
 def where(typer: Any, condition: Any, a: Any, b: Any) -> Any:
-    """`a if condition else b` in each element, for the result of a comparison. Either may be an int."""
+    """Compute `a if condition else b` in each element. The condition is a comparison, and a and b may be ints."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(
@@ -81,7 +81,7 @@ def where(typer: Any, condition: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def as_set(typer: Any, condition: Any) -> Any:
-    """The places at which a comparison holds, as bits: as_set(places < 3) is 0b111."""
+    """Return the places at which a comparison holds, as bits: as_set(places < 3) is 0b111."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.zext(builder.bitcast(_is_set(builder, args[0]), ir.IntType(condition.length)), integer(64))

@@ -48,6 +48,7 @@ def deepest(number, scale=10):
 
 @inline
 def middle(number):
+    "Add it up."
     places()
     return add(deepest(counted(Pair(number, 0).left)))  # a remark
 
@@ -86,6 +87,8 @@ def test_a_change_to_anything_that_it_uses_renames_a_kernel(old, new):
     assert key(old, new) != key()
 
 
-@pytest.mark.parametrize(("old", "new"), [("200", "201"), ("a remark", "another"), ("\n\n", "\n\n\n")])
+@pytest.mark.parametrize(
+    ("old", "new"), [("200", "201"), ("a remark", "another"), ("Add it up", "Sum it"), ("\n\n", "\n\n\n")]
+)
 def test_no_other_change_does(old, new):
     assert key(old, new) == key()

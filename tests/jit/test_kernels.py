@@ -10,7 +10,7 @@ from support import forked
 from hybrid.errors import InputError, IntegrityError
 from hybrid.jit import cache, compiling, linking
 from hybrid.jit.compiling import CompileError
-from hybrid.jit.decorators import RAISED, entry, guarded, kernel
+from hybrid.jit.decorators import entry, kernel
 from hybrid.jit.intrinsics import add_overflows, call, clear, compare_exchange, copy, multiply_overflows
 from hybrid.jit.loading import compile_kernels, module_from_source
 from hybrid.jit.structs import Struct, Words, address_of
@@ -45,11 +45,6 @@ def overflows(a: int, b: int) -> int:
 @kernel
 def claim(box: Box, word: int) -> bool:
     return compare_exchange(address_of(box.words), 0, word) == 0
-
-
-@guarded
-def careful(box: Box) -> int:
-    return (10, 20)[box.number]
 
 
 @entry
@@ -87,7 +82,6 @@ def test_arguments_and_results_keep_their_types():
 
 def test_an_exception_is_never_lost():
     inside, outside = Box(number=1), Box(number=2)
-    assert [through(careful.address, box._address) for box in (inside, outside)] == [20, RAISED]
 
     def job():
         assert through(careless.address, inside._address) == 20

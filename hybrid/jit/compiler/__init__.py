@@ -1,1 +1,1 @@
-"""From Python to machine code, with numba and LLVM. They never give their memory back, so no run imports this."""
+"""This package turns kernels into machine code. It runs in a child process, because numba never frees its memory."""

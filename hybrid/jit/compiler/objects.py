@@ -1,4 +1,4 @@
-"""From a kernel to an object file that needs nothing of numba or Python: one function in C's convention."""
+"""This module compiles a kernel to an object file with one C function, which needs neither numba nor Python."""
 
 import functools
 from typing import Any
@@ -6,8 +6,7 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import types
 
-from hybrid.jit.compiler.pieces import processor
-from hybrid.jit.decorators import RAISED
+from hybrid.jit.extension.subroutines import processor
 from hybrid.jit.kernels import Kernel
 from hybrid.jit.linking import C_FUNCTIONS, FAULT_SYMBOL, START
 from hybrid.jit.structs import numba_type
@@ -15,8 +14,23 @@ from hybrid.jit.structs import numba_type
 _WORD = ir.IntType(64)
 
 
+def machine_code(kernel: Kernel) -> bytes:
+    dispatcher = kernel._numba_type_.dispatcher
+    arguments = tuple(map(numba_type, kernel.signature()[0]))
+    dispatcher.compile(arguments)
+    body = dispatcher.overloads[arguments]
+    module = _wrapper(body)
+    module.link_in(body.library._get_module_for_linking(), preserve=True)
+    _optimise(module)
+    for value in (*module.functions, *module.global_variables):
+        is_provided = value.name.startswith("llvm.") or value.name in (*C_FUNCTIONS, FAULT_SYMBOL)
+        if value.is_declaration and not is_provided:
+            raise Unfit(f"it needs {value.name}, which is more than arithmetic on integers")
+    return _machine().emit_object(module)
+
+
 class Unfit(Exception):
-    """A kernel that numba accepts, but that could not run without it."""
+    """numba accepts the kernel, but the kernel could not run without numba."""
 
 
 @functools.cache
@@ -26,8 +40,8 @@ def _machine() -> Any:
     return target.create_target_machine(cpu=name, features=features, opt=3, reloc="pic", codemodel="small")
 
 
-def _wrapper(kernel: Kernel, body: Any) -> Any:
-    """numba's functions give a status, and their result through a pointer. This one gives the result."""
+def _wrapper(body: Any) -> Any:
+    """Wrap numba's function, which returns a status, in one that returns the result and flags any exception."""
     context, arguments, result_type = body.target_context, body.signature.args, body.signature.return_type
     module = context.create_module("wrapper")
     callee = context.declare_function(module, body.fndesc)
@@ -36,22 +50,19 @@ def _wrapper(kernel: Kernel, body: Any) -> Any:
     builder = ir.IRBuilder(function.append_basic_block())
     status, result = context.call_conv.call_function(builder, callee, result_type, arguments, function.args)
     with builder.if_then(status.is_error, likely=False):
-        if kernel.form == "guarded":
-            builder.ret(_WORD(RAISED))
-        else:
-            builder.store(_WORD(1), ir.GlobalVariable(module, _WORD, FAULT_SYMBOL))
-            builder.ret(_WORD(0))
+        builder.store(_WORD(1), ir.GlobalVariable(module, _WORD, FAULT_SYMBOL))
+        builder.ret(_WORD(0))
     if result_type == types.none:
         builder.ret(_WORD(0))
     elif isinstance(result_type, types.Integer | types.Boolean):
         builder.ret(context.cast(builder, result, result_type, types.int64))
     else:
-        raise Unfit(f"it gives {result_type}, and not an integer")
+        raise Unfit(f"it returns {result_type}, and not an integer")
     return binding.parse_assembly(str(module))
 
 
 def _optimise(module: Any) -> None:
-    """With all but the wrapper made internal, so that whatever it does not use is dropped."""
+    """Optimise the module. Everything but the wrapper is made internal, so that unused code is dropped."""
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name != START:
             value.linkage = "internal"
@@ -59,18 +70,3 @@ def _optimise(module: Any) -> None:
     options.loop_vectorization, options.slp_vectorization = False, False
     builder = binding.create_pass_builder(_machine(), options)
     builder.getModulePassManager().run(module, builder)
-
-
-def machine_code(kernel: Kernel) -> bytes:
-    dispatcher = kernel._numba_type_.dispatcher
-    arguments = tuple(map(numba_type, kernel.signature()[0]))
-    dispatcher.compile(arguments)
-    body = dispatcher.overloads[arguments]
-    module = _wrapper(kernel, body)
-    module.link_in(body.library._get_module_for_linking(), preserve=True)
-    _optimise(module)
-    for value in (*module.functions, *module.global_variables):
-        is_provided = value.name.startswith("llvm.") or value.name in (*C_FUNCTIONS, FAULT_SYMBOL)
-        if value.is_declaration and not is_provided:
-            raise Unfit(f"it needs {value.name}, which is more than arithmetic on integers")
-    return _machine().emit_object(module)

@@ -1,8 +1,8 @@
-"""How numba is made to compile kernels and their pieces. This leans on its internals, so its version is pinned.
+"""This module makes numba compile kernels and subroutines cheaply. It uses numba's internals, so numba is pinned.
 
-Left alone, it would optimise each piece with all that it calls, and make machine code of it that nothing ever runs:
-for deep kernels, most of the time and the memory of compiling. And LLVM would unroll and vectorise loops that turn
-once or twice, until a kernel no longer fits in the processor's cache.
+By default, numba optimises each subroutine together with its callees, and emits machine code for it that never runs.
+For deep kernels, that takes most of the compiler's time and memory. LLVM would also unroll and vectorise loops that
+run once or twice, until a kernel no longer fits in the processor's instruction cache.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ import numba
 from llvmlite import binding
 from numba.core import codegen, compiler, registry
 
-from hybrid.jit.compiler import kinds  # noqa: F401  (it registers our types with numba)
+from hybrid.jit.extension import kinds  # noqa: F401  (Importing it registers our types with numba.)
 
 # Kernels allocate nothing, so they need no reference counts.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
@@ -25,11 +25,11 @@ class Processor(NamedTuple):
 
 
 def processor() -> Processor:
-    """What is compiled for: this machine, unless numba's variables name another."""
+    """Return the target processor, which is this machine's unless numba's variables name another."""
     return Processor(*registry.cpu_target.target_context.codegen().magic_tuple())
 
 
-class _Unfinished(codegen.JITCodeLibrary):
+class _UnoptimisedLibrary(codegen.JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             if not function.is_declaration and "alwaysinline" not in function.attributes:
@@ -38,30 +38,30 @@ class _Unfinished(codegen.JITCodeLibrary):
         super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
-        """The kernel is optimised as a whole."""
+        """Do nothing, because `compiler/objects.py` optimises the kernel as a whole."""
 
     def _finalize_final_module(self) -> None:
-        """numba notes each function's environment in a global variable, which is all that has to exist."""
+        """Emit only the global variables in which numba records each function's environment."""
         names = [variable.name for variable in self._final_module.global_variables if "NumbaEnv" in variable.name]
         self._codegen._add_module(binding.parse_assembly("".join(f'@"{n}" = common global ptr null\n' for n in names)))
         self._codegen._engine.finalize_object()
         self._finalized = True
 
 
-class _PieceCompiler(compiler.Compiler):
+class _SubroutineCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Unfinished(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = _UnoptimisedLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
 def function_type(function: Callable[..., Any], inline: bool) -> Any:
-    """numba would also compile it anew for each constant that it is called with."""
-    dispatcher = numba.njit(pipeline_class=_PieceCompiler, forceinline=inline, **_OPTIONS)(function)
+    """Return the numba type of a subroutine. Constant arguments are widened, or each would compile it again."""
+    dispatcher = numba.njit(pipeline_class=_SubroutineCompiler, forceinline=inline, **_OPTIONS)(function)
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, keywords: resolve(tuple(map(numba.types.unliteral, args)), keywords)
     kind = numba.types.Dispatcher(dispatcher)
-    kind.kept = dispatcher  # the type itself holds it only weakly
+    kind.kept = dispatcher  # The type itself holds only a weak reference.
     return kind
 
 

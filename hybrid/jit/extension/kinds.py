@@ -1,4 +1,4 @@
-"""What numba has to know of structs, of their arrays and of vectors: their types, and the code of their operators."""
+"""This module gives numba the types of structs, arrays and vectors, and the code of their operators."""
 
 import operator
 from collections.abc import Callable
@@ -15,7 +15,7 @@ _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
 class Array(types.Type):
-    """An array field of a struct."""
+    """This is the type of a struct's array field."""
 
     def __init__(self, dtype: Any) -> None:
         self.element = np.dtype(dtype)
@@ -33,7 +33,7 @@ class _StructType(types.Type):
 
 
 def numba_type(kind: Any) -> Any:
-    """The type of a struct's field or of a kernel's argument: int, the dtype of an array, or a class of structs."""
+    """Return the type of a field or an argument. `kind` is int, the dtype of an array, or a class of structs."""
     if kind is int:
         return types.int64
     return Array(kind) if isinstance(kind, np.dtype) else _StructType(kind)
@@ -45,7 +45,7 @@ register_model(_StructType)(models.OpaqueModel)
 
 @unbox(_StructType)
 def _unbox(kind: Any, struct: Any, c: Any) -> Any:
-    """For tests, which call pieces from functions that numba compiles in their own process."""
+    """Let tests pass a struct to a function that numba compiles in their own process."""
     address = c.pyapi.object_getattr_string(struct, "_address")
     pointer = c.pyapi.long_as_voidptr(address)
     c.pyapi.decref(address)
@@ -105,7 +105,7 @@ def _set_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 class Simd(types.Type):
-    """A vector of `vectors.py`."""
+    """This is the type of the vectors of `vectors.py` and `shuffles.py`."""
 
     def __init__(self, bits: int, length: int) -> None:
         self.bits, self.length = bits, length
@@ -127,7 +127,7 @@ def resized(builder: Any, value: Any, bits: int, target: Any) -> Any:
 
 
 def spread(builder: Any, kind: Simd, value: Any) -> Any:
-    """A vector as it is, or a number in every element."""
+    """Return a vector unchanged, or broadcast a number to every element."""
     if isinstance(value.type, ir.VectorType):
         return value
     nothing = ir.Constant(kind.of(kind.bits), ir.Undefined)

@@ -1,0 +1,1 @@
+"""This package teaches numba our types and subroutines. Only the compiler's process imports it."""
