@@ -20,8 +20,8 @@ from hybrid.methods.faces.choices import Route
 from hybrid.methods.faces.method import Faces
 from hybrid.methods.faces.model import FacePartition, Model
 from hybrid.methods.faces.rules import key_within, read_marks
-from hybrid.run.pilots import Pilots
 from hybrid.run.ledger import Ledger
+from hybrid.run.pilots import Pilots
 from hybrid.settings import Settings
 from hybrid.system.ranks import Ranks
 from hybrid.tables.reading import post
