@@ -21,8 +21,8 @@ from hybrid.interface.records import PARTITION_SHIFT
 from hybrid.methods.chords.method import Chords
 from hybrid.methods.chords.model import key_bits
 from hybrid.methods.chords.rules import write_key
-from hybrid.run.pilots import Pilots
 from hybrid.run.ledger import Ledger
+from hybrid.run.pilots import Pilots
 from hybrid.settings import Settings
 from hybrid.system.ranks import Ranks
 from hybrid.tables.reading import post
