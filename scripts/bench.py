@@ -1,4 +1,4 @@
-"""Benchmarks. Every time is a warm command's wall time, as the median of runs that take turns."""
+"""Run the benchmarks. Commands take turns, and each time is the median of a warm command's wall times."""
 
 import argparse
 import importlib
@@ -25,11 +25,11 @@ def make_parser(found: dict[str, ModuleType]) -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--only", nargs="+", choices=list(found), default=list(found), help="the benchmarks to run")
     add("--repeats", type=int, default=3, help="runs of each command")
-    add("--threads", type=int, default=machine.usable_cores(), help="threads, and ranks")
-    add("--method", default="chords", help="for the benchmarks that take any method")
+    add("--threads", type=int, default=machine.usable_cores(), help="the number of threads, or of ranks")
+    add("--method", default="chords", help="the method for caps, checkpoints, ranks and speed")
     add("--peers", type=Path, help="a folder of C++ programs to build, and to time against")
-    add("--cap-order", type=int, default=28, help="for caps, checkpoints and ranks")
-    add("--caps", nargs="+", default=["256M", "230M"], help="for caps; ranks takes the first, checkpoints the last")
+    add("--cap-order", type=int, default=28, help="the order for caps, checkpoints and ranks")
+    add("--caps", nargs="+", default=["256M", "230M"], help="ranks uses only the first, checkpoints only the last")
     for name, benchmark in found.items():
         group = parser.add_argument_group(name, benchmark.__doc__)
         if hasattr(benchmark, "options"):

@@ -1,4 +1,4 @@
-"""One benchmark to a file, which scripts/bench finds by itself and names after the file.
+"""Each file here is one benchmark, which scripts/bench finds and names after the file.
 
-Each has a docstring for the help, `run(args)`, and perhaps `options(group)` to add flags of its own.
+A file has a docstring for the help and a function `run(args)`. It may add flags with a function `options(group)`.
 """

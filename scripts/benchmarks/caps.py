@@ -1,4 +1,7 @@
-"""Capped runs against the pure one. Bytes are for each of its live states, and RAM is that above an idle process."""
+"""Compare capped runs with a pure run. The columns in B are bytes for each of the pure run's live states.
+
+The column of RAM leaves out the memory of an idle process.
+"""
 
 import argparse
 import contextlib
@@ -20,10 +23,10 @@ SECONDS_BETWEEN_DROPS = 0.5
 
 def options(group: argparse._ArgumentGroup) -> None:
     add = group.add_argument
-    add("--pure-cap", default="1G", help="for the run that the capped ones are compared with")
-    add("--strategies", nargs="+", default=["transfer", "dfs", "lmdb", "auto"], help="tried under each cap")
+    add("--pure-cap", default="1G", help="the cap of the pure run")
+    add("--strategies", nargs="+", default=["transfer", "dfs", "lmdb", "auto"], help="each is tried under each cap")
     add("--cold", action="store_true", help="also spill without the page cache's help")
-    add("--time-limit", default="20m", help="for each capped run")
+    add("--time-limit", default="20m", help="the limit for each capped run")
 
 
 @contextlib.contextmanager
@@ -33,7 +36,7 @@ def cold(workdir: Path) -> Iterator[None]:
 
     def drop() -> None:
         while not done.wait(SECONDS_BETWEEN_DROPS):
-            with contextlib.suppress(OSError):  # a store goes once it has been read
+            with contextlib.suppress(OSError):  # A store is deleted once it has been read.
                 for path in workdir.glob("*/*.mdb"):
                     with open(path, "rb") as file:
                         os.fdatasync(file.fileno())

@@ -1,4 +1,4 @@
-"""The face method against its one-thread C++ peer, and its gain from threads."""
+"""Time the face method against its C++ peer, which has one thread, and measure the gain from more threads."""
 
 import argparse
 from typing import Any

@@ -1,4 +1,4 @@
-"""The whole of `knots`, with its tangles, against a peer's symmetric part alone."""
+"""Time the whole of `knots`, including its tangles, against a peer that counts only the symmetric part."""
 
 import argparse
 import json
@@ -7,9 +7,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from benchtools import job, peer, race, show
+from benchtools import ROOT, job, peer, race, show
 
-_TANGLES = Path(__file__).parents[2] / "results"
+_TANGLES = ROOT / "results"
 
 
 def options(group: argparse._ArgumentGroup) -> None:
@@ -17,7 +17,7 @@ def options(group: argparse._ArgumentGroup) -> None:
 
 
 def _write_tangles(path: Path, order: int) -> None:
-    """The peer reads its plain tangles: lines of an order, gamma1 and gamma2."""
+    """Write the tangles that the peer reads. Each line has an order, gamma1 and gamma2."""
     for saved in sorted(_TANGLES.glob("tangles-*.json")):
         series = json.loads(saved.read_text()).get("series")
         if series and len(series["gamma1"]) >= order:

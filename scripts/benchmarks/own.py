@@ -1,25 +1,22 @@
-"""A user's own problem, the semi-meanders of examples/, against the chord method: moves a second, and a small cap."""
+"""Compare the moves a second of a user's problem, with and without a cap, with those of the chord method."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-from benchtools import job, race, show
+from benchtools import SEMIMEANDERS, job, race, show
 
 from hybrid.system.sizes import MIB
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "semimeanders.py"
-
 
 def options(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--own-order", type=int, default=38, help="of the semi-meanders")
+    group.add_argument("--own-order", type=int, default=38, help="the order of the semi-meanders")
     group.add_argument("--own-against", type=int, default=28, help="the order that the chord method counts")
-    group.add_argument("--own-cap", default="200M", help="for a second run of the semi-meanders")
+    group.add_argument("--own-cap", default="200M", help="the cap for a second run of the semi-meanders")
 
 
 def run(args: argparse.Namespace) -> None:
-    race([job("run", EXAMPLE, 4)], 1)  # to compile it
-    own = ["run", EXAMPLE, args.own_order, "--threads", args.threads]
+    race([job("run", SEMIMEANDERS, 4)], 1)  # This compiles the problem.
+    own = ["run", SEMIMEANDERS, args.own_order, "--threads", args.threads]
     commands = {
         f"count {args.own_against} by chords": job(
             "count", args.own_against, "--method=chords", "--threads", args.threads
@@ -35,8 +32,6 @@ def run(args: argparse.Namespace) -> None:
         moves = timing.run["moves"]
         speed = moves / timing.seconds
         ratio = speed / (chords.run["moves"] / chords.seconds)
-        stages = " > ".join(stage["kind"] for stage in timing.run["stages"])
-        rows.append(
-            [name, timing.seconds, moves / 1e6, speed / 1e6, ratio, timing.run["peak_rss_bytes"] // MIB, stages]
-        )
+        rss = timing.peak_rss_bytes // MIB
+        rows.append([name, timing.seconds, moves / 1e6, speed / 1e6, ratio, rss, timing.stages])
     show(f"A user's problem on {args.threads} threads", rows)

@@ -1,4 +1,4 @@
-"""MPI ranks against as many threads."""
+"""Time MPI ranks against the same number of threads."""
 
 import argparse
 

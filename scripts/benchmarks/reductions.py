@@ -1,4 +1,4 @@
-"""What each level of --reduce saves the method of arches."""
+"""Measure what each level of --reduce saves in the method of arches."""
 
 import argparse
 from typing import Any

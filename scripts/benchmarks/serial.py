@@ -1,7 +1,7 @@
-"""The share of a run's CPU time that only one thread can do, and the gain from many cores that would follow.
+"""Measure the share of a run's CPU time that only one thread can do, and forecast the gain from many cores.
 
-Only time in kernels and in LMDB's reads and writes, which release the GIL, counts as shared, and only while several
-threads are at work. All else is serial: Python, the start-up, small rounds, and this measuring itself.
+Time counts as parallel only in kernels and in LMDB's reads and writes, which release the GIL, and only while several
+threads are at work. Everything else is serial: Python, the start-up, small rounds, and this measurement itself.
 """
 
 import argparse
@@ -17,7 +17,7 @@ _CALIBRATING_CALLS = 2000
 
 
 def options(group: argparse._ArgumentGroup) -> None:
-    default = "links 34 --check --memory 1G --strategy lmdb"
+    default = "count 34 --method faces --memory 128M --strategy lmdb"
     group.add_argument("--serial-jobs", nargs="+", default=[default], help="the jobs to measure")
 
 
@@ -38,14 +38,14 @@ def run(args: argparse.Namespace) -> None:
 
 
 class Stopwatch:
-    """Adds up the CPU time of calls that release the GIL, while a team has several members at work."""
+    """The stopwatch adds up the CPU time of calls that release the GIL while several threads are at work."""
 
     def __init__(self) -> None:
         self.seconds, self.shared = 0.0, False
         self._lock = threading.Lock()
 
     def timed(self, function: Callable[..., Any], overhead: float) -> Callable[..., Any]:
-        """`overhead` is the part of each call that holds the GIL."""
+        """Wrap a function so that its calls are timed. `overhead` is the part of each call that holds the GIL."""
 
         def call(*args: Any, **keywords: Any) -> Any:
             began = time.thread_time()
@@ -60,7 +60,7 @@ class Stopwatch:
 
 
 class TimedTransaction:
-    """Stands in for one of LMDB's, whose methods cannot be replaced."""
+    """This class wraps a transaction of LMDB, whose own methods cannot be replaced by timed ones."""
 
     def __init__(self, transaction: Any, timed: Callable[[Any], Any]) -> None:
         self.get, self.put, self._leave = map(timed, (transaction.get, transaction.put, transaction.__exit__))
@@ -83,7 +83,7 @@ class TimedEnvironment:
 
 
 def _call_overhead() -> float:
-    """The time that Python takes to call a kernel which has nothing to do."""
+    """Measure the time that Python takes to call a kernel which has nothing to do."""
     from hybrid.tables.reading import Frame, rewind
 
     frame = Frame()
@@ -118,7 +118,7 @@ def _instrument(stopwatch: Stopwatch) -> None:
 
 
 def main() -> None:
-    """Run any command of hybrid's, and then put its times on the last line of stderr."""
+    """Run any command of hybrid, and print its times on the last line of stderr."""
     from hybrid.cli.main import main as command
 
     stopwatch = Stopwatch()

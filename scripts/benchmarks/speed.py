@@ -1,4 +1,4 @@
-"""Moves a second, the gain from threads, and the ratio to a peer."""
+"""Measure the moves a second, the gain from threads, and the time relative to a peer."""
 
 import argparse
 from typing import Any

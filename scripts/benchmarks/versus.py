@@ -1,4 +1,4 @@
-"""Any job against any other command, or else against itself by arches. Steps leave out the start-up."""
+"""Time any job against another command, or else against the same job by arches."""
 
 import argparse
 from typing import Any
