@@ -1,8 +1,10 @@
-"""All that the engine knows of a counting method.
+"""This module defines all that the engine knows of a counting method.
 
-A run is a bag of weighted states. A state is a key in a *partition*, and its weight is a vector of *terms*, each kept as
-one residue for each modulus. Expanding a state replaces it by weighted children, and may add to the *totals*. The
-only law is that expanding is linear in the weight, and that children lie at later steps.
+A run is a collection of weighted states. A state is a key in a *partition*. Its weight is a vector of *coefficients*,
+and each coefficient is stored as one residue for each modulus. Expanding a state replaces it by weighted children, and
+may add to the *totals*, from which the method computes its counts.
+
+The engine relies on two rules: expansion is linear in the weight, and children lie at later steps than their parent.
 """
 
 import abc
@@ -18,40 +20,43 @@ if TYPE_CHECKING:
     from hybrid.interface.records import Records, Workspace
     from hybrid.system.mapping import Mappings
 
-# Pairwise coprime, since gcd(2^a - 1, 2^b - 1) = 2^gcd(a, b) - 1. `weights.py` computes with them.
+# The moduli are pairwise coprime, since gcd(2^a - 1, 2^b - 1) = 2^gcd(a, b) - 1. `weights.py` has their arithmetic.
 MODULI = (2**64, 2**63 - 1, 2**62 - 1, 2**61 - 1)
-BLOCK_RECORDS = 8192  # the most records that go to or from a disk at once
+BLOCK_RECORDS = 8192  # At most this many records go to or from a disk at once.
 
 
 class Partition(NamedTuple):
-    """States of one step whose keys and weights have the same form."""
+    """A partition holds the states of one step whose keys and weights have the same layout."""
 
     step: int
-    key_bits: int  # at most 144
-    term_bytes: int  # enough for most terms, as signed numbers. A wider one costs room, never a count
-    terms: int = 1
-    place: int = 0  # a bridge takes partitions in this order, and then by step. No child has an earlier place
-    worth: float = 1.0  # of a state, to a bridge that looks for a partition to recurse into
+    key_bits: int  # A key has at most 144 bits.
+    # Most coefficients fit in this many bytes, as signed numbers. A wider one only takes more memory.
+    term_bytes: int
+    terms: int = 1  # A weight has this many coefficients.
+    # A bridge expands partitions in the order of (place, step). A child's place is never less than its parent's.
+    place: int = 0
+    worth: float = 1.0  # A bridge multiplies a partition's size by this when it chooses where to recurse.
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """How a method's runs were measured to behave. These steer forecasts and the bridge, and never change a count."""
+    """These constants are fitted to a method's runs. They guide forecasts and the bridge, and never change a count."""
 
-    growth: float = 2.5  # of the states with each order, until pilots have measured it
-    max_alpha: float = 4.5  # totals grow like mu^p p^-alpha, and small pilots overstate alpha
-    min_alpha: float = 0.0  # below 0 where totals may grow like a power of the order
-    first_pilot: int = 4  # the order at which pilots start, unless the run itself is small
-    period: int = 2  # in orders, of the unevenness of that growth
-    margin: float = 1.0  # where forecasts err low: the factor to allow on the states, for each order past the pilots
-    records_per_state: float = 4.5  # that wait on disk unmerged at the peak, if all is spilled
-    wide_share: float = 0.02  # of the states at the peak, about this many need a wide slot too
-    bridge_exponent: float = 1.65  # with a share s of the room, a bridge makes s^-this times the moves
-    bridge_reserve: float = 0.02  # the least share of the room that a bridge leaves to its recursion
+    growth: float = 2.5  # Each order multiplies the states by this, until pilots have measured the factor.
+    max_alpha: float = 4.5  # The states grow like mu^p p^-alpha. Small pilots overstate alpha, so it is capped.
+    min_alpha: float = 0.0  # This is negative if the states may grow like a power of the order.
+    first_pilot: int = 4  # Pilots start at this order, unless the run itself is small.
+    period: int = 2  # The growth is uneven, and its pattern repeats after this many orders.
+    margin: float = 1.0  # Where forecasts err low, the states are multiplied by this for each order past the pilots.
+    # If everything is spilled, the disk holds this many unmerged records per state at the peak.
+    records_per_state: float = 4.5
+    wide_share: float = 0.02  # About this share of the states at the peak also need a wide slot.
+    bridge_exponent: float = 1.65  # With a share s of the memory, a bridge makes s^-exponent times the moves.
+    bridge_reserve: float = 0.02  # A bridge reserves at least this share of the memory for its recursion.
 
 
 class Rules(abc.ABC):
-    """A method's compiled moves, with the memo that all threads of one run share."""
+    """Rules are a method's compiled moves, together with the memo that all threads of a run share."""
 
     @abc.abstractmethod
     def attach(self, workspace: "Workspace") -> None:
@@ -62,56 +67,55 @@ class Rules(abc.ABC):
         """Put the start states in `workspace.out`."""
 
     def learn(self, workspace: "Workspace") -> None:  # noqa: B027
-        """Between rounds, on one thread: compute what the kernel lacked when it answered LATER or HALT."""
+        """Compute what the kernel needed when it returned LATER or HALT. One thread calls this between rounds."""
 
     @property
     def memo_use(self) -> float:
-        """The share of the memo that is taken, which is 1 once it has turned an entry away."""
+        """Return the share of the memo that is in use, or 1 once the memo has had to refuse an entry."""
         return 0.0
 
     def describe(self, workspace: "Workspace", records: "Records", index: int) -> tuple[str, int]:
-        """A record's state for people to read, and the tangencies that it has used."""
+        """Return a record's state as readable text, and the number of tangencies that it has used."""
         return hex(records.rows.item(index, 0)), 0
 
 
 class Method(abc.ABC):
-    """A method, set up for one problem."""
+    """A method describes its states and their moves to the engine. An instance is set up for one problem."""
 
-    kernels: tuple[str, ...] = ()  # the modules that `rules` imports, to be compiled ahead
+    kernels: tuple[str, ...] = ()  # `rules` imports these modules, so their kernels are compiled before the run.
     tuning = Tuning()
     partitions: Sequence[Partition]
-    peak_partitions: Sequence[
-        Partition
-    ]  # a fair sample of those that the states are in at the peak, for their mean size
+    peak_partitions: Sequence[Partition]  # This sample gives the mean size of a state at the peak.
     steps: int
-    steps_per_order = 1  # if more, the steps come in groups of so many, whose sizes follow one rhythm
-    moduli: tuple[int, ...]  # the first few of MODULI
-    totals: int  # how many there are
-    max_records: int  # that one state makes
-    memo_bytes: int  # that are wanted,
-    min_memo_bytes = 0  # and without which a run fails
-    thread_bytes = 0  # that each thread's kernel keeps for itself, beside its series
+    steps_per_order = 1  # Steps come in groups of this many, and the sizes within each group follow the same pattern.
+    moduli: tuple[int, ...]  # These are the first few of MODULI.
+    totals: int  # The run keeps this many totals.
+    max_records: int  # Expanding one state makes at most this many records.
+    memo_bytes: int  # The method asks for a memo of this size.
+    min_memo_bytes = 0  # A run fails with a smaller memo than this.
+    thread_bytes = 0  # Each thread's kernel needs this much memory in addition to its series.
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
     @property
     def size(self) -> int:
-        """What the cost of a run grows with."""
+        """Return the parameter with which the cost of a run grows."""
         return self.problem.order
 
     def rough_cost(self) -> float:
-        """About what the run costs, in moves of the paper's method, for advice where no pilot can be flown."""
+        """Estimate the run's cost in moves of the arches method. Advice uses this when no pilot can be run."""
         return math.inf
 
     def at_order(self, order: int) -> Self:
+        """Return the same method for the same problem at another order."""
         tangencies = min(self.problem.tangencies, order)
         return type(self)(dataclasses.replace(self.problem, order=order, tangencies=tangencies))
 
     @abc.abstractmethod
     def rules(self, memo_bytes: int, mappings: "Mappings") -> Rules:
-        """Load the kernels."""
+        """Load the kernels, and allocate a memo of the given size."""
 
     @abc.abstractmethod
     def counts(self, totals: Sequence[Sequence[int]], steps: int) -> Counts:
-        """The exact counts that are complete once this many steps are, from the residues of each total."""
+        """Turn the residues of the totals into the exact counts that are complete after this many steps."""

@@ -1,1 +1,1 @@
-"""The counting methods. They know nothing of tables, stores or ranks."""
+"""This package holds the counting methods. They know nothing of tables, stores or ranks."""

@@ -1,4 +1,4 @@
-"""Link diagrams by crossings and closed loops, from the prime ones."""
+"""This module derives the counts of all link diagrams, by crossings and closed loops, from those of the prime ones."""
 
 from hybrid.series.diagrams import diagrams_from_sigma2
 from hybrid.series.polynomials import Terms3, coefficients, value_at
@@ -6,7 +6,7 @@ from hybrid.series.solutions import confirm, links_at_weight_1, links_at_weight_
 
 
 def link_counts(sigma2: Terms3, order: int) -> dict[tuple[int, int], tuple[int, int]]:
-    """(all diagrams, prime ones) by (crossings, loops). Every order is checked at the loop weights 1 and 2."""
+    """Return (all diagrams, prime ones) by (crossings, loops), and check every order at the loop weights 1 and 2."""
     degrees = [p // 2 for p in range(order + 1)]
     prime = [[sigma2.get((p, 0, k), 0) for k in range(degree + 1)] for p, degree in enumerate(degrees)]
     rows = coefficients(lambda n: diagrams_from_sigma2([value_at(row, n) for row in prime]), degrees, "the links")

@@ -1,15 +1,18 @@
-"""Truncated power series as lists of plain integers, from order 0: a run need not load FLINT under its cap."""
+"""This module computes with truncated power series as lists of integers, starting at order 0.
+
+It avoids FLINT, because loading that library would count against a run's memory cap.
+"""
 
 from collections.abc import Sequence
 
 
 def product(a: Sequence[int], b: Sequence[int]) -> list[int]:
-    """As long as `a`."""
+    """Return a * b, truncated to the length of `a`."""
     return [sum(a[i] * b[n - i] for i in range(n + 1)) for n in range(len(a))]
 
 
 def inverse(a: Sequence[int]) -> list[int]:
-    """1/a, where a starts with 1."""
+    """Return 1/a, where `a` starts with 1."""
     result = [1]
     for n in range(1, len(a)):
         result.append(-sum(a[i] * result[n - i] for i in range(1, n + 1)))
@@ -17,7 +20,7 @@ def inverse(a: Sequence[int]) -> list[int]:
 
 
 def compose(outer: Sequence[int], inner: Sequence[int]) -> list[int]:
-    """outer(inner(z)), as long as `outer`, where inner starts with 0."""
+    """Return outer(inner(z)), truncated to the length of `outer`. `inner` must start with 0."""
     result = [0] * len(outer)
     for coefficient in reversed(outer):
         result = product(result, inner)

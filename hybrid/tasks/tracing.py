@@ -1,4 +1,4 @@
-"""Every state of a small run, with its weight."""
+"""This module lists every state of a small run, with its weight."""
 
 import contextlib
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.run.launch import Launch, launched
 from hybrid.settings import read_options
 
-MAX_TRACED, MAX_TRACED_WITH_TANGENCIES = 12, 8  # some tens of thousands of states
+MAX_TRACED, MAX_TRACED_WITH_TANGENCIES = 12, 8  # These orders have some tens of thousands of states.
 
 
 class TracedState(NamedTuple):
@@ -56,19 +56,15 @@ class Trace(Tabular):
         return text
 
 
-def _no_room() -> NoReturn:
-    raise DoesNotFit("the trace does not fit in memory: trace a lower order")
-
-
 def trace(p: int, *, reduce: str | None = None, tangencies: int = 0, method: str | None = None) -> Trace:
-    """The states and weights at each step of the run to order `p`."""
+    """List the states and their weights at each step of the run to order `p`."""
     settings = read_options({"method": method, "reduce": reduce, "strategy": "transfer", "threads": 1})
     job_at, _ = requested({"tangencies": tangencies})
     chosen = job_at(p).method(settings)
     problem = chosen.problem
-    most = MAX_TRACED_WITH_TANGENCIES if problem.tangencies else MAX_TRACED
-    if problem.order > most:
-        raise InputError(f"order {p} has too many states to list: trace {most} or less, or use `hybrid profile`")
+    max_order = MAX_TRACED_WITH_TANGENCIES if problem.tangencies else MAX_TRACED
+    if problem.order > max_order:
+        raise InputError(f"order {p} has too many states to list: trace {max_order} or less, or use `hybrid profile`")
     with launched(chosen, settings) as launch:
         return Trace(problem.order, problem.reduce, _states_by_step(chosen, launch), problem.method)
 
@@ -96,3 +92,7 @@ def _states_by_step(chosen: Method, launch: Launch) -> list[list[TracedState]]:
                 transfer.round(frame)
             launch.ranks.raise_any(transfer.failure)
     return steps
+
+
+def _no_room() -> NoReturn:
+    raise DoesNotFit("the trace does not fit in memory: trace a lower order")

@@ -1,4 +1,4 @@
-"""The kernel on single states of every size, against the oracle."""
+"""These tests compare the arches kernel with the oracle, on single states of every size."""
 
 import collections
 
@@ -30,8 +30,8 @@ def signed(word):
 
 
 @jit
-def through_a_key(state, tree, closes, tail, arches, mark_bits, rule):
-    code, _ = unpack(pack(Code(tree, closes, tail), arches, mark_bits), arches, mark_bits)
+def through_a_key(state, tree, closes, tail, arches, header_bits, rule):
+    code, _ = unpack(pack(Code(tree, closes, tail), arches, header_bits), arches, header_bits)
     decode(code, arches, state)
     return encode(state, HEAD, TAIL, state.ends, rule)
 
@@ -46,15 +46,15 @@ def arithmetic(a, b, column):
     return add(a, b, column), multiply(a, b, column)
 
 
-def recode(state, rule, mark_bits=7):
-    code = through_a_key(State(), *map(signed, oracle.code(state)), oracle.arches(state), mark_bits, rule)
+def recode(state, rule, header_bits=7):
+    code = through_a_key(State(), *map(signed, oracle.code(state)), oracle.arches(state), header_bits, rule)
     return tuple(word % WORD for word in code)
 
 
 @given(seeds, st.one_of(st.just(MAX_VERTICES), st.integers(0, MAX_VERTICES)), st.integers(7, 13))
-def test_a_key_round_trips_with_up_to_32_arches(rng, arches, mark_bits):
+def test_a_key_round_trips_with_up_to_32_arches(rng, arches, header_bits):
     state = oracle.random_state(rng, arches)
-    assert recode(state, AS_DRAWN, mark_bits) == oracle.code(state)
+    assert recode(state, AS_DRAWN, header_bits) == oracle.code(state)
 
 
 @given(seeds, st.integers(0, MAX_VERTICES), st.sampled_from([FIRST_ROUTE, SECOND_ROUTE]))
@@ -80,7 +80,7 @@ def test_children_are_the_oracles(rng, arches):
     for move, child in oracle.children(state):
         if move == "join" or arches < MAX_VERTICES:
             (tree, closes, tail), m = oracle.code(child), oracle.arches(child)
-            key = (closes << 2 * m | tree) << method.bounds.mark_bits | (move == "touch") << 7 | tail + 1
+            key = (closes << 2 * m | tree) << method.bounds.header_bits | (move == "touch") << 7 | tail + 1
             expected[key, method.bounds.partitions.index((arches + (move != "join"), m))] += 1
     assert moves_of(mover, *map(signed, oracle.code(state)), arches) == expected.total()
     found = collections.Counter()

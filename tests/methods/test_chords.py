@@ -1,4 +1,4 @@
-"""The chord method: single diagrams against an oracle and against each other, and whole runs against the arches."""
+"""These tests compare the chord method with an oracle on single diagrams, and with the arches method on whole runs."""
 
 import contextlib
 import functools
@@ -42,7 +42,7 @@ def engine(problem):
 
 
 def plain_key(mates):
-    """The key of this very image."""
+    """Return the key of this image, without looking for the canonical one."""
     free, numbers, units = list(range(len(mates))), [0, 0], [1, 1]
     while free:
         first = free.pop(0)
@@ -54,7 +54,7 @@ def plain_key(mates):
 
 
 def series_of(mates, order, rules=None, short_legs=32, loops=True):
-    """C by (crossings, loops). The run starts from this one image, at the first step that has room for it."""
+    """Return C by (crossings, loops). The run starts from this one image, at the first step that allows it."""
     chords = len(mates) // 2
     step = chords - 1
     with engine(Problem("links" if loops else "count", step + order, method="chords", loops=loops)) as (
@@ -100,7 +100,7 @@ def mates_of(word):
 
 
 def random_tree(rng, chords):
-    """Each new chord crosses just one."""
+    """Return a random diagram in which each new chord crosses exactly one earlier chord."""
     word = [0, 0]
     for chord in range(1, chords):
         at = rng.randrange(len(word))
@@ -130,7 +130,8 @@ def test_any_leg_and_any_image_give_the_same_series(rng, chords):
     order = max(crossing_pairs(mates), 2 * chords) + 2
     expected = series_of(mates, order)
     at_random = [[rng.randint(-99, 99) for _ in range(16)] + [rng.randrange(2)] for _ in range(2)]
-    assert series_of(random_image(rng, mates), order, rules=0) == expected != {}  # the first leg of that image
+    # A rule of zeros peels the first leg.
+    assert series_of(random_image(rng, mates), order, rules=0) == expected != {}
     assert series_of(random_image(rng, mates), order, rules=at_random, short_legs=rng.choice([0, 8, 32])) == expected
 
 

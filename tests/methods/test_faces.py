@@ -1,4 +1,4 @@
-"""The face method: single states against drawings listed one by one, and whole runs against the chord method."""
+"""These tests compare the face method with listed drawings on single states, and with chords on whole runs."""
 
 import contextlib
 import functools
@@ -32,7 +32,7 @@ seeds = st.randoms(use_true_random=True)
 
 @pytest.fixture(autouse=True)
 def no_pilots(request, monkeypatch):
-    """At these orders they would take longer than the runs."""
+    """Skip the pilots, which at these orders would take longer than the runs."""
     if "strategy" not in request.fixturenames and "plan" not in request.node.name:
         monkeypatch.setattr(Pilots, "quick_forecast", lambda pilots: Forecast(pilots.method))
 
@@ -56,7 +56,7 @@ def partition_of(method, used, mates, marks):
 
 
 def series_of(mates, marks, order, route=None):
-    """A state's series by (crossings, loops). The run starts from it, as early as a run can meet it."""
+    """Return a state's series by (crossings, loops). The run starts from it, at the first step that allows it."""
     chords = len(mates) // 2
     problems = (Problem("links", used + order, method="faces", loops=True) for used in itertools.count(chords - 1))
     problem = next(problem for problem in problems if Model(problem).max_chords >= chords)

@@ -1,1 +1,1 @@
-"""The paper's method: it follows the curve, and remembers the regions that it has cut."""
+"""The arches method is the paper's. It follows the curve, and its states record the regions cut off so far."""

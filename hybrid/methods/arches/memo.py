@@ -1,6 +1,6 @@
-"""The store of the small sides' completions: a hash table with linear probing.
+"""The memo stores the completions of the small sides of cuts, in a hash table with linear probing.
 
-Threads only read it, so it needs no lock. `completions.py` fills it between rounds.
+Threads only read it during a round, so it needs no lock. `completions.py` fills it between rounds.
 """
 
 from typing import NamedTuple
@@ -16,21 +16,21 @@ _ARCHES_SHIFT, _SHAPE_SHIFT = 8, 16
 
 
 class Name(NamedTuple):
-    """What names a series: the state, and the shape of the terms that are still wanted."""
+    """A name identifies a series by its state and by the shape of the terms that are still needed."""
 
     tree: int
     closes: int
-    rest: int  # from the lowest bit up: the tail, the arches and the shape
+    rest: int  # From the lowest bit up, this holds the tail's place, the number of arches and the shape.
 
 
 class Memo(Struct):
-    index: Halves  # a hash table of places in `pool`, at most half full; 0 is empty
+    index: Halves  # This hash table holds places in `pool`, or 0 for empty. It is at most half full.
     slots: int
     entries: int
-    pool: Words  # each entry is its name, then its series
+    pool: Words  # Each entry is a name followed by its series.
     used: int
     capacity: int
-    full: int  # once set, cuts whose side is unknown are left alone, which is slower but as right
+    full: int  # Once this is set, a state that needs a missing series is not factored, which is slower but exact.
 
 
 @inline
@@ -40,14 +40,14 @@ def entry_name(code: Code, arches: int, shape: int) -> Name:
 
 @inline
 def _has_name(memo: Memo, place: int, name: Name) -> bool:
-    """All three words are compared before one branch."""
+    """Compare all three words of the name before branching."""
     pool = memo.pool
     return (pool[place] == name.tree) & (pool[place + 1] == name.closes) & (pool[place + 2] == name.rest)
 
 
 @inline
 def slot_of(memo: Memo, name: Name) -> int:
-    """The slot of the index that has this name, or else the empty one where it belongs."""
+    """Return the slot of the index that holds this name, or else the empty slot where it belongs."""
     slot = multiply_high(mix(name.tree, name.closes, name.rest, 0), memo.slots)
     while True:
         place = memo.index[slot]

@@ -1,4 +1,4 @@
-"""The paper's method as the engine sees it."""
+"""This module describes the arches method to the engine: its partitions, its memory needs and its counts."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -14,23 +14,24 @@ from hybrid.system.sizes import KIB, MIB
 if TYPE_CHECKING:
     from hybrid.system.mapping import Mappings
 
-_VERTEX_WORTH = 20.0  # a partition with one more vertex used is worth recursing into at this part of the size
-
-# All these are fitted to measured runs. They steer forecasts and the use of room, and never change a count.
-_PEAK_VERTICES, _PEAK_ARCHES = 0.95, 0.54  # of a typical state at the peak, as shares of the most vertices
-_WEIGHT_BITS_PER_JOIN = 3  # with tangencies, each vertex adds one more
-_TUNING = Tuning(bridge_exponent=1.65, bridge_reserve=0.02)  # at order 20
-_TUNING_WITH_TANGENCIES = Tuning(bridge_exponent=5.4, bridge_reserve=0.1)  # with four legs, at order 16
-_MEMO_BYTES, _MEMO_ORDER = 1.3 * MIB, 22  # for each word of a term, twice what the memo needs up to that order
-_MEMO_GROWTH = 1.8  # with each order after it
-# Tangencies make the memo as large as so many more orders would: with four legs, and otherwise by their number.
+# These constants are fitted to measured runs. They guide forecasts and the use of memory, and never change a count.
+_TUNING = Tuning(bridge_exponent=1.65, bridge_reserve=0.02)  # This was measured at order 20.
+_TUNING_WITH_TANGENCIES = Tuning(bridge_exponent=5.4, bridge_reserve=0.1)  # This was measured on tangles of order 16.
+# A typical state at the peak has these numbers of vertices and arches, as shares of the run's most vertices.
+_PEAK_VERTICES, _PEAK_ARCHES = 0.95, 0.54
+_WEIGHT_BITS_PER_JOIN = 3  # With tangencies, each vertex adds one more bit.
+_VERTEX_WORTH = 20.0  # A bridge prefers a partition with one more vertex used, unless it is this many times smaller.
+# Up to _MEMO_ORDER the memo gets _MEMO_BYTES for each word of a term. Each further order multiplies that by the growth.
+_MEMO_BYTES, _MEMO_ORDER, _MEMO_GROWTH = 1.3 * MIB, 22, 1.8
+# Tangencies enlarge the memo as much as this many more orders would. With two legs, their number is added to the lead.
 _MEMO_LEAD_OF_FOUR_LEGS, _MEMO_LEAD_OF_TANGENCIES, _MAX_MEMO_LEAD = 4.5, 4, 9
 
 
 class Arches(Method):
-    """Counts are indexed by crossings and tangencies, and their order is the number of vertices.
+    """The arches method counts all curves by crossings and tangencies. Their order is the number of vertices.
 
-    A total is the weight of the start state, by vertices and tangencies.
+    There is one total for each number of vertices and tangencies. It holds the weight that has returned to the start
+    state.
     """
 
     kernels = ("hybrid.methods.arches.rules",)
@@ -38,14 +39,14 @@ class Arches(Method):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.bounds = bounds = Bounds(problem)
-        self._limits, self._mark_bits = bounds.limits, bounds.mark_bits
+        self._limits, self._header_bits = bounds.limits, bounds.header_bits
         vertices, touching = bounds.vertices, len(self._limits) > 1
         self.partitions = [self._partition(n, m) for n, m in bounds.partitions]
         self.peak_partitions = [self._partition(round(_PEAK_VERTICES * vertices), round(_PEAK_ARCHES * vertices))]
         self.steps, self.totals = 2 * vertices + 1, (vertices + 1) * len(self._limits)
-        max_children = 1 + 2 + (vertices + 1)  # a cross, the touches and the joins
+        max_children = 1 + 2 + (vertices + 1)  # The children are one cross, two touches and the joins.
         self.max_records = max_children * bounds.max_terms
-        # Without tangencies it is enough to pin down Sigma2, which is far smaller than G and determines it.
+        # Without tangencies the moduli only have to determine Sigma2, which is far smaller than G and determines G.
         largest = [sigma2_bound(vertices), *(curves_bound(limit, j) for j, limit in enumerate(self._limits) if j)]
         self._moduli = Moduli(max(largest), spare=problem.check)
         self.moduli, self.memo_bytes = self._moduli.all, self._memo_bytes(len(self._moduli.all))
@@ -53,11 +54,14 @@ class Arches(Method):
         self.tuning = dataclasses.replace(tuning, period=problem.tangency_cost) if problem.legs == 4 else tuning
 
     def _partition(self, vertices: int, arches: int) -> Partition:
-        """A bridge takes partitions by the joins made, so that crosses are followed at once, and recurses where few
-        vertices are left. With tangencies a partition does not say how many are, so it goes by vertices and sizes.
+        """Describe the partition of the states that have used `vertices` vertices and have `arches` arches.
+
+        A bridge takes partitions in the order of the joins made, so that it follows crosses at once, and it recurses
+        where few vertices are left. With tangencies a partition does not tell how many vertices are left, so the bridge
+        takes partitions in the order of the vertices used, and recurses into the largest.
         """
         joins, row = vertices - arches, self._limits[0] + 1
-        step, key_bits = vertices + joins, 4 * arches + self._mark_bits
+        step, key_bits = vertices + joins, 4 * arches + self._header_bits
         weight_bits = _WEIGHT_BITS_PER_JOIN * joins
         if len(self._limits) > 1:
             return Partition(step, key_bits, (weight_bits + vertices) // 8 + 1, place=vertices * row + joins)
@@ -66,7 +70,7 @@ class Arches(Method):
         )
 
     def _memo_bytes(self, columns: int) -> int:
-        """About twice what the memo is measured to need. A memo that fills up costs speed, never a count."""
+        """Return about twice the memo's measured need. A full memo slows the run, but never changes a count."""
         if self.bounds.cut_limit == NO_CUTS:
             return KIB
         tangencies = len(self._limits) - 1

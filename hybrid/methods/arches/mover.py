@@ -1,7 +1,7 @@
-"""What one thread needs in order to make moves, and how it asks the memo for a series.
+"""A `Mover` holds all that one thread needs to make moves. This module also looks up series in the memo.
 
-A state's series has a row for each further tangency, and in it a term for each further crossing. Only the terms within
-the run's limits are kept, so the series get shorter as the run goes on.
+A state's series has one row for each number of further tangencies, and each row has one term for each number of further
+crossings. Only the terms within the run's limits are kept, so the series get shorter as the run goes on.
 """
 
 from typing import Annotated, NamedTuple
@@ -14,19 +14,19 @@ from hybrid.methods.arches.keys import Code
 from hybrid.methods.arches.memo import NAME_WORDS, Memo, Name, entry_name, slot_of
 from hybrid.methods.arches.state import State
 
-SHAPE_ROW = 64  # the length of a row of `Mover.shapes`
-WANT_WORDS = 6  # of a `Want`, in `Mover.wants`
+SHAPE_ROW = 64  # A row of `Mover.shapes` has this length.
+REQUEST_WORDS = 6  # A `Request` takes this many words in `Mover.requests`.
 
 
 class Spent(NamedTuple):
-    """The vertices that a state has used."""
+    """A state has used this many vertices of each kind."""
 
     crossings: int
     tangencies: int
 
 
-class Want(NamedTuple):
-    """A state whose series the memo lacked."""
+class Request(NamedTuple):
+    """A request names a state whose series was missing from the memo."""
 
     code: Code
     arches: int
@@ -34,30 +34,30 @@ class Want(NamedTuple):
 
 
 class Mover(Struct):
-    limits: Words  # the most crossings for each number of tangencies, then -1
-    shapes: Words  # for each (tangencies, crossings) spent, a number shared by all that have the same terms left
+    limits: Words  # This lists the most crossings for each number of tangencies, and ends with -1.
+    shapes: Words  # This maps the (tangencies, crossings) used to a number for the set of terms that remain.
     partition_vertices: Words
     partition_arches: Words
-    mark_bits: int
-    total_row: int
+    header_bits: int
+    total_row: int  # There are this many totals for each number of vertices.
     cut_limit: int
-    rule: int
+    rule: int  # This is one of the tie-breaking rules of `symmetry.py`.
     columns: int
     memo: Memo
     parent: State
     child: State
     workspace: Workspace
-    out: Records  # the workspace's
-    weight: Annotated[Words, len(MODULI)]  # the parent's
-    series: Words  # a child's weight, times the completions of the sides split off it
-    wants: Words  # a stack
-    wanted: int  # its height
-    want_limit: int
+    out: Records  # This is the same list as `workspace.out`.
+    weight: Annotated[Words, len(MODULI)]  # This is the parent's weight.
+    series: Words  # This is a child's weight, times the completions of the sides that were split off it.
+    requests: Words  # The requests form a stack, whose height is `request_count`.
+    request_count: int
+    request_limit: int
 
 
 @inline
 def row_length(mover: Mover, spent: Spent, row: int) -> int:
-    """The terms that are left with `row` more tangencies. The first row is the longest."""
+    """Return the number of terms that remain with `row` more tangencies. The first row is the longest."""
     return mover.limits[spent.tangencies + row] - spent.crossings + 1
 
 
@@ -75,26 +75,30 @@ def name_of(mover: Mover, code: Code, arches: int, spent: Spent) -> Name:
 
 
 @inline
-def _push_want(mover: Mover, code: Code, arches: int, spent: Spent) -> None:
-    at, wants = WANT_WORDS * mover.wanted, mover.wants
-    wants[at], wants[at + 1], wants[at + 2] = code
-    wants[at + 3] = arches
-    wants[at + 4], wants[at + 5] = spent
-    mover.wanted += 1
+def _push_request(mover: Mover, code: Code, arches: int, spent: Spent) -> None:
+    at, requests = REQUEST_WORDS * mover.request_count, mover.requests
+    requests[at], requests[at + 1], requests[at + 2] = code
+    requests[at + 3] = arches
+    requests[at + 4], requests[at + 5] = spent
+    mover.request_count += 1
 
 
 @inline
-def last_want(mover: Mover) -> Want:
-    at, wants = WANT_WORDS * (mover.wanted - 1), mover.wants
-    return Want(Code(wants[at], wants[at + 1], wants[at + 2]), wants[at + 3], Spent(wants[at + 4], wants[at + 5]))
+def last_request(mover: Mover) -> Request:
+    at, requests = REQUEST_WORDS * (mover.request_count - 1), mover.requests
+    return Request(
+        Code(requests[at], requests[at + 1], requests[at + 2]),
+        requests[at + 3],
+        Spent(requests[at + 4], requests[at + 5]),
+    )
 
 
 @inline
-def recall(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
-    """Where the memo has a state's completions. If nowhere, the answer is 0 and the want is noted."""
+def look_up(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
+    """Return the place of a state's completions in the memo. If they are missing, request them and return 0."""
     place = mover.memo.index[slot_of(mover.memo, name_of(mover, code, arches, spent))]
     if place:
         return place + NAME_WORDS
-    if mover.wanted < mover.want_limit:
-        _push_want(mover, code, arches, spent)
+    if mover.request_count < mover.request_limit:
+        _push_request(mover, code, arches, spent)
     return 0

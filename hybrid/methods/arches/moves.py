@@ -1,7 +1,7 @@
-"""The moves: cross, touch and join. Every stage of every kind of run makes its children here.
+"""This module makes the three moves: cross, touch and join. Hashing, recursion and the memo all use it.
 
-A cross is made on the code itself. A join is tested for life on the faces of its parent, before any copy. Its
-cuts are then split off, and only what is left is walked.
+A cross is made directly on the code. Before a join copies its parent, the parent's faces tell whether the child stays
+connected. The child is then factored at its cuts, and only the remaining side is encoded.
 """
 
 from hybrid.interface.records import HALT, LATER, WEIGHT, key_of, partition_of, record_at, set_key
@@ -11,9 +11,9 @@ from hybrid.jit.intrinsics import shift_right
 from hybrid.jit.structs import copy_struct
 from hybrid.methods.arches.bounds import NO_CUTS
 from hybrid.methods.arches.cuts import merge_faces
+from hybrid.methods.arches.factoring import emit, emit_child
 from hybrid.methods.arches.keys import Code, pack, unpack
 from hybrid.methods.arches.mover import Mover, Spent, row_length
-from hybrid.methods.arches.settling import emit, settle
 from hybrid.methods.arches.state import (
     HEAD,
     HEADS_FACE,
@@ -28,20 +28,71 @@ from hybrid.methods.arches.state import (
     singleton,
 )
 
-LACKING = -1  # in place of a number of moves: the memo lacks a series
+MEMO_MISS = -1  # A function returns this instead of a number of moves if the memo lacks a series.
+
+
+@entry
+def expand_state(mover: Mover) -> int:
+    """Expand the state in the workspace. If the memo is full and lacks a series, leave the children unfactored."""
+    record = record_at(mover.workspace.parent, 0)
+    vertices, arches = mover.partition_vertices[partition_of(record)], mover.partition_arches[partition_of(record)]
+    code, tangencies = unpack(key_of(record), arches, mover.header_bits)
+    for column in range(mover.columns):
+        mover.weight[column] = record[WEIGHT + column]
+    if not arches:
+        _add_to_total(mover, vertices, tangencies)
+    cut_limit = mover.cut_limit
+    while True:  # This runs at most twice. A loop avoids inlining the code of the moves twice.
+        moves = make_children(mover, code, arches, Spent(vertices - tangencies, tangencies))
+        if moves != MEMO_MISS or not mover.memo.full:
+            break
+        mover.cut_limit = NO_CUTS
+    mover.cut_limit = cut_limit
+    if moves != MEMO_MISS:
+        return moves
+    return LATER if mover.request_count < mover.request_limit else HALT
+
+
+@inline
+def make_children(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
+    """Append the records of a state's children to `mover.out`, and return the number of moves.
+
+    If the memo lacks a series, append nothing and return MEMO_MISS.
+    """
+    start, moves, known = mover.out.count, 0, True
+    crossings_left = row_length(mover, spent, 0) - 1
+    if crossings_left > 0:
+        _cross(mover, code, arches, spent)
+        moves += 1
+    parent = mover.parent
+    decode(code, arches, parent)
+    # A stored state has no cuts, unless it came by crosses alone from a state that was too early to be factored.
+    crosses = mover.cut_limit + 1 - crossings_left
+    parent.suspects = first_bits(parent.faces) if _may_end_in_crosses(code, arches, crosses) else 0
+    if row_length(mover, spent, 1) > 0:
+        known = _make_touches(mover, arches, spent)
+        moves += 2
+    joins = _make_joins(mover, spent)
+    if known and joins != MEMO_MISS:
+        return moves + joins
+    mover.out.count = start
+    return MEMO_MISS
 
 
 @inline
 def _cross(mover: Mover, code: Code, arches: int, spent: Spent) -> None:
-    """`head` becomes `a head a'`: the walk gains an end at its start and at its finish, and stays canonical."""
+    """Turn `head` into `a head a'`. The walk gains one end at its start and one at its finish, and stays canonical."""
     crossed = Code(code.tree << 1, (code.closes << 1) | 1, code.tail + 1)
-    key = pack(crossed, arches + 1, mover.mark_bits)
+    key = pack(crossed, arches + 1, mover.header_bits)
     emit(mover, key, arches + 1, Spent(spent.crossings + 1, spent.tangencies), mover.weight, 0)
 
 
 @inline
 def _may_end_in_crosses(code: Code, arches: int, crosses: int) -> bool:
-    """Each cross starts the code with an end that is neither in the tree nor met before."""
+    """Tell whether the last `crosses` moves can all have been crosses.
+
+    Each cross puts an end at the start of the code that is neither in the tree nor met before.
+    """
     if crosses <= 0:
         return True
     return crosses <= arches and shift_right(code.tree | code.closes, 2 * arches - crosses) == 0
@@ -61,36 +112,37 @@ def _touch(child: State, arches: int, before: int) -> None:
 
 @outline
 def _make_touches(mover: Mover, arches: int, spent: Spent) -> bool:
-    """One on either side of the head. False if the memo lacks a series."""
+    """Make one touch on each side of the head. Return False if the memo lacks a series."""
     known = True
     for before in (HEAD, mover.parent.previous[HEAD]):
         copy_struct(mover.child, mover.parent)
         _touch(mover.child, arches, before)
-        known &= settle(mover, Spent(spent.crossings, spent.tangencies + 1), False)
+        known &= emit_child(mover, Spent(spent.crossings, spent.tangencies + 1), False)
     return known
 
 
 @inline
 def _survives(parent: State, end: int) -> bool:
-    """Whether joining the head to `end` leaves the regions connected.
+    """Tell whether joining the head to `end` leaves the regions connected.
 
-    Removing a bridge strands the head's region, and so does a line back into the head's own face. The tests are
-    joined by `&` and `|`, which do not branch: the processor cannot predict them.
+    The join disconnects them if it removes an isthmus, or if the arch of `end` borders the head's own face. Ends next
+    to the head are exceptions, because the empty region that they split off is dropped. The tests are combined with `&`
+    and `|`, because the processor could not predict branches here.
     """
     left, right = parent.face[end], parent.face[partner(end)]
     first, last = end == parent.next[HEAD], end == parent.previous[HEAD]
     alone = first & last
-    is_no_bridge = left != right
+    is_no_isthmus = left != right
     off_heads_face = (left != HEADS_FACE) & (right != HEADS_FACE)
-    return alone | (is_no_bridge & (first | last | off_heads_face))
+    return alone | (is_no_isthmus & (first | last | off_heads_face))
 
 
 @inline
 def _join(child: State, end: int, between: int) -> None:
-    """Join the head to `end`. The ends `between` them, already renamed, form a region of their own."""
+    """Join the head to `end`. The ends `between` the two form a new region, to which they are already assigned."""
     first, last = child.next[HEAD], child.previous[HEAD]
     before, after = child.previous[end], child.next[end]
-    link(child, before, first)  # if a side is empty, this only links the two ends that vanish
+    link(child, before, first)  # If a side is empty, this only links the two ends that vanish.
     link(child, last, after)
     child.members[NEW_REGION] = between
     child.members[HEADS_REGION] &= ~between
@@ -102,7 +154,7 @@ def _join(child: State, end: int, between: int) -> None:
 
 @inline
 def _make_joins(mover: Mover, spent: Spent) -> int:
-    """With every other end round the head's region. Gives the number of moves, or LACKING."""
+    """Join the head to every second end of its region. Return the number of moves, or MEMO_MISS."""
     parent, child = mover.parent, mover.child
     moves, known = 0, True
     end, between = parent.next[HEAD], 0
@@ -113,40 +165,14 @@ def _make_joins(mover: Mover, spent: Spent) -> int:
         if (end != TAIL) & (end != twin) and _survives(parent, end):
             copy_struct(child, parent)
             _join(child, end, between)
-            known &= settle(mover, spent, twice)
+            known &= emit_child(mover, spent, twice)
             moves += 2 if twice else 1
         twice = False
         skipped = parent.next[end]
         parent.region[end] = parent.region[skipped] = NEW_REGION
         between |= singleton(end) | singleton(skipped)
         end = HEAD if skipped == HEAD else parent.next[skipped]
-    return moves if known else LACKING
-
-
-@inline
-def make_children(mover: Mover, code: Code, arches: int, spent: Spent) -> int:
-    """Append the records of a state's children to `mover.out`, and give the number of moves.
-
-    If the memo lacks a series, nothing is appended and the answer is LACKING.
-    """
-    start, moves, known = mover.out.count, 0, True
-    crossings_left = row_length(mover, spent, 0) - 1
-    if crossings_left > 0:
-        _cross(mover, code, arches, spent)
-        moves += 1
-    parent = mover.parent
-    decode(code, arches, parent)
-    # Only a state that came by crosses alone from one that was too early to factor can have cuts of its own.
-    crosses = mover.cut_limit + 1 - crossings_left
-    parent.suspects = first_bits(parent.faces) if _may_end_in_crosses(code, arches, crosses) else 0
-    if row_length(mover, spent, 1) > 0:
-        known = _make_touches(mover, arches, spent)
-        moves += 2
-    joins = _make_joins(mover, spent)
-    if known and joins != LACKING:
-        return moves + joins
-    mover.out.count = start
-    return LACKING
+    return moves if known else MEMO_MISS
 
 
 @inline
@@ -156,25 +182,3 @@ def _add_to_total(mover: Mover, vertices: int, tangencies: int) -> None:
     set_key(total, (0, 0, 0), 0, vertices * mover.total_row + tangencies)
     for column in range(mover.columns):
         total[WEIGHT + column] = mover.weight[column]
-
-
-@entry
-def expand_state(mover: Mover) -> int:
-    """The workspace's kernel. If a full memo lacks a series, the children go unfactored."""
-    record = record_at(mover.workspace.parent, 0)
-    vertices, arches = mover.partition_vertices[partition_of(record)], mover.partition_arches[partition_of(record)]
-    code, tangencies = unpack(key_of(record), arches, mover.mark_bits)
-    for column in range(mover.columns):
-        mover.weight[column] = record[WEIGHT + column]
-    if not arches:
-        _add_to_total(mover, vertices, tangencies)
-    cut_limit = mover.cut_limit
-    while True:  # twice at most. As a loop, it has only one copy of the moves' code
-        moves = make_children(mover, code, arches, Spent(vertices - tangencies, tangencies))
-        if moves != LACKING or not mover.memo.full:
-            break
-        mover.cut_limit = NO_CUTS
-    mover.cut_limit = cut_limit
-    if moves != LACKING:
-        return moves
-    return LATER if mover.wanted < mover.want_limit else HALT

@@ -1,4 +1,4 @@
-"""States written out for people: `(head a tail b) (a' b')`, with a region in each pair of brackets."""
+"""This module writes a state as text, such as `(head a tail b) (a' b')`. Each pair of brackets is one region."""
 
 import string
 
@@ -9,17 +9,8 @@ from hybrid.methods.arches.mover import Mover
 from hybrid.methods.arches.state import HEAD, TAIL, decode
 
 
-@kernel
-def _decode_record(mover: Mover, records: Records, index: int) -> int:
-    record = record_at(records, index)
-    arches = mover.partition_arches[partition_of(record)]
-    code, tangencies = unpack(key_of(record), arches, mover.mark_bits)
-    decode(code, arches, mover.parent)
-    return tangencies
-
-
 def describe(mover: Mover, records: Records, index: int) -> tuple[str, int]:
-    """A record's state, and the tangencies that it has used."""
+    """Return a record's state as text, and the number of tangencies that it has used."""
     tangencies, state = _decode_record(mover, records, index), mover.parent
     letters: dict[int, str] = {}
     names = {HEAD: "head", TAIL: "tail"}
@@ -39,3 +30,12 @@ def describe(mover: Mover, records: Records, index: int) -> tuple[str, int]:
         if words:
             regions.append(f"({' '.join(words)})")
     return " ".join(regions), tangencies
+
+
+@kernel
+def _decode_record(mover: Mover, records: Records, index: int) -> int:
+    record = record_at(records, index)
+    arches = mover.partition_arches[partition_of(record)]
+    code, tangencies = unpack(key_of(record), arches, mover.header_bits)
+    decode(code, arches, mover.parent)
+    return tangencies

@@ -1,4 +1,4 @@
-"""The kernels' structs for a problem."""
+"""This module builds the structs that the arches kernels need for one problem."""
 
 import numpy as np
 
@@ -7,42 +7,17 @@ from hybrid.interface.problem import Problem
 from hybrid.interface.records import Records, Workspace
 from hybrid.jit.structs import Words, padded_words
 from hybrid.methods.arches.bounds import Bounds
-from hybrid.methods.arches.completions import STACK_CAPACITY, WANTS, fill_memo
+from hybrid.methods.arches.completions import REQUESTS_PER_ROUND, STACK_CAPACITY, fill_memo
 from hybrid.methods.arches.memo import Memo
-from hybrid.methods.arches.mover import SHAPE_ROW, WANT_WORDS, Mover
+from hybrid.methods.arches.mover import REQUEST_WORDS, SHAPE_ROW, Mover
 from hybrid.methods.arches.moves import expand_state
 from hybrid.methods.arches.notation import describe
 from hybrid.methods.arches.state import State
 from hybrid.methods.arches.symmetry import AS_DRAWN, FIRST_ROUTE, SECOND_ROUTE
 from hybrid.system.mapping import Mappings
 
-_MEMO_EFFORT = 100_000  # tries in one call, which then takes some tens of milliseconds
-_INDEX_PARTS = 6  # the index takes one of so many parts of the memo, and the pool the rest
-
-
-def _new_memo(size: int, mappings: Mappings) -> Memo:
-    """An empty memo of `size` bytes."""
-    slots = size // (_INDEX_PARTS * np.uint32().itemsize)
-    capacity = size * (_INDEX_PARTS - 1) // (_INDEX_PARTS * np.int64().itemsize)
-    index, pool = mappings.zeros((slots,), np.uint32), mappings.zeros((capacity,), np.int64)
-    return Memo(index=index, slots=slots, pool=pool, capacity=capacity, used=1)
-
-
-def _rule(problem: Problem) -> int:
-    if problem.reduce == "none":
-        return AS_DRAWN
-    return SECOND_ROUTE if problem.check else FIRST_ROUTE
-
-
-def _shapes(limits: list[int]) -> Words:
-    """Number the shapes of the series that are left, so that states with the same one share an entry of the memo."""
-    numbers: dict[tuple[int, ...], int] = {}
-    shapes = np.zeros((len(limits), SHAPE_ROW), np.int64)
-    for j, limit in enumerate(limits):
-        for i in range(limit + 1):
-            shape = tuple(later - i for later in limits[j:] if later >= i)
-            shapes[j, i] = numbers.setdefault(shape, len(numbers))
-    return shapes
+_MEMO_EFFORT = 100_000  # One call tries this many memo entries, which takes some tens of milliseconds.
+_INDEX_PARTS = 6  # The index takes one sixth of the memo, and the pool takes the rest.
 
 
 class ArchRules(Rules):
@@ -58,7 +33,7 @@ class ArchRules(Rules):
             shapes=_shapes(bounds.limits),
             partition_vertices=vertices,
             partition_arches=arches,
-            mark_bits=bounds.mark_bits,
+            header_bits=bounds.header_bits,
             total_row=len(bounds.limits),
             cut_limit=bounds.cut_limit,
             rule=_rule(bounds.problem),
@@ -69,17 +44,17 @@ class ArchRules(Rules):
             workspace=workspace,
             out=workspace.out,
             series=padded_words(bounds.max_terms * workspace.out.columns),
-            wants=self._mappings.zeros((STACK_CAPACITY * WANT_WORDS,), np.int64),
-            want_limit=WANTS,
+            requests=self._mappings.zeros((STACK_CAPACITY * REQUEST_WORDS,), np.int64),
+            request_limit=REQUESTS_PER_ROUND,
         )
         workspace.kernel, workspace.context = expand_state.address, mover._address
 
     def start(self, workspace: Workspace) -> None:
-        """Partition 0, no arch, the tail in place 0, and the weight 1."""
+        """Write the start state: it lies in partition 0, has no arch, has its tail at place 0, and weighs 1."""
         workspace.out.rows[0], workspace.out.count = [1, 0, 0] + [1] * workspace.out.columns, 1
 
     def learn(self, workspace: Workspace) -> None:
-        if self.movers[workspace].wanted:
+        if self.movers[workspace].request_count:
             fill_memo(self.movers[workspace], _MEMO_EFFORT)
 
     @property
@@ -89,3 +64,31 @@ class ArchRules(Rules):
 
     def describe(self, workspace: Workspace, records: Records, index: int) -> tuple[str, int]:
         return describe(self.movers[workspace], records, index)
+
+
+def _new_memo(size: int, mappings: Mappings) -> Memo:
+    """Allocate an empty memo of `size` bytes."""
+    slots = size // (_INDEX_PARTS * np.uint32().itemsize)
+    capacity = size * (_INDEX_PARTS - 1) // (_INDEX_PARTS * np.int64().itemsize)
+    index, pool = mappings.zeros((slots,), np.uint32), mappings.zeros((capacity,), np.int64)
+    return Memo(index=index, slots=slots, pool=pool, capacity=capacity, used=1)
+
+
+def _rule(problem: Problem) -> int:
+    if problem.reduce == "none":
+        return AS_DRAWN
+    return SECOND_ROUTE if problem.check else FIRST_ROUTE
+
+
+def _shapes(limits: list[int]) -> Words:
+    """Number the sets of terms that remain to be computed, for each number of tangencies and crossings used.
+
+    Equal states with the same set, or *shape*, share one entry of the memo.
+    """
+    numbers: dict[tuple[int, ...], int] = {}
+    shapes = np.zeros((len(limits), SHAPE_ROW), np.int64)
+    for j, limit in enumerate(limits):
+        for i in range(limit + 1):
+            shape = tuple(later - i for later in limits[j:] if later >= i)
+            shapes[j, i] = numbers.setdefault(shape, len(numbers))
+    return shapes

@@ -1,1 +1,1 @@
-"""The chord method: it peels a diagram from its boundary, and remembers how the legs are joined inside."""
+"""The chord method peels vertices off a diagram's boundary. Its states record how the legs are joined inside."""

@@ -1,8 +1,11 @@
-"""Which leg to peel. Any gives the same count, but the choice decides how many states there are.
+"""This module chooses the leg to peel. Every leg gives the same count, but the choice decides the number of states.
 
-From a leg, another chord is *visible* if no chord has the leg on one side and all of it on the other, and *veiled* if
-just one has. Each leg gets a score, and the least wins. The weights come from a random search for the fewest states
-and moves at orders 20 to 22, and are sensitive: the best leg has few children, and merges with its neighbours'.
+A chord *hides* another from a leg if it has the leg on one side and the whole other chord on the other. A chord is
+*visible* if no chord hides it, and *veiled* if exactly one does. Each leg gets a score, and the least score wins. A
+good leg has few children, which merge with those of similar states.
+
+The weights come from a random search for the fewest states and moves at orders 20 to 22. Small changes to them can cost
+many states.
 """
 
 from hybrid.jit.bits import first_bits
@@ -13,13 +16,16 @@ from hybrid.jit.vectors import Vector, as_set, load, popcounts, smallest, where
 from hybrid.methods.chords.keys import NO_SCORE, Diagram
 from hybrid.methods.chords.shape import Shape, parts_of
 
-# A rule has a weight for each visible chord, and more if it crosses the leg's or lies in another part; the same three
-# for each veiled chord; one for each chord of the leg's part; one for each chord that crosses the leg's, and one more
-# if they number 0, 1, 2 or 3; one for the shorter span of its chord, and one more if that is 1, 2 or 3; and last,
-# whether a tie goes to the last leg.
+# A rule is a row of weights, which start at these offsets.
+# _VISIBLE: each visible chord, each that also crosses the leg's chord, and each that lies in another part.
+# _VEILED: the same three for veiled chords.
+# _PART: each chord in the leg's part.
+# _DEGREE: each chord that crosses the leg's chord, then an extra weight if there are 0, 1, 2 or 3 of them.
+# _SPAN: the shorter span of the leg's chord, then an extra weight if it is 1, 2 or 3.
+# _TIE: 1 if the last leg wins a tie, and 0 if the first does.
 _VISIBLE, _VEILED, _PART, _DEGREE, _SPAN, _TIE = 0, 3, 6, 7, 12, 16
 RULE_WORDS = 17
-# For states with a slack of 0 or 1, and for those with more.
+# Each route has one rule for the states with a slack of 0 or 1, and one for those with more.
 FIRST_ROUTE = [
     [-10, 27, 97, -7, -17, 23, 9, 23, 44, -60, 73, -57, 3, 251, 7, 41, 0],
     [17, 14, 37, -2, 4, 16, -51, 21, 172, -123, 205, -122, 3, 443, 9, 14, 0],
@@ -28,12 +34,6 @@ SECOND_ROUTE = [
     [0, 21, 82, -6, -23, 22, 4, 16, 37, -63, 85, -30, 7, 215, 16, 30, 1],
     [13, 15, 39, -3, 6, 15, -67, 27, 74, -143, 81, -60, 5, 268, 20, 0, 1],
 ]
-
-
-@inline
-def _score_chords(chords: Vector, crosses: Vector, part: Vector, rule: Words, at: int) -> Vector:
-    crossing, apart = popcounts(chords & crosses), popcounts(chords & ~part)
-    return popcounts(chords) * rule[at] + crossing * rule[at + 1] + apart * rule[at + 2]
 
 
 @inline
@@ -52,3 +52,9 @@ def choose_leg(places: Vector, diagram: Diagram, shape: Shape, hiding: tuple[Vec
     score = where(places < legs, score, NO_SCORE)
     best = as_set((score == smallest(score)) & (places < legs))
     return choose(rule[_TIE], bit_length(best) - 1, lowest_bit(best))
+
+
+@inline
+def _score_chords(chords: Vector, crosses: Vector, part: Vector, rule: Words, at: int) -> Vector:
+    crossing, apart = popcounts(chords & crosses), popcounts(chords & ~part)
+    return popcounts(chords) * rule[at] + crossing * rule[at + 1] + apart * rule[at + 2]

@@ -1,4 +1,4 @@
-"""The chord method as the engine sees it."""
+"""This module describes the chord method to the engine: its partitions, its memory needs and its cost."""
 
 import math
 from typing import TYPE_CHECKING
@@ -12,13 +12,16 @@ from hybrid.system.sizes import KIB
 if TYPE_CHECKING:
     from hybrid.system.mapping import Mappings
 
-# Fitted to runs of the orders 20 to 34.
-_PEAK_SHARE = 0.4  # of the steps, at which the most states are live
-_STEPS_AHEAD = (0, 0, 0, 1, 2)  # of that step, for each fifth of those states. Later partitions have longer weights
-_BITS_PER_STEP, _BITS_PER_ORDER = 2.9, -0.5  # widths that hold 97% of single weights, and 99.5% of vectors' terms
+# These constants are fitted to runs of the orders 20 to 34.
+_PEAK_SHARE = 0.4  # The most states are live after this share of the steps.
+# Each fifth of those states lies this many steps ahead. Later partitions have longer weights.
+_STEPS_AHEAD = (0, 0, 0, 1, 2)
+# The resulting widths hold 97% of scalar weights, and 99.5% of the coefficients of vector weights.
+_BITS_PER_STEP, _BITS_PER_ORDER = 2.9, -0.5
+# A count of this order has this cost. Each further order multiplies the cost and the memo by their growth.
 _FITTED_ORDER, _COST_THERE, _COST_GROWTH, _MEMO_GROWTH = 28, 5e7, 2.15, 1.45
-_HEAD_START = 6  # in bits of a weight and orders of the memo, where tangencies are cheap
-_SLACK_WORTH = 5.0  # a state has about this many times the descendants for each order of slack
+_HEAD_START = 6  # Cheap tangencies add this many bits to a weight, and enlarge the memo as this many orders would.
+_SLACK_WORTH = 5.0  # Each order of slack multiplies a state's descendants by about this.
 
 
 class Chords(PrimeMethod):
@@ -34,23 +37,23 @@ class Chords(PrimeMethod):
         self.peak_partitions = [
             self._partition(ChordPartition(peak + ahead, max(peak, 2), 0)) for ahead in _STEPS_AHEAD
         ]
-        # About twice what each is measured to need at the highest orders. Running short of either is an error.
+        # Both sizes are about twice the need measured at the highest orders. Running short of either stops the run.
         records_per_total = 0.3 if problem.loops else 1.8 if model.cheap_tangencies else 1
         self.max_records = int(problem.order * self.totals * records_per_total) + 256
         growth = max(_MEMO_GROWTH ** (problem.order + self._head_start - _FITTED_ORDER), 1)
-        self.memo_bytes = int(512 * KIB * growth * model.terms**0.3)
+        self.memo_bytes = int(512 * KIB * growth * model.coefficients**0.3)
         self.min_memo_bytes = self.memo_bytes // 2
 
     def _partition(self, partition: ChordPartition) -> Partition:
-        """A bridge recurses where there is least slack, since those states have the fewest descendants."""
+        """Describe a partition. A bridge recurses where slack is least, as those states have the fewest descendants."""
         bits = _BITS_PER_STEP * partition.step + _BITS_PER_ORDER * self.size + self._head_start
-        bits += -1 if self.model.terms == 1 else 2
-        terms = self.model.partition_terms(partition.step, partition.chords)
+        bits += -1 if self.model.coefficients == 1 else 2
+        coefficients = self.model.partition_coefficients(partition.step, partition.chords)
         return Partition(
             partition.step,
             key_bits(partition.chords),
             max(math.ceil(bits / 8), 2),
-            terms,
+            coefficients,
             worth=_SLACK_WORTH**-partition.slack,
         )
 

@@ -1,4 +1,4 @@
-"""The chord kernels' structs for a problem, and the two kernels by which Python writes and reads a key."""
+"""This module builds the structs that the chord kernels need, and lets Python write and read a key."""
 
 import numpy as np
 
@@ -16,32 +16,6 @@ from hybrid.methods.primes.monomials import CROSSED, ORDERS, PAIR_MATES, SELF_EN
 from hybrid.methods.primes.products import Sink
 from hybrid.methods.primes.rules import PartitionTables, PrimeRules, lettered
 from hybrid.system.mapping import Mappings
-
-
-@kernel
-def write_key(peeler: Peeler, legs: int, records: Records, index: int) -> None:
-    """Give a record the key of the diagram in `peeler.mates`."""
-    record = record_at(records, index)
-    record[LOW], record[HIGH] = key_of_block(peeler, 0, legs, legs - 1)
-
-
-@kernel
-def read_key(diagram: Diagram, chords: int, records: Records, index: int) -> None:
-    diagram.legs = 2 * chords
-    decode(long_places(), (record_at(records, index)[LOW], record_at(records, index)[HIGH]), diagram)
-
-
-def _partition_tables(model: Model) -> PartitionTables:
-    """A row for each number of chords and each bound. A state's name is its number of chords."""
-    by_slack = np.full((LEGS // 2, ORDERS, SLACK_CLASSES), FIELD_MASK, np.uint32)
-    for number, partition in enumerate(model.partitions):
-        by_slack[partition.chords, partition.step, partition.slack] = number
-    least, step = np.ogrid[:ORDERS, :ORDERS]
-    slack = np.clip(model.problem.order - step - least, 0, SLACK_CLASSES - 1)
-    rows = np.ascontiguousarray(by_slack[:, step, slack])
-    return PartitionTables(
-        rows, [partition.step for partition in model.partitions], [partition.chords for partition in model.partitions]
-    )
 
 
 class ChordRules(PrimeRules):
@@ -93,3 +67,32 @@ class ChordRules(PrimeRules):
             mates[first], mates[last] = last, first
         _, _, tangencies, _ = self._model.exponents(partition.step, term_at(records, index))
         return f"({' '.join(lettered(mates))})", tangencies
+
+
+@kernel
+def write_key(peeler: Peeler, legs: int, records: Records, index: int) -> None:
+    """Write the key of the diagram in `peeler.mates` to a record."""
+    record = record_at(records, index)
+    record[LOW], record[HIGH] = key_of_block(peeler, 0, legs, legs - 1)
+
+
+@kernel
+def read_key(diagram: Diagram, chords: int, records: Records, index: int) -> None:
+    diagram.legs = 2 * chords
+    decode(long_places(), (record_at(records, index)[LOW], record_at(records, index)[HIGH]), diagram)
+
+
+def _partition_tables(model: Model) -> PartitionTables:
+    """Tabulate the partition for each number of chords, lower bound and step.
+
+    A state's name is its number of chords.
+    """
+    by_slack = np.full((LEGS // 2, ORDERS, SLACK_CLASSES), FIELD_MASK, np.uint32)
+    for number, partition in enumerate(model.partitions):
+        by_slack[partition.chords, partition.step, partition.slack] = number
+    bound, step = np.ogrid[:ORDERS, :ORDERS]
+    slack = np.clip(model.problem.order - step - bound, 0, SLACK_CLASSES - 1)
+    rows = np.ascontiguousarray(by_slack[:, step, slack])
+    return PartitionTables(
+        rows, [partition.step for partition in model.partitions], [partition.chords for partition in model.partitions]
+    )

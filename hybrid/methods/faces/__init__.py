@@ -1,1 +1,1 @@
-"""The face method: it peels only drawings that no cut of one or two edges divides, and cuts all others into factors."""
+"""The face method peels only drawings that no cut of one or two edges divides, and cuts all others into factors."""

@@ -1,6 +1,7 @@
-"""Which gap to test, and which leg to peel. Any gives the same count, but the choice decides how many states there are.
+"""This module chooses the gap to test and the leg to peel.
 
-Each candidate has a cost, and the least wins. `--check` takes the second route, so that its states are others.
+Every choice gives the same count, but it decides the number of states. Each candidate has a cost, and the least cost
+wins. A check run takes the second route, so that it visits different states.
 """
 
 from typing import NamedTuple
@@ -15,35 +16,36 @@ from hybrid.methods.faces.diagrams import EVEN_GAPS, chords_across, narrow_gaps
 from hybrid.methods.faces.patterns import TEST_COUNT, Patterns, image_of, test_at
 from hybrid.methods.faces.terms import Cutter
 
-Ends = tuple[int, int]  # the gaps at which a cut from gap 0 can end, and those that no chord parts from gap 0
+# These are the gaps at which a cut from gap 0 can end, and the gaps that no chord separates from gap 0.
+Ends = tuple[int, int]
 
 
 class Route(NamedTuple):
-    """What each of these adds to the cost."""
+    """A route says what each feature of a gap or a leg adds to its cost."""
 
-    longer_run: int  # a gap: each mark in the longer run beside it,
-    shorter_run: int  # and in the shorter;
-    crossed_cut: int  # each cut from it that two chords cross,
-    free_cut: int  # and that none does
-    short_cut: int  # a leg: each short cut from the gaps beside it,
-    degree: int  # each chord that crosses its own,
-    leaf: int  # there being just one,
-    ear: int  # and its chord's joining two neighbours
-    last_wins: int  # whether a tie goes to the last candidate
+    longer_run: int  # A gap pays this for each mark in the longer run beside it.
+    shorter_run: int  # A gap pays this for each mark in the shorter run beside it.
+    crossed_cut: int  # A gap pays this for each cut from it that two chords cross.
+    free_cut: int  # A gap pays this for each cut from it that no chord crosses.
+    short_cut: int  # A leg pays this for each short cut from the gaps beside it.
+    degree: int  # A leg pays this for each chord that crosses its chord.
+    leaf: int  # A leg pays this if exactly one chord crosses its chord.
+    ear: int  # A leg pays this if its mate is its neighbour.
+    last_wins: int  # If this is 1, the last candidate wins a tie.
 
 
 _CROSSED_CUT, _FREE_CUT, _SHORT_CUT, _DEGREE, _LEAF, _EAR, _LAST_WINS = range(2, 9)
 FIRST_ROUTE = Route(2, 5, 4, 24, 2, -8, -25, 12, last_wins=0)
 SECOND_ROUTE = Route(2, 5, 4, 12, 2, -4, -25, 12, last_wins=1)
 _NO_COST = 1 << 30
-_SHORT = 4  # a short cut crosses fewer chords than this, and fewer than there are legs on either side
+_SHORT = 4  # A short cut crosses fewer chords than this, and fewer than there are legs on either side.
 
 
 @inline
 def choose_test(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> tuple[int, int, Ends]:
-    """The image that makes it gap 0, that image's marks, and the gaps at which a cut from there can end.
+    """Choose a gap. Return the image that makes it gap 0, that image's marks, and the ends of the cuts from it.
 
-    Faces have two colours, so only an even gap can share a neighbour with gap 0.
+    Faces are two-coloured, so only an even gap can share a neighbouring face with gap 0.
     """
     route, lowest = cutter.route, _NO_COST
     best_image = best_marks = best_ends = best_free = 0
@@ -61,7 +63,7 @@ def choose_test(cutter: Cutter, pattern: Words, mates: Vector, legs: int) -> tup
 
 @inline
 def _short_cuts(turned: Vector, legs: int) -> int:
-    """From gap 0."""
+    """Count the short cuts from gap 0."""
     across, places = chords_across(turned), byte_places()
     return popcount(as_set((across < _SHORT) & (across < places) & (across + places < legs)) & first_bits(legs))
 

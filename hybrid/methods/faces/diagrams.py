@@ -1,6 +1,7 @@
-"""Chord diagrams as vectors of bytes: the mate of each leg. Turning, cutting and joining take a few instructions.
+"""This module stores a chord diagram as a vector of bytes, which holds the mate of each leg.
 
-Gap g lies just before leg g. The bytes past the last leg mean nothing.
+Rotating, cutting and joining then take a few instructions each. Gap g lies just before leg g. The bytes after the last
+leg are arbitrary.
 """
 
 import numpy as np
@@ -12,8 +13,8 @@ from hybrid.jit.structs import Halves
 from hybrid.jit.vectors import Vector, as_set, where
 
 EVEN_GAPS, ODD_GAPS = 0x55555555, 0xAAAAAAAA
-_HALF = 12  # of the most legs
-_FIRST_LEGS_OF_EARS = 0x555555
+_HALF = 12  # This is half of the most legs that a diagram has.
+_FIRST_LEGS_OF_EARS = 0x555555  # These bits pad a diagram with *ears*, which are chords between neighbouring legs.
 
 
 @inline
@@ -24,26 +25,27 @@ def paired(mates: Vector, one: int, other: int) -> Vector:
 
 @inline
 def numbered_from(mates: Vector, leg: int) -> Vector:
-    """The legs from one on, which becomes leg 0. Those whose mates are left behind must be paired anew."""
+    """Renumber the legs so that `leg` becomes leg 0. A leg whose mate came before `leg` must be paired again."""
     return picked(mates, byte_places() + leg) - leg
 
 
 @inline
 def leaving(mates: Vector, gap: int) -> int:
-    """The set of the legs before a gap whose mates are not."""
+    """Return the set of the legs before a gap whose mates lie after it."""
     return as_set(mates >= gap) & first_bits(gap)
 
 
 @inline
 def chords_across(mates: Vector) -> Vector:
-    """For each gap, the number of chords that part it from gap 0."""
+    """Return, for each gap, the number of chords that separate it from gap 0."""
     return sums_before(where(mates > byte_places(), 1, -1))
 
 
 def new_narrows() -> Halves:
-    """For any half of the legs, given which of them open a chord: the set of its gaps with two chords open at most.
+    """Tabulate the gaps at which at most two chords are open, for each half of the legs.
 
-    The low bits of an entry read it as the first half, from the left, and the high bits as the second, from the right.
+    The index says which legs of the half open a chord. The low bits of an entry treat it as the first half, read from
+    the left. The high bits treat it as the second half, read from the right.
     """
     opens = (np.arange(1 << _HALF)[:, None] >> np.arange(_HALF)) & 1
     changes, bits = 2 * opens - 1, 1 << np.arange(_HALF)
@@ -53,9 +55,9 @@ def new_narrows() -> Halves:
 
 @inline
 def narrow_gaps(narrows: Halves, mates: Vector, legs: int) -> tuple[int, int]:
-    """The gaps that at most two chords part from gap 0, and those that none does. Bits from `legs` on mean nothing.
+    """Return the gaps that at most two chords separate from gap 0, and the gaps that no chord does.
 
-    It is `chords_across` by two look-ups, which the processor waits a third as long for.
+    Bits from `legs` on are arbitrary. Two table look-ups replace `chords_across` here, with a third of its latency.
     """
     opens = (as_set(mates > byte_places()) & first_bits(legs)) | (_FIRST_LEGS_OF_EARS & bits_from(legs))
     narrow = (narrows[opens & first_bits(_HALF)] & first_bits(_HALF)) | (narrows[opens >> _HALF] & bits_from(_HALF))

@@ -1,8 +1,8 @@
-"""Keys: a state's least image, as one number.
+"""This module encodes the canonical image of a state as one number.
 
-The pattern leaves only an image or two that have the canonical marks, and the one with the least vector of mates is
-kept. Going round it, each chord has a digit: the number of chords that begin later, and have a leg inside it, once
-for each such leg. The first chord's digit is the lowest, in the radix legs - 1. The marks lie above the digits.
+Usually only one or two images have the canonical marks, and the one with the least vector of mates is kept. Each of its
+chords gives a digit, which is the number of legs inside the chord that belong to later chords. The first chord's digit
+is the lowest, and has the radix legs - 1. The marks lie above the digits.
 """
 
 from math import prod
@@ -19,10 +19,57 @@ from hybrid.methods.faces.patterns import IMAGES, Patterns, image_of
 
 
 class Coder(Struct):
-    turns: int  # at least the chords of the diagram to encode, less one
-    mates: Annotated[Bytes, 2 * BYTES]  # a diagram, and then zeros
-    units: Annotated[Words, (MAX_CHORDS + 1) * MAX_CHORDS]  # by chords, of each one's digit
-    inverses: Annotated[Words, BYTES]  # 2^64 / n, rounded up, for odd n
+    turns: int  # `encode` loops this many times, which must be at least the number of chords less one.
+    mates: Annotated[Bytes, 2 * BYTES]  # This holds a diagram, followed by zeros.
+    # For each number of chords, this holds the unit of each digit.
+    units: Annotated[Words, (MAX_CHORDS + 1) * MAX_CHORDS]
+    inverses: Annotated[Words, BYTES]  # For odd n, this holds 2^64 / n rounded up, which replaces division.
+
+
+@inline
+def min_image(patterns: Patterns, pattern: Words, mates: Vector, legs: int) -> Vector:
+    """Return the least of the images that have the canonical marks.
+
+    At least two images are compared, even if they are the same, because a branch here would be mispredicted.
+    """
+    images = pattern[IMAGES]
+    best = image_of(patterns, mates, legs, lowest_bit(images))
+    images = choose(without_lowest(images), without_lowest(images), images)
+    while True:
+        best = _lesser(best, image_of(patterns, mates, legs, lowest_bit(images)), legs)
+        images = without_lowest(images)
+        if not images:
+            return best
+
+
+@inline
+def encode(coder: Coder, mates: Vector, legs: int) -> int:
+    """Return the digits of a diagram.
+
+    The loop runs equally often for every child of a partition, so the processor predicts its end. Surplus passes have
+    the unit 0.
+    """
+    store(coder.mates, 0, mates)
+    firsts, units = (as_set(mates > byte_places()) & first_bits(legs)) | bits_from(BYTES), MAX_CHORDS * (legs >> 1)
+    digits, free = 0, -1
+    for chord in range(coder.turns):
+        last, firsts, free = coder.mates[lowest_bit(firsts)], without_lowest(firsts), without_lowest(free)
+        digits += coder.units[units + chord] * popcount(free & first_bits(last))
+        free &= ~bit(last)
+    return digits
+
+
+@inline
+def decode(coder: Coder, digits: int, legs: int) -> Vector:
+    free = first_bits(legs)
+    for radix in range(legs - 1, 0, -2):
+        # This quotient is exact, since the digits leave 25 bits unused.
+        rest = multiply_high(digits, coder.inverses[radix])
+        first, free = lowest_bit(free), without_lowest(free)
+        mate = nth_bit(free, digits - rest * radix)
+        coder.mates[first], coder.mates[lowest_bit(mate)] = lowest_bit(mate), first
+        free, digits = free ^ mate, rest
+    return load(byte_places(), coder.mates, 0)
 
 
 def new_coder() -> Coder:
@@ -39,41 +86,3 @@ def _lesser(one: Vector, other: Vector, legs: int) -> Vector:
     first_difference = only_lowest(as_set(one != other) & first_bits(legs))
     take_other = (as_set(other < one) & first_difference) != 0
     return where(byte_places() * 0 - take_other, other, one)
-
-
-@inline
-def min_image(patterns: Patterns, pattern: Words, mates: Vector, legs: int) -> Vector:
-    """Two images are always compared, even if they are the same, since a branch would be mispredicted."""
-    images = pattern[IMAGES]
-    best = image_of(patterns, mates, legs, lowest_bit(images))
-    images = choose(without_lowest(images), without_lowest(images), images)
-    while True:
-        best = _lesser(best, image_of(patterns, mates, legs, lowest_bit(images)), legs)
-        images = without_lowest(images)
-        if not images:
-            return best
-
-
-@inline
-def encode(coder: Coder, mates: Vector, legs: int) -> int:
-    """The loop turns as often for every child of a partition, so that its end is foreseen. Spare turns have no unit."""
-    store(coder.mates, 0, mates)
-    firsts, units = (as_set(mates > byte_places()) & first_bits(legs)) | bits_from(BYTES), MAX_CHORDS * (legs >> 1)
-    digits, free = 0, -1
-    for chord in range(coder.turns):
-        last, firsts, free = coder.mates[lowest_bit(firsts)], without_lowest(firsts), without_lowest(free)
-        digits += coder.units[units + chord] * popcount(free & first_bits(last))
-        free &= ~bit(last)
-    return digits
-
-
-@inline
-def decode(coder: Coder, digits: int, legs: int) -> Vector:
-    free = first_bits(legs)
-    for radix in range(legs - 1, 0, -2):
-        rest = multiply_high(digits, coder.inverses[radix])  # exact, since the digits leave 25 bits unused
-        first, free = lowest_bit(free), without_lowest(free)
-        mate = nth_bit(free, digits - rest * radix)
-        coder.mates[first], coder.mates[lowest_bit(mate)] = lowest_bit(mate), first
-        free, digits = free ^ mate, rest
-    return load(byte_places(), coder.mates, 0)

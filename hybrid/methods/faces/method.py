@@ -1,4 +1,4 @@
-"""The face method as the engine sees it."""
+"""This module describes the face method to the engine: its partitions, its memory needs and its cost."""
 
 import dataclasses
 import math
@@ -16,26 +16,25 @@ if TYPE_CHECKING:
 
 
 class _Growth(NamedTuple):
+    """A size is `bytes` at `order`, and each further order multiplies it by `growth`."""
+
     order: int
-    bytes: int  # at that order
-    growth: float  # with each further one
+    bytes: int
+    growth: float
 
 
-# Fitted to runs of the orders 20 to 36.
-# At the peak, states have used about this share of the orders, and a few more. Later partitions have longer weights.
+# These constants are fitted to runs of the orders 20 to 36.
+# States at the peak have used this share of the orders, plus a few. Later partitions have longer weights.
 _PEAK_SHARE, _ORDERS_AHEAD = 0.36, (1.5, 2.5, 3.5)
-_ORDERS_PER_CHORD, _PEAK_UNMARKED = 4, 3  # of those states
-_BITS_PER_FACE, _BITS = 2.2, 5  # of a weight, for each inner face that lies outside its state
-_HEAD_START, _CHEAP_WIDE_SHARE = 8, 0.1  # more bits, and more wide slots, where tangencies are cheap
-_FITTED_ORDER, _COST_THERE, _COST_GROWTH = 28, 1.5e7, 1.85
-_RECORDS, _RECORDS_BY_TERMS, _MIN_RECORDS = (
-    8,
-    0.55,
-    256,
-)  # about twice what one state makes: running short is an error
+_ORDERS_PER_CHORD, _PEAK_UNMARKED = 4, 3  # Those states have one chord per four orders, and three unmarked gaps.
+_BITS_PER_FACE, _BITS = 2.2, 5  # A weight needs this many bits for each inner face already removed, plus a constant.
+_HEAD_START, _CHEAP_WIDE_SHARE = 8, 0.1  # Cheap tangencies need more bits per weight, and more wide slots.
+_FITTED_ORDER, _COST_THERE, _COST_GROWTH = 28, 1.5e7, 1.85  # Each order above the fitted one multiplies the cost.
+# These allow about twice the records that one state makes, because running short stops the run.
+_RECORDS, _RECORDS_EXPONENT, _MIN_RECORDS = 8, 0.55, 256
 _MEMO, _CHEAP_MEMO = _Growth(28, 480 * KIB, 1.28), _Growth(20, 270 * KIB, 1.45)
-_MIN_MEMO, _MEMO_BY_TERMS = 128 * KIB, 0.25
-_SLACK_WORTH = 4.0  # a state has about this many times the descendants for each order of slack
+_MIN_MEMO, _MEMO_EXPONENT = 128 * KIB, 0.25  # The memo grows as this power of the length of a weight.
+_SLACK_WORTH = 4.0  # Each order of slack multiplies a state's descendants by about this.
 
 
 class Faces(PrimeMethod):
@@ -51,7 +50,7 @@ class Faces(PrimeMethod):
         bridge_exponent=0.9,
     )
     steps_per_order = STEPS_PER_ORDER
-    thread_bytes = 768 * KIB  # its patterns, and its cache of low parts
+    thread_bytes = 768 * KIB  # Each thread has its own table of patterns and cache of low parts.
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -66,19 +65,22 @@ class Faces(PrimeMethod):
         self.peak_partitions = [
             self._partition(FacePartition(round(peak + ahead), chords, _PEAK_UNMARKED)) for ahead in _ORDERS_AHEAD
         ]
-        self.max_records = int(_RECORDS * problem.order**2 * model.terms**_RECORDS_BY_TERMS) + _MIN_RECORDS
+        self.max_records = int(_RECORDS * problem.order**2 * model.coefficients**_RECORDS_EXPONENT) + _MIN_RECORDS
         memo = _CHEAP_MEMO if model.cheap_tangencies else _MEMO
-        need = max(memo.bytes * memo.growth ** (problem.order - memo.order), _MIN_MEMO) * model.terms**_MEMO_BY_TERMS
+        need = (
+            max(memo.bytes * memo.growth ** (problem.order - memo.order), _MIN_MEMO)
+            * model.coefficients**_MEMO_EXPONENT
+        )
         self.min_memo_bytes, self.memo_bytes = int(2 * need), int(8 * need)
 
     def _partition(self, partition: FacePartition) -> Partition:
-        """A bridge recurses where there is least slack, since those states have the fewest descendants."""
+        """Describe a partition. A bridge recurses where slack is least, as those states have the fewest descendants."""
         model = self.model
         bits = _BITS_PER_FACE * (partition.used + 1 - partition.chords) + _BITS + self._head_start
-        terms = model.partition_terms(partition.used, partition.chords)
+        coefficients = model.partition_coefficients(partition.used, partition.chords)
         slack = self.size - partition.used - (3 * partition.chords - 1 - 2 * min(partition.unmarked, MIXED - 1))
         return Partition(
-            partition.step, partition.key_bits, max(math.ceil(bits / 8), 2), terms, worth=_SLACK_WORTH**-slack
+            partition.step, partition.key_bits, max(math.ceil(bits / 8), 2), coefficients, worth=_SLACK_WORTH**-slack
         )
 
     def rough_cost(self) -> float:

@@ -1,8 +1,8 @@
-"""The equation of a state. Its series counts the connected prime drawings of its diagram that have no isthmus, and no
-inner face that borders two marked gaps.
+"""This module applies the face method's equation to one state.
 
-A core is peeled. Any other state is *tested* at an unmarked gap: its drawings are those that allow a mark there, and
-those that can be cut from there.
+A state's series counts the connected prime drawings of its diagram that have no isthmus, and no inner face that borders
+two marked gaps. A *core* has every gap marked, and is peeled. Any other state is *tested* at an unmarked gap: each of
+its drawings either allows a mark there, or can be cut from there.
 """
 
 from hybrid.jit.bits import first_bits
@@ -27,17 +27,9 @@ from hybrid.methods.faces.peeling import peel
 from hybrid.methods.faces.terms import Cutter, add_single, room_for
 
 
-@inline
-def read_state(cutter: Cutter, key: int, name: int) -> tuple[Vector, int, int]:
-    """Its mates, legs and marks."""
-    chords = name // FORMS
-    legs, bits = 2 * chords, cutter.patterns.diagram_bits[chords]
-    return decode(cutter.coder, key & first_bits(bits), legs), legs, marks_of(key >> bits, legs, name - chords * FORMS)
-
-
 @entry
 def expand(cutter: Cutter) -> int:
-    """Give the sink every term of the equation for its parent's series."""
+    """Send every term of the equation for the sink's parent state to the sink."""
     sink, patterns = cutter.sink, cutter.patterns
     if patterns.count > KEPT:
         forget_patterns(patterns)
@@ -60,3 +52,11 @@ def expand(cutter: Cutter) -> int:
             return 0
     peel(cutter, mates, legs)
     return 0
+
+
+@inline
+def read_state(cutter: Cutter, key: int, name: int) -> tuple[Vector, int, int]:
+    """Return a state's mates, number of legs and marks."""
+    chords = name // FORMS
+    legs, bits = 2 * chords, cutter.patterns.diagram_bits[chords]
+    return decode(cutter.coder, key & first_bits(bits), legs), legs, marks_of(key >> bits, legs, name - chords * FORMS)

@@ -1,12 +1,14 @@
-"""Patterns: all that depends on the legs and the marks alone. A run meets a few thousand, so each thread tabulates
-them as they come, and no move ever loops over the gaps.
+"""A *pattern* holds everything that depends only on a state's number of legs and its marks.
 
-An *image* is a rotation or a reflection. Number 2g takes gap g to gap 0, and number 2g + 1 does so in a mirror. A
-pattern is *canonical* if no image has a smaller set of marks.
+A run meets only a few thousand patterns. Each thread tabulates them on first use, so no move has to loop over the gaps.
 
-The bound is Euler's: vertices = chords - 1 + inner faces. A run of L marks has L - 1 inner faces that border no other
-marked gap. It can do with one less only if L >= 3 and one strand goes straight along it, so that its two outer legs
-are mates; or if a tangency is as cheap as a crossing. `docs/method.md` has the proof.
+An *image* is a rotation or a reflection. Image 2g takes gap g to gap 0, and image 2g + 1 also reflects. A pattern is
+*canonical* if no image has a smaller set of marks, read as a number.
+
+The lower bound comes from Euler's formula: vertices = chords - 1 + inner faces. A run of L marks needs L - 1 inner
+faces, which border no marked gap outside the run. One fewer is enough only if L >= 3, and either tangencies are as
+cheap as crossings, or one strand goes straight along the run, so that its two outer legs are mates. `docs/method.md`
+has the proof.
 """
 
 from typing import Annotated
@@ -20,31 +22,63 @@ from hybrid.jit.vectors import Vector, as_set
 from hybrid.methods.faces.model import FORMS, GAP_BITS, MAX_CHORDS, MIXED
 from hybrid.methods.primes.monomials import ORDERS
 
-# A pattern. TAG is its marks, under a one for the legs. The bound is BOUND less the runs whose outer legs are mates,
-# as the vector STRAIGHT lists them, but not below FLOOR. IMAGES is the set of those that make it canonical.
+# These are the words of a pattern. TAG holds the marks, with one more bit set at the number of legs. The lower bound is
+# BOUND less the number of runs whose outer legs are mates, but at least FLOOR. The vector STRAIGHT lists those pairs of
+# outer legs. IMAGES is the set of the images that make the pattern canonical.
 TAG, BOUND, FLOOR, IMAGES, STRAIGHT = range(5)
-# The start of its row of partitions; its canonical marks as a part of a partition's key, and of the memo's; the gaps to test.
+# PARTITION_ROW is the start of the pattern's row of partitions. The two codes are its canonical marks, as they appear
+# in a state's key and in a memo key. TESTS lists the candidate gaps to test.
 PARTITION_ROW, PARTITION_CODE, MEMO_CODE, TEST_COUNT, TESTS = range(8, 13)
 PATTERN_WORDS, MAX_TESTS = 16, 4
-_TEST_BITS = 8  # a test is its image, its marks there and its cost, each of the first two in a multiple of this
+_TEST_BITS = 8  # A test packs its image in 8 bits, that image's marks in 24 bits, and its cost above those.
 _NO_LEG = 0x80
-KEPT, CAPACITY = 4096, 8192  # past the first number, all are forgotten before the next state
+KEPT, CAPACITY = 4096, 8192  # With more than KEPT patterns, the table is cleared before the next state.
 INDEX_BITS = 14
 IMAGES_PER_SIZE = 4 * MAX_CHORDS
 
 
 class Patterns(Struct):
-    index: Halves  # a hash table of patterns' numbers; 0 is empty
+    index: Halves  # This hash table holds the numbers of patterns, or 0 for empty.
     pool: Words
     count: int
-    overrun: int  # set if one state alone has used up the spare room
-    images: Bytes  # by chords and number, two vectors each: the old leg at each place, and the place of each old leg
+    overrun: int  # This is set if a single state has used up the spare capacity.
+    # For each number of chords and each image, two vectors give the old leg at each place, and the place of each old
+    # leg.
+    images: Bytes
     core_surplus: int
     cheap_tangencies: int
-    longer_cost: int  # of a test, for each mark in the longer run beside its gap,
-    shorter_cost: int  # and in the shorter
-    forms: Annotated[Bytes, (MAX_CHORDS + 1) * FORMS]  # see `Model.form`
+    longer_cost: int  # A test costs this much for each mark in the longer run beside its gap.
+    shorter_cost: int  # A test costs this much for each mark in the shorter run.
+    forms: Annotated[Bytes, (MAX_CHORDS + 1) * FORMS]  # This tabulates `Model.form`.
     diagram_bits: Annotated[Bytes, MAX_CHORDS + 1]
+
+
+@inline
+def pattern_of(patterns: Patterns, legs: int, marks: int) -> Words:
+    tag = bit(legs) | marks
+    slot = shift_right(wrapping_multiply(tag, GOLDEN), 64 - INDEX_BITS)
+    pattern = _numbered(patterns, patterns.index[slot])
+    return pattern if pattern[TAG] == tag else _find(patterns, legs, marks, slot)
+
+
+@outline
+def _find(patterns: Patterns, legs: int, marks: int, slot: int) -> Words:
+    """Continue probing from `slot`, and build the pattern if it is new."""
+    while patterns.index[slot]:
+        pattern = _numbered(patterns, patterns.index[slot])
+        if pattern[TAG] == bit(legs) | marks:
+            return pattern
+        slot = (slot + 1) & first_bits(INDEX_BITS)
+    if patterns.count + 1 == CAPACITY:
+        patterns.overrun = 1
+        forget_patterns(patterns)
+    patterns.count += 1
+    patterns.index[slot], pattern = patterns.count, _numbered(patterns, patterns.count)
+    pattern[TAG] = bit(legs) | marks
+    _set_bound(patterns, pattern, legs, marks)
+    _set_tests(patterns, pattern, legs, marks)
+    _set_codes(patterns, pattern, legs, marks)
+    return pattern
 
 
 @inline
@@ -55,13 +89,14 @@ def image_of(patterns: Patterns, mates: Vector, legs: int, image: int) -> Vector
 
 @inline
 def min_order(pattern: Words, mates: Vector) -> int:
+    """Return a lower bound on the order of any drawing of a state."""
     straight = popcount(as_set(mates == bytes_at(address_of(pattern) + 8 * STRAIGHT)))
     return max(pattern[BOUND] - straight, pattern[FLOOR])
 
 
 @inline
 def test_at(pattern: Words, number: int) -> tuple[int, int, int]:
-    """The image that takes its gap to gap 0, the marks of that image, and its cost so far."""
+    """Return the image that takes a test's gap to gap 0, that image's marks, and the cost of the runs beside it."""
     test = pattern[TESTS + number]
     return bit_field(test, 0, _TEST_BITS), bit_field(test, _TEST_BITS, 3 * _TEST_BITS), _cost_of(test)
 
@@ -92,7 +127,7 @@ def _set_bound(patterns: Patterns, pattern: Words, legs: int, marks: int) -> Non
     straight, chords = address_of(pattern) + 8 * STRAIGHT, legs >> 1
     for leg in range(BYTES):
         poke_byte(straight + leg, _NO_LEG)
-    if chords == 2:  # a lone vertex has no inner face: it is a crossing, or a tangency
+    if chords == 2:  # A lone crossing or tangency has no inner face.
         poke_byte(straight, 2)
         pattern[BOUND], pattern[FLOOR] = 1 if patterns.cheap_tangencies else 2, 1
         return
@@ -109,7 +144,7 @@ def _set_bound(patterns: Patterns, pattern: Words, legs: int, marks: int) -> Non
 
 @inline
 def _set_tests(patterns: Patterns, pattern: Words, legs: int, marks: int) -> None:
-    """The cheapest few of the unmarked gaps beside a marked one, each turned so that its longer run follows it."""
+    """List the cheapest few unmarked gaps that lie beside a marked one, each turned so that its longer run follows."""
     count = 0
     for gap in range(legs):
         after = _run_after_gap_0(_marks_in_image(marks, legs, 2 * gap))
@@ -119,7 +154,7 @@ def _set_tests(patterns: Patterns, pattern: Words, legs: int, marks: int) -> Non
         image = 2 * gap + (before > after)
         cost = patterns.longer_cost * max(after, before) + patterns.shorter_cost * min(after, before)
         test = image | (_marks_in_image(marks, legs, image) << _TEST_BITS) | (cost << (4 * _TEST_BITS))
-        for number in range(count):  # they stay sorted
+        for number in range(count):  # This insertion keeps the tests sorted by cost.
             if cost < _cost_of(pattern[TESTS + number]):
                 test, pattern[TESTS + number] = pattern[TESTS + number], test
                 cost = _cost_of(test)
@@ -131,7 +166,7 @@ def _set_tests(patterns: Patterns, pattern: Words, legs: int, marks: int) -> Non
 
 @inline
 def _listed(legs: int, canonical: int) -> int:
-    """The unmarked gaps as digits, but for the last gap, which is one of them if any is."""
+    """Encode the unmarked gaps as digits. The last gap is left out, because it is unmarked whenever any gap is."""
     gaps, digits = ~canonical & first_bits(legs - 1), 0
     while gaps:
         digits = (digits << GAP_BITS) | lowest_bit(gaps)
@@ -141,7 +176,7 @@ def _listed(legs: int, canonical: int) -> int:
 
 @inline
 def marks_of(code: int, legs: int, form: int) -> int:
-    """From the part of a key that has them."""
+    """Decode the marks from their field of a key."""
     if form == MIXED:
         return code
     marks = first_bits(legs - 1 if form else legs)
@@ -162,9 +197,8 @@ def _set_codes(patterns: Patterns, pattern: Words, legs: int, marks: int) -> Non
     form = patterns.forms[chords * FORMS + min(legs - popcount(marks), MIXED)]
     pattern[IMAGES], pattern[PARTITION_ROW] = images, (chords * FORMS + form) * ORDERS
     pattern[MEMO_CODE] = canonical << patterns.diagram_bits[chords]
-    pattern[PARTITION_CODE] = (canonical if form == MIXED else _listed(legs, canonical)) << patterns.diagram_bits[
-        chords
-    ]
+    code = canonical if form == MIXED else _listed(legs, canonical)
+    pattern[PARTITION_CODE] = code << patterns.diagram_bits[chords]
 
 
 @inline
@@ -176,31 +210,3 @@ def _numbered(patterns: Patterns, number: int) -> Words:
 def forget_patterns(patterns: Patterns) -> None:
     clear(address_of(patterns.index), 4 << INDEX_BITS)
     patterns.count = 0
-
-
-@outline
-def _find(patterns: Patterns, legs: int, marks: int, slot: int) -> Words:
-    """Probe on from a slot, and make the pattern if it is new."""
-    while patterns.index[slot]:
-        pattern = _numbered(patterns, patterns.index[slot])
-        if pattern[TAG] == bit(legs) | marks:
-            return pattern
-        slot = (slot + 1) & first_bits(INDEX_BITS)
-    if patterns.count + 1 == CAPACITY:
-        patterns.overrun = 1
-        forget_patterns(patterns)
-    patterns.count += 1
-    patterns.index[slot], pattern = patterns.count, _numbered(patterns, patterns.count)
-    pattern[TAG] = bit(legs) | marks
-    _set_bound(patterns, pattern, legs, marks)
-    _set_tests(patterns, pattern, legs, marks)
-    _set_codes(patterns, pattern, legs, marks)
-    return pattern
-
-
-@inline
-def pattern_of(patterns: Patterns, legs: int, marks: int) -> Words:
-    tag = bit(legs) | marks
-    slot = shift_right(wrapping_multiply(tag, GOLDEN), 64 - INDEX_BITS)
-    pattern = _numbered(patterns, patterns.index[slot])
-    return pattern if pattern[TAG] == tag else _find(patterns, legs, marks, slot)

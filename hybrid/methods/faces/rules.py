@@ -1,4 +1,4 @@
-"""The face kernels' structs for a problem, and the two kernels by which Python writes and reads a key."""
+"""This module builds the structs that the face kernels need, and lets Python write and read a key."""
 
 import functools
 
@@ -17,49 +17,11 @@ from hybrid.methods.faces.keys import encode, min_image, new_coder
 from hybrid.methods.faces.model import FORMS, MAX_CHORDS, FacePartition, Model, diagram_bits
 from hybrid.methods.faces.moves import expand, read_state
 from hybrid.methods.faces.patterns import IMAGES_PER_SIZE, PARTITION_CODE, Patterns, min_order, pattern_of
-from hybrid.methods.faces.terms import MAX_WAITING, RECALL_BITS, RECALL_WORDS, WAITING_WORDS, Cutter
+from hybrid.methods.faces.terms import CACHE_BITS, CACHE_WORDS, MAX_WAITING, WAITING_WORDS, Cutter
 from hybrid.methods.primes.monomials import ORDERS, PAIR_MATES, Monomial
 from hybrid.methods.primes.products import Sink
 from hybrid.methods.primes.rules import PartitionTables, PrimeRules, lettered
 from hybrid.system.mapping import Mappings
-
-
-@kernel
-def key_within(cutter: Cutter, legs: int, marks: int, room: int) -> int:
-    """The key of the diagram in the coder, or -1 if its bound passes `room`."""
-    mates, pattern = load(byte_places(), cutter.coder.mates, 0), pattern_of(cutter.patterns, legs, marks)
-    cutter.coder.turns = MAX_CHORDS - 1
-    digits = encode(cutter.coder, min_image(cutter.patterns, pattern, mates, legs), legs)
-    return pattern[PARTITION_CODE] | digits if min_order(pattern, mates) <= room else -1
-
-
-@kernel
-def read_marks(cutter: Cutter, key: int, name: int) -> int:
-    """Also leaves the state's diagram in the coder."""
-    return read_state(cutter, key, name)[2]
-
-
-@functools.cache
-def _images() -> Bytes:
-    """See `Patterns.images`."""
-    table = np.zeros((MAX_CHORDS + 1, IMAGES_PER_SIZE // 2, 2, 2, BYTES), np.uint8)
-    for chords in range(2, MAX_CHORDS + 1):
-        legs = 2 * chords
-        gap, leg = np.ogrid[:legs, :legs]
-        turned, mirrored = table[chords, :legs, 0, :, :legs], table[chords, :legs, 1, :, :legs]
-        turned[:, 0], turned[:, 1] = (gap + leg) % legs, (leg - gap) % legs
-        mirrored[:, 0] = mirrored[:, 1] = (gap - 1 - leg) % legs
-    return table
-
-
-def _partition_tables(model: Model) -> PartitionTables:
-    """A row for each name."""
-    rows = np.full(((MAX_CHORDS + 1) * FORMS, ORDERS), FIELD_MASK, np.uint32)
-    for number, partition in enumerate(model.partitions):
-        rows[partition.name, partition.used] = number
-    return PartitionTables(
-        rows, [partition.used for partition in model.partitions], [partition.name for partition in model.partitions]
-    )
 
 
 class FaceRules(PrimeRules):
@@ -93,7 +55,7 @@ class FaceRules(PrimeRules):
             patterns=self._patterns(),
             coder=new_coder(),
             narrows=new_narrows(),
-            recalled=self._mappings.zeros((RECALL_WORDS << RECALL_BITS,), np.int64),
+            cache=self._mappings.zeros((CACHE_WORDS << CACHE_BITS,), np.int64),
             waiting=padded_words(MAX_WAITING * WAITING_WORDS),
             crossing=self._power(Monomial(0, 1, crossings=1)),
             tangency=self._power(Monomial(0, 1, tangencies=1)),
@@ -103,7 +65,7 @@ class FaceRules(PrimeRules):
         return expand.address, cutter._address
 
     def _start_state(self, workspace: Workspace, pair: int, used: int) -> tuple[int, int] | None:
-        """With two chords a prime drawing has no isthmus, so the state with no marks has all of them."""
+        """Return the unmarked state. It counts every prime drawing, since one with two chords has no isthmus."""
         model, cutter = self._model, self.cutters[workspace]
         cutter.coder.mates[:4] = PAIR_MATES[pair]
         key = key_within(cutter, 4, 0, model.problem.order - used)
@@ -115,10 +77,48 @@ class FaceRules(PrimeRules):
         super().learn(workspace)
 
     def describe(self, workspace: Workspace, records: Records, index: int) -> tuple[str, int]:
-        """A bar stands for a marked gap, before its leg: `(|a b|a b)`."""
+        """Write a state with a bar for each marked gap, before the gap's leg, as in `(|a b|a b)`."""
         cutter, partition = self.cutters[workspace], self._model.partitions[partition_at(records, index)]
         marks = read_marks(cutter, records.rows.item(index, LOW), partition.name)
         letters = lettered(cutter.coder.mates[: 2 * partition.chords].tolist())
         text = "".join(("|" if (marks >> gap) & 1 else " ") + letter for gap, letter in enumerate(letters))
         _, _, tangencies, _ = self._model.exponents(partition.used, term_at(records, index))
         return f"({text.lstrip()})", tangencies
+
+
+@kernel
+def key_within(cutter: Cutter, legs: int, marks: int, room: int) -> int:
+    """Return the key of the diagram in the coder, or -1 if its lower bound exceeds `room`."""
+    mates, pattern = load(byte_places(), cutter.coder.mates, 0), pattern_of(cutter.patterns, legs, marks)
+    cutter.coder.turns = MAX_CHORDS - 1
+    digits = encode(cutter.coder, min_image(cutter.patterns, pattern, mates, legs), legs)
+    return pattern[PARTITION_CODE] | digits if min_order(pattern, mates) <= room else -1
+
+
+@kernel
+def read_marks(cutter: Cutter, key: int, name: int) -> int:
+    """Return a state's marks, and leave its diagram in the coder."""
+    return read_state(cutter, key, name)[2]
+
+
+@functools.cache
+def _images() -> Bytes:
+    """Build the table `Patterns.images`."""
+    table = np.zeros((MAX_CHORDS + 1, IMAGES_PER_SIZE // 2, 2, 2, BYTES), np.uint8)
+    for chords in range(2, MAX_CHORDS + 1):
+        legs = 2 * chords
+        gap, leg = np.ogrid[:legs, :legs]
+        turned, mirrored = table[chords, :legs, 0, :, :legs], table[chords, :legs, 1, :, :legs]
+        turned[:, 0], turned[:, 1] = (gap + leg) % legs, (leg - gap) % legs
+        mirrored[:, 0] = mirrored[:, 1] = (gap - 1 - leg) % legs
+    return table
+
+
+def _partition_tables(model: Model) -> PartitionTables:
+    """Tabulate the partition for each name and each number of orders used."""
+    rows = np.full(((MAX_CHORDS + 1) * FORMS, ORDERS), FIELD_MASK, np.uint32)
+    for number, partition in enumerate(model.partitions):
+        rows[partition.name, partition.used] = number
+    return PartitionTables(
+        rows, [partition.used for partition in model.partitions], [partition.name for partition in model.partitions]
+    )

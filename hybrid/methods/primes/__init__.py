@@ -1,1 +1,1 @@
-"""What the chord and the face method share: monomials, a memo, and products of low parts. Never a move or a bound."""
+"""The chord and face methods share these monomials, memo and products of series. They share no move or bound."""

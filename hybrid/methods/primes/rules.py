@@ -1,4 +1,4 @@
-"""The structs that both methods' kernels need: the memo, and each thread's sink."""
+"""This module builds the structs that the chord and face kernels share: the memo, and each thread's sink."""
 
 import abc
 import string
@@ -14,25 +14,19 @@ from hybrid.jit.structs import Halves, padded_words
 from hybrid.methods.primes.expanding import STACK, STACK_CAPACITY, Mover, expand_state
 from hybrid.methods.primes.memo import CONSTANTS, Memo
 from hybrid.methods.primes.monomials import Grading
-from hybrid.methods.primes.products import WANT_WORDS, Sink
+from hybrid.methods.primes.products import REQUEST_WORDS, Sink
 from hybrid.methods.primes.series import RESIDUES, Series
 from hybrid.system.mapping import Mappings
 
-_INDEX_SHARE = 5  # the memo's index has this part of its bytes, which suits entries of one coefficient
+_INDEX_SHARE = 5  # The index takes one fifth of the memo, which suits entries with one term.
 
 
 class PartitionTables(NamedTuple):
-    """How a method's blocks find their partitions, and what its partitions hold."""
+    """These tables give the partition of a block, and describe the states of each partition."""
 
-    rows: Halves  # see `Sink.partitions`
-    used: Sequence[int]  # by partition
+    rows: Halves  # This becomes `Sink.partitions`.
+    used: Sequence[int]  # `used` and `names` have one entry for each partition.
     names: Sequence[int]
-
-
-def lettered(mates: Sequence[int]) -> list[str]:
-    """A letter for each leg, which its mate shares: a b a b is two chords that cross."""
-    firsts = [leg for leg, mate in enumerate(mates) if mate > leg]
-    return [string.ascii_lowercase[firsts.index(min(leg, mate))] for leg, mate in enumerate(mates)]
 
 
 class PrimeRules(Rules):
@@ -48,17 +42,17 @@ class PrimeRules(Rules):
 
     @abc.abstractmethod
     def _equation(self, workspace: Workspace, sink: Sink) -> tuple[int, int]:
-        """The addresses of the equation's `entry`, and of a struct for one thread, which the method keeps alive."""
+        """Return the addresses of the equation's `entry` and of one thread's struct, which the subclass keeps alive."""
 
     @abc.abstractmethod
     def _start_state(self, workspace: Workspace, pair: int, used: int) -> tuple[int, int] | None:
-        """The key and the partition of a diagram with two chords, unless it does not fit in the orders that are left."""
+        """Return the key and partition of a diagram with two chords, or None if it needs more orders than remain."""
 
     def _sink(self, out: Records) -> Sink:
         grading, order = self._grading, self._grading.problem.order
 
         def series() -> Series:
-            rows = padded_words((order + 1) * grading.terms * (RESIDUES + out.columns))
+            rows = padded_words((order + 1) * grading.coefficients * (RESIDUES + out.columns))
             places = padded_words((order + 2) << grading.shift).view(np.uint32)
             return Series(rows=rows, columns=out.columns, place=places)
 
@@ -66,7 +60,7 @@ class PrimeRules(Rules):
             order=order,
             reach=self._reach,
             shift=grading.shift,
-            terms=grading.terms,
+            coefficients=grading.coefficients,
             partitions=self._partitions.rows,
             memo=self._memo,
             out=out,
@@ -74,8 +68,8 @@ class PrimeRules(Rules):
             product=series(),
             spare=series(),
             finished=series(),
-            wants=self._mappings.zeros((WANT_WORDS * STACK_CAPACITY,), np.int64),
-            want_limit=STACK,
+            requests=self._mappings.zeros((REQUEST_WORDS * STACK_CAPACITY,), np.int64),
+            request_limit=STACK,
         )
 
     def attach(self, workspace: Workspace) -> None:
@@ -96,13 +90,13 @@ class PrimeRules(Rules):
     def start(self, workspace: Workspace) -> None:
         workspace.out.count = 0
         for pair, power, factor in self._grading.starts:
-            used, term = divmod(power, 1 << self._grading.shift)
+            used, coefficient = divmod(power, 1 << self._grading.shift)
             if state := self._start_state(workspace, pair, used):
-                append_record(workspace.out, *state, term, factor)
+                append_record(workspace.out, *state, coefficient, factor)
 
     def learn(self, workspace: Workspace) -> None:
         if self._memo.too_wide:
-            raise IntegrityError("a low part has outgrown its word, so no count is given: report this")
+            raise IntegrityError("a value in the memo does not fit in 64 bits, so no count is given: report this")
         if self._memo.full:
             raise DoesNotFit("the low parts do not fit")
         if self.movers[workspace].stuck:
@@ -112,3 +106,9 @@ class PrimeRules(Rules):
     def memo_use(self) -> float:
         memo = self._memo
         return max(memo.full, 2 * memo.entries / memo.slots, memo.used / memo.capacity)
+
+
+def lettered(mates: Sequence[int]) -> list[str]:
+    """Give each leg a letter that its mate shares. For example, a b a b is two chords that cross."""
+    firsts = [leg for leg, mate in enumerate(mates) if mate > leg]
+    return [string.ascii_lowercase[firsts.index(min(leg, mate))] for leg, mate in enumerate(mates)]

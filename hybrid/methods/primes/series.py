@@ -1,19 +1,20 @@
-"""Sparse series with residues as coefficients. Most have one to three rows, so nothing is ever cleared or scanned.
+"""This module holds sparse series whose coefficients are residues.
 
-A *row* is a power and its residues.
+A *row* is a power followed by its residues. Most series have one to three rows, so no array is ever cleared or scanned.
 """
 
 from hybrid.jit.decorators import inline
 from hybrid.jit.structs import Halves, Struct, Words, address_of, words_at
 
-POWER, RESIDUES = 0, 1  # a row
+POWER, RESIDUES = 0, 1  # These are offsets in a row.
 
 
 class Series(Struct):
     rows: Words
     count: int
     columns: int
-    place: Halves  # of each power's row. It is never cleared: a place counts only if that row has the power
+    # This gives each power's row. It is never cleared, so a place is valid only if that row has the power.
+    place: Halves
 
 
 @inline
@@ -23,7 +24,7 @@ def row_at(series: Series, index: int) -> Words:
 
 @inline
 def row_of(series: Series, power: int) -> Words:
-    """The row of a power, which is new and zero if there was none."""
+    """Return the row of a power. If there is none, append a row of zeros."""
     place = series.place[power]
     if place < series.count and row_at(series, place)[POWER] == power:
         return row_at(series, place)
