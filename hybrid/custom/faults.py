@@ -1,11 +1,12 @@
-"""The kinds of fault that a user's kernel notes, and what is said of each."""
+"""This module lists the faults that a user's kernel can note, and turns each into an error for the user."""
 
 from hybrid.custom.definition import Place, State
 from hybrid.custom.instance import Instance
 from hybrid.errors import InputError
 
 IN_PYTHON_TOO, OVERFLOW, FRACTION, NO_VALUE, ENDLESS, CROWDED = range(1, 7)
-MAX_TURNS = 2**30  # of all loops for one state. A signal is seen only when the kernel returns
+# All the loops for one state may turn this often, since a signal is seen only when the kernel returns.
+MAX_TURNS = 2**30
 
 _CAUSES = {
     IN_PYTHON_TOO: "the kernel fails here, though Python does not: make the function depend on its arguments alone",
@@ -21,13 +22,14 @@ class TooManyChildren(InputError):
 
 
 def explain(instance: Instance, fault: int, place: Place, step: int, state: State) -> InputError:
+    """Make the error for a fault. Where Python fails too, the interpreter runs the state again to name the cause."""
     where = instance.where(step, state)
     if fault == CROWDED:
-        return TooManyChildren(*place.slip(f"{where}, there are too many children: spread them over two steps").args)
+        return TooManyChildren(*place.error(f"{where}, there are too many children: spread them over two steps").args)
     if fault == IN_PYTHON_TOO:
         try:
             for _ in instance.expand(step, state):
                 pass
         except InputError as error:
             return error
-    return place.slip(f"{where}, {_CAUSES[fault]}")
+    return place.error(f"{where}, {_CAUSES[fault]}")

@@ -56,7 +56,7 @@ def _load(path: Path) -> ModuleType:
         raise InputError(one_line(f"cannot read {path} ({error.strerror}): see to that")) from None
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         place = Place(str(path), getattr(error, "lineno", None) or 1)
-        raise place.slip(f"this is not Python ({getattr(error, 'msg', error)}): correct it") from None
+        raise place.error(f"this is not Python ({getattr(error, 'msg', error)}): correct it") from None
     module = sys.modules[_MODULE] = ModuleType(_MODULE)
     module.__file__ = str(path)
     try:
@@ -65,7 +65,7 @@ def _load(path: Path) -> ModuleType:
     except HybridError:
         raise
     except (Exception, SystemExit) as error:
-        raise place_of(error, Place(str(path), 1)).slip(f"this line raises {described(error)}: correct it") from error
+        raise place_of(error, Place(str(path), 1)).error(f"this line raises {described(error)}: correct it") from error
     return module
 
 

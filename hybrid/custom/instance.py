@@ -43,7 +43,7 @@ class Instance:
 
     def __init__(self, definition: Definition, n: int, most: int | None = None) -> None:
         """`most` is the limit on the steps, and on the totals."""
-        self.definition, self.n, self._names = definition, n, definition.field_names
+        self.definition, self.n = definition, n
         with self._asking("steps", n):
             self.steps = self._count(definition.steps(n), most)
         with self._asking("totals", n):
@@ -54,8 +54,7 @@ class Instance:
 
     def place_of(self, argument: str) -> Place:
         """Where one of the decorator's arguments is written."""
-        code = getattr(getattr(self.definition, argument), "__code__", None)
-        return Place.of(code) if code else self.definition.place
+        return self.definition.place_of(argument)
 
     @contextlib.contextmanager
     def _asking(self, argument: str, *values: int) -> Iterator[None]:
@@ -64,8 +63,8 @@ class Instance:
         except (Exception, SystemExit) as error:
             place, call = self.place_of(argument), f"{argument}({', '.join(map(str, values))})"
             if isinstance(error, _Slip):
-                raise place.slip(f"in {call}, {error}") from None
-            raise place_of(error, place).slip(f"{call} fails with {described(error)}: correct it") from error
+                raise place.error(f"in {call}, {error}") from None
+            raise place_of(error, place).error(f"{call} fails with {described(error)}: correct it") from error
 
     @staticmethod
     def _count(value: Any, most: int | None) -> int:
@@ -80,12 +79,16 @@ class Instance:
         with self._asking("fields", self.n, step):
             given = self.definition.fields(self.n, step)
             fields = (given,) if isinstance(given, range) else tuple(given)
-            if len(fields) != len(self._names) or not all(isinstance(field, range) for field in fields):
-                raise _Slip(f"the answer is {reprlib.repr(given)}: give a range for each of ({', '.join(self._names)})")
+            if step == 0:
+                self.field_names = self.definition.field_names(len(fields))
+            if len(fields) != len(self.field_names) or not all(isinstance(field, range) for field in fields):
+                raise _Slip(
+                    f"the answer is {reprlib.repr(given)}: give a range for each of ({', '.join(self.field_names)})"
+                )
         return fields
 
     def show(self, state: State) -> str:
-        return "(" + ", ".join(f"{name}={value}" for name, value in zip(self._names, state, strict=True)) + ")"
+        return "(" + ", ".join(f"{name}={value}" for name, value in zip(self.field_names, state, strict=True)) + ")"
 
     def where(self, step: int, state: State) -> str:
         return f"at step {step} of n={self.n}, in the state {self.show(state)}"
@@ -98,14 +101,14 @@ class Instance:
                 step = _integer(item.step, f"the step of {noun}")
             item, weight = item.state, _integer(item.weight, f"the weight of {noun}")
         values = item if isinstance(item, tuple | list) else (item,)
-        if len(values) != len(self._names):
-            raise _Slip(f"{noun} is {reprlib.repr(item)}: give an int for each of ({', '.join(self._names)})")
+        if len(values) != len(self.field_names):
+            raise _Slip(f"{noun} is {reprlib.repr(item)}: give an int for each of ({', '.join(self.field_names)})")
         state = tuple([value if type(value) is int else _integer(value, f"a field of {noun}") for value in values])
         if step < earliest:
             raise _Slip(f"{noun} is at step {step}: give it step {earliest} or later")
         if step >= self.steps:
             return None
-        for name, value, field in zip(self._names, state, self.fields[step], strict=True):
+        for name, value, field in zip(self.field_names, state, self.fields[step], strict=True):
             if value not in field:
                 raise _Slip(
                     f"{noun} {self.show(state)} is outside the fields of step {step}, where {name} is in {field}: "
@@ -148,13 +151,13 @@ class Instance:
                 elif move := self._move(item, step + 1, "the child"):
                     yield move
         except _Slip as slip:
-            raise _place_of_yield(generator).slip(f"{self.where(step, state)}, {slip}") from None
+            raise _place_of_yield(generator).error(f"{self.where(step, state)}, {slip}") from None
         except (Exception, SystemExit) as error:
             raise self._failure(error, step, state) from error
 
     def _failure(self, error: BaseException, step: int, state: State) -> InputError:
         place = place_of(error, self.definition.place)
-        return place.slip(f"{self.where(step, state)}, this line raises {described(error)}: correct it")
+        return place.error(f"{self.where(step, state)}, this line raises {described(error)}: correct it")
 
     def plain(self) -> list[int]:
         """The totals, with a dict of weights for each step."""

@@ -109,7 +109,7 @@ class Run(Job):
         if was == now:
             return method.with_moduli(len(saved.content["moduli"]))
         if (was.kind, was.method, was.order, was.check) == (now.kind, now.method, now.order, now.check):
-            raise self._definition.place.slip(
+            raise self._definition.place.error(
                 f"{now.method}, its helpers or its constants have changed since the checkpoint in "
                 f"{settings.checkpoint} was saved: change them back, or give another --checkpoint"
             )
@@ -131,7 +131,7 @@ class Run(Job):
             method = self.method(settings)
         if len(set(ranks.gather((method.problem.digest, method.moduli)))) > 1:
             with ranks.together():
-                raise self._definition.place.slip(
+                raise self._definition.place.error(
                     "the problem differs from rank to rank: give all the same file and seed"
                 )
         this_try = settings

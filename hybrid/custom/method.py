@@ -67,7 +67,7 @@ class UserMethod(Method):
         try:
             self._module = module_from_source(self._translation.text)
         except (SyntaxError, RecursionError, MemoryError):  # Python's limits on nesting, which each `elif` adds to
-            raise definition.place.slip(TOO_DEEP) from None
+            raise definition.place.error(TOO_DEEP) from None
         self.kernels = ("hybrid.custom.rules", self._module.__name__)
         digest = xxhash.xxh3_128_hexdigest((self._translation.digest + self._instance.digest()).encode())
         super().__init__(dataclasses.replace(problem, digest=digest))
@@ -98,7 +98,7 @@ class UserMethod(Method):
         bits, place = found.mass.bit_length(), self._instance.definition.place
         news = f"at n={self.problem.order} the weights add up to about {bits} bits, and the limit is {proof.MAX_BITS}"
         if bits > proof.MAX_BITS + _HOPELESS_BITS and not found.signed:
-            raise place.slip(f"{news}: lower n, or give --bits {proof.MAX_BITS} to try all the same")
+            raise place.error(f"{news}: lower n, or give --bits {proof.MAX_BITS} to try all the same")
         if bits > proof.MAX_BITS:
             log.warning("%s: the run will stop if it passes that", news)
         return math.ceil(_MARGIN_SHARE * bits) + _MARGIN_BITS
@@ -110,7 +110,7 @@ class UserMethod(Method):
         try:
             pilot._set_up(Instance(definition, order, MAX_STEPS))
         except InputError:
-            fields = [range(1)] * len(definition.field_names)
+            fields = [range(1)] * len(definition.field_names())
             nothing = Definition(definition.moves, lambda n: [], lambda n: 1, lambda n, step: fields, None)
             pilot._set_up(Instance(nothing, order))
         pilot.max_records = max(self.max_records, pilot._instance.start_count)

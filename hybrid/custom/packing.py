@@ -45,13 +45,13 @@ def key_bits(fields: Sequence[Field]) -> int:
 def lay_out(instance: Instance, step: int) -> list[Field]:
     fields: list[Field] = []
     place, call = instance.place_of("fields"), f"fields({instance.n}, {step})"
-    for name, values in zip(instance.definition.field_names, instance.fields[step], strict=True):
+    for name, values in zip(instance.field_names, instance.fields[step], strict=True):
         field = _field(values, key_bits(fields))
         if field.least < MIN_INT or max(field.greatest, field.greatest - field.least) > GREATEST_INT:
-            raise place.slip(f"in {call}, {name} is too wide: a field has 63 bits at most, so split it in two")
+            raise place.error(f"in {call}, {name} is too wide: a field has 63 bits at most, so split it in two")
         fields.append(field)
     if key_bits(fields) > KEY_BITS:
-        raise place.slip(
+        raise place.error(
             f"{call} takes {key_bits(fields)} bits, which is too wide for a key of {KEY_BITS}: narrow them, or lower n"
         )
     return fields

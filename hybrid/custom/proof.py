@@ -39,7 +39,7 @@ def columns_for(bits: int) -> int:
 def outgrown(place: Place, columns: int, step: int) -> TooFewModuli:
     remedy = "lower n" if columns == len(MODULI) else f"start again with --bits {MAX_BITS} and another --checkpoint"
     cause = f"by step {step} the weights add up to over {mass_limit(columns).bit_length()} bits"
-    return TooFewModuli(*place.slip(f"{cause}, so the totals might not be exact: {remedy}").args)
+    return TooFewModuli(*place.error(f"{cause}, so the totals might not be exact: {remedy}").args)
 
 
 def gauged_mass(gauges: Sequence[int]) -> int:

@@ -18,7 +18,7 @@ class Code:
         self._places, self._depth, self._numbers = places, 1, itertools.count()
 
     def refuse(self, cause: str, remedy: str) -> InputError:
-        return self.place.slip(f"cannot compile {cause}: {remedy}")
+        return self.place.error(f"cannot compile {cause}: {remedy}")
 
     def site(self) -> int:
         self._places.append(self.place)

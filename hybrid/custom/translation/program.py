@@ -3,7 +3,6 @@
 import inspect
 from dataclasses import dataclass
 from types import FunctionType
-from typing import cast
 
 import xxhash
 
@@ -11,39 +10,12 @@ from hybrid.custom.definition import Definition, Place
 from hybrid.custom.translation.code import Code
 from hybrid.custom.translation.constants import Constants
 from hybrid.custom.translation.names import Names
+from hybrid.custom.translation.output import module_text
 from hybrid.custom.translation.sources import essence, source_of, statements_of
 from hybrid.custom.translation.statements import Piece, Statements, listed
 from hybrid.custom.translation.values import Row, Value, shape_of, words_of
 
 TOO_DEEP = "cannot compile code that is nested so deeply, or has so many `elif`s: use helpers, or a table"
-_MODULE = """\
-from hybrid.jit.decorators import entry
-from hybrid.jit.decorators import inline
-from hybrid.jit.intrinsics import choose
-from hybrid.custom.arithmetic import *
-from hybrid.custom.kernels import add_child
-from hybrid.custom.kernels import add_total
-from hybrid.custom.kernels import begin
-from hybrid.custom.kernels import field_at
-from hybrid.custom.kernels import finish
-from hybrid.custom.kernels import value_of
-from hybrid.custom.kernels import with_value
-from hybrid.custom.faults import NO_VALUE
-from hybrid.custom.work import Work
-from hybrid.custom.work import may_turn
-from hybrid.custom.work import note_fault
-from hybrid.custom.work import require
-
-{pieces}
-
-@entry
-def expand_state(work: Work) -> int:
-    if work.fault:
-        return work.after_fault
-    key, before = begin(work), work.workspace.out.count
-    {main}(work, work.n, work.step, {fields})
-    return finish(work, key, before)
-"""
 
 
 @dataclass(frozen=True)
@@ -96,13 +68,15 @@ class _Program:
 
 
 def translate(definition: Definition) -> Translation:
-    fields = len(definition.field_names)
+    fields = len(definition.field_names())
+    code = definition.function.__code__
+    if code.co_kwonlyargcount or code.co_flags & inspect.CO_VARARGS:
+        raise definition.place.error(f"{definition.name} must take n, the step and each field by name")
     program = _Program(fields)
     arguments = Row((0,) * (2 + fields))  # after n and the step
     try:
-        main = program.piece_for(cast(FunctionType, definition.moves), arguments, Code(definition.place, []))
+        main = program.piece_for(definition.function, arguments, Code(definition.place, []))
     except RecursionError:
-        raise definition.place.slip(TOO_DEEP) from None
-    values = ", ".join(f"value_of(field_at(work, work.step, {fields}, {number}), key)" for number in range(fields))
-    text = _MODULE.format(pieces="\n\n".join(program.texts), main=main.name, fields=values)
+        raise definition.place.error(TOO_DEEP) from None
+    text = module_text(program.texts, main.name, fields)
     return Translation(text, program.constants.words, program.places, main.digest)

@@ -41,7 +41,7 @@ def source_of(function: FunctionType) -> Source:
     linecache.checkcache(code.co_filename)
     text = "".join(linecache.getlines(code.co_filename, function.__globals__))
     if not text:
-        raise place.slip(f"cannot compile {code.co_name}, whose source is not kept: put it in a file or a notebook")
+        raise place.error(f"cannot compile {code.co_name}, whose source is not kept: put it in a file or a notebook")
     try:
         with warnings.catch_warnings(action="ignore"):  # they were given when it was loaded
             tree = ast.parse(text)
@@ -49,10 +49,10 @@ def source_of(function: FunctionType) -> Source:
     except SyntaxError:
         is_stale = True
     if is_stale:
-        raise place.slip(f"the file has changed since {code.co_name} was loaded from it: load it again")
+        raise place.error(f"the file has changed since {code.co_name} was loaded from it: load it again")
     found = [node for node in ast.walk(tree) if isinstance(node, Source) and _is_source(node, code)]
     if len(found) != 1:
-        raise place.slip(f"cannot compile {code.co_name}: write it as a `def` on lines of its own")
+        raise place.error(f"cannot compile {code.co_name}: write it as a `def` on lines of its own")
     return found[0]
 
 

@@ -12,6 +12,7 @@ from hybrid.custom.translation.code import Code
 from hybrid.custom.translation.loops import Comprehension
 from hybrid.custom.translation.names import Names
 from hybrid.custom.translation.operations import binary, unpacked
+from hybrid.custom.translation.output import write_child, write_key, write_total
 from hybrid.custom.translation.values import Row, Value, Word, words_of
 
 
@@ -184,30 +185,20 @@ class Statements(Calls):
         if isinstance(node, ast.IfExp):
             self._branch(node.test, lambda: self._yield(node.body), lambda: self._yield(node.orelse))
         elif isinstance(node, ast.Call) and (callee is Total or callee is Child):
-            given = self._arguments(callee, node).arguments
-            weight = self.code.number(given.get("weight", 1))
+            given = dict(self._arguments(callee, node).arguments)
+            state = given.pop("state", 0)
+            numbers = {name: self.code.number(value) for name, value in given.items()}
             if callee is Total:
-                self.code.checked("add_total", self.code.number(given["index"]), weight)
+                write_total(self.code, **numbers)
             else:
-                self._child(given["state"], weight, self.code.number(given["step"]) if "step" in given else None)
+                self._child(state, **numbers)
         else:
             self._child(self.value(node))
 
-    def _child(self, state: Value, weight: Word = 1, step: Word | None = None) -> None:
+    def _child(self, state: Value, **numbers: Word) -> None:
         code = self.code
         values = unpacked(code, Row((state,)) if isinstance(state, int | str) else state, self._fields)
-        if step is None:
-            step = code.let("work.step + 1")
-            condition = f"{step} < work.steps"
-        else:
-            code.require(f"as_int({step} > work.step)")
-            condition = f"work.step < {step} < work.steps"
-        with code.block(f"if {condition}"):
-            key = code.let("(0, 0, 0)")
-            for number, value in enumerate(values):
-                field = f"field_at(work, {step}, {self._fields}, {number})"
-                key = code.checked("with_value", field, code.number(value), key)
-            code.checked("add_child", key, step, weight)
+        write_child(code, lambda step: write_key(code, list(map(code.number, values)), step), **numbers)
 
 
 def listed(value: Value) -> str:
