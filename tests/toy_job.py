@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from toy import Walks
 
 from hybrid.interface.problem import Problem
-from hybrid.jobs.job import Flag, Job
-from hybrid.jobs.references import Reference
+from hybrid.jobs.checks import Checks, Reference
+from hybrid.jobs.job import Command, Flag, Job
 from hybrid.jobs.registry import register
 from hybrid.results.counts import Result, named_series
 
@@ -17,14 +17,22 @@ class StrollsResult(Result):
     closed_strolls = named_series("closed_strolls")
 
 
+class StrollsChecks(Checks):
+    def published(self):
+        yield Reference({"closed_strolls": {n: math.comb(2 * n, n) ** 2 for n in range(9)}}, "a formula")
+
+
 @register
 @dataclass(frozen=True)
 class Strolls(Job):
-    name = "strolls"
-    summary = "count closed walks on the square lattice"
-    example = "10 --halved"
-    selector = Flag("strolls")
-    flags = (Flag("halved", "count a walk and its reverse as one half each"),)
+    command = Command(
+        "strolls",
+        summary="count closed walks on the square lattice",
+        example="10 --halved",
+        flags=(Flag("halved", "count a walk and its reverse as one half each"),),
+        selector=Flag("strolls"),
+    )
+    checks = StrollsChecks()
 
     halved: bool = False
 
@@ -37,7 +45,3 @@ class Strolls(Job):
     def series(self, counts):
         divisor = 2 if self.halved else 1
         return {"closed_strolls": [counts.terms[n,] // divisor for n in range(counts.order + 1)]}
-
-    @classmethod
-    def published(cls):
-        yield Reference({"closed_strolls": {n: math.comb(2 * n, n) ** 2 for n in range(9)}}, "a formula")

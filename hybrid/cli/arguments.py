@@ -91,7 +91,7 @@ def _command(commands: _Commands, name: str, summary: str, example: str) -> argp
 
 def _add_jobs(commands: _Commands) -> None:
     for job in JOBS.values():
-        sub = _command(commands, job.name, job.summary, job.example)
+        sub = _command(commands, job.command.name, job.command.summary, job.command.example)
         add_request(sub, job)
         add_options(sub, RUN_OPTIONS)
         add_output(sub, counts=True, plot=True)
@@ -107,7 +107,7 @@ def _add_profile(commands: _Commands) -> None:
     sub = _command(
         commands, "profile", "record memory and work at each time step", "8 10 12 14 16 --reduce none --plot states.png"
     )
-    sub.add_argument("orders", metavar="P", nargs="+", help=default_job().order_help())
+    sub.add_argument("orders", metavar="P", nargs="+", help=default_job().command.order_help)
     add_choice_of_job(sub)
     add_options(sub, RUN_OPTIONS)
     add_output(sub, plot=True)
@@ -133,7 +133,7 @@ def _add_compare(commands: _Commands) -> None:
         "time the strategies under several limits on memory, and check that their counts agree",
         "20 --max-states 120000 160000 240000 --strategy dfs lmdb --output c.json --plot c.pdf",
     )
-    sub.add_argument("order", metavar="P", help=default_job().order_help()).required = False  # See `_find_order`.
+    sub.add_argument("order", metavar="P", help=default_job().command.order_help).required = False  # See `_find_order`.
     group = sub.add_argument_group("what to compare (every combination is run)")
     add_list = functools.partial(group.add_argument, nargs="+", action="extend")
     add_list("--memory", metavar="SIZE", help="one or more caps on the peak RSS")
@@ -149,7 +149,7 @@ def _add_compare(commands: _Commands) -> None:
 
 def _add_plan(commands: _Commands) -> None:
     sub = _command(commands, "plan", "forecast a run's states, memory, stages, disk and time", "28 --memory 2G")
-    sub.add_argument("order", metavar="P", help=default_job().order_help())
+    sub.add_argument("order", metavar="P", help=default_job().command.order_help)
     add_choice_of_job(sub)
     sub.add_argument("--ranks", metavar="N", default=1, help="plan for this many MPI ranks")
     add_options(sub, [*ENGINE_OPTIONS, "checkpoint", "checkpoint-every"])

@@ -47,7 +47,7 @@ def compute(args: Namespace, progress: Callable[[Progress], None]) -> Tabular | 
 def job_of(args: Namespace) -> Job:
     """Build the job that a command such as `count` or `knots` asks for."""
     job = JOBS[args.command]
-    return job(args.order, **{flag.name: getattr(args, flag.name) for flag in job.flags})
+    return job(args.order, **{flag.name: getattr(args, flag.name) for flag in job.command.flags})
 
 
 def _given(args: Namespace, *names: str) -> Any:

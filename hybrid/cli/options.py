@@ -92,19 +92,20 @@ def _add_flag(group: argparse._ActionsContainer, flag: Flag, about: str) -> None
 
 def add_request(parser: argparse.ArgumentParser, job: type[Job]) -> None:
     """Add the order and the job's own flags to the job's command."""
-    for flag in job.flags:
+    for flag in job.command.flags:
         if flag.positional:
             parser.add_argument(flag.name, metavar=flag.metavar, help=flag.help)
         else:
             _add_flag(parser, flag, flag.help)
-    parser.add_argument("order", metavar="P", help=job.order_help())
+    parser.add_argument("order", metavar="P", help=job.command.order_help)
 
 
 def add_choice_of_job(parser: argparse.ArgumentParser) -> None:
     """Add the flags that select a job for `plan`, `profile` and `compare`."""
-    group = parser.add_argument_group(f"jobs other than `{default_job().name}`")
+    group = parser.add_argument_group(f"jobs other than `{default_job().command.name}`")
+    commands = [job.command for job in JOBS.values()]
     for name, flag in all_flags().items():
-        uses = [f"`{job.name}`" for job in JOBS.values() if job.selector and job.selector.name == name]
+        uses = [f"`{command.name}`" for command in commands if command.selector and command.selector.name == name]
         uses += [f"with {selector.option}: as in that job's own command" for selector in selectors_taking(name)]
         _add_flag(group, flag, "; ".join(uses))
 

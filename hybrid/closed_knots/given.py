@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from hybrid.closed_knots.bands import BY_LOOPS, Band
-from hybrid.errors import InputError, IntegrityError
-from hybrid.jobs.job import Job
-from hybrid.jobs.references import Known, KnownTerm
+from hybrid.errors import InputError, IntegrityError, Option
+from hybrid.jobs.checks import check_series, known_terms
+from hybrid.jobs.job import Flag, Job
 from hybrid.reading.results import load_result
 from hybrid.results.counts import Result
 from hybrid.results.loops import column_parts
@@ -33,21 +33,10 @@ def plain_tangles(series: Mapping[str, list[int]], by_loops: bool) -> Band:
 
 
 def _wrong_terms(result: Result, job: Job) -> list[str]:
-    """By all that the job knows: published terms, what its series say of each other, and its laws."""
+    """Make the checks that `verify` would, and name the terms that fail them."""
     series = {name: dict(enumerate(terms)) for name, terms in result.series.items()}
-    known: Known = {}
-    for reference in job.published():
-        for name, terms in reference.series.items():
-            known.setdefault(name, {}).update({p: KnownTerm(term, reference.source) for p, term in terms.items()})
-    published = {name: {p: term.value for p, term in terms.items()} for name, terms in known.items()}
-    wrong = [
-        f"{name}({p})"
-        for expected in (published, job.derived(series))
-        for name, terms in (series | job.sums(series)).items()
-        for p, term in terms.items()
-        if expected.get(name, {}).get(p, term) != term
-    ]
-    return wrong + [f"{term.series} at {term.order}" for term in job.laws(series, known) if term.status == "differ"]
+    checked = check_series(series, known_terms([job.checks]), [job.checks])
+    return [f"{term.series}({term.order})" for term in checked if term.status == "differ"]
 
 
 def read_given(source: PathLike | Result, job: Job) -> Given:
@@ -68,3 +57,23 @@ def read_given(source: PathLike | Result, job: Job) -> Given:
     if wrong := _wrong_terms(result, job):
         raise IntegrityError(f"{name} is wrong in {wrong[0]}: see `hybrid verify`, and count it again")
     return Given(plain_tangles(result.series, by_loops), str(result.settings.get("method", "")))
+
+
+def _describe(source: PathLike | Result) -> str:
+    return f"a result of {source.kind} {source.order}" if isinstance(source, Result) else str(source)
+
+
+def _path_of(source: PathLike | Result) -> str:
+    if isinstance(source, Result):
+        raise InputError("fresh processes cannot read a result in memory: save it, and give its path as ", _OPTION)
+    return str(source)
+
+
+_OPTION = Option("from_tangles")
+FROM_TANGLES = Flag(
+    _OPTION.name,
+    "a saved result of `tangles` to P - 1 (shadows: `count` to P), to spare that run",
+    "FILE",
+    to_word=_path_of,
+    to_json=_describe,
+)

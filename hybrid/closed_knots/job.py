@@ -9,13 +9,13 @@ import importlib
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self, Unpack, cast
+from typing import TYPE_CHECKING, Unpack, cast
 
 from hybrid.checkpoint.checkpoint import Checkpoint
 from hybrid.checkpoint.folder import Folder
 from hybrid.closed_knots import forecast, records
 from hybrid.closed_knots.bands import Band, digits
-from hybrid.closed_knots.given import plain_tangles, read_given
+from hybrid.closed_knots.given import FROM_TANGLES, plain_tangles, read_given
 from hybrid.closed_knots.results import (
     ALL_LINKS,
     AllLinks,
@@ -29,10 +29,10 @@ from hybrid.closed_knots.unrooting import unroot
 from hybrid.errors import InputError
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts, Problem
+from hybrid.jobs.checks import Checks, Reference, Series, sequence, table
 from hybrid.jobs.count import Count
-from hybrid.jobs.job import Flag, Job
-from hybrid.jobs.methods import Reach, choose_method, fastest
-from hybrid.jobs.references import Reference, Series, sequence, table
+from hybrid.jobs.job import Command, Flag, Job, crossings_help
+from hybrid.jobs.methods import MaxOrders, choose_method, fastest
 from hybrid.jobs.tangles import Tangles
 from hybrid.reading.profiles import save_profile
 from hybrid.results.counts import Result
@@ -52,6 +52,7 @@ if TYPE_CHECKING:
 # Those of all links together need 60.9 at order 36.
 HIGHEST, HIGHEST_OF_LINKS = 40, 36
 HIGHEST_OF_ALL_LINKS = 100
+_MAX_ORDERS = {"chords": 37, "faces": HIGHEST}
 _SAMPLE_LAG = 4  # knots cost about as much as the diagrams with this many more crossings
 
 
@@ -72,19 +73,51 @@ def knots(
     return cast(KnotsResult, Knots(p, links, shadows, all_links, from_tangles).perform(read_options(options)))
 
 
+class KnotsChecks(Checks):
+    def published(self) -> Iterator[Reference]:
+        by_components = Reference(table("A059739.csv"), "OEIS A059739")
+        yield by_components
+        yield Reference({ALL_LINKS: sequence("A049344")}, "OEIS A049344")
+        yield Reference({"shadows": sequence("A264759")}, "OEIS A264759")
+        series = {"knots": sequence("A002864"), "amphichiral": sequence("amphichiral")}
+        yield Reference(self.derived(series), "derived from OEIS A002864 and KnotInfo")
+        yield Reference({"knots": series["knots"]}, "OEIS A002864")
+        yield Reference({"amphichiral": series["amphichiral"]}, "KnotInfo")
+
+    def derived(self, series: Series) -> Series:
+        identified, own = series.get("knots", {}), series.get("amphichiral", {})
+        return {"with_mirrors": {p: 2 * identified[p] - own[p] for p in identified if p in own}}
+
+    def sums(self, series: Series) -> Series:
+        """Of the rows that are whole."""
+        found = {}
+        for p in series.get("c1", ()):
+            columns = [series.get(name, {}) for name in ByComponents.names(min(p, HIGHEST + 1))[:-1]]
+            if p <= HIGHEST and all(p in column for column in columns):
+                found[p] = sum(column[p] for column in columns)
+        return {ALL_LINKS: found} if ALL_LINKS not in series else {}
+
+    def samples(self, order: int) -> list["Knots"]:
+        order = min(max(order - _SAMPLE_LAG, 0), HIGHEST_OF_LINKS)
+        return [Knots(order), Knots(order, links=True), Knots(order, shadows=True)]
+
+
 @dataclass(frozen=True)
 class Knots(Job):
-    name = "knots"
-    summary = "count closed prime alternating knots, links or shadows"
-    example = "24"
-    selector = Flag("knots")
-    flags = (
-        Flag("links", f"count links, by their components (P <= {HIGHEST_OF_LINKS})"),
-        Flag("shadows", "count knot shadows: no flypes"),
-        Flag("all_links", f"count all links together, in polynomial time (P <= {HIGHEST_OF_ALL_LINKS})"),
-        Flag("from_tangles", "a saved result of `tangles` to P - 1 (shadows: `count` to P), to spare that run", "FILE"),
+    command = Command(
+        "knots",
+        summary="count closed prime alternating knots, links or shadows",
+        example="24",
+        order_help=crossings_help(_MAX_ORDERS),
+        flags=(
+            Flag("links", f"count links, by their components (P <= {HIGHEST_OF_LINKS})"),
+            Flag("shadows", "count knot shadows: no flypes"),
+            Flag("all_links", f"count all links together, in polynomial time (P <= {HIGHEST_OF_ALL_LINKS})"),
+            FROM_TANGLES,
+        ),
+        selector=Flag("knots"),
     )
-    reach = {"chords": 37, "faces": HIGHEST}
+    checks = KnotsChecks()
     kernels = ("hybrid.closed_knots.symmetric",)
 
     links: bool = False
@@ -120,15 +153,15 @@ class Knots(Job):
         """The job that counts what these closed counts need."""
         return Count(order) if self.shadows else Tangles(max(order - 1, 0), loops=self.links)
 
-    def highest_orders(self) -> Reach:
-        lag, plain = 0 if self.shadows else 1, self._plain_job(0).highest_orders()
-        return {name: min(plain[name] + lag, self._highest) for name in self.reach}
+    def max_orders(self) -> MaxOrders:
+        lag, plain = 0 if self.shadows else 1, self._plain_job(0).max_orders()
+        return {name: min(plain[name] + lag, self._highest) for name in _MAX_ORDERS}
 
     def problem(self) -> Problem:
         return self._plain_job(self.order if self._runs_engine else 0).problem()
 
     def method(self, settings: Settings) -> Method:
-        reach, name = self.highest_orders(), settings.method
+        reach, name = self.max_orders(), settings.method
         if name is not None and name not in reach:
             raise InputError(f"knots takes its tangles from {' or '.join(reach)}: leave out --method {name}")
         if name is not None and self._runs_engine and self.order > reach[name]:
@@ -182,12 +215,6 @@ class Knots(Job):
             return AllLinks
         return Shadows if self.shadows else OneComponent
 
-    def recorded(self, method: Method, settings: Settings) -> dict[str, Any]:
-        source = self.from_tangles
-        if source is not None:
-            source = f"a result of {source.kind} {source.order}" if isinstance(source, Result) else str(source)
-        return super().recorded(method, settings) | {"from_tangles": source}
-
     def _closed_series(self, found: "Found", plain: Band) -> dict[str, list[int]]:
         """As far as the plain tangles allow."""
         assert found.part is not None
@@ -240,39 +267,6 @@ class Knots(Job):
         if self.from_tangles is not None:
             read_given(self.from_tangles, self._plain_job(self.order))
         return records.whole_plan(plan, self._request(settings), self._runs_engine)
-
-    # What `verify` knows
-
-    @classmethod
-    def published(cls) -> Iterator[Reference]:
-        by_components = Reference(table("A059739.csv"), "OEIS A059739")
-        yield by_components
-        yield Reference({ALL_LINKS: sequence("A049344")}, "OEIS A049344")
-        yield Reference({"shadows": sequence("A264759")}, "OEIS A264759")
-        series = {"knots": sequence("A002864"), "amphichiral": sequence("amphichiral")}
-        yield Reference(cls.derived(series), "derived from OEIS A002864 and KnotInfo")
-        yield Reference({"knots": series["knots"]}, "OEIS A002864")
-        yield Reference({"amphichiral": series["amphichiral"]}, "KnotInfo")
-
-    @classmethod
-    def derived(cls, series: Series) -> Series:
-        identified, own = series.get("knots", {}), series.get("amphichiral", {})
-        return {"with_mirrors": {p: 2 * identified[p] - own[p] for p in identified if p in own}}
-
-    @classmethod
-    def sums(cls, series: Series) -> Series:
-        """Of the rows that are whole."""
-        found = {}
-        for p in series.get("c1", ()):
-            columns = [series.get(name, {}) for name in ByComponents.names(min(p, HIGHEST + 1))[:-1]]
-            if p <= HIGHEST and all(p in column for column in columns):
-                found[p] = sum(column[p] for column in columns)
-        return {ALL_LINKS: found} if ALL_LINKS not in series else {}
-
-    @classmethod
-    def samples(cls, order: int) -> list[Self]:
-        order = min(max(order - _SAMPLE_LAG, 0), HIGHEST_OF_LINKS)
-        return [cls(order), cls(order, links=True), cls(order, shadows=True)]
 
 
 def _for_engine(settings: Settings, began: float) -> Settings:

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from hybrid.checkpoint import manifest
 from hybrid.custom.definition import Definition
@@ -16,9 +16,9 @@ from hybrid.custom.faults import TooManyChildren
 from hybrid.custom.files import Defined, definition_of, find_problem, refuse_while_loading
 from hybrid.custom.proof import MAX_BITS, TooFewModuli
 from hybrid.errors import HybridError, InputError
-from hybrid.interface.method import MODULI, Method
+from hybrid.interface.method import MODULI
 from hybrid.interface.problem import Counts, Problem
-from hybrid.jobs.job import Flag, Job
+from hybrid.jobs.job import Command, Flag, Job
 from hybrid.results.counts import Result, named_series
 from hybrid.results.profiles import ProfiledRun
 from hybrid.results.tabular import Rows
@@ -30,7 +30,28 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("hybrid")
 
-_FILE = Flag("run", "a Python file with a @transfer_matrix; FILE:NAME picks one of several", "FILE", positional=True)
+
+def _source(problem: str | os.PathLike[str] | Defined) -> str:
+    if isinstance(problem, Defined):
+        definition = definition_of(problem)
+        return f"{definition.place.file}:{definition.name}"
+    return os.fsdecode(problem)
+
+
+def _source_for_fresh_process(problem: str | os.PathLike[str] | Defined) -> str:
+    if isinstance(problem, Defined) and not os.path.isfile((definition := definition_of(problem)).place.file):
+        raise InputError(f"fresh processes cannot load {definition.name}: put it in a file, and give its path")
+    return os.path.abspath(os.path.expanduser(_source(problem)))
+
+
+_FILE = Flag(
+    "run",
+    "a Python file with a @transfer_matrix; FILE:NAME picks one of several",
+    "FILE",
+    positional=True,
+    to_word=_source_for_fresh_process,
+    to_json=_source,
+)
 _BITS = Flag("bits", f"the bits that the weights need, up to {MAX_BITS} (default: found by itself)", "N")
 
 
@@ -52,10 +73,14 @@ class TotalsResult(Result):
 
 @dataclass(frozen=True)
 class Run(Job):
-    name = "run"
-    summary = "run a transfer matrix of your own, from a Python file"
-    example = "walks.py 12 --memory 1G"
-    flags, selector = (_FILE, _BITS), _FILE
+    command = Command(
+        "run",
+        summary="run a transfer matrix of your own, from a Python file",
+        example="walks.py 12 --memory 1G",
+        order_help="the size n that the problem's functions are given",
+        flags=(_FILE, _BITS),
+        selector=_FILE,
+    )
 
     run: str | os.PathLike[str] | Defined
     bits: int | None = None
@@ -68,26 +93,9 @@ class Run(Job):
             if self.bits > MAX_BITS:
                 raise InputError(f"--bits {self.bits} is past the limit: give {MAX_BITS} or less")
 
-    @classmethod
-    def order_help(cls) -> str:
-        return "the size n that the problem's functions are given"
-
     @functools.cached_property
     def _definition(self) -> Definition:
         return definition_of(self.run) if isinstance(self.run, Defined) else find_problem(self.run)
-
-    def _source(self) -> str:
-        if isinstance(self.run, Defined):
-            return f"{self._definition.place.file}:{self._definition.name}"
-        return os.fsdecode(self.run)
-
-    def words(self) -> list[str]:
-        if isinstance(self.run, Defined) and not os.path.isfile(self._definition.place.file):
-            raise InputError(
-                f"fresh processes cannot load {self._definition.name}: put it in a file, and give its path"
-            )
-        options = [f"--bits={self.bits}"] if self.bits else []
-        return [self.name, os.path.abspath(os.path.expanduser(self._source())), str(self.order), *options]
 
     def method(self, settings: Settings) -> "UserMethod":
         from hybrid.custom.method import UserMethod
@@ -96,7 +104,7 @@ class Run(Job):
             flag = "--method" if settings.method else "--reduce"
             raise InputError(f"{flag} is for hybrid's own problems, and this one brings its own moves: leave it out")
         definition = self._definition
-        problem = Problem(self.name, self.order, check=settings.check, method=definition.name, source=self._source())
+        problem = Problem(self.name, self.order, check=settings.check, method=definition.name, source=_source(self.run))
         with contextlib.redirect_stdout(sys.stderr):
             method = UserMethod(definition, problem, self.bits)
         return self._as_saved(method, settings)
@@ -120,9 +128,6 @@ class Run(Job):
 
     def series(self, counts: Counts) -> dict[str, list[int]]:
         return {"totals": list(counts.terms.values())}
-
-    def recorded(self, method: Method, settings: Settings) -> dict[str, Any]:
-        return super().recorded(method, settings) | {"run": self._source(), "digest": method.problem.digest}
 
     def perform(self, settings: Settings, earlier: Sequence[ProfiledRun] = ()) -> Result:
         """The moduli and the buffers are sized by an estimate. If either proves too small, the run is made again."""

@@ -1,12 +1,13 @@
-"""The job `count`: knot diagrams with two open ends."""
+"""The job `count` counts knot diagrams with two open ends."""
 
 import functools
 from collections.abc import Iterator
-from typing import Self, Unpack, cast
+from typing import Unpack, cast
 
 from hybrid.interface.problem import Counts
-from hybrid.jobs.job import Job
-from hybrid.jobs.references import Known, Reference, Series, sequence, table
+from hybrid.jobs.checks import Checks, Known, Reference, Series, sequence, table
+from hybrid.jobs.job import Command, Job, crossings_help
+from hybrid.jobs.methods import MaxOrders
 from hybrid.methods.arches.bounds import MAX_VERTICES
 from hybrid.reading.terms import Terms
 from hybrid.results.counts import Result, named_series
@@ -14,12 +15,11 @@ from hybrid.results.verifications import CheckedTerm
 from hybrid.series.diagrams import all_series, diagrams_from_sigma2
 from hybrid.settings import Options, read_options
 
-_LONGEST = 64  # of a series from which others are derived
-_LARGEST_DIVISOR = 10**4  # that is tried: a file may give any number as an order
+_MAX_ORDERS = {"arches": MAX_VERTICES, "chords": 38, "faces": 46}
 
 
 class CountResult(Result):
-    """Knot diagrams with two open ends: all, 1PI, 2PI, and without tadpoles."""
+    """The series count knot diagrams with two open ends: all of them, the 1PI, the 2PI, and those without tadpoles."""
 
     kind, main_series = "count", "G"
     conjectured = ("G", "sigma1", "sigma2", "no_tadpoles")
@@ -35,42 +35,26 @@ def count(p: int, **options: Unpack[Options]) -> CountResult:
     return cast(CountResult, Count(p).perform(read_options(options)))
 
 
-class Count(Job):
-    name = "count"
-    summary = "count knot diagrams: G, sigma1, sigma2 and no_tadpoles"
-    example = "22 --memory 300M"
-    reach = {"arches": MAX_VERTICES, "chords": 38, "faces": 46}
+class CountChecks(Checks):
+    _MAX_TERMS = 64  # Deriving from a longer series, which only a file can hold, would take too long.
 
-    def result_type(self) -> type[Result]:
-        return CountResult
-
-    def series(self, counts: Counts) -> dict[str, list[int]]:
-        orders = range(counts.order + 1)
-        if counts.prime:
-            prime = counts.of_source(0)
-            return all_series(diagrams_from_sigma2([prime.get((p, 0, 0), 0) for p in orders]))
-        return all_series([counts.terms[p, 0] for p in orders])
-
-    @classmethod
-    def published(cls) -> Iterator[Reference]:
+    def published(self) -> Iterator[Reference]:
         oeis = {"G": sequence("A054993")}
-        yield Reference(cls.derived(oeis), "derived from OEIS A054993")
+        yield Reference(self.derived(oeis), "derived from OEIS A054993")
         yield Reference(oeis, "OEIS A054993")
         yield Reference(table("diagrams.csv"), "the paper's Table 1")
 
-    @classmethod
-    def derived(cls, series: Series) -> Series:
+    def derived(self, series: Series) -> Series:
         diagrams = series.get("G", {})
-        if diagrams.get(0) != 1 or len(diagrams) > _LONGEST:
+        if diagrams.get(0) != 1 or len(diagrams) > self._MAX_TERMS:
             return {}
         return {name: dict(enumerate(terms)) for name, terms in all_series(list(diagrams.values())).items()}
 
-    @classmethod
-    def laws(cls, series: Series, known: Known) -> list[CheckedTerm]:
-        """Sigma2 at odd primes: against the closed curves, and modulo 2p."""
+    def laws(self, series: Series, known: Known) -> list[CheckedTerm]:
+        """Check sigma2 at each odd prime p, against the number of closed curves and modulo 2p."""
         prime = series.get("sigma2") or series.get("prime_k0")
-        if not prime:  # then G, if there is one, gives it where nothing is published
-            prime = {p: term for p, term in cls.derived(series).get("sigma2", {}).items() if p not in known["G"]}
+        if not prime:  # Derive it from G, at the orders where G is not published.
+            prime = {p: term for p, term in self.derived(series).get("sigma2", {}).items() if p not in known["G"]}
         rootings = [
             CheckedTerm.of("sigma2 by rootings", p, prime[p], expected, "derived from OEIS A264761")
             for p, expected in _sigma2_by_rootings().items()
@@ -83,9 +67,34 @@ class Count(Job):
         ]
         return rootings + congruences
 
-    @classmethod
-    def samples(cls, order: int) -> list[Self]:
-        return [cls(order)]
+    def samples(self, order: int) -> list["Count"]:
+        return [Count(order)]
+
+
+class Count(Job):
+    command = Command(
+        "count",
+        summary="count knot diagrams: G, sigma1, sigma2 and no_tadpoles",
+        example="22 --memory 300M",
+        order_help=crossings_help(_MAX_ORDERS),
+    )
+    checks = CountChecks()
+
+    def max_orders(self) -> MaxOrders:
+        return _MAX_ORDERS
+
+    def result_type(self) -> type[Result]:
+        return CountResult
+
+    def series(self, counts: Counts) -> dict[str, list[int]]:
+        orders = range(counts.order + 1)
+        if counts.prime:
+            prime = counts.of_source(0)
+            return all_series(diagrams_from_sigma2([prime.get((p, 0, 0), 0) for p in orders]))
+        return all_series([counts.terms[p, 0] for p in orders])
+
+
+_LARGEST_DIVISOR = 10**4  # Trial division stops here, since a file may give any number as an order.
 
 
 def _is_odd_prime(p: int) -> bool:
@@ -94,5 +103,5 @@ def _is_odd_prime(p: int) -> bool:
 
 @functools.cache
 def _sigma2_by_rootings() -> Terms:
-    """At an odd prime p, each prime closed curve has 2p rootings, but for one that has two."""
+    """Compute sigma2 at odd primes p, where one prime closed curve has two rootings and all others have 2p."""
     return {p: 2 * p * curves - 2 * (p - 1) for p, curves in sequence("A264761").items() if _is_odd_prime(p)}

@@ -1,12 +1,14 @@
-"""The job `curves`: curves with two open ends, by their crossings and tangencies."""
+"""The job `curves` counts curves with two open ends, by their crossings and tangencies."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Self, Unpack, cast
+from typing import Any, Unpack, cast
 
+from hybrid.errors import Option
 from hybrid.interface.problem import Counts, Problem
-from hybrid.jobs.job import Flag, Job
-from hybrid.jobs.references import FORMULA_ORDER, Reference, sequence, table
+from hybrid.jobs.checks import FORMULA_ORDER, Checks, Reference, sequence, table
+from hybrid.jobs.job import Command, Flag, Job, crossings_help
+from hybrid.jobs.methods import MaxOrders
 from hybrid.methods.arches.bounds import MAX_VERTICES
 from hybrid.results.counts import HIGHEST_NAMED, Result
 from hybrid.results.tabular import Rows
@@ -14,9 +16,12 @@ from hybrid.series.curves import curve_counts
 from hybrid.series.solutions import curves_with_few_crossings
 from hybrid.settings import Options, read_options, whole_number
 
+_MAX_ORDERS = {"arches": MAX_VERTICES, "chords": 32, "faces": 36}
+_TANGENCIES = Flag("tangencies", "the most tangencies, which count towards P (default: P)", metavar="K")
+
 
 class CurvesResult(Result):
-    """Curves with crossings and tangencies. The series `j2` has two tangencies, and is indexed by the crossings."""
+    """The series `jK` counts the curves with K tangencies, and is indexed by their crossings."""
 
     kind, main_series = "curves", "j0"
     conjectured = ("j0",)
@@ -32,11 +37,11 @@ class CurvesResult(Result):
 
     @classmethod
     def require_whole(cls, series: Mapping[str, list[int]]) -> None:
-        """Its series differ in length by nature."""
+        """Accept series of different lengths, since each tangency takes the place of a crossing."""
 
     @staticmethod
     def columns(counts: Mapping[tuple[int, int], int]) -> dict[str, list[int]]:
-        """The series, from the counts by (crossings, tangencies)."""
+        """Make the series from the counts by (crossings, tangencies)."""
         series: dict[str, list[int]] = {}
         for j, i in sorted((j, i) for i, j in counts):
             series.setdefault(f"j{j}", []).append(counts[i, j])
@@ -44,7 +49,7 @@ class CurvesResult(Result):
 
     @property
     def counts(self) -> dict[tuple[int, int], int]:
-        """By (crossings, tangencies)."""
+        """Return the counts by (crossings, tangencies)."""
         return dict(sorted(((i, int(name[1:])), n) for name, terms in self.series.items() for i, n in enumerate(terms)))
 
     def _counts(self) -> dict[str, Any]:
@@ -64,21 +69,38 @@ def curves(p: int, tangencies: int | None = None, **options: Unpack[Options]) ->
     return cast(CurvesResult, Curves(p, tangencies).perform(read_options(options)))
 
 
+class CurvesChecks(Checks):
+    def published(self) -> Iterator[Reference]:
+        yield Reference({"j0": sequence("A054993")}, "OEIS A054993")
+        yield Reference(table("tangencies.csv"), "the paper's Table 2")
+        for j in range(1, FORMULA_ORDER + 1):
+            yield Reference({f"j{j}": dict(enumerate(curves_with_few_crossings(j)))}, "closed formula")
+
+    def samples(self, order: int) -> list["Curves"]:
+        return [Curves(order * 2 // 3)]
+
+
 @dataclass(frozen=True)
 class Curves(Job):
-    name = "curves"
-    summary = "count curves with crossings and tangencies"
-    example = "12 --tangencies 6"
-    selector = Flag("tangencies", "the most tangencies, which count towards P (default: P)", metavar="K")
-    flags = (selector,)
-    reach = {"arches": MAX_VERTICES, "chords": 32, "faces": 36}
+    command = Command(
+        "curves",
+        summary="count curves with crossings and tangencies",
+        example="12 --tangencies 6",
+        order_help=crossings_help(_MAX_ORDERS),
+        flags=(_TANGENCIES,),
+        selector=_TANGENCIES,
+    )
+    checks = CurvesChecks()
 
     tangencies: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        most = self.order if self.tangencies is None else whole_number(self.tangencies, "--tangencies", 0)
-        self.settle("tangencies", min(most, self.order))
+        limit = self.order if self.tangencies is None else whole_number(self.tangencies, Option("tangencies"), 0)
+        self.settle("tangencies", min(limit, self.order))
+
+    def max_orders(self) -> MaxOrders:
+        return _MAX_ORDERS
 
     def problem(self) -> Problem:
         return Problem(self.name, self.order, self.tangencies or 0)
@@ -93,14 +115,3 @@ class Curves(Job):
         if counts.prime:
             return CurvesResult.columns(curve_counts(counts.of_source(0), counts.order, self.problem().tangencies))
         return CurvesResult.columns(counts.of_all_diagrams())
-
-    @classmethod
-    def published(cls) -> Iterator[Reference]:
-        yield Reference({"j0": sequence("A054993")}, "OEIS A054993")
-        yield Reference(table("tangencies.csv"), "the paper's Table 2")
-        for j in range(1, FORMULA_ORDER + 1):
-            yield Reference({f"j{j}": dict(enumerate(curves_with_few_crossings(j)))}, "closed formula")
-
-    @classmethod
-    def samples(cls, order: int) -> list[Self]:
-        return [cls(order * 2 // 3)]

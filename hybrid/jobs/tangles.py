@@ -1,28 +1,26 @@
-"""The job `tangles`: prime alternating tangles with two strands, up to flypes, with or without closed loops."""
+"""The job `tangles` counts prime alternating tangles with two strands up to flypes, with or without closed loops."""
 
 import importlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self, Unpack, cast
+from typing import Unpack, cast
 
 from hybrid.interface.problem import Counts, Problem
-from hybrid.jobs.job import Flag, Job
-from hybrid.jobs.methods import Reach
-from hybrid.jobs.references import FORMULA_ORDER, Reference, Series, renamed, sequence, table
+from hybrid.jobs.checks import FORMULA_ORDER, Checks, Reference, Series, renamed, sequence, table
+from hybrid.jobs.job import Command, Flag, Job, crossings_help
+from hybrid.jobs.methods import MaxOrders
 from hybrid.methods.arches.bounds import MAX_VERTICES
 from hybrid.results.counts import Result, named_series
 from hybrid.results.loops import ByLoops, by_place, whole_rows
-from hybrid.results.profiles import ProfiledRun
 from hybrid.series.solutions import EXACT_TANGLE_GROWTH, tangles_at_weight_1
-from hybrid.settings import Options, Settings, read_options
+from hybrid.settings import Options, read_options
 
-REACH_WITH_LOOPS = {"chords": 32, "faces": 42}
-_WITHOUT_LOOPS = {"gamma1": "gamma1_k0", "gamma2": "gamma2_k0", "total": "total_k0"}  # as named among those with loops
-_SAMPLE_LAG = 4  # tangles cost about as much as the diagrams with this many more crossings
+_MAX_ORDERS = {"arches": MAX_VERTICES - 1, "chords": 36, "faces": 44}
+_MAX_WITH_LOOPS = {"chords": 32, "faces": 42}
 
 
 class TanglesResult(Result):
-    """Prime alternating tangles with two strands, up to flypes."""
+    """The series count prime alternating tangles with two strands, up to flypes."""
 
     kind, main_series = "tangles", "total"
     conjectured = ("gamma1", "gamma2", "total")
@@ -33,13 +31,13 @@ class TanglesResult(Result):
 
     @staticmethod
     def columns(counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
-        """The series, from (gamma1, gamma2) by (crossings, 0)."""
+        """Make the series from (gamma1, gamma2) by (crossings, 0)."""
         first, second = ([counts[place][n] for place in sorted(counts)] for n in range(2))
         return {"gamma1": first, "gamma2": second, "total": [a + 2 * b for a, b in zip(first, second, strict=True)]}
 
 
 class LoopTanglesResult(ByLoops):
-    """Prime alternating tangles up to flypes, by (crossings, closed loops)."""
+    """The series count prime alternating tangles up to flypes, by (crossings, closed loops)."""
 
     kind, main_series, quantities = "tangles", "total_k0", ("gamma1", "gamma2", "total")
     conjectured = ("gamma1_k0", "gamma2_k0", "total_k0")
@@ -53,7 +51,7 @@ class LoopTanglesResult(ByLoops):
 
     @classmethod
     def columns(cls, counts: Mapping[tuple[int, int], Sequence[int]]) -> dict[str, list[int]]:
-        """The series, from (gamma1, gamma2) by (crossings, loops)."""
+        """Make the series from (gamma1, gamma2) by (crossings, loops)."""
         return super().columns({place: (a, b, a + 2 * b) for place, (a, b) in counts.items()})
 
 
@@ -65,19 +63,50 @@ def tangles(p: int, *, loops: bool = False, **options: Unpack[Options]) -> Tangl
     return cast(TanglesResult | LoopTanglesResult, Tangles(p, loops).perform(read_options(options)))
 
 
+class TanglesChecks(Checks):
+    _SAMPLE_LAG = 4  # Tangles cost about as much as the diagrams with this many more crossings.
+
+    def published(self) -> Iterator[Reference]:
+        without_loops = list(_table_3())
+        yield from without_loops
+        yield from renamed(without_loops, {name: f"{name}_k0" for name in ("gamma1", "gamma2", "total")})
+        yield Reference({"total_n1": dict(enumerate(tangles_at_weight_1(FORMULA_ORDER)))}, "the exact solution")
+        yield Reference({"total_n1": sequence("A047051")}, "OEIS A047051")
+
+    def derived(self, series: Series) -> Series:
+        """Derive the total, which is gamma1 + 2 gamma2 at each number of loops."""
+        totals = {}
+        for name, first in series.items():
+            if name.startswith("gamma1"):
+                second = series.get(name.replace("gamma1", "gamma2"), {})
+                totals[name.replace("gamma1", "total")] = {p: first[p] + 2 * second[p] for p in first if p in second}
+        return totals
+
+    def sums(self, series: Series) -> Series:
+        """Compute `total_n1`, which is the total over all numbers of closed loops."""
+        return {"total_n1": {p: sum(row) for p, row in whole_rows(series, "total").items()}}
+
+    def samples(self, order: int) -> list["Tangles"]:
+        order = max(order - self._SAMPLE_LAG, 0)
+        return [Tangles(order), Tangles(order, loops=True)]
+
+
 @dataclass(frozen=True)
 class Tangles(Job):
-    name = "tangles"
-    summary = "count prime alternating tangles up to flypes: gamma1, gamma2 and total"
-    example = "16 --memory 512M"
-    selector = Flag("tangles")
-    flags = (Flag("loops", f"allow closed loops, and count by them (P <= {max(REACH_WITH_LOOPS.values())})"),)
-    reach = {"arches": MAX_VERTICES - 1, "chords": 36, "faces": 44}
+    command = Command(
+        "tangles",
+        summary="count prime alternating tangles up to flypes: gamma1, gamma2 and total",
+        example="16 --memory 512M",
+        order_help=crossings_help(_MAX_ORDERS),
+        flags=(Flag("loops", f"allow closed loops, and count by them (P <= {max(_MAX_WITH_LOOPS.values())})"),),
+        selector=Flag("tangles"),
+    )
+    checks = TanglesChecks()
 
     loops: bool = False
 
-    def highest_orders(self) -> Reach:
-        return REACH_WITH_LOOPS if self.loops else self.reach
+    def max_orders(self) -> MaxOrders:
+        return _MAX_WITH_LOOPS if self.loops else _MAX_ORDERS
 
     def problem(self) -> Problem:
         return Problem(self.name, self.order, loops=self.loops)
@@ -85,9 +114,8 @@ class Tangles(Job):
     def result_type(self) -> type[TanglesResult | LoopTanglesResult]:
         return LoopTanglesResult if self.loops else TanglesResult
 
-    def perform(self, settings: Settings, earlier: Sequence[ProfiledRun] = ()) -> Result:
-        importlib.import_module("hybrid.series.flypes")  # before the run, so that FLINT is accounted for in the cap
-        return super().perform(settings, earlier)
+    def import_libraries(self) -> None:
+        importlib.import_module("hybrid.series.flypes")  # This loads FLINT.
 
     def series(self, counts: Counts) -> dict[str, list[int]]:
         from hybrid.series.flypes import tangle_series, tangles_from_legs
@@ -97,37 +125,9 @@ class Tangles(Job):
         parallel, crossed = counts.of_source(0), counts.of_source(1)
         return self.result_type().columns(tangles_from_legs(crossed, parallel, counts.order, self.loops))
 
-    @classmethod
-    def published(cls) -> Iterator[Reference]:
-        without_loops = list(_table_3())
-        yield from without_loops
-        yield from renamed(without_loops, _WITHOUT_LOOPS)
-        yield Reference({"total_n1": dict(enumerate(tangles_at_weight_1(FORMULA_ORDER)))}, "the exact solution")
-        yield Reference({"total_n1": sequence("A047051")}, "OEIS A047051")
-
-    @classmethod
-    def derived(cls, series: Series) -> Series:
-        """The total is gamma1 + 2 gamma2, at each number of loops."""
-        totals = {}
-        for name, first in series.items():
-            if name.startswith("gamma1"):
-                second = series.get(name.replace("gamma1", "gamma2"), {})
-                totals[name.replace("gamma1", "total")] = {p: first[p] + 2 * second[p] for p in first if p in second}
-        return totals
-
-    @classmethod
-    def sums(cls, series: Series) -> Series:
-        """`total_n1` is the total, whatever the number of closed loops."""
-        return {"total_n1": {p: sum(row) for p, row in whole_rows(series, "total").items()}}
-
-    @classmethod
-    def samples(cls, order: int) -> list[Self]:
-        order = max(order - _SAMPLE_LAG, 0)
-        return [cls(order), cls(order, loops=True)]
-
 
 def _table_3() -> Iterator[Reference]:
-    """The paper's table, the corrections of its two wrong entries, and the totals that follow."""
+    """Yield the paper's table, the corrections of its two wrong entries, and the totals that follow from them."""
     printed = {name: {0: 0} | terms for name, terms in table("tangles.csv").items()}
     corrections = table("tangle_corrections.csv")
     yield Reference(printed, "the paper's Table 3")
@@ -136,4 +136,4 @@ def _table_3() -> Iterator[Reference]:
             source = f"Table 3 corrected (the paper prints {printed[name][p]}, which is wrong)"
             yield Reference({name: {p: term}}, source)
     corrected = {name: terms | corrections.get(name, {}) for name, terms in printed.items()}
-    yield Reference(Tangles.derived(corrected), "derived from Table 3, corrected")
+    yield Reference(Tangles.checks.derived(corrected), "derived from Table 3, corrected")

@@ -83,7 +83,7 @@ def test_a_file_before_the_order_asks_for_its_job(command):
 
 def names_a_job(source):
     """Whether it imports a job's module, spells a job's command, or holds a job's name as a text."""
-    shared = {"job", "methods", "references", "registry"}
+    shared = {"job", "methods", "checks", "registry"}
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("hybrid.jobs."):
             if node.module.split(".")[2] not in shared:
@@ -101,6 +101,7 @@ def names_a_job(source):
 
 def test_few_files_outside_jobs_name_a_job():
     package = Path(hybrid.__file__).parent
-    outside = [path for path in package.rglob("*.py") if not path.is_relative_to(package / "jobs")]
+    of_jobs = {"jobs", "closed_knots", "custom"}
+    outside = [path for path in package.rglob("*.py") if path.relative_to(package).parts[0] not in of_jobs]
     naming = [str(path.relative_to(package)) for path in outside if names_a_job(path.read_text())]
     assert "__init__.py" in naming and len(naming) <= 4, naming

@@ -34,7 +34,7 @@ def test_the_methods_are_compared_where_nothing_is_published(monkeypatch):
         return found
 
     monkeypatch.setattr(Curves, "series", wrong_if_from_primes)
-    monkeypatch.setattr(Curves, "samples", classmethod(lambda cls, order: [cls(9)]))
+    monkeypatch.setattr(Curves.checks, "samples", lambda order: [Curves(9)])
     wrong = [term for term in hybrid.verify(order=4).terms if term.status == "differ"]
     assert [(t.method, t.series, t.order, t.source) for t in wrong] == [
         (method, "j7", 2, "the arches method") for method in ("chords", "faces")
