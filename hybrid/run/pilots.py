@@ -63,7 +63,6 @@ class Pilots:
         if small_rounds:
             budget = dataclasses.replace(budget, round_records=max(int(forecast.peak_live / 32), 64))
         run = Attempt(forecast, settings, budget, Resources(Ranks(), self.stopper, time.monotonic()))
-        run.supervisor.warns_of_memo = False
         run.execute()
         steps = run.statistics.steps
         live, moves = [s.live_states for s in steps], [s.moves for s in steps]

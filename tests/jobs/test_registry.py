@@ -104,4 +104,6 @@ def test_few_files_outside_jobs_name_a_job():
     of_jobs = {"jobs", "closed_knots", "custom"}
     outside = [path for path in package.rglob("*.py") if path.relative_to(package).parts[0] not in of_jobs]
     naming = [str(path.relative_to(package)) for path in outside if names_a_job(path.read_text())]
-    assert "__init__.py" in naming and len(naming) <= 4, naming
+    defaults_and_help = {"interface/problem.py", "cli/arguments.py", "results/comparisons.py"}
+    old_formats = {"reading/comparisons.py"}
+    assert set(naming) - defaults_and_help - old_formats == {"__init__.py"}
