@@ -175,7 +175,9 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
     columns, tables, spare = len(method.moduli), SHARDS * len(method.partitions), method.max_records
     record_bytes = 8 * (3 + columns) * (3 if settings.mpi else 2)  # in all of a thread's buffers
     accounts = (
-        8 * columns * (2 * sum(partition.terms for partition in method.partitions) + _SERIES_COPIES * method.totals)
+        8
+        * columns
+        * (2 * sum(partition.coefficients for partition in method.partitions) + _SERIES_COPIES * method.totals)
     )
     thread_bytes = _THREAD_BYTES + method.thread_bytes + accounts + spare * record_bytes
     threads = max(min(threads, MAX_THREADS, room // _THREADS_SHARE // (thread_bytes + BLOCK_RECORDS * record_bytes)), 1)

@@ -35,7 +35,7 @@ class Worker:
         capacity, columns = buckets.records.capacity, buckets.records.columns
         self.out = new_records(capacity, columns, mappings)
         self.workspace = Workspace(
-            parent=new_records(max(partition.terms for partition in method.partitions), columns, mappings),
+            parent=new_records(max(partition.coefficients for partition in method.partitions), columns, mappings),
             out=self.out,
             finished=new_records(method.totals, columns, mappings),
         )

@@ -57,7 +57,7 @@ class Walks(Method):
     def __init__(self, problem):
         super().__init__(problem)
         self.steps, self.totals = 2 * problem.order + 1, problem.order + 1
-        self.partitions = [Partition(step, key_bits=16, term_bytes=1) for step in range(self.steps)]
+        self.partitions = [Partition(step, key_bits=16, coefficient_bytes=1) for step in range(self.steps)]
         self._moduli = Moduli(16**problem.order, spare=False)
         self.moduli = self._moduli.all
 

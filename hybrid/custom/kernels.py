@@ -8,7 +8,7 @@ from hybrid.custom.faults import CROWDED, IN_PYTHON_TOO, MAX_TURNS
 from hybrid.custom.magnitudes import negated, reduced, weight_bits
 from hybrid.custom.packing import FIELD_WORDS, GREATEST, IS_PLAIN, LEAST, MASK, START, STRIDE, WORD_BITS
 from hybrid.custom.work import Work, note_fault
-from hybrid.interface.records import HALT, WEIGHT, Key, key_of, partition_of, record_at, set_key, term_of
+from hybrid.interface.records import HALT, WEIGHT, Key, coefficient_of, key_of, partition_of, record_at, set_key
 from hybrid.interface.weights import add, multiply
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import bit_length, rarely, shift_right, wrapping_multiply, wrapping_subtract
@@ -114,7 +114,7 @@ def add_total(work: Work, index: int, factor: int, site: int) -> None:
         note_fault(work, IN_PYTHON_TOO, site)
         return
     finished, at = work.workspace.finished, 0
-    while at < finished.count and term_of(record_at(finished, at)) != index:
+    while at < finished.count and coefficient_of(record_at(finished, at)) != index:
         at += 1
     total, is_new = record_at(finished, at), at == finished.count
     if is_new:

@@ -114,7 +114,7 @@ class UserMethod(Method):
             nothing = Definition(definition.moves, lambda n: [], lambda n: 1, lambda n, step: fields, None)
             pilot._set_up(Instance(nothing, order))
         pilot.max_records = max(self.max_records, pilot._instance.start_count)
-        pilot._make_partitions([partition.term_bytes for partition in self.partitions])
+        pilot._make_partitions([partition.coefficient_bytes for partition in self.partitions])
         return pilot
 
     def with_moduli(self, columns: int) -> Self:

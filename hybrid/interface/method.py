@@ -31,8 +31,8 @@ class Partition(NamedTuple):
     step: int
     key_bits: int  # A key has at most 144 bits.
     # Most coefficients fit in this many bytes, as signed numbers. A wider one only takes more memory.
-    term_bytes: int
-    terms: int = 1  # A weight has this many coefficients.
+    coefficient_bytes: int
+    coefficients: int = 1  # A weight has this many coefficients.
     # A bridge expands partitions in the order of (place, step). A child's place is never less than its parent's.
     place: int = 0
     worth: float = 1.0  # A bridge multiplies a partition's size by this when it chooses where to recurse.

@@ -18,7 +18,7 @@ Key = tuple[int, int, int]
 
 LOW, HIGH, TAG, WEIGHT = range(4)
 FIELD_BITS, FIELD_MASK = 16, 0xFFFF
-PARTITION_SHIFT, TERM_SHIFT, BUCKET_SHIFT = 16, 32, 48
+PARTITION_SHIFT, COEFFICIENT_SHIFT, BUCKET_SHIFT = 16, 32, 48
 # What a kernel answers, in place of its number of moves, if the memo lacks something: it can note more wants, or not.
 LATER, HALT = -1, -2
 
@@ -62,8 +62,8 @@ def partition_of(record: Words) -> int:
 
 
 @inline
-def term_of(record: Words) -> int:
-    return bit_field(record[TAG], TERM_SHIFT, FIELD_BITS)
+def coefficient_of(record: Words) -> int:
+    return bit_field(record[TAG], COEFFICIENT_SHIFT, FIELD_BITS)
 
 
 def partition_at(records: Records, index: int) -> int:
@@ -71,14 +71,14 @@ def partition_at(records: Records, index: int) -> int:
     return (records.rows.item(index, TAG) >> PARTITION_SHIFT) & FIELD_MASK
 
 
-def term_at(records: Records, index: int) -> int:
-    """`term_of` for Python."""
-    return (records.rows.item(index, TAG) >> TERM_SHIFT) & FIELD_MASK
+def coefficient_at(records: Records, index: int) -> int:
+    """`coefficient_of` for Python."""
+    return (records.rows.item(index, TAG) >> COEFFICIENT_SHIFT) & FIELD_MASK
 
 
 def append_record(records: Records, key: int, partition: int, term: int, weight: int) -> None:
     """From Python, for a key of one word and a small positive weight."""
-    records.rows[records.count] = [key, 0, (partition << PARTITION_SHIFT) | (term << TERM_SHIFT)] + [
+    records.rows[records.count] = [key, 0, (partition << PARTITION_SHIFT) | (term << COEFFICIENT_SHIFT)] + [
         weight
     ] * records.columns
     records.count += 1
@@ -92,7 +92,7 @@ def key_of(record: Words) -> Key:
 @inline
 def set_key(record: Words, key: Key, partition: int, term: int) -> None:
     record[LOW], record[HIGH] = key[0], key[1]
-    record[TAG] = key[2] | (partition << PARTITION_SHIFT) | (term << TERM_SHIFT)
+    record[TAG] = key[2] | (partition << PARTITION_SHIFT) | (term << COEFFICIENT_SHIFT)
 
 
 @inline

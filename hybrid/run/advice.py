@@ -40,8 +40,10 @@ class Prediction:
 
 def _record_bytes(partition: Partition) -> float:
     """A state in a block. Most weights take about half of what their slots allow, and few terms are not zero."""
-    weight = partition.term_bytes / 2 + 1
-    return (partition.key_bits + 7) // 8 + (weight if partition.terms == 1 else (weight + 1) * partition.terms**0.5)
+    weight = partition.coefficient_bytes / 2 + 1
+    return (partition.key_bits + 7) // 8 + (
+        weight if partition.coefficients == 1 else (weight + 1) * partition.coefficients**0.5
+    )
 
 
 def prediction(forecast: Forecast, settings: Settings, budget: Budget, ranks: int = 1) -> Prediction:

@@ -24,12 +24,12 @@ from hybrid.interface.records import (
     WEIGHT,
     Key,
     Records,
+    coefficient_of,
     key_of,
     partition_at,
     partition_of,
     record_at,
     set_key,
-    term_of,
 )
 from hybrid.interface.weights import is_number, set_number
 from hybrid.jit.bits import bit_field, first_bits, sign_mask
@@ -96,7 +96,7 @@ def _encode(shards: Shards, records: Records, start: int, stop: int, body: int) 
         key, again = key_of(record), False
         if vectors:
             again, last = key == last, key
-            at = _put_short(at, 2 * term_of(record) + again)
+            at = _put_short(at, 2 * coefficient_of(record) + again)
         poke(at, key[0])
         poke(at + 8, key[1])
         poke(at + 16, key[2])

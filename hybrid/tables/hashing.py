@@ -6,7 +6,7 @@ without locks. A record's home slot is prefetched some records before it is adde
 
 from typing import Annotated
 
-from hybrid.interface.records import LOW, WEIGHT, Key, Records, key_of, mix, partition_of, record_at, term_of
+from hybrid.interface.records import LOW, WEIGHT, Key, Records, coefficient_of, key_of, mix, partition_of, record_at
 from hybrid.interface.weights import SPARE_BITS, add, is_number, residue
 from hybrid.jit.bits import sign_extended
 from hybrid.jit.decorators import inline, kernel, outline
@@ -163,7 +163,7 @@ def grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
 @inline
 def _add_narrow(slot: int, layout: Words, record: Words, columns: int) -> bool:
     """Add a record to its narrow slot, unless that has moved or the sum would not fit."""
-    at, unused = term_word(slot, layout, term_of(record)), layout[UNUSED]
+    at, unused = term_word(slot, layout, coefficient_of(record)), layout[UNUSED]
     word = peek(at)
     total = wrapping_add(word >> unused, record[WEIGHT])
     if flags(slot) & MOVED or sign_extended(total, unused) != total or not is_number(record, columns, SPARE_BITS):
@@ -190,7 +190,7 @@ def _add_wide(shards: Shards, table: int, narrow: int, record: Words, columns: i
         poke(narrow, peek(narrow) | MOVED)
         header[COUNT] += 1
     for column in range(columns):
-        at = terms + 8 * (term_of(record) * columns + column)
+        at = terms + 8 * (coefficient_of(record) * columns + column)
         poke(at, add(peek(at), record[WEIGHT + column], column))
     return True
 
@@ -244,7 +244,7 @@ def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, for
         poke(slot, key[0])
     else:
         write_key(slot, layout, key)
-    at = term_word(slot, layout, term_of(record))
+    at = term_word(slot, layout, coefficient_of(record))
     poke(at, peek(at) | (record[WEIGHT] << layout[UNUSED]))
     header[COUNT] += 1
     return True, True

@@ -18,10 +18,13 @@ def slot_form(partition: Partition, tier: int, columns: int) -> tuple[int, int]:
     key_bytes = (max(partition.key_bits - SHARD_BITS, 0) + FLAG_BITS + 7) // 8
     if tier == WIDE:
         return key_bytes, 8 * columns
-    term_bytes = min(partition.term_bytes if partition.terms > 1 else max(partition.term_bytes, 8 - key_bytes), 7)
+    term_bytes = min(
+        partition.coefficient_bytes if partition.coefficients > 1 else max(partition.coefficient_bytes, 8 - key_bytes),
+        7,
+    )
     return max(key_bytes, 8 - term_bytes), term_bytes
 
 
 def slot_bytes(partition: Partition, tier: int, columns: int) -> int:
     key_bytes, term_bytes = slot_form(partition, tier, columns)
-    return key_bytes + partition.terms * term_bytes
+    return key_bytes + partition.coefficients * term_bytes

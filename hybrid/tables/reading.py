@@ -6,7 +6,16 @@ once its children are made, so at every pause the listed pages hold exactly the 
 
 from typing import Annotated
 
-from hybrid.interface.records import FIELD_BITS, LATER, WEIGHT, Records, Workspace, partition_of, record_at, term_of
+from hybrid.interface.records import (
+    FIELD_BITS,
+    LATER,
+    WEIGHT,
+    Records,
+    Workspace,
+    coefficient_of,
+    partition_of,
+    record_at,
+)
 from hybrid.interface.weights import add
 from hybrid.jit.bits import bit_field, first_bits, has_bit
 from hybrid.jit.decorators import inline, kernel
@@ -111,10 +120,13 @@ def _expand_page(
         counters.moves += moves
         for at in range(parent.count):
             _credit(
-                counters.read, layout[LEDGER_ROW] + term_of(record_at(parent, at)), record_at(parent, at), out.columns
+                counters.read,
+                layout[LEDGER_ROW] + coefficient_of(record_at(parent, at)),
+                record_at(parent, at),
+                out.columns,
             )
         for at in range(finished.count):
-            _credit(counters.found, term_of(record_at(finished, at)), record_at(finished, at), out.columns)
+            _credit(counters.found, coefficient_of(record_at(finished, at)), record_at(finished, at), out.columns)
     return emptied
 
 
@@ -137,9 +149,9 @@ def _post_as(shards: Shards, out: Records, sent: Words, columns: int) -> bool:
     for index in range(out.count):
         record = words_at(first + 8 * (WEIGHT + columns) * index)
         layout = layout_of(layouts, partition_of(record), NARROW)
-        if partition_of(record) >= partitions or term_of(record) >= layout[TERMS]:
+        if partition_of(record) >= partitions or coefficient_of(record) >= layout[TERMS]:
             return False
-        _credit(sent, layout[LEDGER_ROW] + term_of(record), record, columns)
+        _credit(sent, layout[LEDGER_ROW] + coefficient_of(record), record, columns)
     return True
 
 

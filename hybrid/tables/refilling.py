@@ -7,7 +7,7 @@ into records, and left to `insert`.
 
 from typing import Annotated
 
-from hybrid.interface.records import Records, record_at, term_of
+from hybrid.interface.records import Records, coefficient_of, record_at
 from hybrid.jit.bits import bits_from
 from hybrid.jit.decorators import inline, kernel, outline
 from hybrid.jit.intrinsics import add_overflows, choose, clear, fetch_add, peek, poke, poke_byte, prefetch, wrapping_add
@@ -80,7 +80,7 @@ def _insert_as_records(shards: Shards, refiller: Refiller, index: int) -> bool:
     if done == count:
         return True
     for at in range(done):
-        clear(slot + layout[KEY_BYTES] + term_of(record_at(state, at)) * layout[TERM_BYTES], layout[TERM_BYTES])
+        clear(slot + layout[KEY_BYTES] + coefficient_of(record_at(state, at)) * layout[TERM_BYTES], layout[TERM_BYTES])
     return False
 
 

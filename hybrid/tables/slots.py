@@ -30,7 +30,7 @@ def new_layout(partition: Partition, tier: int, columns: int, page_bytes: int, l
     slots = page_bytes // size
     masks = [-1 if left >= 8 else 256 ** max(left, 0) - 1 for left in (key_bytes, key_bytes - 8, key_bytes - 16)]
     masks[0] &= ~MOVED
-    terms = [partition.terms, term_bytes, key_bytes + term_bytes - 8, 64 - 8 * term_bytes]
+    terms = [partition.coefficients, term_bytes, key_bytes + term_bytes - 8, 64 - 8 * term_bytes]
     return [key_bytes, size, slots, slots * size, *masks, *terms, (partition.key_bits + 7) // 8, ledger_row, 0, 0, 0]
 
 

@@ -42,7 +42,7 @@ class Tables:
         self.partitions = len(partitions)
         self.partition_steps = np.array([partition.step for partition in partitions])
         self.ledger_rows = list(
-            itertools.accumulate((partition.terms for partition in partitions), initial=0)
+            itertools.accumulate((partition.coefficients for partition in partitions), initial=0)
         )  # each partition's first
         layouts = [
             new_layout(partition, tier, columns, page_bytes, row)

@@ -41,9 +41,9 @@ class Engine:
     def fill(self):
         rng, out, rows = self.rng, self.transfer.workers[0].out, []
         for partition, key in rng.choices(self.names, k=1000):
-            edge = 8 * self.method.partitions[partition].term_bytes - 1
+            edge = 8 * self.method.partitions[partition].coefficient_bytes - 1
             weight = rng.choice([1, -1]) * rng.getrandbits(rng.choice([1, 1, 5, edge - 1, edge, edge, 200]))
-            term = rng.randrange(self.method.partitions[partition].terms)
+            term = rng.randrange(self.method.partitions[partition].coefficients)
             tag = (key >> 128) | (partition << 16) | (term << 32)
             rows.append([key % WORD, key // WORD % WORD, tag, *(weight % m for m in self.method.moduli)])
             self.sums[partition, key, term] += weight

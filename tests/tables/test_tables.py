@@ -41,9 +41,9 @@ def fill(method, transfer, rng):
         (n, key ^ 1 << rng.choice([0, method.partitions[n].key_bits - 1])) for n, key in names
     ]  # alike but for a bit
     for partition, key in rng.choices(names, k=4000):
-        edge = 8 * method.partitions[partition].term_bytes - 1
+        edge = 8 * method.partitions[partition].coefficient_bytes - 1
         weight = rng.choice([1, -1]) * rng.getrandbits(rng.choice([1, 1, 5, edge, edge, edge + 1, 56, 64, 200]))
-        term = rng.randrange(method.partitions[partition].terms)
+        term = rng.randrange(method.partitions[partition].coefficients)
         rows.append(
             [key % WORD, key >> 64 & WORD - 1, key >> 128 | partition << 16 | term << 32, *(weight % m for m in moduli)]
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybrid.interface.records import FIELD_MASK, HIGH, LOW, Records, Workspace, partition_at, record_at, term_at
+from hybrid.interface.records import FIELD_MASK, HIGH, LOW, Records, Workspace, coefficient_at, partition_at, record_at
 from hybrid.jit.decorators import kernel
 from hybrid.jit.structs import Words
 from hybrid.jit.vectors import long_places
@@ -65,7 +65,7 @@ class ChordRules(PrimeRules):
         mates = [0] * (2 * partition.chords)
         for first, last in zip(diagram.first[: partition.chords].tolist(), diagram.last.tolist(), strict=False):
             mates[first], mates[last] = last, first
-        _, _, tangencies, _ = self._model.exponents(partition.step, term_at(records, index))
+        _, _, tangencies, _ = self._model.exponents(partition.step, coefficient_at(records, index))
         return f"({' '.join(lettered(mates))})", tangencies
 
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from hybrid.errors import IntegrityError
-from hybrid.interface.records import FIELD_MASK, LOW, Records, Workspace, partition_at, term_at
+from hybrid.interface.records import FIELD_MASK, LOW, Records, Workspace, coefficient_at, partition_at
 from hybrid.jit.decorators import kernel
 from hybrid.jit.shuffles import BYTES, byte_places
 from hybrid.jit.structs import Bytes, padded_words
@@ -82,7 +82,7 @@ class FaceRules(PrimeRules):
         marks = read_marks(cutter, records.rows.item(index, LOW), partition.name)
         letters = lettered(cutter.coder.mates[: 2 * partition.chords].tolist())
         text = "".join(("|" if (marks >> gap) & 1 else " ") + letter for gap, letter in enumerate(letters))
-        _, _, tangencies, _ = self._model.exponents(partition.used, term_at(records, index))
+        _, _, tangencies, _ = self._model.exponents(partition.used, coefficient_at(records, index))
         return f"({text.lstrip()})", tangencies
 
 

@@ -4,7 +4,17 @@ A low part is computed like a small run of its own, in which no block is high an
 result. A thread that needs a missing low part computes it itself, so no thread waits for another.
 """
 
-from hybrid.interface.records import HALT, HIGH, LOW, WEIGHT, Workspace, partition_of, record_at, set_key, term_of
+from hybrid.interface.records import (
+    HALT,
+    HIGH,
+    LOW,
+    WEIGHT,
+    Workspace,
+    coefficient_of,
+    partition_of,
+    record_at,
+    set_key,
+)
 from hybrid.jit.decorators import entry, inline, outline
 from hybrid.jit.intrinsics import call
 from hybrid.jit.structs import Struct, Words
@@ -99,7 +109,7 @@ def _take_parent(mover: Mover) -> None:
     sink.weight.count = parent.count
     for index in range(parent.count):
         row, coefficient = row_at(sink.weight, index), record_at(parent, index)
-        row[POWER], row[RESIDUES] = first_power(sink, sink.used) + term_of(coefficient), coefficient[WEIGHT]
+        row[POWER], row[RESIDUES] = first_power(sink, sink.used) + coefficient_of(coefficient), coefficient[WEIGHT]
         for column in range(1, parent.columns):
             row[RESIDUES + column] = coefficient[WEIGHT + column]
 
