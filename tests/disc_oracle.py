@@ -1,4 +1,4 @@
-"""Drawings in a disc, one by one. It shares no code and no equation with the chord or the face method."""
+"""This oracle lists drawings in a disc. It shares no code and no equation with the chord or the face method."""
 
 import collections
 import functools
@@ -35,7 +35,7 @@ def _is_connected_and_prime(vertices, edges):
 
 
 def _strands(legs, vertices, edges, turns):
-    """The legs' mates, and the closed loops. At vertex v a strand goes from half-edge h to h ^ turns[v]."""
+    """Return the legs' mates and the closed loops. At vertex v a strand goes from half-edge h to h ^ turns[v]."""
     unseen, mates, loops = set(range(4 * vertices)), [], 0
 
     def through(half):
@@ -62,7 +62,7 @@ def _prime_maps(chords, most):
 
 @functools.cache
 def prime_drawings(chords, most):
-    """For each pairing of the legs, as the tuple of their mates: the drawings by (crossings, closed loops)."""
+    """Count the drawings of each pairing, given as a tuple of mates, by (crossings, closed loops)."""
     found, (legs, maps) = collections.defaultdict(collections.Counter), _prime_maps(chords, most)
     for vertices, edges in maps:
         mates, loops = _strands(legs, vertices, edges, [CROSSING] * vertices)
@@ -71,7 +71,7 @@ def prime_drawings(chords, most):
 
 
 def _faces(legs, vertices, edges):
-    """The face on one side of each half-edge: gap g, just before leg g, or a negative number for an inner face."""
+    """Number the face beside each half-edge. Gap g lies just before leg g, and inner faces are negative."""
     face = {}
 
     def walk(half, name):
@@ -91,7 +91,7 @@ def _faces(legs, vertices, edges):
 
 @functools.cache
 def drawings_without_isthmus(chords, most, tangencies=False):
-    """For each pairing: the drawings by (vertices, closed loops, the sets of gaps that each inner face borders)."""
+    """Count each pairing's drawings by (vertices, closed loops, the sets of gaps that each inner face borders)."""
     found, (legs, maps) = collections.defaultdict(collections.Counter), _prime_maps(chords, most)
     for vertices, edges in maps:
         face = _faces(legs, vertices, edges)
@@ -108,7 +108,7 @@ def drawings_without_isthmus(chords, most, tangencies=False):
 
 
 def allowed_by(marks, drawings):
-    """Those in which no inner face borders two marked gaps, by (vertices, closed loops)."""
+    """Count the drawings in which no inner face borders two marked gaps, by (vertices, closed loops)."""
     found = collections.Counter()
     for (vertices, loops, bordered), count in drawings.items():
         if all((gaps & marks).bit_count() < 2 for gaps in bordered):

@@ -1,4 +1,4 @@
-"""Link diagrams with two open ends, one at a time, as four-valent maps. It shares no code or equation with hybrid.
+"""This oracle lists link diagrams with two open ends as four-valent maps. It shares no code or equation with hybrid.
 
 Crossing v has the half-edges 4v to 4v + 3, in order round it, and a strand goes straight through: h to h ^ 2.
 Joining the two ends gives a map on the sphere, rooted at half-edge 0. Each is built once, by always joining the
@@ -11,7 +11,7 @@ import itertools
 
 def _next_in_face(mates, h):
     h = mates.get(h, h)
-    return h & ~3 | (h + 1) & 3
+    return (h & ~3) | ((h + 1) & 3)
 
 
 def _maps(mates, crossings, most):
@@ -23,8 +23,8 @@ def _maps(mates, crossings, most):
         yield from _maps(mates | {first: 4 * crossings, 4 * crossings: first}, crossings + 1, most)
     loose, h = [], first
     while (h := _next_in_face(mates, h)) != first:
-        loose += [h] * (h not in mates)
-    for other in loose[::2]:  # an even number must remain on each side
+        loose += [] if h in mates else [h]
+    for other in loose[::2]:  # An even number must remain on each side.
         yield from _maps(mates | {first: other, other: first}, crossings, most)
 
 
@@ -37,7 +37,7 @@ def _pieces(nodes, pairs):
 
 
 def _is_prime(mates):
-    """Whether no two edges cut the crossings apart. On a sphere, two such edges lie between the same two faces."""
+    """Tell whether no two edges cut the crossings apart. On a sphere, two such edges lie between the same two faces."""
     face = {}
     for start in mates:
         h = start
@@ -48,7 +48,7 @@ def _is_prime(mates):
 
 
 def links(most):
-    """(all diagrams, prime ones) by (crossings, closed loops)."""
+    """Count (all diagrams, prime ones) by (crossings, closed loops)."""
     every, prime = collections.Counter({(0, 0): 1}), collections.Counter()
     for mates in _maps({}, 1, most):
         strands = _pieces(mates, itertools.chain(mates.items(), ((h, h ^ 2) for h in mates)))

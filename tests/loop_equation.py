@@ -1,4 +1,4 @@
-"""The loop equation by plain recursion: prime drawings by crossings, tangencies and closed loops.
+"""This module solves the loop equation by recursion, for prime drawings by crossings, tangencies and closed loops.
 
 It gives the tests of the series their input without a run. A diagram is the tuple of each leg's mate.
 """
@@ -8,7 +8,7 @@ import functools
 import itertools
 
 PARALLEL, CROSSED = (1, 0, 3, 2), (2, 3, 0, 1)
-# The terms of S: the vertex as (crossings, tangencies), closed loops, the factor, the diagram.
+# Each term of S has a vertex as (crossings, tangencies), its closed loops, a factor and a diagram.
 SELF_ENERGY = [
     ((1, 0), 0, 2, PARALLEL),
     ((1, 0), 1, 1, CROSSED),
@@ -19,7 +19,7 @@ SELF_ENERGY = [
 
 
 def _block(mates, legs):
-    """The diagram on some legs, or None if a chord leaves them."""
+    """Return the diagram on some legs, or None if a chord leaves them."""
     place = {leg: n for n, leg in enumerate(legs)}
     return tuple(place[mates[leg]] for leg in legs) if all(mates[leg] in place for leg in legs) else None
 
@@ -42,7 +42,7 @@ def _crossing_pairs(mates):
 
 @functools.cache
 def _equation(mates):
-    """How often each (vertex, closed loops, blocks) comes on the right side."""
+    """Count how often each (vertex, closed loops, blocks) occurs on the right side of the equation."""
     n, terms = len(mates), collections.Counter()
     for vertex, through, u, v in (((1, 0), n + 1, 0, n), ((0, 1), n, 0, n + 1), ((0, 1), 0, n, n + 1)):
         chords = [(through, mates[0]), *((a, b) for a, b in enumerate(mates) if 0 < a < b)]
@@ -65,7 +65,7 @@ def _equation(mates):
 
 @functools.cache
 def _product(blocks, i, j):
-    """The coefficient of x^i y^j in a product of the series C, by closed loops."""
+    """Return the coefficient of x^i y^j in a product of the series C, by closed loops."""
     total = collections.Counter()
     if not blocks:
         return {0: 1} if i == j == 0 else {}

@@ -1,4 +1,4 @@
-"""Slow and plain enumerators that share no code with the kernel."""
+"""These slow, plain enumerators share no code with the kernel."""
 
 import collections
 import itertools
@@ -16,12 +16,12 @@ def _pairings(visits):
 
 
 def drawings(vertices):
-    """Every way to draw a curve with this many double points on the sphere, as (tangencies, has a tadpole).
+    """List every curve with this many double points on the sphere, as (tangencies, has a tadpole).
 
     It knows nothing of states. The curve's visits are paired in every way, each vertex gets every cyclic order
     of its four half-edges, and Euler's formula picks out the drawings that are planar.
     """
-    size = 4 * vertices  # half-edge 2v arrives at visit v, and 2v + 1 leaves it
+    size = 4 * vertices  # Half-edge 2v arrives at visit v, and 2v + 1 leaves it.
     along = [(half + 1 if half % 2 else half - 1) % size for half in range(size)]
     for pairs in _pairings(list(range(2 * vertices))):
         choices = [[(2 * a, *rest) for rest in itertools.permutations((2 * a + 1, 2 * b, 2 * b + 1))] for a, b in pairs]
@@ -40,7 +40,7 @@ def drawings(vertices):
 
 
 def code(state):
-    """(tree, closes, tail) of the walk round a depth-first tree, or None if the state is dead."""
+    """Return (tree, closes, tail) of the walk round a depth-first tree, or None if the state is dead."""
     where = {end: (region, region.index(end)) for region in state for end in region}
     entered, met, symbols, tail = [state[0]], set(), [], None
 
@@ -70,7 +70,7 @@ def arches(state):
 
 
 def children(state):
-    """(move, child) for every live child."""
+    """List (move, child) for every live child."""
     rest, others = state[0][1:], state[1:]
     new = 1 + max((end for region in state for end in region if isinstance(end, int)), default=0)
     yield "cross", ((HEAD, new, *rest, -new), *others)
@@ -87,7 +87,7 @@ def children(state):
 
 
 def weights_by_step(order):
-    """The paper's algorithm with dictionaries: for each step, the sorted weights of its states."""
+    """Run the paper's algorithm with dictionaries, and give the sorted weights of each step's states."""
     table, steps = {(code(START), 0): (START, 1)}, []
     for step in range(2 * order + 1):
         steps.append(sorted(weight for _, weight in table.values()))
@@ -102,7 +102,7 @@ def weights_by_step(order):
 
 
 def random_state(rng, wanted):
-    """A state with `wanted` arches, reached by random moves."""
+    """Return a state with `wanted` arches, reached by random moves."""
     state = START
     while arches(state) != wanted:
         options = list(children(state))

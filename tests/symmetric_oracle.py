@@ -1,4 +1,4 @@
-"""Symmetric drawings, found by listing every drawing and trying the symmetry on it. Shares no code with hybrid.
+"""This oracle lists every drawing and tries the symmetry on it. It shares no code with hybrid.
 
 A drawing is a map whose nodes are the holes and the crossings. A dart is (node, place round it).
 """
@@ -9,7 +9,7 @@ from collections import Counter
 
 
 def _maps(holes, legs, most):
-    """Each planar way to join the holes' legs through crossings, as (crossings, other end of each dart)."""
+    """List each planar way to join the holes' legs through crossings, as (crossings, other end of each dart)."""
 
     def round_from(node, place):
         degree = legs if node < holes else 4
@@ -39,7 +39,7 @@ def _maps(holes, legs, most):
 
 
 def _is_prime(holes, crossings, far):
-    """No set of crossings hangs on two edges."""
+    """Tell whether no set of crossings is attached by only two edges."""
     nodes = range(holes, holes + crossings)
     for size in range(1, crossings + 1):
         for inside in itertools.combinations(nodes, size):
@@ -50,7 +50,7 @@ def _is_prime(holes, crossings, far):
 
 
 def _keeps_gaps_apart(holes, legs, far):
-    """No face runs along the holes twice."""
+    """Tell whether no face runs along the holes twice."""
     for start in itertools.product(range(holes), range(legs)):
         node, place = far[start]
         while node >= holes:
@@ -67,7 +67,7 @@ def drawings(holes, legs, most):
 
 
 def _strands(holes, legs, far):
-    """Each leg's mate, and the number of closed loops."""
+    """Return each leg's mate and the number of closed loops."""
     unseen, mates, loops = set(far), [], 0
 
     def follow(dart):
@@ -88,7 +88,7 @@ def _strands(holes, legs, far):
 
 
 def _spread(start, value, holes, legs, far, at_next, at_far):
-    """A value for each dart, from that of one. None if they contradict each other."""
+    """Spread a value from one dart to all the others. Return None if the values contradict each other."""
     values, waiting = {start: value}, [start]
     while waiting:
         node, place = dart = waiting.pop()
@@ -103,7 +103,7 @@ def _spread(start, value, holes, legs, far, at_next, at_far):
 
 
 def fixed(flip, holes, legs, turn, most):
-    """The drawings that the symmetry fixes, counted by (swap, pairing, crossings, loops)."""
+    """Count the drawings that the symmetry fixes by (swap, pairing, crossings, loops)."""
     sign, found = -1 if flip else 1, Counter()
     wanted = {(j, i): (j + 1, sign * i % legs) for j in range(holes - 1) for i in range(legs)}
     wanted |= {(holes - 1, i): (0, (turn + sign * i) % legs) for i in range(legs)}
@@ -114,7 +114,8 @@ def fixed(flip, holes, legs, turn, most):
     for crossings, far in drawings(holes, legs, most):
         image = _spread((0, 0), wanted[0, 0], holes, legs, far, turned, far.get)
         if image and wanted.items() <= image.items() and len(set(image.values())) == len(image):
-            colour = _spread((0, 0), 0, holes, legs, far, lambda c: 1 - c, lambda c: 1 - c)  # of the corner after it
+            # A dart has the colour of the corner after it.
+            colour = _spread((0, 0), 0, holes, legs, far, lambda c: 1 - c, lambda c: 1 - c)
             mates, loops = _strands(holes, legs, far)
             found[colour[image[0, 0]] ^ flip, mates, crossings, loops] += 1
     return found

@@ -1,7 +1,7 @@
-"""All links together, in polynomial time.
+"""This module counts all links together, whatever their number of components, in polynomial time.
 
-When a loop weighs 1, it is of no account how the strands join the legs. A state is then a shape alone, and its terms
-are its splits. So this needs no splice, no bound but Euler's, and no count of tangles from elsewhere.
+When a closed loop has the weight 1, it does not matter how the strands join the legs. A state is then only a shape, and
+its terms are its splits. So this count needs no splices, no bound except Euler's, and no tangles from the engine.
 """
 
 from collections import Counter
@@ -17,10 +17,10 @@ from hybrid.closed_knots.unrooting import Closed, unroot
 
 
 class _Series:
-    """Its coefficients are found when they are first asked for."""
+    """This series computes each coefficient when it is first needed."""
 
-    def __init__(self, least: int, coefficient: Callable[[int], int]) -> None:
-        self.least, self._coefficient, self._known = least, coefficient, [0] * least
+    def __init__(self, min_order: int, coefficient: Callable[[int], int]) -> None:
+        self.min_order, self._coefficient, self._known = min_order, coefficient, [0] * min_order
 
     def through(self, order: int) -> list[int]:
         while len(self._known) <= order:
@@ -37,22 +37,26 @@ class _Block(NamedTuple):
 _ONE = _Series(0, lambda order: int(order == 0))
 
 
-def _convolution(weights: Sequence[int], least: int, copies: int, rest: _Series, order: int) -> int:
-    """One coefficient of psi(weights) times the rest."""
-    most = (order - rest.least) // copies
-    if most < least:
+def _convolution(weights: Sequence[int], min_order: int, copies: int, rest: _Series, order: int) -> int:
+    """Return one coefficient of psi(weights) times `rest`."""
+    max_order = (order - rest.min_order) // copies
+    if max_order < min_order:
         return 0
-    others = rest.through(order - copies * least)
-    return sum([weights[own] * others[order - copies * own] for own in range(least, most + 1)])
+    others = rest.through(order - copies * min_order)
+    return sum([weights[own] * others[order - copies * own] for own in range(min_order, max_order + 1)])
 
 
 class ShapesAlone:
-    """The sum over all pairings stands in the place of the crossed one: with n = 1, no formula tells them apart."""
+    """This class counts drawings by their shapes alone.
+
+    It reports the sum over all pairings as the crossed pairing. That is correct because no formula tells the pairings
+    apart at n = 1.
+    """
 
     n = 1
 
     def __init__(self, highest: int, pause: Callable[[int], None]) -> None:
-        self._highest, self._pause, self._surgeon = highest, pause, surgery.Surgeon()
+        self._highest, self._pause, self._split_finder = highest, pause, surgery.SplitFinder()
         self._order = 0
         self._weights = {vertex: [0] * (highest + 1) for vertex in EDGES + SQUARES}
         self._state, self._product = cache(self._new_state), cache(self._new_product)
@@ -61,23 +65,20 @@ class ShapesAlone:
     def _new_product(self, blocks: tuple[_Block, ...]) -> _Series:
         if not blocks:
             return _ONE
-        copies, first, rest = (
-            blocks[0].copies,
-            self._state(blocks[0].shape, blocks[0].marked),
-            self._product(blocks[1:]),
-        )
+        copies, shape, marked = blocks[0]
+        first, rest = self._state(shape, marked), self._product(blocks[1:])
         if copies == 1 and rest is _ONE:
             return first
 
         def coefficient(order: int) -> int:
-            return _convolution(first.through((order - rest.least) // copies), first.least, copies, rest, order)
+            return _convolution(first.through((order - rest.min_order) // copies), first.min_order, copies, rest, order)
 
-        return _Series(copies * first.least + rest.least, coefficient)
+        return _Series(copies * first.min_order + rest.min_order, coefficient)
 
     def _splits(self, gluing: Gluing, room: int, rooted: bool = False) -> _Series:
-        """The sum over the splits of the product of their blocks."""
+        """Sum the product of the blocks over all splits."""
         found: Counter[tuple[_Block, ...]] = Counter()
-        for batch in self._surgeon.splits(gluing, room):
+        for batch in self._split_finder.splits(gluing, room):
             self._pause(self._order)
             splits: list[list[_Block]] = [[] for _ in batch.labels]
             for split, _, copies, *fields in batch.blocks.tolist():
@@ -90,13 +91,15 @@ class ShapesAlone:
                 if not rooted or more_than_edges == blocks:
                     found[tuple(sorted(more_than_edges))] += 1
         terms = [(times, self._product(blocks)) for blocks, times in found.items()]
-        least = min((product.least for _, product in terms), default=room + 1)
-        return _Series(least, lambda order: sum([times * product.through(order)[order] for times, product in terms]))
+        min_order = min((product.min_order for _, product in terms), default=room + 1)
+        return _Series(
+            min_order, lambda order: sum([times * product.through(order)[order] for times, product in terms])
+        )
 
     def _new_state(self, shape: Shape, marked: bool) -> _Series:
         @cache
         def terms() -> list[tuple[Shape, int, _Series]]:
-            """The vertex that leg 0 meets, its copies, and all that lies beyond."""
+            """List each vertex that leg 0 can meet, its number of copies, and the series of what lies beyond it."""
             itself = _ONE if shape.size == 2 else self._state(min_view(shape), False)
             found = [(edge, copies, itself) for edge, copies in counterterms_on(shape)]
             highest = self._highest
@@ -106,7 +109,8 @@ class ShapesAlone:
             return found
 
         def coefficient(order: int) -> int:
-            if shape.swap and (order - shape.euler_bound) % 2:  # sigma pairs off the inner faces
+            # Sigma pairs off the inner faces, so their number is even.
+            if shape.swap and (order - shape.euler_bound) % 2:
                 return 0
             self._pause(self._order)
             total = 0
@@ -140,6 +144,6 @@ class ShapesAlone:
 
 
 def all_links(highest: int, pause: Callable[[int], None] = lambda order: None) -> Closed:
-    """The prime alternating links, whatever their components. `pause` is called often, with the order at work."""
+    """Count the prime alternating links with any number of components. Call `pause` often, with the current order."""
     part = symmetric_part(ShapesAlone(highest, pause), highest, flypes=True, all_plain=True)
     return unroot(part, part.tangles[PLAIN], flypes=True)

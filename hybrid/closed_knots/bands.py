@@ -1,7 +1,7 @@
-"""Series of tangles, and how they multiply when tangles are joined along a band.
+"""This module defines series of tangles, and multiplies them by joining the tangles in a row, which is called a *band*.
 
 A series is a list of integers by order. The weight n of a closed loop is a number: 0 for knots, 1 for all links, or
-BY_LOOPS, which is so large that the coefficients of a polynomial in n are the digits of its value.
+BY_LOOPS. That last number is so large that the coefficients of a polynomial in n are the digits of its value.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,11 +11,11 @@ from hybrid.series.polynomials import miscounted, value_at
 from hybrid.series.truncated import inverse, product
 
 Series = list[int]
-BY_LOOPS = 2**128  # at 42 crossings, no coefficient has 110 bits
+BY_LOOPS = 2**128  # At 42 crossings, every coefficient has fewer than 110 bits.
 
 
 def digits(value: int) -> list[int]:
-    """The coefficients, of either sign, of the polynomial that has this value at BY_LOOPS."""
+    """Return the signed coefficients of the polynomial that has this value at BY_LOOPS."""
     found = []
     while value:
         found.append((value + BY_LOOPS // 2) % BY_LOOPS - BY_LOOPS // 2)
@@ -32,7 +32,7 @@ def psi_of_value(value: int, copies: int, n: int) -> int:
 
 
 def psi(series: Sequence[int], copies: int, n: int) -> Series:
-    """The weight of so many copies of one thing: each crossing and each loop counts that often."""
+    """Return the series of `copies` identical copies of an object, whose crossings and loops count that often."""
     spread = [0] * len(series)
     for order in range(0, len(series), copies):
         spread[order] = psi_of_value(series[order // copies], copies, n)
@@ -48,15 +48,18 @@ def scale(factor: int, series: Sequence[int]) -> Series:
 
 
 def divide(value: int, divisor: int, n: int) -> int:
-    """A sum over a group, divided by its order. Burnside's lemma says that nothing remains."""
+    """Divide a sum over a group by the group's order. By Burnside's lemma a remainder means a wrong count."""
     if any(coefficient % divisor for coefficient in coefficients(value, n)):
-        raise miscounted("a sum over symmetries is no multiple of their number")
+        raise miscounted("a sum over symmetries is not a multiple of their number")
     return value // divisor
 
 
 @dataclass(frozen=True)
 class Band:
-    """Tangles by how they pair their legs: along + crossed·s + across·e, where s² = 1, se = e and e² = n·e."""
+    """A band series sorts tangles by how they pair their legs.
+
+    It is along + crossed·s + across·e, where s² = 1, se = e and e² = n·e.
+    """
 
     along: Series
     crossed: Series
@@ -74,12 +77,12 @@ class Band:
         return len(self.along)
 
     def to_length(self, length: int) -> "Band":
-        """Cut short, or filled up with zeros."""
+        """Truncate the series, or pad it with zeros."""
         along, crossed, across = ((part + [0] * length)[:length] for part in self)
         return Band(along, crossed, across, self.n)
 
     def one(self) -> "Band":
-        """Two bare strands along the band."""
+        """Return the unit, which is two bare strands along the band."""
         return Band([1], [], [], self.n).to_length(len(self))
 
     def crossing(self) -> "Band":
@@ -106,29 +109,29 @@ class Band:
         return add(self.along, self.crossed)
 
     def closed_across(self) -> Series:
-        """This times e is that series times e."""
+        """Return the series c for which self·e = c·e."""
         return add(self._passing(), scale(self.n, self.across))
 
     def inverse(self) -> "Band":
-        """For a series that starts with 1. With s = 1 and with s = -1 it is an ordinary one."""
+        """Invert a series that starts with 1. Setting s = 1 and s = -1 reduces this to ordinary inverses."""
         plus, minus = inverse(self._passing()), inverse(add(self.along, scale(-1, self.crossed)))
         along = [(a + b) // 2 for a, b in zip(plus, minus, strict=True)]
         across = product(product(self.across, plus), inverse(self.closed_across()))
         return Band(along, add(plus, scale(-1, along)), scale(-1, across), self.n)
 
     def copies(self, count: int) -> "Band":
-        """So many copies of one tangle in a row."""
+        """Return the series of `count` identical copies of a tangle in a row."""
         along, crossed, across = (psi(part, count, self.n) for part in self)
         if count % 2 == 0:
             along, crossed = add(along, crossed), [0] * len(self)
         return Band(along, crossed, scale(self.n ** (count - 1), across), self.n)
 
     def turned(self) -> "Band":
-        """By a quarter."""
+        """Rotate the tangles by a quarter turn."""
         return Band(self.across, self.crossed, self.along, self.n)
 
     def glued_to(self, other: "Band") -> Series:
-        """One tangle inside a circle and one outside: two loops if their pairings are equal, and otherwise one.
+        """Glue one tangle inside a circle to one outside it. Equal pairings close two loops, and others close one.
 
         As in every closed sum, the weight of one loop is left out.
         """

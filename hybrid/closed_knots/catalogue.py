@@ -1,4 +1,7 @@
-"""Tabulating what depends on shapes alone, when the recursion first needs it: their views, and their surgeries."""
+"""This module tabulates the views and surgeries of each shape, when the recursion first needs them.
+
+They depend only on the shape, so all states of that shape share them.
+"""
 
 import bisect
 import itertools
@@ -24,7 +27,7 @@ from hybrid.closed_knots.shapes import (
 from hybrid.closed_knots.workspace import NONE
 from hybrid.jit.structs import Struct, Words
 
-MIN_TANGENCY = 3  # the lowest order of an atom whose strands do not cross
+MIN_TANGENCY = 3  # An atom whose strands do not cross has at least this order.
 
 # Shapes are numbered by holes, then legs, turn, flip and swap. A marker may have many holes, but only two legs on each.
 _MAX_CHORDS = [max((workspace.HIGHEST + 1) // holes, 1) for holes in range(1, 2 * workspace.HIGHEST + 1)]
@@ -33,7 +36,7 @@ SHAPE_NUMBERS = 4 * int(_FIRST_WITH_HOLES[-1])
 
 
 def number_of(flip: Any, swap: Any, holes: Any, legs: Any, turn: Any) -> Any:
-    """For integers, or for arrays of them."""
+    """Number a shape. The arguments may be integers, or arrays of integers."""
     chords = legs // 2
     return 4 * (_FIRST_WITH_HOLES[holes] + chords * (chords - 1) + turn) + 2 * flip + swap
 
@@ -55,7 +58,7 @@ def counterterm_number(edge: Shape) -> int:
 
 
 class _Growing:
-    """Arrays of a struct that grow together."""
+    """This class grows several arrays of a struct together, as the columns of one table."""
 
     def __init__(self, struct: Struct, names: list[str] | None = None, dtype: type = np.int64) -> None:
         self._struct, self._names = struct, names or list(type(struct).__annotations__)
@@ -64,7 +67,7 @@ class _Growing:
             setattr(struct, name, np.zeros(0, dtype))
 
     def append(self, rows: int, **columns: ArrayLike) -> int:
-        """Gives the first of the new rows."""
+        """Append rows, and return the index of the first."""
         first, self.rows = self.rows, self.rows + rows
         if self.rows > self._capacity:
             self._capacity = self.rows * 3 // 2
@@ -79,7 +82,7 @@ class _Growing:
 
 class Tabulator:
     def __init__(self, highest: int, flypes: bool) -> None:
-        self._highest, self._flypes, self._surgeon = highest, flypes, surgery.Surgeon()
+        self._highest, self._flypes, self._split_finder = highest, flypes, surgery.SplitFinder()
         shapes = workspace.Shapes(
             **{name: np.zeros(SHAPE_NUMBERS, np.int64) for name in workspace.Shapes.__annotations__}
         )
@@ -97,12 +100,12 @@ class Tabulator:
         self._maps, self._sets = _Growing(catalogue, ["maps"], np.uint8), _Growing(catalogue, ["sets"])
 
     def _map(self, legs: ArrayLike) -> int:
-        """Store some numbers of legs, and say where. NO_LEG becomes NONE."""
+        """Append a list of leg numbers to `maps`, and return where it starts. NO_LEG becomes NONE."""
         flat = np.asarray(legs, np.int64).ravel()
         return self._maps.append(len(flat), maps=flat)
 
     def add_shape(self, shape: Shape) -> None:
-        """With the shapes of all its views."""
+        """Tabulate a shape, and the shapes of all its views."""
         for direction, start in itertools.product((1, -1), range(shape.legs if shape.mirrors_a_hole else 1)):
             seen = view(shape, start, direction).shape
             if not self.catalogue.shapes.legs[number_of(*seen)]:
@@ -146,7 +149,7 @@ class Tabulator:
             "folded": self._map(sign * place % shape.legs),
             "odd": self._map((hole % 2 == 1) & (shape.holes % 2 == 0)),
             "forward": forward,
-            "least": forward + len(firsts),
+            "min_first": forward + len(firsts),
             "min_end": forward + len(rows),
         }
         number = number_of(*shape)
@@ -182,9 +185,9 @@ class Tabulator:
             )
 
     def _surgery(self, gluing: Gluing, room: int, as_marker: bool) -> dict[str, int]:
-        """The columns of a move that do not depend on its pairing. None, if it has no split."""
+        """Return the columns of a move that do not depend on its pairing. They are empty if it has no split."""
         first_split = self._splits.rows
-        batches = [self._add_splits(batch, as_marker) for batch in self._surgeon.splits(gluing, room)]
+        batches = [self._add_splits(batch, as_marker) for batch in self._split_finder.splits(gluing, room)]
         count, legs = self._splits.rows - first_split, len(gluing.sigma)
         if not count:
             return {}
@@ -213,7 +216,10 @@ class Tabulator:
         }
 
     def _add_splits(self, batch: surgery.Splits, as_marker: bool) -> Words:
-        """Gives the labels of those that are kept. Round a marker, only its own block may have just two legs."""
+        """Tabulate a batch of splits, and return the labels of those that are kept.
+
+        Around a marker, only the marker's own block may have just two legs.
+        """
         count, legs = batch.labels.shape
         split, start, copies, flip, swap, holes, block_legs, turn = batch.blocks.T
         bounds = np.bincount(split, copies * (holes * block_legs // 2 + holes - 2), count)

@@ -1,4 +1,4 @@
-"""Running the compiled recursion on a team of threads, in rounds of a few milliseconds."""
+"""This module runs the compiled recursion on a team of threads, in rounds of a few milliseconds."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -15,22 +15,22 @@ from hybrid.closed_knots.room import MemoRoom
 from hybrid.closed_knots.shapes import CROSSED, PAIRINGS, Shape, markers
 from hybrid.closed_knots.workspace import CLOSURES, DRAWINGS, MARKED_WEIGHTS, Workspace
 from hybrid.errors import IntegrityError
+from hybrid.jit.structs import Words
 from hybrid.series.polynomials import miscounted, value_at
 from hybrid.system.team import Team
 
-_STACK_FACTORS = 2**17  # only as much of this becomes resident as is used
-_STACK_COLUMNS = [
-    name for name in Workspace.__annotations__ if name.startswith(("term_", "factor_")) and name != "term_sum"
-]
-_OUTGROWN = {
+_STACK_FACTORS = 2**17  # Only the part of the stack that is used becomes resident.
+# The stack's columns are the only arrays of a workspace that have no fixed length.
+_STACK_COLUMNS = [name for name, kind in Workspace.__annotations__.items() if kind is Words]
+_LIMITS = {
     layout.TOO_MANY_TERMS: "the stack of terms",
     layout.LONG_KEY: "the two words of a key",
     layout.LARGE_COUNT: "the 64 bits of a count",
 }
 
 
-def _outgrown(trouble: int) -> IntegrityError:
-    return IntegrityError(f"the symmetric part has outgrown {_OUTGROWN[trouble]}: ask for a lower order, and report it")
+def _limit_error(fault: int) -> IntegrityError:
+    return IntegrityError(f"the symmetric part does not fit in {_LIMITS[fault]}: ask for a lower order, and report it")
 
 
 class _State(NamedTuple):
@@ -40,7 +40,7 @@ class _State(NamedTuple):
 
 
 class Recursion:
-    """Counts the drawings that a symmetry fixes. `pause` is called between rounds, with the order that is at work."""
+    """This class counts the drawings that a symmetry fixes. It calls `pause` between rounds, with the current order."""
 
     def __init__(
         self, highest: int, flypes: bool, room: MemoRoom, team: Team, second_rule: bool, pause: Callable[[int], None]
@@ -53,19 +53,19 @@ class Recursion:
         memo.orders, memo.second_rule = highest + 1, int(second_rule)
         memo.weights = np.zeros((2 * MARKED_WEIGHTS, highest + 1, memo.width), np.int64)
         memo.weight_lengths = np.zeros((2 * MARKED_WEIGHTS, highest + 1), np.int64)
-        memo.questions = np.zeros((len(markers(highest)) + len(PAIRINGS) * 8, 2), np.int64)
+        memo.queries = np.zeros((len(markers(highest)) + len(PAIRINGS) * 8, 2), np.int64)
         self._set_weight(layout.UNIT, 0, 1)
         self._workspaces = [self._new_workspace(member) for member in range(team.size)]
 
     def _new_workspace(self, member: int) -> Workspace:
         stack = {name: self._room.zeros(_STACK_FACTORS) for name in _STACK_COLUMNS}
-        shared = {"catalogue": self._tabulator.catalogue, "memo": self._memo, "shelf": self._room.shelf}
+        shared = {"catalogue": self._tabulator.catalogue, "memo": self._memo, "term_cache": self._room.shelf}
         return Workspace(member=member, max_factors=_STACK_FACTORS - 1, **shared, **stack)
 
     def _set_weight(self, number: int, order: int, weight: int) -> None:
         polynomial = coefficients(weight, self.n)[: self._memo.width] if weight else []
         if any(coefficient.bit_length() > MAX_BITS for coefficient in polynomial):
-            raise _outgrown(layout.LARGE_COUNT)
+            raise _limit_error(layout.LARGE_COUNT)
         self._memo.weights[number, order, : len(polynomial)] = polynomial
         self._memo.weight_lengths[number, order] = len(polynomial)
 
@@ -87,7 +87,7 @@ class Recursion:
         return self.states([(square, PAIRINGS[pairing]) for square, pairing in squares], order)
 
     def states(self, states: list[tuple[Shape, tuple[int, ...]]], order: int) -> list[int]:
-        """The drawings of shapes with four legs or more, and each leg's mate."""
+        """Count the drawings of states with four or more legs. Each state is a shape and the mate of each leg."""
         asked = [_State(shape, pairing, DRAWINGS) for shape, pairing in states]
         return self._answers(asked, order, self._highest - 1)
 
@@ -109,28 +109,28 @@ class Recursion:
     def _answers(self, states: list[_State], order: int, last_order: int) -> list[int]:
         memo, first = self._memo, self._workspaces[0]
         memo.stages_left = max(last_order - order, 0)
-        for question, (low, high) in enumerate(map(self._key, states)):
-            memo.questions[question] = low + order, high
-        memo.question_count = len(states)
+        for query, (low, high) in enumerate(map(self._key, states)):
+            memo.queries[query] = low + order, high
+        memo.query_count = len(states)
         for workspace in self._workspaces:
             workspace.depth = workspace.terms = workspace.answered = 0
         while not self._round():
             self._pause(order)
-        lengths = (recursion.read_answer(first, question) for question in range(len(states)))
+        lengths = (recursion.read_answer(first, query) for query in range(len(states)))
         return [value_at(first.term_sum[:length].tolist(), self.n) for length in lengths]
 
     def _round(self) -> bool:
-        """Whether the questions are answered."""
+        """Run one round, and tabulate what the threads lacked. Return whether all queries are answered."""
         self._room.make_room(self._team.size * STEPS_PER_ROUND)
         self._memo.halt[0] = 0
         done = self._team.run(lambda member: recursion.work(self._workspaces[member], STEPS_PER_ROUND), self._team.size)
         for workspace in self._workspaces:
             self._room.entries += workspace.stored
-            trouble, workspace.trouble, workspace.stored = workspace.trouble, 0, 0
-            if trouble in _OUTGROWN:
-                raise _outgrown(trouble)
-            if trouble == layout.NEEDS_SHAPE:
+            fault, workspace.fault, workspace.stored = workspace.fault, 0, 0
+            if fault in _LIMITS:
+                raise _limit_error(fault)
+            if fault == layout.NEEDS_SHAPE:
                 self._tabulator.add_shape(shape_of(workspace.wanted_shape))
-            elif trouble:
-                self._tabulator.add_moves(shape_of(workspace.wanted_shape), trouble == layout.NEEDS_CLOSURES)
+            elif fault:
+                self._tabulator.add_moves(shape_of(workspace.wanted_shape), fault == layout.NEEDS_CLOSURES)
         return any(done)

@@ -1,7 +1,8 @@
-"""A state as a chord diagram. Holes that sigma permutes freely are first folded onto one.
+"""This module reads a state as a chord diagram. If sigma permutes the holes freely, they are first folded onto one.
 
-A chord is **odd** if it goes to an odd hole of an even number, and a **half** if it is folded in two. Chords are named
-by their lower legs, so that a word is a set of them. Those that interleave with one are then a single `^`.
+A chord is *odd* if the number of holes is even and the chord goes to an odd-numbered hole. It is a *half* if folding
+maps both its ends to one leg. Each chord is named by its lower leg, so a set of chords is one word, and a single `^`
+finds the chords that interleave with a given one.
 """
 
 from hybrid.closed_knots.workspace import Workspace
@@ -9,19 +10,13 @@ from hybrid.jit.bits import bit, has_bit, only_lowest, without_lowest
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import choose, lowest_bit, popcount
 
-JOINING = 2  # the crossings that it takes to join two parts: closed curves on a sphere meet an even number of times
+JOINING = 2  # Joining two parts takes two crossings, since closed curves on a sphere meet an even number of times.
 _MAX_LEGS = 62
-
-
-@inline
-def can_fold(workspace: Workspace, shape: int) -> bool:
-    shapes = workspace.catalogue.shapes
-    return shapes.legs[shape] <= _MAX_LEGS and (shapes.holes[shape] == 1 or shapes.holes[shape] == shapes.order[shape])
 
 
 @outline
 def fold(workspace: Workspace, shape: int) -> int:
-    """Fold the pairing in `mate`, of which only hole 0 is read. Gives the number of pairs of chords that interleave."""
+    """Fold the pairing in `mate`, reading only hole 0. Return the number of pairs of chords that interleave."""
     shapes, maps = workspace.catalogue.shapes, workspace.catalogue.maps
     over = chords = halves = odd = 0
     if shapes.holes[shape] == 1:
@@ -54,9 +49,18 @@ def fold(workspace: Workspace, shape: int) -> int:
 
 
 @inline
+def can_fold(workspace: Workspace, shape: int) -> bool:
+    shapes = workspace.catalogue.shapes
+    return shapes.legs[shape] <= _MAX_LEGS and (shapes.holes[shape] == 1 or shapes.holes[shape] == shapes.order[shape])
+
+
+@inline
 def always_crossed(workspace: Workspace, chord: int, one_sided: int) -> int:
-    """The whole chords that this one crosses an odd number of times. `one_sided` are those that pass a cross-cap: two
-    of these do so just when they do not interleave."""
+    """Return the whole chords that this chord crosses an odd number of times.
+
+    The chords in `one_sided` pass through a cross-cap. Two of those cross an odd number of times exactly if they do not
+    interleave.
+    """
     if has_bit(one_sided, chord):
         return workspace.crossing[chord] ^ one_sided ^ bit(chord)
     return workspace.crossing[chord]
@@ -64,7 +68,10 @@ def always_crossed(workspace: Workspace, chord: int, one_sided: int) -> int:
 
 @outline
 def find_parts(workspace: Workspace, one_sided: int) -> int:
-    """Put in `parts` the sets of chords that those crossings connect, with the halves as one. Gives their number."""
+    """Store in `parts` the sets of chords that forced crossings connect, and return their number.
+
+    All halves belong to one part.
+    """
     count, left = 0, workspace.all_chords
     while left:
         part = waiting = workspace.halves & left if workspace.halves & left else only_lowest(left)

@@ -1,7 +1,7 @@
-"""The first half of surgery: an orbit of vertices is joined to the orbit of leg 0, and the legs that are left are free.
+"""This module does the first half of surgery: it glues an orbit of vertices to the orbit of leg 0.
 
-A **gap** is the stretch of boundary from one free leg to the next, and is named by the leg at which it starts. It is
-**old** if it runs along one of the holes.
+The legs that remain unglued are *free*. A *gap* is the stretch of boundary from one free leg to the next, and is named
+by the leg at which it starts. A gap is *old* if it runs along one of the holes.
 """
 
 from dataclasses import dataclass
@@ -15,31 +15,51 @@ NO_LEG = -1
 
 @dataclass
 class Gluing:
-    """The lists have an entry for each free leg, and those are numbered from 0."""
+    """A gluing numbers its free legs from 0, and each of its lists has one entry for each free leg."""
 
     vertices: Shape
-    first: int  # before the gluing, the holes' legs were numbered below this, and the vertices' from here on
-    glued: dict[int, int]  # in that numbering, both ways
-    free: dict[int, int]  # from that numbering to the new one
+    first: int  # Before gluing, the holes' legs are numbered below this, and the vertices' legs from here on.
+    glued: dict[int, int]  # This maps each glued leg to its partner, in that numbering.
+    free: dict[int, int]  # This maps each free leg from that numbering to the new one.
     sigma: list[int]
-    ends: list[int]  # the leg at which each gap ends
+    ends: list[int]  # Each gap ends at this leg.
     old: list[int]
     colours: list[int]
-    owners: list[int]  # the number of the hole or of the vertex that has the leg
-    euler: int  # the Euler characteristic of the holes and the vertices together
+    owners: list[int]  # Each leg belongs to the hole or the vertex with this number.
+    euler: int  # This is the Euler characteristic of the holes and the vertices together.
     components: int
 
 
 class Strands(NamedTuple):
-    """Where the strands go, when the vertices pair their legs in a given way."""
+    """This says where the strands go when the vertices pair their legs in a given way."""
 
-    through: list[int]  # the free leg that takes the place of each leg of the holes, or NO_LEG
-    needed_mate: int  # if the strand of leg 0 leads straight back to a hole, the leg that it comes to; or NO_LEG
-    arc: tuple[int, int]  # the ends of a strand that no hole touches, if any: all the others are its images
+    through: list[int]  # This free leg replaces each leg of the holes. It is NO_LEG if none does.
+    # If the strand of leg 0 leads straight back to a hole, it arrives at this leg. Otherwise this is NO_LEG.
+    needed_mate: int
+    # These are the ends of one strand that touches no hole, if there is any. All others are its images.
+    arc: tuple[int, int]
+
+
+def gluings(shape: Shape, max_vertices: int) -> list[Gluing]:
+    """Return one gluing for each orbit of vertices to which leg 0 can lead."""
+    counts = [shape.order // fixing for fixing in (1, 2, 4) if shape.order % fixing == 0]
+    orbits = [Shape(shape.flip, shape.swap, count, 4, turn) for count in counts for turn in range(4)]
+    fitting = [each for each in orbits if each.exists and each.order == shape.order and each.holes <= max_vertices]
+    return [gluing for vertices in fitting if (gluing := _glue(shape, vertices))]
+
+
+def marked_edges(marker: Shape) -> Gluing:
+    """Return an orbit of edges on a sphere with no holes. Each edge is treated as a vertex with two legs."""
+    gluing = _glue(marker._replace(holes=0), marker)
+    assert gluing is not None
+    return gluing
 
 
 def _glue(holes: Shape, vertices: Shape) -> Gluing | None:
-    """None if two old gaps would fall into one face, which no connected drawing allows."""
+    """Glue the vertices to the holes. Return None if no connected drawing can contain the result.
+
+    That happens if the two orbits of legs differ in length, or if two old gaps would lie in one face.
+    """
     first = holes.size
     images = (sigma(holes) if first else []) + [first + leg for leg in sigma(vertices)]
     following = after(holes) + [first + leg for leg in after(vertices)]
@@ -75,21 +95,6 @@ def _glue(holes: Shape, vertices: Shape) -> Gluing | None:
     free_images = [free[images[leg]] for leg in free]
     components = gcd(holes.holes, vertices.holes)
     return Gluing(vertices, first, glued, free, free_images, ends, old, colours, owners, euler, components)
-
-
-def gluings(shape: Shape, max_vertices: int) -> list[Gluing]:
-    """One for each orbit of vertices that leg 0 can lead to."""
-    counts = [shape.order // fixing for fixing in (1, 2, 4) if shape.order % fixing == 0]
-    orbits = [Shape(shape.flip, shape.swap, count, 4, turn) for count in counts for turn in range(4)]
-    fitting = [each for each in orbits if each.exists and each.order == shape.order and each.holes <= max_vertices]
-    return [gluing for vertices in fitting if (gluing := _glue(shape, vertices))]
-
-
-def marked_edges(marker: Shape) -> Gluing:
-    """An orbit of edges on a sphere with no holes: each stands as a vertex with two legs."""
-    gluing = _glue(marker._replace(holes=0), marker)
-    assert gluing is not None
-    return gluing
 
 
 def strands(gluing: Gluing, pairing: int) -> Strands:

@@ -1,29 +1,16 @@
-"""Which leg to peel. Any gives the same count, but by another route and with another number of states."""
+"""This module chooses the leg to peel. Every leg gives the same count, but the choice decides the number of states."""
 
 from hybrid.closed_knots.folding import can_fold, fold
 from hybrid.closed_knots.workspace import Workspace
 from hybrid.jit.bits import bit, has_bit
 from hybrid.jit.decorators import inline, outline
 
-_BETWEEN_NEIGHBOURS = 100  # such a chord is the last resort
-
-
-@inline
-def _score(workspace: Workspace, leg: int, legs: int) -> int:
-    """Twice the folded chords that no other hides from the leg. The second rule halves those that cross its own."""
-    own, span = min(leg, workspace.far_end[leg]), abs(workspace.far_end[leg] - leg)
-    cheaper = workspace.crossing[own] if workspace.memo.second_rule else 0
-    score = _BETWEEN_NEIGHBOURS if span == 1 or span == legs - 1 else 0
-    for place in range(workspace.chords):
-        chord = workspace.chord_list[place]
-        between = (workspace.over[leg] ^ workspace.over[chord]) & ~(workspace.crossing[chord] | bit(chord) | bit(own))
-        score += 2 - has_bit(cheaper, chord) if between == 0 else 0
-    return score
+_BETWEEN_NEIGHBOURS = 100  # This penalty makes a chord between neighbouring legs the last choice.
 
 
 @outline
 def chosen_view(workspace: Workspace, shape: int) -> int:
-    """The view from the leg to peel, for the pairing in `mate`. Of equal legs, the second rule takes the last."""
+    """Return the view from the leg to peel, for the pairing in `mate`. The second rule gives a tie to the last leg."""
     shapes, second_rule = workspace.catalogue.shapes, workspace.memo.second_rule
     best = shapes.orbits[shape] - 1 if second_rule else 0
     if can_fold(workspace, shape):
@@ -34,3 +21,19 @@ def chosen_view(workspace: Workspace, shape: int) -> int:
             if score < best_score + second_rule:
                 best, best_score = orbit, score
     return shapes.forward[shape] + best
+
+
+@inline
+def _score(workspace: Workspace, leg: int, legs: int) -> int:
+    """Score 2 for each folded chord that is visible from the leg.
+
+    The second rule scores only 1 for a chord that crosses the leg's own.
+    """
+    own, span = min(leg, workspace.far_end[leg]), abs(workspace.far_end[leg] - leg)
+    cheaper = workspace.crossing[own] if workspace.memo.second_rule else 0
+    score = _BETWEEN_NEIGHBOURS if span == 1 or span == legs - 1 else 0
+    for place in range(workspace.chords):
+        chord = workspace.chord_list[place]
+        between = (workspace.over[leg] ^ workspace.over[chord]) & ~(workspace.crossing[chord] | bit(chord) | bit(own))
+        score += 2 - has_bit(cheaper, chord) if between == 0 else 0
+    return score

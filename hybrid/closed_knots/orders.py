@@ -1,7 +1,8 @@
-"""The symmetric part, order by order: each order's weights of vertices follow from the drawings of lower orders.
+"""This module counts the symmetric drawings order by order. The vertex weights of each order follow from lower orders.
 
-It needs plain drawings, which no symmetry but 1 fixes, only as pairs of images. So it needs them to half the order,
-finds them by itself, and is independent of the long count of plain tangles.
+*Plain* drawings are those counted under the identity. A symmetric drawing contains them only in two or more copies, so
+they are needed only to half the order. This module counts those itself, and so does not depend on the engine's long
+count of tangles.
 """
 
 from collections.abc import Sequence
@@ -14,33 +15,36 @@ from hybrid.closed_knots.shapes import EDGES, PLAIN, PLAIN_EDGE, SQUARES, Shape,
 
 
 class Drawings(Protocol):
-    """What counts the drawings that a symmetry fixes, with the weights that it has been given so far."""
+    """Such an object counts the drawings that a symmetry fixes, using the vertex weights that it has been given."""
 
-    n: int  # the weight of a closed loop
+    n: int  # This is the weight of a closed loop.
 
     def set_atom(self, square: Shape, order: int, by_pairing: Sequence[int]) -> None: ...
 
     def set_counterterm(self, edge: Shape, order: int, weight: int) -> None: ...
 
     def edges(self, edges: list[Shape], order: int) -> list[int]:
-        """The drawings with two legs."""
+        """Count the drawings with two legs."""
 
     def tangles(self, squares: list[tuple[Shape, int]], order: int) -> list[int]:
-        """The drawings with four legs, for these symmetries and pairings."""
+        """Count the drawings with four legs, for these symmetries and pairings."""
 
     def rooted(self, markers: list[Shape], order: int) -> list[int]:
-        """The closed drawings with a marked orbit of edges. The vertex at its first end is weighted by its order, and
-        twice if it is a counterterm."""
+        """Count the closed drawings with a marked orbit of edges.
+
+        The vertex at the first end of the marked edge is weighted by its order, or by twice its order if it is a
+        counterterm.
+        """
 
 
 @dataclass
 class SymmetricPart:
-    """All series are as long as the order asks. Those of the symmetry 1 are 0 past half of it."""
+    """Every series here runs to the full order. Those of the identity are 0 beyond half of it."""
 
     tangles: Species
     counterterms: dict[Shape, Series]
-    keeping: Series  # the rooted drawings, summed over the symmetries that keep the colours, except 1,
-    swapping: Series  # and over those that swap them
+    keeping: Series  # This sums the rooted drawings over the symmetries that keep the colours, except the identity.
+    swapping: Series  # This sums them over the symmetries that swap the colours.
 
     def through(self, order: int) -> "SymmetricPart":
         length = order + 1
@@ -60,7 +64,7 @@ class SymmetricPart:
 
 
 def symmetric_part(drawings: Drawings, highest: int, flypes: bool, all_plain: bool = False) -> SymmetricPart:
-    """With `all_plain`, the plain drawings are counted to the full order too."""
+    """Count the symmetric drawings through `highest`. With `all_plain`, count the plain ones that far too."""
     length = highest + 1
     tangles = {square: Band.zero(length, drawings.n) for square in SQUARES}
     part = SymmetricPart(tangles, {edge: [0] * length for edge in EDGES}, [0] * length, [0] * length)
@@ -72,7 +76,7 @@ def symmetric_part(drawings: Drawings, highest: int, flypes: bool, all_plain: bo
         weights = atoms({square: series.to_length(order + 1) for square, series in tangles.items()}, flypes)
         for square in squares:
             drawings.set_atom(square, order, [series[order] for series in weights[square]])
-        # A counterterm cancels whatever else has two legs, so that only drawings with no cut of two edges are left.
+        # A counterterm cancels everything else with two legs, which leaves only drawings with no cut of two edges.
         for edge, others in zip(edges, drawings.edges(edges, order), strict=True):
             part.counterterms[edge][order] = -others
             drawings.set_counterterm(edge, order, -others)

@@ -1,12 +1,13 @@
-"""The least order at which a chord can take a splice. Most children are dropped by this, before they are built.
+"""This module finds the *price* of a chord, which is the least order at which a vertex can be spliced into it.
 
-If an arc is spliced into the chord c, then the vertex next to the peeled leg lies on c, and nothing crosses the edge
-from the leg to that vertex. So c has to cross twice each chord that parts it from the leg, and the leg's own chord too,
-unless they interleave. These crossings come on top of those of chords that interleave. They can save the two that
-would join two parts, but only once for each part that they reach.
+Prices rule out most children before they are built. If an arc is spliced into the chord c, then the vertex next to the
+peeled leg lies on c, and nothing crosses the edge from the leg to that vertex. So c must cross each chord that
+separates it from the leg twice. It must also cross the leg's own chord twice, unless the two interleave. These
+crossings add to those of the chords that interleave. They can replace the two crossings that would join two parts, but
+only once for each part that they reach.
 
-That holds in a disc, and in the quotient of free holes, unless that has a cross-cap. It is used only where sigma
-permutes the vertices freely. Their images then force as many crossings again.
+The argument holds in a disc, and in the quotient of freely permuted holes unless it has a cross-cap. It is used only
+where sigma permutes the vertices freely, so that each image of the vertex forces as many crossings again.
 """
 
 from hybrid.closed_knots.bounds import CROSSCAP, MIRROR, is_possible
@@ -17,9 +18,44 @@ from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import popcount
 
 
+@outline
+def set_prices(workspace: Workspace, shape: int, view: int) -> None:
+    """Fill in `price` for the pairing in `mate`, indexed by the legs of the view whose leg 0 is peeled."""
+    shapes, maps = workspace.catalogue.shapes, workspace.catalogue.maps
+    members = workspace.catalogue.views.members[view]
+    holes, size, leg = shapes.holes[shape], shapes.holes[shape] * shapes.legs[shape], maps[members]
+    usable, pairs = can_fold(workspace, shape) and holes <= 2, 0
+    if usable:
+        pairs = fold(workspace, shape)
+    if not usable or (holes == 2 and is_possible(workspace, shape, CROSSCAP)):
+        for place in range(size):
+            workspace.price[place] = 0
+        return
+
+    parts = 0  # A half, or a loop from pole to pole, can join parts with fewer crossings.
+    if workspace.halves == 0 and (workspace.memo.width == 1 or workspace.odd == 0):
+        parts = find_parts(workspace, 0)
+        pairs += JOINING * (parts - 1)
+    bound = holes * pairs
+    if holes == 2 and is_possible(workspace, shape, MIRROR):
+        bound += popcount(workspace.odd)
+    for place in range(workspace.chords):
+        chord = workspace.chord_list[place]
+        wasted = _wasted(workspace, chord, leg, parts)
+        if chord == min(leg, workspace.far_end[leg]):  # The chord must cross itself.
+            extra = shapes.order[shape]
+        elif holes == 1:
+            extra = _price_in_disc(workspace, shape, chord, wasted)
+        else:  # A half need not cross back.
+            extra = holes * (2 - has_bit(workspace.halves, chord)) * popcount(wasted)
+        workspace.folded_price[chord] = workspace.folded_price[workspace.far_end[chord]] = bound + extra
+    for place in range(size):
+        workspace.price[place] = workspace.folded_price[maps[shapes.folded[shape] + maps[members + place]]]
+
+
 @inline
 def _wasted(workspace: Workspace, chord: int, leg: int, parts: int) -> int:
-    """The chords that this one has to cross for nothing. `parts` is 0 if joining the parts is not being counted."""
+    """Return the chords that `chord` must cross only to reach the leg. `parts` is 0 if joining parts is not counted."""
     own = min(leg, workspace.far_end[leg])
     crossed = (workspace.over[leg] ^ workspace.over[chord]) & ~bit(own)
     if (workspace.halves & (bit(own) | bit(chord))) == 0:
@@ -35,7 +71,11 @@ def _wasted(workspace: Workspace, chord: int, leg: int, parts: int) -> int:
 
 @inline
 def _price_in_disc(workspace: Workspace, shape: int, chord: int, wasted: int) -> int:
-    """Under an involution, each pair of chords has an image. That is another pair, unless it is among these."""
+    """Count the extra crossings in a disc.
+
+    Under an involution, each pair of chords that must cross has an image. That image is one more pair, unless it is
+    already counted.
+    """
     shapes, pairs = workspace.catalogue.shapes, popcount(wasted)
     if shapes.order[shape] == 2:
         leg = workspace.catalogue.maps[shapes.sigma[shape] + chord]
@@ -43,41 +83,3 @@ def _price_in_disc(workspace: Workspace, shape: int, chord: int, wasted: int) ->
         if image != chord:
             pairs += popcount(wasted & ~bit(image))
     return 2 * pairs
-
-
-@outline
-def set_prices(workspace: Workspace, shape: int, view: int) -> None:
-    """Fill `price`, for the pairing in `mate`. It goes by the legs of the view whose leg 0 is peeled."""
-    shapes, maps, members = (
-        workspace.catalogue.shapes,
-        workspace.catalogue.maps,
-        workspace.catalogue.views.members[view],
-    )
-    holes, size, leg = shapes.holes[shape], shapes.holes[shape] * shapes.legs[shape], maps[members]
-    usable, pairs = can_fold(workspace, shape) and holes <= 2, 0
-    if usable:
-        pairs = fold(workspace, shape)
-    if not usable or (holes == 2 and is_possible(workspace, shape, CROSSCAP)):
-        for place in range(size):
-            workspace.price[place] = 0
-        return
-
-    parts = 0  # a half, or a loop from pole to pole, can join parts with fewer crossings
-    if workspace.halves == 0 and (workspace.memo.width == 1 or workspace.odd == 0):
-        parts = find_parts(workspace, 0)
-        pairs += JOINING * (parts - 1)
-    least = holes * pairs
-    if holes == 2 and is_possible(workspace, shape, MIRROR):
-        least += popcount(workspace.odd)
-    for place in range(workspace.chords):
-        chord = workspace.chord_list[place]
-        wasted = _wasted(workspace, chord, leg, parts)
-        if chord == min(leg, workspace.far_end[leg]):  # it crosses itself
-            extra = shapes.order[shape]
-        elif holes == 1:
-            extra = _price_in_disc(workspace, shape, chord, wasted)
-        else:  # a half need not come back
-            extra = holes * (2 - has_bit(workspace.halves, chord)) * popcount(wasted)
-        workspace.folded_price[chord] = workspace.folded_price[workspace.far_end[chord]] = least + extra
-    for place in range(size):
-        workspace.price[place] = workspace.folded_price[maps[shapes.folded[shape] + maps[members + place]]]

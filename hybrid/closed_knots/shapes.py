@@ -1,6 +1,7 @@
-"""Holes in the sphere, with legs on them, that one symmetry sigma of the sphere permutes.
+"""A *shape* is a set of holes in the sphere, with legs on them, that one symmetry sigma of the sphere permutes.
 
-Leg i of hole j has the number j * legs + i. Vertices, edges and tangles are holes too, with four or two legs.
+Leg i of hole j has the number j * legs + i. Vertices, edges and tangles are treated as holes too, with four or two
+legs.
 """
 
 import functools
@@ -9,12 +10,15 @@ from typing import NamedTuple
 
 
 class Shape(NamedTuple):
-    """One orbit of holes. sigma takes leg i of a hole to leg ±i of the next, and of the last to leg turn ± i."""
+    """A shape is one orbit of holes.
 
-    flip: int  # 1 if sigma reverses the orientation
-    swap: int  # 1 if it exchanges the two colours of the faces
+    Sigma takes leg i of each hole to leg ±i of the next, and leg i of the last hole to leg turn ± i of the first.
+    """
+
+    flip: int  # This is 1 if sigma reverses the orientation.
+    swap: int  # This is 1 if sigma exchanges the two colours of the faces.
     holes: int
-    legs: int  # on each hole
+    legs: int  # Each hole has this many legs.
     turn: int
 
     @property
@@ -23,39 +27,39 @@ class Shape(NamedTuple):
 
     @property
     def exists(self) -> bool:
-        """Whether the corners can be coloured as `swap` says."""
+        """Tell whether the corners can be coloured as `swap` requires."""
         return (self.turn + self.holes * (self.flip + self.swap)) % 2 == 0
 
     @property
     def mirrors_a_hole(self) -> bool:
-        """Whether the first power of sigma that takes a hole to itself is a reflection."""
+        """Tell whether the first power of sigma that maps a hole to itself is a reflection."""
         return self.flip == 1 and self.holes % 2 == 1
 
     @property
     def order(self) -> int:
-        """The order of sigma."""
+        """Return the order of sigma."""
         if self.mirrors_a_hole:
             return 2 * self.holes
         return self.holes * self.legs // gcd(self.legs, self.turn)
 
     @property
     def euler_bound(self) -> int:
-        """No connected drawing between the holes has fewer vertices."""
+        """Return Euler's lower bound on the vertices of a connected drawing between the holes."""
         return self.size // 2 + self.holes - 2
 
     @property
     def one_hole(self) -> "Shape":
-        """A single hole, under the first power of sigma that takes it to itself."""
+        """Return a single hole, under the first power of sigma that maps it to itself."""
         return disc(int(self.mirrors_a_hole), self.legs, self.turn)
 
     def colour(self, leg: int) -> int:
-        """That of the corner after a leg."""
+        """Return the colour of the corner after a leg."""
         hole, place = divmod(leg, self.legs)
         return (place + hole * (self.flip + self.swap)) % 2
 
 
 class View(NamedTuple):
-    """The same holes, numbered from another leg of the first, forwards (1) or backwards (-1)."""
+    """A view renumbers the same holes from another leg of the first hole, forwards (1) or backwards (-1)."""
 
     start: int
     direction: int
@@ -68,14 +72,14 @@ def disc(flip: int, legs: int, turn: int) -> Shape:
 
 @functools.lru_cache(maxsize=256)
 def sigma(shape: Shape) -> list[int]:
-    """The image of each leg."""
+    """Return the image of each leg under sigma."""
     sign = -1 if shape.flip else 1
     onward = [hole * shape.legs + sign * i % shape.legs for hole in range(1, shape.holes) for i in range(shape.legs)]
     return onward + [(shape.turn + sign * i) % shape.legs for i in range(shape.legs)]
 
 
 def after(shape: Shape) -> list[int]:
-    """The next leg round each leg's hole."""
+    """Return, for each leg, the next leg round its hole."""
     return [hole * shape.legs + (i + 1) % shape.legs for hole in range(shape.holes) for i in range(shape.legs)]
 
 
@@ -87,7 +91,7 @@ def orbit(leg: int, images: list[int]) -> list[int]:
 
 
 def orbits(images: list[int]) -> list[list[int]]:
-    """Each from its lowest leg, in the order of those."""
+    """List the orbits of a permutation. Each starts at its lowest leg, and they are sorted by those legs."""
     seen: set[int] = set()
     found = []
     for leg in range(len(images)):
@@ -103,21 +107,22 @@ def view(shape: Shape, start: int, direction: int) -> View:
 
 
 def min_view(shape: Shape) -> Shape:
-    """The shape of the views that have the least turn."""
+    """Return the shape of the views that have the least turn."""
     if shape.mirrors_a_hole:
         return shape._replace(turn=shape.turn % 2)
     return shape._replace(turn=min(shape.turn, -shape.turn % shape.legs))
 
 
-# The symmetries of an edge and of a square. A band runs through the square from its legs 0 and 3 to its legs 1 and 2.
+# These are the symmetries of an edge and of a square. A band runs through the square from its legs 0 and 3 to its legs
+# 1 and 2.
 EDGES = [disc(flip, 2, turn) for flip in (0, 1) for turn in range(2)]
 SQUARES = [disc(flip, 4, turn) for flip in (0, 1) for turn in range(4)]
 PLAIN_EDGE = disc(0, 2, 0)
 PLAIN, HALF_TURN, REVERSAL, FLIP = disc(0, 4, 0), disc(0, 4, 2), disc(1, 4, 1), disc(1, 4, 3)
-KEEP_A_BAND = PLAIN, HALF_TURN, REVERSAL, FLIP  # the four that do not swap the colours
+KEEP_A_BAND = PLAIN, HALF_TURN, REVERSAL, FLIP  # These four do not swap the colours.
 
 ALONG, CROSSED, ACROSS = range(3)
-PAIRINGS = (1, 0, 3, 2), (2, 3, 0, 1), (3, 2, 1, 0)  # each leg's mate, for those three
+PAIRINGS = (1, 0, 3, 2), (2, 3, 0, 1), (3, 2, 1, 0)  # These give each leg's mate in the three pairings.
 
 
 def kept_pairings(square: Shape) -> list[int]:
@@ -127,16 +132,17 @@ def kept_pairings(square: Shape) -> list[int]:
 
 
 def counterterms_on(shape: Shape) -> list[tuple[Shape, int]]:
-    """The counterterms that leg 0 can meet: their symmetry, and how many stand in the orbit."""
+    """List the counterterms that leg 0 can meet, each as its symmetry and the length of its orbit."""
     copies = len(orbit(0, sigma(shape)))
     found = [(disc(shape.flip * copies % 2, 2, 0), copies)]
-    if shape.size == 2 and shape.turn == 1:  # one may stand in the middle of an edge whose ends sigma exchanges
+    # A counterterm can lie in the middle of an edge whose ends sigma exchanges.
+    if shape.size == 2 and shape.turn == 1:
         found.append((shape, 1))
     return found
 
 
 def markers(order: int) -> list[Shape]:
-    """Each way in which a symmetry other than 1 can permute an orbit of the edges of a drawing of this order."""
+    """List the ways in which a symmetry other than the identity can permute an orbit of a drawing's edges."""
     longest_rotation = max(order, 4)
     return [
         marker

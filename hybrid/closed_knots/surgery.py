@@ -1,11 +1,12 @@
-"""The second half of surgery: every way in which a drawing can fall into **blocks** when the vertices are taken away.
+"""This module does the second half of surgery: it lists the ways a drawing splits into *blocks* without the vertices.
 
-Several gaps may belong to one face of the drawing. So the gaps are strung into faces, in every way that sigma keeps,
-with one colour and at most one old gap in a face. Cutting along the faces leaves circles of legs, and if what has been
-taken away is planar, those bound the blocks. None of this looks at the strands, so it is done once for each shape.
+Several gaps may belong to one face of the drawing. So the gaps are linked into faces, in every way that sigma preserves
+and that gives each face one colour and at most one old gap. Cutting along the faces leaves circles of legs. If the
+removed part is planar, those circles bound the blocks. None of this depends on the strands, so it is done once for each
+shape.
 
-The search links a whole orbit of gaps at a time, and turns back as soon as the closed faces make a handle, since no
-further face can undo one.
+The search links a whole orbit of gaps at a time. It backtracks as soon as the closed faces form a handle, because no
+further face can remove one.
 """
 
 from collections.abc import Iterator
@@ -20,18 +21,18 @@ from hybrid.jit.structs import Struct, Words
 MAX_LEGS = 1024
 BLOCK_FIELDS = SPLIT, START, COPIES, FLIP, SWAP, HOLES, LEGS, TURN = tuple(range(8))
 _BLOCK_WORDS = len(BLOCK_FIELDS)
-_ROOM = 8 * MAX_LEGS  # legs in the splits of one call
+_BATCH_LEGS = 8 * MAX_LEGS  # The splits that one call returns have about this many legs in all.
 _LINKS_PER_CALL = 2000
 ByLeg = Annotated[Words, MAX_LEGS]
 
 
 class Splits(NamedTuple):
-    """Some of the ways to fall into blocks. Of each orbit of blocks, only the one with the lowest leg is listed."""
+    """This is a batch of splits. From each orbit of blocks, only the block with the lowest leg is listed."""
 
-    labels: Words  # by split and leg: equal for the legs of one block
-    members: Words  # by split: the legs of the listed blocks, in the order of their shapes' legs
-    places: Words  # by split and leg: the number that a member has in its block
-    blocks: Words  # a row of BLOCK_FIELDS for each. START is its first place in its split's `members`
+    labels: Words  # By split and leg, this gives a label that the legs of one block share.
+    members: Words  # By split, this gives the legs of the listed blocks, in the order of their shapes' legs.
+    places: Words  # By split and leg, this gives a member's number within its block.
+    blocks: Words  # Each block has a row of BLOCK_FIELDS. START is its first place in its split's `members`.
 
 
 class _Search(Struct):
@@ -40,29 +41,29 @@ class _Search(Struct):
     swap: int
     euler: int
     components: int
-    room: int  # the most vertices that the blocks may need
+    room: int  # The blocks may need at most this many vertices.
     sigma: ByLeg
     ends: ByLeg
     old: ByLeg
     colours: ByLeg
     owners: ByLeg
 
-    onward: ByLeg  # the next gap in each gap's face, or NO_LEG
+    onward: ByLeg  # This gives the next gap in each gap's face, or NO_LEG.
     backward: ByLeg
     depth: int
-    gaps: ByLeg  # by depth: the gap that is being linked,
-    targets: ByLeg  # the gap that was tried last as the next in its face,
-    links: ByLeg  # and the number of links that this made
-    step: ByLeg  # the next leg round each leg's circle
-    circles: ByLeg  # each leg's circle, named by its lowest leg
+    gaps: ByLeg  # At each depth, this gap is being linked.
+    targets: ByLeg  # At each depth, this gap was last tried as the next one in the face.
+    links: ByLeg  # At each depth, that try made this many links.
+    step: ByLeg  # This gives the next leg round each leg's circle.
+    circles: ByLeg  # This gives each leg's circle, which is named by its lowest leg.
     seen: ByLeg
 
     splits: int
     block_count: int
-    labels: Annotated[Words, 2 * _ROOM]
-    members: Annotated[Words, 2 * _ROOM]
-    places: Annotated[Words, 2 * _ROOM]
-    blocks: Annotated[Words, _ROOM * _BLOCK_WORDS]
+    labels: Annotated[Words, 2 * _BATCH_LEGS]
+    members: Annotated[Words, 2 * _BATCH_LEGS]
+    places: Annotated[Words, 2 * _BATCH_LEGS]
+    blocks: Annotated[Words, _BATCH_LEGS * _BLOCK_WORDS]
 
 
 @inline
@@ -74,7 +75,7 @@ def greatest_common_divisor(a: int, b: int) -> int:
 
 @inline
 def _next_link(search: _Search, gap: int, target: int) -> tuple[int, int]:
-    """The image of a link. A flip makes a gap's end the start of its image, and a face runs backwards there."""
+    """Return the image of a link. A flip maps a gap's end to the start of its image, and reverses each face."""
     if search.flip:
         return search.sigma[search.ends[target]], search.sigma[search.ends[gap]]
     return search.sigma[gap], search.sigma[target]
@@ -82,7 +83,7 @@ def _next_link(search: _Search, gap: int, target: int) -> tuple[int, int]:
 
 @outline
 def _link(search: _Search) -> bool:
-    """Make the link of this depth and its images, as far as they go. Whether they all could be made."""
+    """Make the link at this depth and as many of its images as possible. Return whether all could be made."""
     gap, target, links = search.gaps[search.depth], search.targets[search.depth], 0
     while search.onward[gap] == NO_LEG and search.backward[target] == NO_LEG:
         search.onward[gap], search.backward[target] = target, gap
@@ -103,7 +104,7 @@ def _unlink(search: _Search) -> None:
 
 @outline
 def _old_gaps_with(search: _Search, gap: int, target: int) -> int:
-    """The old gaps in the string that there is, or would be, with a link from `gap` to `target`."""
+    """Count the old gaps in the chain of gaps that contains a link from `gap` to `target`, made or not."""
     count, other = 0, target
     while other != NO_LEG:
         count += search.old[other]
@@ -125,7 +126,7 @@ def _may_follow(search: _Search, gap: int, target: int) -> bool:
 
 @outline
 def _name_cycles(search: _Search, following: Words) -> int:
-    """Name each leg's cycle in `circles`, and count the cycles. A leg with none to follow it is one by itself."""
+    """Store each leg's cycle in `circles`, and count the cycles. A leg with no successor is a cycle by itself."""
     count = 0
     for leg in range(search.legs):
         search.circles[leg] = NO_LEG
@@ -141,7 +142,7 @@ def _name_cycles(search: _Search, following: Words) -> int:
 
 @outline
 def _planar_components(search: _Search) -> int:
-    """Cut along the faces. The number of components of what is taken away, or 0 if they are not planar."""
+    """Cut along the faces. Return the number of components of the removed part, or 0 if it is not planar."""
     components = search.components
     for gap in range(search.legs):
         onward = gap if search.onward[gap] == NO_LEG else search.onward[gap]
@@ -164,7 +165,7 @@ def _circles_in_orbit(search: _Search, circle: int) -> int:
 
 @outline
 def _add_block(search: _Search, circle: int, copies: int, holes: int, start: int) -> int:
-    """List a block with that many circles as its holes. Gives the number of its legs."""
+    """List a block that has `holes` circles as its holes, and return its number of legs."""
     row, size, first = search.splits * search.legs, 0, circle
     for _ in range(holes):
         leg = first
@@ -187,7 +188,10 @@ def _add_block(search: _Search, circle: int, copies: int, holes: int, start: int
 
 @outline
 def _add_split(search: _Search, centre: int) -> None:
-    """Each circle bounds a disc, but for the orbit of `centre`, which bounds one block. Dropped if it is too large."""
+    """List a split, unless it needs too many vertices.
+
+    The orbit of the circle `centre` bounds one block, and every other circle bounds a disc.
+    """
     first_block, start, vertices = search.block_count, 0, 0
     for leg in range(search.legs):
         search.labels[search.splits * search.legs + leg] = search.circles[leg]
@@ -205,8 +209,8 @@ def _add_split(search: _Search, centre: int) -> None:
 
 @inline
 def _add_splits(search: _Search, components: int) -> None:
-    """With several components, one central block must touch them all, each in a circle of its own."""
-    for leg in range(search.legs):  # `seen` becomes the length of the orbit at its first circle, and 0 elsewhere
+    """List the splits of these faces. Several components need one central block with a circle on each of them."""
+    for leg in range(search.legs):  # `seen` gets each orbit's length at the orbit's first circle, and 0 elsewhere.
         search.seen[leg] = int(search.circles[leg] == leg)
     for circle in range(search.legs):
         if search.seen[circle] > 0:
@@ -224,34 +228,34 @@ def _add_splits(search: _Search, components: int) -> None:
 
 @outline
 def _go_deeper(search: _Search) -> None:
-    """Go on with an open face, or else with a new gap that has none yet. With neither, the faces are complete."""
-    open_end, unstrung = NO_LEG, NO_LEG
+    """Continue an open face, or else start one at a new gap that has none. If neither exists, list the splits."""
+    open_end, unlinked = NO_LEG, NO_LEG
     for gap in range(search.legs):
         if search.onward[gap] == NO_LEG:
             if search.backward[gap] != NO_LEG:
                 open_end = gap
             elif not search.old[gap]:
-                unstrung = gap
+                unlinked = gap
     if open_end == NO_LEG:
         components = _planar_components(search)
         if components == 0:
             return
-        if unstrung == NO_LEG:
+        if unlinked == NO_LEG:
             _add_splits(search, components)
             return
     search.depth += 1
-    search.gaps[search.depth] = unstrung if open_end == NO_LEG else open_end
+    search.gaps[search.depth] = unlinked if open_end == NO_LEG else open_end
     search.targets[search.depth], search.links[search.depth] = NO_LEG, 0
 
 
 @kernel
-def _find_splits(search: _Search, afresh: int) -> bool:
-    """Search on for a while. Whether the search has ended."""
+def _find_splits(search: _Search, restart: int) -> bool:
+    """Continue the search for a bounded time, and return whether it has ended."""
     search.splits, search.block_count, links = 0, 0, 0
-    if afresh:
+    if restart:
         search.depth = -1
         _go_deeper(search)
-    while search.depth >= 0 and links < _LINKS_PER_CALL and search.splits * search.legs < _ROOM:
+    while search.depth >= 0 and links < _LINKS_PER_CALL and search.splits * search.legs < _BATCH_LEGS:
         _unlink(search)
         gap, target = search.gaps[search.depth], search.targets[search.depth] + 1
         search.targets[search.depth] = target
@@ -259,28 +263,29 @@ def _find_splits(search: _Search, afresh: int) -> bool:
             search.depth -= 1
         elif _may_follow(search, gap, target):
             links += 1
-            if _link(search) and _old_gaps_with(search, gap, target) <= 1:  # the images may have joined its string
+            # The link's images may have added old gaps to its face.
+            if _link(search) and _old_gaps_with(search, gap, target) <= 1:
                 _go_deeper(search)
     return search.depth < 0
 
 
-class Surgeon:
-    """Holds the room for one search at a time."""
+class SplitFinder:
+    """This class holds the memory for one search at a time."""
 
     def __init__(self) -> None:
         self._search = _Search()
 
     def splits(self, gluing: Gluing, room: int) -> Iterator[Splits]:
-        """Those whose blocks Euler's bound allows within `room` vertices, in batches."""
+        """Yield, in batches, the splits whose blocks fit in `room` vertices by Euler's bound."""
         search, legs = self._search, len(gluing.sigma)
         search.legs, search.flip, search.swap = legs, gluing.vertices.flip, gluing.vertices.swap
         search.euler, search.components, search.room = gluing.euler, gluing.components, room
         for name in ("sigma", "ends", "old", "colours", "owners"):
             getattr(search, name)[:legs] = getattr(gluing, name)
         search.onward[:legs] = search.backward[:legs] = NO_LEG
-        afresh, ended = True, False
+        restart, ended = True, False
         while not ended:
-            ended, afresh = _find_splits(search, int(afresh)), False
+            ended, restart = _find_splits(search, int(restart)), False
             if count := search.splits:
                 by_leg = (search.labels, search.members, search.places)
                 labels, members, places = (np.array(array[: count * legs]).reshape(count, legs) for array in by_leg)

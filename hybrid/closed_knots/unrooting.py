@@ -1,11 +1,13 @@
-"""From rooted drawings to closed links, up to all homeomorphisms of the sphere and all flypes.
+"""This module turns counts of rooted drawings into counts of closed links, up to homeomorphisms of the sphere and
+flypes.
 
-Drawings and flype classes are made of the same polyhedra, and differ in their **rings**, which are closed bands. The
-circles that cut four edges part a link into a tree of those. A tree has one node more than edges, also up to symmetry
-(dissymmetry), so the rings and the circles of the drawings can be taken out, and those of the classes put in.
+Drawings and flype classes are built from the same polyhedra, and differ only in their *rings*, which are closed bands.
+The circles that cut four edges divide a link into a tree of polyhedra and rings. A tree has one more node than it has
+edges, and by the dissymmetry theorem that also holds up to symmetry. So the rings and circles of the drawings can be
+subtracted, and those of the flype classes added.
 
-Each sum leaves out the weight of one loop. With the weight -1 for the symmetries that swap the colours, the same sums
-count only the links that have none, and those are the chiral ones.
+Each sum leaves out the weight of one loop. Giving the weight -1 to the symmetries that swap the colours makes the same
+sums count only the links that have no such symmetry, which are the chiral ones.
 """
 
 from collections import Counter
@@ -31,7 +33,22 @@ from hybrid.series.polynomials import miscounted
 
 class Closed(NamedTuple):
     every: Series
-    swappable: Series  # those with a symmetry that swaps the colours: of links, the amphichiral ones
+    swappable: Series  # These have a symmetry that swaps the colours. Among links, they are the amphichiral ones.
+
+
+def unroot(part: SymmetricPart, plain: Band, flypes: bool) -> Closed:
+    """Count the prime links, or their shadows if `flypes` is false. The plain tangles may stop one order short."""
+    length = len(part.keeping)
+    tangles = part.tangles | {PLAIN: plain.to_length(length - 1).to_length(length)}
+    atom = atoms(tangles, flypes)
+    every, signed = (closed_drawings(part, tangles, atom, swapped) for swapped in (1, -1))
+    if flypes:
+        of_rings = _exchange_of_rings(tangles)
+        # The Hopf link is too short to be a ring. It is amphichiral, so the signed sum omits it.
+        hopf_link = [plain.n if order == 2 else 0 for order in range(length)]
+        every = add(every, of_rings, _exchange_of_circles(tangles, atom, 1), hopf_link)
+        signed = add(signed, of_rings, _exchange_of_circles(tangles, atom, -1))
+    return Closed(every, add(every, scale(-1, signed)))
 
 
 def _sign(symmetry: Shape, swapped: int) -> int:
@@ -39,18 +56,21 @@ def _sign(symmetry: Shape, swapped: int) -> int:
 
 
 def _bare_edges(like: Band) -> Band:
-    """The two ways to close a tangle with no further crossing."""
+    """Return the two ways to close a tangle without another crossing."""
     return like.one() + like.one().turned()
 
 
 def closed_drawings(part: SymmetricPart, tangles: Species, atom: Species, swapped: int) -> Series:
-    """Those with two vertices or more. A drawing has 8 rootings at an atom and 4 at a counterterm, up to symmetry."""
+    """Count the closed drawings with two or more vertices.
+
+    Up to symmetry, a drawing has 8 rootings at each atom and 4 at each counterterm.
+    """
     plain, n = tangles[PLAIN], tangles[PLAIN].n
     outside = _bare_edges(plain) + plain
     counterterms = part.counterterms | {PLAIN_EDGE: scale(-1, atom[PLAIN].glued_to(outside))}
     known = (len(plain) - 1) // 2 + 1
     if counterterms[PLAIN_EDGE][:known] != part.counterterms[PLAIN_EDGE][:known]:
-        raise miscounted("the plain tangles are not those that the symmetric part found at the low orders")
+        raise miscounted("the plain tangles differ at the low orders from those that the symmetric part found")
 
     along, crossed, across = ([order * weight for order, weight in enumerate(series)] for series in atom[PLAIN])
     plain_at_atom = Band(along, crossed, across, n).glued_to(outside)
@@ -65,12 +85,12 @@ def closed_drawings(part: SymmetricPart, tangles: Species, atom: Species, swappe
 
 
 def pairs(species: Species, sign: int, swapped: int) -> Series:
-    """Unordered pairs of tangles on the two sides of a circle; with the sign -1, the ordered pairs less those."""
+    """Count unordered pairs of tangles on the two sides of a circle, or with the sign -1, ordered minus unordered."""
     n, terms = species[PLAIN].n, []
     for square, fixed in species.items():
         squared = PLAIN if square.flip else disc(0, 4, 2 * square.turn % 4)
         both_sides = [fixed.glued_to(fixed)]
-        for pairing, series in enumerate(species[squared]):  # a tangle, glued to its own image
+        for pairing, series in enumerate(species[squared]):  # Here a tangle is glued to its own image.
             loops = n if pairing in kept_pairings(square) else 1
             both_sides.append(scale(sign * loops, psi(series, 2, n)))
         terms.append(scale(_sign(square, swapped), add(*both_sides)))
@@ -78,14 +98,14 @@ def pairs(species: Species, sign: int, swapped: int) -> Series:
 
 
 class _Rings:
-    """Closed bands of k pieces, under the 4k rotations and reflections, each with and without the flip."""
+    """This class counts rings of k pieces under 4k symmetries: rotations and reflections, with or without a flip."""
 
     def __init__(self, piece: Species) -> None:
         self._piece, self._one = piece, piece[PLAIN].one()
         self._rows: dict[tuple[Shape, int], list[Band]] = {}
 
     def _row(self, square: Shape, copies: int, count: int) -> Band:
-        """`count` orbits of so many copies of a piece that `square` fixes."""
+        """Return a row of `count` orbits, each of which has `copies` copies of a piece that `square` fixes."""
         if (square, copies) not in self._rows:
             self._rows[square, copies] = [self._one, self._piece[square].copies(copies)]
         powers = self._rows[square, copies]
@@ -94,7 +114,7 @@ class _Rings:
         return powers[count]
 
     def _rotated(self, k: int, twisted: int) -> Band:
-        """In a ring with an odd number of crossings, going once round is the flip."""
+        """Sum over the rotations. In a ring with an odd number of crossings, one full turn acts as the flip."""
         orbits: Counter[tuple[Shape, int]] = Counter()
         for shift in range(k):
             copies = k // gcd(shift, k)
@@ -105,7 +125,7 @@ class _Rings:
         return sum(rows, 0 * self._one)
 
     def _reflected(self, k: int, twisted: int) -> Band:
-        """The axis meets the ring twice, each time in a piece or between two."""
+        """Sum over the reflections. An axis meets the ring twice, each time in a piece or between two pieces."""
         one, other = self._piece[REVERSAL], self._piece[HALF_TURN]
         if k % 2:
             return k * ((one + other) * self._row(PLAIN, 2, k // 2))
@@ -113,7 +133,7 @@ class _Rings:
         return (k // 2) * (2 * self._row(PLAIN, 2, k // 2) + on_axis * self._row(PLAIN, 2, k // 2 - 1))
 
     def with_crossings(self, k: int, crossings: list[int]) -> Series:
-        """The rings of k pieces and any of these numbers of loose crossings, which are all odd or all even."""
+        """Count the rings of k pieces with any of these numbers of loose crossings, which all have one parity."""
         twisted = crossings[0] % 2
         fixed = self._rotated(k, twisted) + self._reflected(k, twisted) if k else self._one
         if twisted:
@@ -124,7 +144,7 @@ class _Rings:
 
 
 def rings(piece: Species, flypes: bool) -> Series:
-    """Closed bands of three or more pieces and loose crossings."""
+    """Count the closed bands in which pieces and loose crossings number at least three."""
     length, counter = len(piece[PLAIN]), _Rings(piece)
     total = [0] * length
     min_piece, max_crossings = (2, length - 1) if flypes else (1, 0)
@@ -136,7 +156,10 @@ def rings(piece: Species, flypes: bool) -> Series:
 
 
 def _exchange_of_rings(tangles: Species) -> Series:
-    """The rings of classes less those of drawings, each less the circles that only part one band in two."""
+    """Return the rings of flype classes minus those of drawings.
+
+    From each, subtract the circles that merely divide one band in two.
+    """
     classes, drawings = (
         add(rings(pieces(tangles, flypes), flypes), pairs(bands(tangles, flypes), -1, 1)) for flypes in (True, False)
     )
@@ -148,17 +171,3 @@ def _exchange_of_circles(tangles: Species, atom: Species, swapped: int) -> Serie
     of_drawings = pairs({square: tangles[square] - atom[square] for square in tangles}, -1, swapped)
     of_classes = pairs({square: tangles[square] - crossing for square in tangles}, -1, swapped)
     return add(of_drawings, scale(-1, of_classes), scale(-1, pairs(atom, 1, swapped)))
-
-
-def unroot(part: SymmetricPart, plain: Band, flypes: bool) -> Closed:
-    """The prime links, or without flypes their shadows. The plain tangles may stop one order short."""
-    length = len(part.keeping)
-    tangles = part.tangles | {PLAIN: plain.to_length(length - 1).to_length(length)}
-    atom = atoms(tangles, flypes)
-    every, signed = (closed_drawings(part, tangles, atom, swapped) for swapped in (1, -1))
-    if flypes:
-        of_rings = _exchange_of_rings(tangles)
-        hopf_link = [plain.n if order == 2 else 0 for order in range(length)]  # too short for a ring, and amphichiral
-        every = add(every, of_rings, _exchange_of_circles(tangles, atom, 1), hopf_link)
-        signed = add(signed, of_rings, _exchange_of_circles(tangles, atom, -1))
-    return Closed(every, add(every, scale(-1, signed)))

@@ -1,4 +1,4 @@
-"""Surgery, splices and bounds against a naive list; and the ways to the same counts."""
+"""These tests compare surgery, splices and bounds with a naive list, and compare different routes to one count."""
 
 import contextlib
 import itertools
@@ -18,8 +18,8 @@ from hybrid.system.team import Team
 
 
 @contextlib.contextmanager
-def recursion(order, flypes, width, threads=1, second_rule=False, entries=20_000, shelf=2**22, claim=lambda size: None):
-    room = MemoRoom(entries, width, claim, shelf)
+def recursion(order, flypes, width, threads=1, second_rule=False, entries=20_000, cache=2**22, claim=lambda size: None):
+    room = MemoRoom(entries, width, claim, cache)
     with contextlib.closing(Team(threads)) as team:
         yield Recursion(order, flypes, room, team, second_rule, lambda order: None)
     room.release()
@@ -75,8 +75,8 @@ def links():
     return part(12, 7)
 
 
-@pytest.mark.parametrize("options", [{"threads": 3}, {"second_rule": True}, {"shelf": 0}, {"shelf": 30_000}])
-def test_threads_the_leg_rule_and_the_shelf_change_no_count(links, options):
+@pytest.mark.parametrize("options", [{"threads": 3}, {"second_rule": True}, {"cache": 0}, {"cache": 30_000}])
+def test_threads_the_leg_rule_and_the_term_cache_change_no_count(links, options):
     assert part(12, 7, **options) == links
 
 

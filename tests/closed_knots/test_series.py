@@ -1,4 +1,4 @@
-"""Bands, flypes and unrooting, and the count of all links, which uses them all."""
+"""These tests cover bands, flypes and unrooting, and the count of all links, which uses all three."""
 
 import dataclasses
 
@@ -36,7 +36,7 @@ def test_a_polynomial_is_the_digits_of_its_value(polynomial):
 def test_each_coefficient_must_divide():
     assert divide(4 + 8 * BY_LOOPS, 4, BY_LOOPS) == 1 + 2 * BY_LOOPS
     with pytest.raises(IntegrityError):
-        divide(4 + BY_LOOPS, 4, BY_LOOPS)  # although the value itself is a multiple of 4
+        divide(4 + BY_LOOPS, 4, BY_LOOPS)  # The value itself is a multiple of 4.
 
 
 def only_plain(tangles):

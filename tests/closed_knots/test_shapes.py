@@ -1,4 +1,4 @@
-"""Shapes, their numbers and their surgeries."""
+"""These tests cover shapes, their numbering and their surgeries."""
 
 import itertools
 from collections import Counter
@@ -46,7 +46,7 @@ def test_a_plain_disc_falls_into_a_front_a_middle_and_a_back(legs):
     """The front and the back each take an odd number of the other old legs and one new leg, or are absent."""
     (gluing,) = gluings(disc(0, legs, 0), 1)
     found = Counter()
-    for batch in surgery.Surgeon().splits(gluing, 100):
+    for batch in surgery.SplitFinder().splits(gluing, 100):
         for _, blocks in itertools.groupby(batch.blocks.tolist(), key=lambda block: block[surgery.SPLIT]):
             found[tuple(sorted(block[surgery.LEGS] for block in blocks))] += 1
     expected = Counter()

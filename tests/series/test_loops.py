@@ -1,4 +1,4 @@
-"""Links, curves and tangles from the series that the chord method gives."""
+"""These tests derive links, curves and tangles from the series that the chord method gives."""
 
 import pytest
 from loop_equation import CROSSED, PARALLEL, drawings, sigma2
