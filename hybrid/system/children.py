@@ -1,7 +1,7 @@
-"""Calling a function of hybrid's in a fresh Python process, whatever program hosts this one.
+"""This module calls a function of hybrid in a fresh Python process, whatever program hosts this one.
 
-The host may be no plain interpreter, may have changed `sys.path`, and may ignore signals or reap children itself.
-All the same a child finds this very copy of hybrid, tells truly how it ended, and gets SIGTERM if its parent dies.
+The host may embed Python, change `sys.path`, ignore signals or reap children itself. Even so, the child imports this
+copy of hybrid, reports how it really ended, and gets SIGTERM if its parent dies.
 """
 
 import contextlib
@@ -18,15 +18,63 @@ from typing import NamedTuple, NoReturn
 
 from hybrid.errors import HybridError, InputError
 from hybrid.system import child_script
-from hybrid.system.child_script import Briefing
+from hybrid.system.child_script import Instructions
 from hybrid.system.paths import reserve_standard_streams
 
 _HOME = str(Path(__file__).absolute().parents[2])
-_PYTHON_NAME = re.compile(r"python[0-9.]*[dt]?")
+_PYTHON_NAME = re.compile(r"python[0-9.]*[dt]?", re.IGNORECASE)  # The framework builds of macOS have a capital.
 # These say where Python's own files are. Its other variables, such as PYTHONWARNINGS, are meant for the host alone.
 _PLACES = ("PYTHONHOME", "PYTHONPLATLIBDIR", "PYTHONUSERBASE", "PYTHONPYCACHEPREFIX", "PYTHONDONTWRITEBYTECODE")
 _DEPENDENCIES = ("numba", "llvmlite", "numpy", "psutil", "xxhash", "lmdb", "flint")
-_TIDYING_SECONDS = 30  # for a child that was told to end
+_TIDYING_SECONDS = 30  # A child that was told to end gets this long before it is killed.
+
+
+def run_child(function: str, arguments: Sequence[str] = (), given: bytes = b"") -> "Ended":
+    """Call `function`, named as "module:name", with the list of `arguments`. It returns an exit code, or None for 0.
+
+    The child finds the bytes `given` on its standard input.
+    """
+    with contextlib.closing(Child(function, arguments)) as child:
+        return child.finish(given)
+
+
+class Child:
+    """A child process that is calling a function. Its three standard streams are pipes of `process`."""
+
+    def __init__(self, function: str, arguments: Sequence[str] = ()) -> None:
+        reserve_standard_streams()
+        reading, writing = os.pipe()
+        os.set_blocking(reading, False)
+        with open(writing, "wb"), contextlib.ExitStack() as on_failure:
+            self._report = on_failure.enter_context(open(reading, "rb", buffering=0))
+            command, pipe = _command(function, arguments, os.getpid(), writing), subprocess.PIPE
+            try:
+                self.process = subprocess.Popen(
+                    command, stdin=pipe, stdout=pipe, stderr=pipe, pass_fds=[writing], env=_environment()
+                )
+            except OSError as error:
+                raise HybridError(
+                    f"cannot start {command[0]} ({error}): fix that, or name another Python in HYBRID_PYTHON"
+                ) from error
+            on_failure.pop_all()
+
+    def finish(self, given: bytes = b"") -> "Ended":
+        """Send the last of the child's input, and wait for it to end."""
+        output, messages = self.process.communicate(given)
+        reported = self._report.read(1)
+        # If the host ignores SIGCHLD or reaps its children, the status is lost, and subprocess reports 0.
+        code = self.process.returncode or (reported[0] if reported else None)
+        return Ended(code, output, messages.decode(errors="replace"))
+
+    def close(self) -> None:
+        """End the child if it is still running. It gets SIGTERM first, since it may have scratch files to remove."""
+        with self._report, self.process:
+            if self.process.returncode is None:
+                self.process.terminate()
+                try:
+                    self.process.communicate(timeout=_TIDYING_SECONDS)
+                finally:
+                    self.process.kill()
 
 
 class Ended(NamedTuple):
@@ -38,7 +86,7 @@ class Ended(NamedTuple):
 
     @property
     def cause(self) -> str:
-        """Why it failed, in one line."""
+        """This says in one line why the child failed."""
         if self.code is None:
             return "it was killed"
         if self.code < 0:
@@ -48,7 +96,7 @@ class Ended(NamedTuple):
 
 
 def interpreter() -> str:
-    """Where Python is embedded, `sys.executable` is empty or is the host, which must not be started again."""
+    """Find a Python to start. If Python is embedded, `sys.executable` is empty or names the host program."""
     if chosen := os.environ.get("HYBRID_PYTHON"):
         if not (found := shutil.which(chosen)):
             raise InputError(f"HYBRID_PYTHON is {chosen!r}, which is no program: name a Python interpreter there")
@@ -64,21 +112,21 @@ def interpreter() -> str:
 
 
 def _paths() -> list[str]:
-    """`sys.path`, and the folders that dependencies came from before it was changed. The current folder comes last."""
+    """List `sys.path` and the folders of dependencies that were imported earlier. The current folder comes last."""
     entries = [entry for entry in sys.path if isinstance(entry, str)]
     files = [getattr(sys.modules.get(name), "__file__", None) for name in _DEPENDENCIES]
     used = [str(Path(file).parents[1]) for file in files if file]
     paths = []
     for entry in sorted([*entries, *used], key=lambda entry: entry == ""):
-        with contextlib.suppress(FileNotFoundError):  # the current folder may be gone
+        with contextlib.suppress(FileNotFoundError):  # The current folder may have been deleted.
             paths.append(os.path.abspath(entry))
     return list(dict.fromkeys(paths))
 
 
 def _command(function: str, arguments: Sequence[str], parent: int | None, report: int | None) -> list[str]:
-    briefing = Briefing(function, sys.implementation.cache_tag, _HOME, _paths(), parent, report)
+    instructions = Instructions(function, sys.implementation.cache_tag, _HOME, _paths(), parent, report)
     options = ["-P", *["-O"] * sys.flags.optimize]
-    return [interpreter(), *options, os.path.abspath(child_script.__file__), json.dumps(briefing), *arguments]
+    return [interpreter(), *options, os.path.abspath(child_script.__file__), json.dumps(instructions), *arguments]
 
 
 def _environment() -> dict[str, str]:
@@ -87,49 +135,7 @@ def _environment() -> dict[str, str]:
     return {**variables, "PYTHONIOENCODING": "utf-8:backslashreplace"}
 
 
-def _wait_for(child: subprocess.Popen[bytes], given: bytes) -> tuple[bytes, bytes]:
-    try:
-        return child.communicate(given)
-    except BaseException:
-        child.terminate()  # not kill: it may have scratch to remove
-        try:
-            child.communicate(timeout=_TIDYING_SECONDS)
-        finally:
-            child.kill()
-        raise
-
-
-def run_child(function: str, arguments: Sequence[str] = (), given: bytes = b"") -> Ended:
-    """Call `function`, given as "module:name", with the list of `arguments`. It returns an exit code, or None for 0.
-
-    The child finds the bytes `given` on its standard input.
-    """
-    reserve_standard_streams()
-    reading, writing = os.pipe2(os.O_CLOEXEC | os.O_NONBLOCK)
-    with open(reading, "rb", buffering=0) as report, open(writing, "wb"):
-        command = _command(function, arguments, os.getpid(), writing)
-        try:
-            child = subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                pass_fds=[writing],
-                env=_environment(),
-            )
-        except OSError as error:
-            raise HybridError(
-                f"cannot start {command[0]} ({error}): see to that, or name another Python in HYBRID_PYTHON"
-            ) from error
-        with child:
-            output, messages = _wait_for(child, given)
-        reported = report.read(1)
-    # If the host ignores SIGCHLD or reaps its children, the status is lost, and subprocess takes that for a 0.
-    code = child.returncode or (reported[0] if reported else None)
-    return Ended(code, output, messages.decode(errors="replace"))
-
-
 def become(function: str, arguments: Sequence[str]) -> NoReturn:
-    """As `run_child`, but the fresh Python takes the place of this process."""
+    """Call a function as `run_child` does, but in a fresh Python that replaces this process."""
     command = _command(function, arguments, None, None)
     os.execve(command[0], command, _environment())

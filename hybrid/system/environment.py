@@ -1,4 +1,4 @@
-"""The environment variables of our dependencies. They are set for other programs, and must not reach a run."""
+"""This module hides the environment variables that users set for numba and other libraries in other programs."""
 
 import contextlib
 import importlib
@@ -18,7 +18,7 @@ _hiding = threading.RLock()
 
 
 def _renew_lock() -> None:
-    """The thread that held it at a fork does not exist in the child."""
+    """Replace the lock after a fork, because the thread that held it does not exist in the child."""
     global _hiding
     _hiding = threading.RLock()
 
@@ -35,7 +35,7 @@ def foreign_variables() -> dict[str, str]:
 
 
 def take_over() -> None:
-    """For processes of our own: drop those variables for good, and keep out scipy and the threads of BLAS."""
+    """In a process that hybrid owns, delete those variables, and keep scipy and BLAS's threads from loading."""
     for name in foreign_variables():
         del os.environ[name]
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -62,7 +62,7 @@ def import_plainly(name: str) -> ModuleType:
 
 @contextlib.contextmanager
 def plain_matplotlib() -> Iterator[None]:
-    """Draw and save with matplotlib's own defaults. The caller's backend and style are theirs again afterwards."""
+    """Draw and save with matplotlib's own defaults. Afterwards, restore the caller's backend and style."""
     save_addresses()
     backend = None if "matplotlib" in sys.modules else os.environ.get("MPLBACKEND")
     with _hidden():

@@ -1,4 +1,4 @@
-"""Which host this is. On a shared file system a lock may be seen by one host only, so owners say where they run."""
+"""This module identifies the host. A lock on a shared file system may be local, so its owner records the host."""
 
 import contextlib
 import os
@@ -12,7 +12,7 @@ def host_name() -> str:
 
 
 def host_id() -> str:
-    """Twelve hex digits that outlast a reboot, and tell apart most hosts that have the same name."""
+    """Return twelve hex digits that survive a reboot, and that tell apart most hosts that have the same name."""
     machine = b""
     with contextlib.suppress(OSError):
         machine = Path("/etc/machine-id").read_bytes()

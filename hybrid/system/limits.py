@@ -1,4 +1,4 @@
-"""The process's own limits, as `ulimit` sets them: what they leave, and how to tell that one was reached."""
+"""This module deals with the limits that `ulimit` sets: how much room they leave, and whether one was reached."""
 
 import contextlib
 import ctypes
@@ -11,22 +11,20 @@ from typing import NamedTuple
 
 import psutil
 
-from hybrid.errors import DoesNotFit, HybridError, StorageError
-from hybrid.system.sizes import KIB, MIB, show_size
-
-_M_ARENA_MAX = -8  # of mallopt
-_MAPPED_PER_BYTE = {"vms": 6.5, "data": 3.5}  # for each byte of RSS that loading the kernels adds, with a margin
+from hybrid.errors import DoesNotFit, HybridError, Option
+from hybrid.system.native import native
+from hybrid.system.sizes import KIB, MIB
 
 
 class LimitReached(DoesNotFit):
-    """A limit of the process is in the way, and no option of the run would help."""
+    """A limit of the process was reached, and no option of the run would help."""
 
 
 class Limit(NamedTuple):
     name: str
     size: int
     room: int
-    counts_files: bool  # whether a mapped file takes up room
+    counts_files: bool  # This tells whether mapped files count against the limit.
 
 
 def _soft(kind: int) -> int | None:
@@ -35,22 +33,31 @@ def _soft(kind: int) -> int | None:
 
 
 def _on_mappings() -> Iterator[tuple[str, int, str]]:
-    """Each limit on mapped memory, touched or not: its name, its size, and psutil's name for what it counts."""
+    """Yield each limit on mapped memory, touched or not: its name, its size, and psutil's name for what it counts."""
+    if not native.ENFORCES_MAPPING_LIMITS:
+        return
     for flag, kind, field in (("-v", resource.RLIMIT_AS, "vms"), ("-d", resource.RLIMIT_DATA, "data")):
         if (limit := _soft(kind)) is not None:
             yield f"ulimit {flag} {limit // KIB}", limit, field
 
 
+_M_ARENA_MAX = -8  # This option of mallopt limits the number of arenas.
+
+
 def save_addresses() -> None:
-    """Under such a limit, unmap what finished runs have left, and keep malloc from reserving 64 MiB for each thread."""
+    """Under a limit on mappings, unmap what earlier runs left, and stop malloc from reserving 64 MiB per thread."""
     if any(_on_mappings()):
         gc.collect()
         with contextlib.suppress(AttributeError, OSError):
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
+# Loading the kernels maps this many bytes for each byte of RSS that it adds. The figures include a margin.
+_MAPPED_PER_BYTE = {"vms": 6.5, "data": 3.5}
+
+
 def mappable(to_load: int = 0) -> Limit | None:
-    """The limit that leaves the least to be mapped, if there is any, once libraries of that much RSS are loaded."""
+    """Return the tightest limit on mappings, if any, with the room left after libraries of `to_load` bytes load."""
     save_addresses()
     found = []
     for name, limit, field in _on_mappings():
@@ -61,7 +68,7 @@ def mappable(to_load: int = 0) -> Limit | None:
 
 
 def stack_bytes() -> int:
-    """What each thread maps."""
+    """Return the size of each thread's stack."""
     return _soft(resource.RLIMIT_STACK) or 8 * MIB
 
 
@@ -72,19 +79,19 @@ def threads_that_fit(threads: int, to_load: int) -> int:
 
 def out_of_memory(what: str = "the system refuses more memory") -> LimitReached:
     if names := " and ".join(name for name, _, _ in _on_mappings()):
-        return LimitReached(f"{what}, under {names}: raise that limit, or give a lower --memory")
-    return LimitReached(f"{what}: give a lower --memory")
+        return LimitReached(f"{what}, under {names}: raise that limit, or give a lower ", Option("memory"))
+    return LimitReached(f"{what}: give a lower ", Option("memory"))
 
 
 def _says(error: BaseException, *numbers: int) -> bool:
-    """LMDB's errors and the loader's have the system's words, but no errno."""
+    """Match an error with errnos. The errors of LMDB and of the dynamic loader carry only the system's text."""
     if isinstance(error, OSError) and error.errno:
         return error.errno in numbers
     return not isinstance(error, HybridError) and str(error).endswith(tuple(map(os.strerror, numbers)))
 
 
 def true_cause(error: BaseException) -> HybridError | None:
-    """The error to raise in place of this one, if a limit is behind it, whatever it was taken for on its way up."""
+    """If a limit caused this error, return the error to raise instead, even if a caller has translated it."""
     if isinstance(error, LimitReached) or not isinstance(error, Exception):
         return None
     link: BaseException | None = error
@@ -94,17 +101,8 @@ def true_cause(error: BaseException) -> HybridError | None:
             cause = out_of_memory()
         elif _says(link, errno.EMFILE):
             cause = LimitReached(f"too many files are open, under ulimit -n {_soft(resource.RLIMIT_NOFILE)}: raise it")
-        # Only what was translated is followed: any other context may be an error that the caller is handling.
+        # Follow only `raise ... from`. Any other context may be an unrelated error that the caller is handling.
         link = (link.__cause__ or link.__context__) if link.__suppress_context__ else None
-    largest, text = _soft(resource.RLIMIT_FSIZE), str(error)
-    if (
-        not cause
-        and largest is not None
-        and isinstance(error, StorageError)
-        and "room" in text
-        and "ulimit" not in text
-    ):
-        cause = StorageError(f"{text}; ulimit -f holds each file to {show_size(largest)}, so raise that first")
-    if cause:
-        vars(cause).update(vars(error) if isinstance(error, HybridError) else {})
+    if cause and isinstance(error, HybridError):  # Keep its partial result, and the mark that all ranks have it.
+        vars(cause).update(vars(error), message=cause.message)
     return cause

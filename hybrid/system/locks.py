@@ -1,4 +1,4 @@
-"""Locks on files that belong to one process. A plain `flock` is shared with every fork, and lasts as long as any."""
+"""This module gives a file lock that belongs to one process. A plain `flock` is shared with every fork."""
 
 import contextlib
 import fcntl
@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 class LockFile:
-    """An open file that can be locked. The lock ends with `close` or with this process, whatever its forks do."""
+    """This open file can be locked. The lock ends with `close` or with this process, whatever its forks do."""
 
     def __init__(self, path: Path, flags: int = os.O_RDWR | os.O_CREAT) -> None:
         self.descriptor = os.open(path, flags, 0o644)
@@ -16,11 +16,11 @@ class LockFile:
 
     @property
     def inherited(self) -> bool:
-        """Whether this process is a fork of the owner. A fork must leave alone whatever the lock guards."""
+        """Tell whether this process is a fork of the owner. A fork must leave alone whatever the lock guards."""
         return os.getpid() != self._process
 
     def lock(self, wait: bool) -> bool:
-        """False where the file system has no locks. Without `wait`, another's lock raises BlockingIOError."""
+        """Lock, or return False if the file system has no locks. Without `wait`, a held lock raises BlockingIOError."""
         try:
             fcntl.flock(self.descriptor, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError) as error:
@@ -33,7 +33,7 @@ class LockFile:
         if self not in _open_files:
             return
         if not self.inherited:
-            with contextlib.suppress(OSError):  # a fork that was made outside Python still has the file open
+            with contextlib.suppress(OSError):  # A fork that was made outside Python still has the file open.
                 fcntl.flock(self.descriptor, fcntl.LOCK_UN)
         _open_files.remove(self)
         os.close(self.descriptor)

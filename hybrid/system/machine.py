@@ -1,7 +1,5 @@
-"""What this process may really use: memory and cores, within cgroups, Slurm and the CPU affinity."""
+"""This module finds the memory and the cores that this process may use, within cgroups, Slurm and its affinity."""
 
-import contextlib
-import ctypes
 import math
 import os
 import resource
@@ -10,7 +8,8 @@ from pathlib import Path
 
 import psutil
 
-from hybrid.system.sizes import KIB, MIB
+from hybrid.system.native import native
+from hybrid.system.sizes import MIB
 
 
 def rss() -> int:
@@ -18,18 +17,11 @@ def rss() -> int:
 
 
 def peak_rss() -> int:
-    """The kernel's high-water mark, which sees the spikes that sampling misses."""
-    # ru_maxrss alone would not do: it starts from the size of the process that started this one.
-    for line in _read(Path("/proc/self/status")).splitlines():
-        if line.startswith("VmHWM:"):
-            return int(line.split()[1]) * KIB
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * KIB
+    return native.peak_rss()
 
 
 def trim_heap() -> None:
-    """Give back what malloc holds but does not use, where the C library can."""
-    with contextlib.suppress(AttributeError, OSError):
-        ctypes.CDLL(None).malloc_trim(0)
+    native.trim_heap()
 
 
 def _read(path: Path) -> str:
@@ -45,7 +37,7 @@ def _number(text: str | None) -> int | None:
 
 
 def _cgroups(controller: str, root: Path) -> Iterator[Path]:
-    """The folders of this process's cgroup and of all its ancestors, v1 and v2."""
+    """Yield the folders of this process's cgroup and its ancestors, v1 and v2. Only Linux has any."""
     paths = {}
     for line in _read(root / "proc/self/cgroup").splitlines():
         _, controllers, path = line.split(":", 2)
@@ -61,7 +53,7 @@ def _cgroups(controller: str, root: Path) -> Iterator[Path]:
 
 
 def _cgroup_limits(root: Path) -> Iterator[tuple[int, int]]:
-    """Each limit, and how much of it is used. The page cache does not count as used, since the kernel takes it back."""
+    """Yield each limit and its usage. The page cache does not count as used, since the kernel can reclaim it."""
     for folder in _cgroups("memory", root):
         statistics = dict(line.split()[:2] for line in _read(folder / "memory.stat").splitlines())
         used = sum(int(statistics.get(name, 0)) for name in ("anon", "total_rss"))
@@ -69,13 +61,13 @@ def _cgroup_limits(root: Path) -> Iterator[tuple[int, int]]:
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             if (limit := _number(_read(folder / name))) is not None:
                 yield limit, used
-        # In a container under v1 the ancestors are hidden, and only this tells of their limits.
+        # In a container under v1 the ancestors are hidden, and only this entry shows their limits.
         if (inherited := _number(statistics.get("hierarchical_memory_limit"))) is not None:
             yield inherited, used
 
 
 def _slurm_limit(environment: Mapping[str, str]) -> int | None:
-    """The job's memory on this node. Slurm gives it in MiB, and 0 means all there is."""
+    """Return the job's memory on this node. Slurm gives it in MiB, and 0 means the whole node."""
     if per_node := _number(environment.get("SLURM_MEM_PER_NODE")):
         return per_node * MIB
     if per_cpu := _number(environment.get("SLURM_MEM_PER_CPU")):
@@ -85,26 +77,24 @@ def _slurm_limit(environment: Mapping[str, str]) -> int | None:
 
 
 def memory_share(sharers: int = 1, root: Path = Path("/")) -> int:
-    """The most that this process can grow to, if `sharers` processes like it divide what is left."""
+    """Return the largest RSS that this process can reach, if `sharers` processes divide the free memory."""
     cgroups = list(_cgroup_limits(root))
     left = min([psutil.virtual_memory().available, *(limit - used for limit, used in cgroups)])
     whole = [limit for limit, _ in cgroups] + list(filter(None, [_slurm_limit(os.environ)]))
     shares = [rss() + max(left, 0) // sharers, *(limit // sharers for limit in whole)]
-    declared = resource.getrlimit(resource.RLIMIT_RSS)[0]  # Linux ignores ulimit -m, but schedulers that set it do not
+    declared = resource.getrlimit(resource.RLIMIT_RSS)[0]  # Linux ignores ulimit -m, but schedulers enforce it.
     if declared != resource.RLIM_INFINITY:
-        is_the_nodes = "SLURM_JOB_ID" in os.environ  # Slurm gives each task the limit of all on its node
+        is_the_nodes = "SLURM_JOB_ID" in os.environ  # Slurm gives each task the limit of all its node's tasks.
         shares.append(declared // sharers if is_the_nodes else declared)
     return min(shares)
 
 
 def affinity() -> frozenset[int]:
-    with contextlib.suppress(AttributeError):
-        return frozenset(os.sched_getaffinity(0))
-    return frozenset(range(os.cpu_count() or 1))
+    return native.affinity()
 
 
 def usable_cores(sharers: int = 1, root: Path = Path("/")) -> int:
-    """This process's part of its cores, if `sharers` processes are bound to them."""
+    """Return this process's share of its cores, if `sharers` processes are bound to them."""
     cores = len(affinity())
     for folder in _cgroups("cpu", root):
         words = _read(folder / "cpu.max") or _read(folder / "cpu.cfs_quota_us") + _read(folder / "cpu.cfs_period_us")
@@ -116,7 +106,7 @@ def usable_cores(sharers: int = 1, root: Path = Path("/")) -> int:
 
 
 def is_in_ram(folder: Path) -> bool:
-    """Whether a folder's file system keeps its files in memory."""
+    """Tell whether a folder's file system keeps its files in memory."""
     folder = folder.resolve()
     mounts = [mount for mount in psutil.disk_partitions(all=True) if folder.is_relative_to(mount.mountpoint)]
     return bool(mounts) and max(reversed(mounts), key=lambda mount: len(mount.mountpoint)).fstype in ("tmpfs", "ramfs")

@@ -1,4 +1,4 @@
-"""Ranks under MPI. Each owns the keys that hash to it, and children travel in bounded batches."""
+"""This module implements `Ranks` with MPI. Each rank owns the keys that hash to it, and gets bounded batches."""
 
 import atexit
 import contextlib
@@ -20,11 +20,11 @@ from hybrid.system.ranks import Combined, Ranks, is_shared, shared
 
 T = TypeVar("T")
 _SPIN_SECONDS = 0.02
-_LEAVING_SECONDS = 5.0  # how long a rank with an error waits for the others to have one too
+_LEAVING_SECONDS = 5.0  # A rank with an error waits this long for the others to fail too.
 
 
 def _wait(request: Any, seconds: float = math.inf) -> bool:
-    """MPI's own wait spins, which starves the other ranks where they outnumber the cores."""
+    """Poll a request, with sleeps. MPI's own wait spins, which starves ranks that outnumber the cores."""
     began = time.monotonic()
     while not request.Test():
         if time.monotonic() - began > seconds:
@@ -37,8 +37,8 @@ def _wait(request: Any, seconds: float = math.inf) -> bool:
 
 
 @functools.cache
-def _exit_door() -> Any:
-    """Where ranks with an error meet: a communicator of its own, so that no other collective is mistaken for that."""
+def _error_communicator() -> Any:
+    """Return the communicator on which failing ranks meet. It is separate, so no other collective can match theirs."""
     atexit.register(_at_exit)
     return MPI.COMM_WORLD.Dup()
 
@@ -48,16 +48,16 @@ def _leave(error: BaseException) -> None:
         return
     code, message = 1, f"failed with {error!r}"
     if isinstance(error, HybridError):
-        code, message = error.exit_code, str(error)
+        code, message = error.exit_code, error.message.for_command
     elif isinstance(error, KeyboardInterrupt):
         code, message = Stopped.exit_code, "stopped by a signal"
     with contextlib.suppress(KeyboardInterrupt):
-        if _wait(_exit_door().Ibarrier(), _LEAVING_SECONDS):
+        if _wait(_error_communicator().Ibarrier(), _LEAVING_SECONDS):
             shared(error)
             return
     outlet.write(f"hybrid: error: rank {MPI.COMM_WORLD.Get_rank()}: {one_line(message)}\n", sys.stderr)
     outlet.messages.wait()
-    time.sleep(0.2)  # for the launcher to pass that on
+    time.sleep(0.2)  # The launcher needs a moment to forward the message.
     MPI.COMM_WORLD.Abort(code)
 
 
@@ -71,7 +71,7 @@ def _at_exit() -> None:
 class MpiRanks(Ranks):
     def __init__(self) -> None:
         self._world = MPI.COMM_WORLD
-        _exit_door()
+        _error_communicator()
         self.rank, self.size = self._world.Get_rank(), self._world.Get_size()
         host, cores = os.uname().nodename, sum(1 << core for core in machine.affinity())
         neighbours = [theirs for name, theirs in self.gather((host, cores)) if name == host]
@@ -80,7 +80,7 @@ class MpiRanks(Ranks):
         self.cores_on_host = functools.reduce(operator.or_, neighbours).bit_count()
 
     def _meet(self) -> None:
-        """mpi4py's collectives of objects would spin until the last rank comes."""
+        """Wait for all ranks first, because mpi4py's collectives of objects would spin until the last one arrives."""
         _wait(self._world.Ibarrier())
 
     def gather(self, value: T) -> list[T]:
@@ -108,7 +108,8 @@ class MpiRanks(Ranks):
         return sums
 
     def exchange(self, boxes: list[tuple[Any, Any]]) -> Iterator[None]:
-        sizes = np.stack([buckets.stops - buckets.starts for buckets, _ in boxes], axis=1)  # by rank and thread
+        # `sizes` has a row for each rank and a column for each thread.
+        sizes = np.stack([buckets.stops - buckets.starts for buckets, _ in boxes], axis=1)
         incoming = np.empty_like(sizes)
         _wait(self._world.Ialltoall(sizes, incoming))
         # A rank that is sent more than its inbox holds gets it in parts, and rounding adds one per sender.

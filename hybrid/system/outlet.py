@@ -1,4 +1,4 @@
-"""Output that may block, as a paused terminal or a full pipe does. A thread of its own writes it, so no run waits."""
+"""This module writes output on a thread of its own, so that a paused terminal or a full pipe never stalls a run."""
 
 import collections
 import contextlib
@@ -17,13 +17,13 @@ from typing import TextIO
 
 log = logging.getLogger("hybrid")
 
-PATIENCE_SECONDS = 1.0  # output that has stood still for so long is taken to be blocked
+PATIENCE_SECONDS = 1.0  # Output that makes no progress for this long counts as blocked.
 _MOMENT_SECONDS = 0.05
-_MAX_WAITING = 1000  # beyond that the oldest are dropped: memory is capped, and the last words matter most
+_MAX_WAITING = 1000  # Older messages are dropped, since memory is capped and the last ones matter most.
 
 
 class Outlet:
-    """Tasks that are done in order, on a thread that lives while there are any."""
+    """An outlet runs tasks in order, on a thread that lives only while there are any."""
 
     def __init__(self) -> None:
         self.forget()
@@ -32,7 +32,7 @@ class Outlet:
         self._tasks: collections.deque[Callable[[], object]] = collections.deque(maxlen=_MAX_WAITING)
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
-        self._moved = 0.0  # when a task last began
+        self._moved = 0.0  # The latest task began at this time.
 
     @property
     def busy(self) -> bool:
@@ -48,12 +48,12 @@ class Outlet:
             try:
                 self._thread.start()
                 return
-            except RuntimeError:  # the system refuses another thread
+            except RuntimeError:  # The system refuses another thread.
                 self._thread = threading.current_thread()
         self._work()
 
     def _serve(self) -> None:
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPIPE])  # a host may let that end the process
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPIPE])  # The host program may have made it fatal.
         self._work()
 
     def _work(self) -> None:
@@ -64,11 +64,11 @@ class Outlet:
                     self._changed.notify_all()
                     return
                 task, self._moved = self._tasks.popleft(), time.monotonic()
-            with contextlib.suppress(Exception):  # a full log or a lost terminal must not end a run
+            with contextlib.suppress(Exception):  # A full log or a lost terminal must not end a run.
                 task()
 
     def wait(self, patience: float = PATIENCE_SECONDS) -> bool:
-        """Whether all tasks got done, before any took longer than `patience`. A task itself does not wait."""
+        """Wait until all tasks are done, or return False if one outlasts `patience`. A task itself never waits."""
         with self._changed:
             while self._thread not in (None, threading.current_thread()):
                 if (left := self._moved + patience - time.monotonic()) <= 0:
@@ -77,22 +77,20 @@ class Outlet:
             return not self.busy
 
 
-messages = Outlet()  # for all that goes to standard error, or to the host's logging
+messages = Outlet()  # This carries all that goes to standard error or to the host program's logging.
 os.register_at_fork(after_in_child=messages.forget)
 
 
-def _pour(content: bytes, stream: TextIO) -> None:
+def _write_all(content: bytes, stream: TextIO) -> None:
     while content:
         try:
             content = content[os.write(stream.fileno(), content) :]
         except BlockingIOError:
-            room = select.poll()
-            room.register(stream.fileno(), select.POLLOUT)
-            room.poll()
+            select.select([], [stream], [])  # poll does not work on the terminals of macOS.
 
 
 def _is_plain_file(stream: TextIO) -> bool:
-    """Not a notebook's stream, or another that does more than its descriptor shows."""
+    """Tell whether writing to a stream's descriptor is the same as writing to it. In a notebook it is not."""
     try:
         return type(stream) is io.TextIOWrapper and stream.fileno() >= 0
     except (OSError, ValueError):
@@ -100,11 +98,11 @@ def _is_plain_file(stream: TextIO) -> bool:
 
 
 def write(text: str, stream: TextIO, outlet: Outlet = messages) -> None:
-    """A plain file is written past its buffer, whose lock a blocked thread would keep until Python exits."""
+    """Queue text for a stream. A plain file's buffer is bypassed, since a blocked thread would hold its lock."""
 
     def task() -> None:
         if _is_plain_file(stream):
-            _pour(text.encode(stream.encoding, "backslashreplace"), stream)
+            _write_all(text.encode(stream.encoding, "backslashreplace"), stream)
         else:
             stream.write(text)
             stream.flush()

@@ -1,4 +1,4 @@
-"""Paths as users give them, and the streams that some of them stand for."""
+"""This module checks the paths that users give, and recognises those that stand for streams."""
 
 import contextlib
 import os
@@ -7,41 +7,42 @@ import stat
 from pathlib import Path
 from typing import Any
 
-from hybrid.errors import InputError
+from hybrid.errors import InputError, Option
 
 _MAX_LINKS = 40
 _reserved: dict[int, os.stat_result] = {}
 
 
-def as_path(value: Any, name: str) -> Path:
-    """An absolute path, which keeps its meaning if the current folder changes. `~` is the home folder."""
+def as_path(value: Any, name: str | Option) -> Path:
+    """Return an absolute path, which keeps its meaning if the current folder changes. `~` is the home folder."""
     try:
         text = os.fsdecode(value)
         usable = text and b"\0" not in os.fsencode(text)
     except (TypeError, UnicodeError):
         usable = False
     if not usable:
-        raise InputError(f"{name} must be a path, not {value!r}")
+        raise InputError(name, f" must be a path, not {value!r}")
     try:
         path = Path(text if os.path.lexists(text) else os.path.expanduser(text)).absolute()
     except FileNotFoundError:
-        raise InputError(f"the current folder no longer exists: give {name} as an absolute path") from None
+        raise InputError("the current folder no longer exists: give ", name, " as an absolute path") from None
     return path
 
 
 def own_descriptor(path: Path) -> int | None:
-    """The number that a path such as /dev/stdout or /dev/fd/3 stands for."""
+    """Return the descriptor that a path such as /dev/stdout or /dev/fd/3 stands for."""
     with contextlib.suppress(OSError):
         for _ in range(_MAX_LINKS):
             place = os.path.join(os.path.realpath(path.parent), path.name)
-            if match := re.fullmatch(rf"/proc/{os.getpid()}(?:/task/\d+)?/fd/(\d{{1,9}})", place):
+            # On Linux /dev/fd is a link into /proc. On macOS it is a real folder.
+            if match := re.fullmatch(rf"(?:/dev|/proc/{os.getpid()}(?:/task/\d+)?)/fd/(\d{{1,9}})", place):
                 return int(match[1])
             path = path.parent / os.readlink(path)
     return None
 
 
 def is_stream(path: Path) -> bool:
-    """A descriptor, a device or a pipe: it is written to, never replaced."""
+    """Tell whether a path is a descriptor, a device or a pipe. Those are written to, and never replaced."""
     if own_descriptor(path) is not None:
         return True
     try:
@@ -51,7 +52,7 @@ def is_stream(path: Path) -> bool:
 
 
 def is_closed(descriptor: int) -> bool:
-    """True also of one that `reserve_standard_streams` found closed."""
+    """Tell whether a descriptor is closed, or was until `reserve_standard_streams` filled it."""
     try:
         status = os.fstat(descriptor)
     except OSError:
@@ -60,9 +61,9 @@ def is_closed(descriptor: int) -> bool:
 
 
 def reserve_standard_streams() -> None:
-    """Fill closed ones with /dev/null. A store or a checkpoint would take their numbers, and messages land in it."""
+    """Open /dev/null for closed standard streams. Otherwise a checkpoint could take their numbers, and get messages."""
     for descriptor in range(3):
         if descriptor not in _reserved and is_closed(descriptor):
-            opened = os.open(os.devnull, os.O_RDWR)  # takes the lowest free number
+            opened = os.open(os.devnull, os.O_RDWR)  # This takes the lowest free number.
             os.set_inheritable(opened, True)
             _reserved[opened] = os.fstat(opened)

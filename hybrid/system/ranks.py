@@ -1,4 +1,4 @@
-"""The processes that share one enumeration. A single machine is the case of one rank; `mpi.py` has the rest."""
+"""Ranks are the processes that share one enumeration. This module has the case of one rank, and `mpi.py` the rest."""
 
 import contextlib
 from collections.abc import Iterator
@@ -22,44 +22,44 @@ def is_shared(error: BaseException) -> bool:
 
 
 class Combined(NamedTuple):
-    """For each place in a row of numbers, over all ranks."""
+    """This holds the sum and the maximum over all ranks of each entry in a row of numbers."""
 
     sums: list[int]
     largest: list[int]
 
 
 class Ranks:
-    """One rank. Every method is collective: all ranks call it, in the same order."""
+    """This class is a single rank. Every method is collective: all ranks call it, in the same order."""
 
     rank = 0
     size = 1
-    on_host = 1  # the ranks that share this one's memory
-    on_cores = 1  # the ranks that share this one's cores
-    cores_on_host: int | None = None  # that any of the host's ranks is bound to
+    on_host = 1  # This many ranks share this one's memory.
+    on_cores = 1  # This many ranks share this one's cores.
+    cores_on_host: int | None = None  # The host's ranks are bound to this many cores in all.
     bytes_sent = 0
 
     def gather(self, value: T) -> list[T]:
-        """Every rank's value, on every rank. It must be tiny, since there may be thousands of ranks."""
+        """Return every rank's value on every rank. It must be tiny, since there may be thousands of ranks."""
         return [value]
 
     def collect(self, value: T) -> list[T]:
-        """Every rank's value on rank 0, and nothing on the others."""
+        """Return every rank's value on rank 0, and nothing on the others."""
         return [value]
 
     def broadcast(self, value: T, source: int = 0) -> T:
-        """One rank's value, on every rank."""
+        """Return one rank's value on every rank."""
         return value
 
     def combine(self, numbers: list[int]) -> Combined:
-        """This is quick enough for every round."""
+        """Reduce a row of numbers over all ranks. This is quick enough for every round."""
         return Combined(numbers, numbers)
 
     def add_up(self, numbers: Any) -> Any:
-        """The sum of every rank's array of int64."""
+        """Return the sum of every rank's array of int64."""
         return numbers
 
     def exchange(self, boxes: list[tuple[Any, Any]]) -> Iterator[None]:
-        """For each thread's (buckets, inbox), send bucket r to rank r. Yields each time the inboxes are filled."""
+        """For each thread's (buckets, inbox), send bucket r to rank r. Yield each time the inboxes are filled."""
         raise NotImplementedError("one rank sends nothing")
 
     def leave(self, error: BaseException) -> None:
@@ -67,7 +67,7 @@ class Ranks:
 
     @contextlib.contextmanager
     def guarded(self) -> Iterator[None]:
-        """A block with collectives in it. Whatever it raises, on however few ranks, leaves none of them waiting."""
+        """Guard a block that has collectives, so that an error on any rank leaves no other rank waiting."""
         try:
             yield
         except BaseException as error:
@@ -84,11 +84,11 @@ class Ranks:
         if failed:
             first = self.broadcast(error and (true_cause(error) or error), first_rank)
             assert first is not None
-            raise shared(first if failed == self.size else type(first)(f"rank {first_rank}: {first}"))
+            raise shared(first if failed == self.size else type(first)(f"rank {first_rank}: ", first))
 
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
-        """A block of local work, with no collective in it, that fails on all ranks if it fails on one."""
+        """Make a block of local work fail on all ranks if it fails on one. It must contain no collective."""
         try:
             yield
         except HybridError as error:

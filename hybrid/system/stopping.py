@@ -1,4 +1,4 @@
-"""Signals and the time limit. They only set a flag, which the run looks at between rounds."""
+"""This module watches signals and the time limit. They only set a flag, which the run checks between rounds."""
 
 import contextlib
 import ctypes
@@ -14,10 +14,10 @@ from hybrid.system.launcher import is_worker
 
 log = logging.getLogger("hybrid")
 
-_FINAL = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)  # whoever sends these expects the process to end
+_FINAL = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)  # The sender of these expects the process to end.
 SIGNALS = (*_FINAL, signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
-TIME_LIMIT = signal.NSIG  # as a cause to stop: no signal has this number
-_EXIT_SECONDS, _EXIT_SHARE = 1.0, 0.1  # of a time limit, the lesser of these is kept for tidying up
+TIME_LIMIT = signal.NSIG  # This cause to stop is the number of no signal.
+_EXIT_SECONDS, _EXIT_SHARE = 1.0, 0.1  # The lesser of these is kept back from a time limit, for exiting.
 
 
 class Stalled(Stopped):
@@ -27,9 +27,9 @@ class Stalled(Stopped):
 
 
 class _Disposition:
-    """What a signal does, as the kernel has it. Python does not know of what a C library has set."""
+    """This records a signal's action as the kernel has it, since Python cannot see what a C library has set."""
 
-    _WORDS = 32  # more than any `struct sigaction` has. The handler is its first
+    _WORDS = 32  # No `struct sigaction` is longer. On Linux and macOS, the handler is its first word.
 
     def __init__(self, number: int) -> None:
         self._number, self._action = number, (ctypes.c_size_t * self._WORDS)()
@@ -38,7 +38,7 @@ class _Disposition:
 
     @property
     def is_ours_to_change(self) -> bool:
-        """Not if it is ignored, or was handled by the host before Python started."""
+        """A signal is left alone if it is ignored, or if the host program handled it before Python started."""
         return self._action[0] != signal.SIG_IGN and self._in_python is not None
 
     @property
@@ -58,7 +58,7 @@ class Stopper:
         self._announced = False
 
     def cause(self, reserve: float = 0.0) -> int:
-        """A signal's number, TIME_LIMIT if only `reserve` seconds are left, or 0."""
+        """Return a caught signal's number, or TIME_LIMIT if only `reserve` seconds are left, or else 0."""
         if self._caught:
             return self._caught[0]
         if self.time_limit is None:
@@ -76,7 +76,7 @@ class Stopper:
         self._handlers.enter_context(handling_signals(self._catch))
 
     def _catch(self, number: int, frame: FrameType | None) -> None:
-        if os.getpid() != self._process:  # a fork of the caller's, in which no run looks at the flag
+        if os.getpid() != self._process:  # The caller has forked, and no run checks the flag here.
             self._handlers.close()
             signal.raise_signal(number)
         elif number not in self._caught:
@@ -86,7 +86,7 @@ class Stopper:
         pass
 
     def __exit__(self, *error: object) -> None:
-        """Now that all is saved and tidy, pass on the signals that `Stopped` cannot stand in for."""
+        """Now that the run is saved, raise again those signals for which raising `Stopped` is not enough."""
         self._handlers.close()
         for number in self._caught:
             if signal.getsignal(number) is interrupt:
@@ -98,13 +98,13 @@ class Stopper:
 
 
 def interrupt(number: int, frame: FrameType | None) -> None:
-    """The command's handler: where no run is listening, every stop signal acts as Ctrl-C."""
+    """Treat a stop signal as Ctrl-C. The command uses this handler while no run is listening."""
     raise KeyboardInterrupt
 
 
 @contextlib.contextmanager
 def handling_signals(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    """Only the main thread of the main interpreter can. A handler that the caller sets meanwhile stays."""
+    """Handle the stop signals, if this is the main thread. A handler that the caller sets meanwhile stays."""
     previous = {}
     with contextlib.suppress(ValueError):
         for number in SIGNALS:

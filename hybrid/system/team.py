@@ -1,4 +1,8 @@
-"""Threads that run one task together. A round lasts milliseconds, so the hand-over is two bare locks."""
+"""A team is a set of threads that run one task together.
+
+A round lasts only milliseconds, so work is handed over with two bare locks. The locks also order memory: each member
+sees all that was written before `run`, and the caller sees all that the members wrote.
+"""
 
 import threading
 from collections.abc import Callable
@@ -6,7 +10,7 @@ from typing import Any
 
 
 class Team:
-    """The calling thread is member 0, and stands in for those whose threads the system refuses."""
+    """The calling thread is member 0, and also does the work of members whose threads the system refuses."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -22,7 +26,7 @@ class Team:
             thread = threading.Thread(target=self._serve, args=(number, start, done), daemon=True)
             try:
                 thread.start()
-            except RuntimeError:  # ulimit -u, or a cgroup's pids.max
+            except RuntimeError:  # ulimit -u or a cgroup's pids.max was reached.
                 break
             self._gates.append((start, done))
             self._threads.append(thread)

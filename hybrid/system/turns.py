@@ -1,4 +1,4 @@
-"""Calls from several threads. A cap covers the whole process and a run may fill it, so a capped call runs alone."""
+"""This module makes calls from several threads take turns. A cap covers the process, so a capped call runs alone."""
 
 import contextlib
 import logging
@@ -17,10 +17,10 @@ _POLL_SECONDS = 0.1
 class _Calls:
     def __init__(self) -> None:
         self.changed = threading.Condition()
-        self.running: list[tuple[int, bool]] = []  # each call's thread, and whether it runs alone
+        self.running: list[tuple[int, bool]] = []  # Each entry is a call's thread, and whether it runs alone.
 
     def are_in_the_way(self, thread: int, alone: bool) -> bool:
-        if any(other == thread for other, _ in self.running):  # a call from within a call cannot wait for it
+        if any(other == thread for other, _ in self.running):  # A nested call cannot wait for its caller.
             return False
         return any(alone or theirs for _, theirs in self.running)
 

@@ -1,7 +1,7 @@
-"""Writing a file whole or not at all, and never over one that someone else made.
+"""This module writes a file whole or not at all, and never overwrites one that hybrid did not make.
 
-A file is replaced by renaming a draft, which is first given the old one's owner, mode and attributes. Where that
-cannot be done, or would part the file from its other links, it is written in place.
+A file is replaced by renaming a draft, which first gets the old file's owner, mode and attributes. If that is
+impossible, or would separate the file from its other hard links, the file is written in place.
 """
 
 import contextlib
@@ -15,6 +15,7 @@ from pathlib import Path
 
 from hybrid.errors import InputError, StorageError
 from hybrid.system.faults import remedy_for
+from hybrid.system.native import native
 from hybrid.system.paths import is_closed, is_stream, own_descriptor
 from hybrid.version import VERSION
 
@@ -23,7 +24,7 @@ _TEXT_FORMAT = 1
 TEXT_MARK = f"# {SIGNATURE}, format {_TEXT_FORMAT}"
 _JSON = re.compile(rb'\s*\{\s*"format": "hybrid-(\w+)"')
 _MARKED = re.compile(rb"written by hybrid \d")
-# CSV has no room for a mark, so ours is known by its exact header. Results add theirs.
+# CSV has no room for a mark, so ours is known by its exact header. Result classes register their own headers.
 _CSV_HEADERS = [
     b"order,step,stage,states,live_states,table_bytes,",
     b"strategy,cap_bytes,status,",
@@ -32,20 +33,31 @@ _CSV_HEADERS = [
     b"fit,first_order,last_order,",
     b"series,order,status,",
 ]
-_GLANCE = 8192
-# The folder is not ours to write in, the file is another's or is mounted, or the file system lacks something.
+_HEAD_BYTES = 8192  # Our mark lies within this many bytes of a file's start. In a PDF it is near the end.
+# These mean that the folder is read-only, the file is another user's or is mounted, or an operation is unsupported.
 _CANNOT_REPLACE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY, errno.EXDEV, errno.EINVAL, errno.ENOTSUP)
 
 
+def write_file(path: Path, content: bytes, kind: str) -> None:
+    check_target(path, kind)
+    try:
+        if is_stream(path):
+            _write_stream(path, content)
+        else:
+            _store(path.resolve(), content)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
 def recognise_csv(header: str) -> None:
-    """Take a file with this header for ours. It must be too peculiar for anyone else's table."""
+    """Treat files with this header as hybrid's own. No other program's table may plausibly have it."""
     _CSV_HEADERS.append(header.encode() + b"\n")
 
 
 def _what_we_wrote(path: Path) -> str | None:
     with open(path, "rb") as file:
-        start = file.read(_GLANCE)
-        file.seek(max(path.stat().st_size - 8 * _GLANCE, 0))
+        start = file.read(_HEAD_BYTES)
+        file.seek(max(path.stat().st_size - 8 * _HEAD_BYTES, 0))
         finish = file.read() if start.startswith(b"%PDF") else b""
     if match := _JSON.match(start):
         return match[1].decode()
@@ -60,7 +72,7 @@ def _unwritable(path: Path, error: OSError) -> StorageError:
 
 def _try_writing(path: Path) -> None:
     if exists := path.exists():
-        os.close(os.open(path, os.O_WRONLY))  # this fails for a file that may only be appended to
+        os.close(os.open(path, os.O_WRONLY))  # This fails for an append-only file.
     try:
         with tempfile.TemporaryFile(dir=path.resolve().parent, buffering=0) as probe:
             probe.write(b"\n")
@@ -102,8 +114,8 @@ def check_target(path: Path, kind: str) -> None:
         ) from None
 
 
-def _pour(path: Path, content: bytes) -> None:
-    """A descriptor of ours is used as it is, since opening it again would lose its place in a log."""
+def _write_stream(path: Path, content: bytes) -> None:
+    """Write to a stream. An open descriptor is reused, since opening it again would lose its position in a log."""
     descriptor = own_descriptor(path)
     with (
         contextlib.suppress(BrokenPipeError),
@@ -112,25 +124,11 @@ def _pour(path: Path, content: bytes) -> None:
         stream.write(content)
 
 
-def _attributes(file: Path | int) -> dict[str, bytes]:
-    """Access control lists are among them."""
-    try:
-        return {name: os.getxattr(file, name) for name in os.listxattr(file)}
-    except OSError as error:
-        if error.errno != errno.ENOTSUP:
-            raise
-        return {}
-
-
 def _make_alike(draft: int, target: Path) -> None:
     old, new = target.stat(), os.fstat(draft)
     if (old.st_uid, old.st_gid) != (new.st_uid, new.st_gid):
         os.fchown(draft, old.st_uid, old.st_gid)
-    wanted, present = _attributes(target), _attributes(draft)
-    for name in present.keys() - wanted.keys():
-        os.removexattr(draft, name)
-    for name, value in wanted.items() - present.items():
-        os.setxattr(draft, name, value)
+    native.copy_attributes(target, draft)
     os.fchmod(draft, stat.S_IMODE(old.st_mode))
 
 
@@ -143,7 +141,7 @@ def _replace(target: Path, content: bytes) -> None:
                 _make_alike(descriptor, target)
             file.write(content)
             file.flush()
-            os.fsync(descriptor)
+            native.sync_file(descriptor)
         os.replace(draft, target)
     except BaseException:
         with contextlib.suppress(OSError):
@@ -152,7 +150,7 @@ def _replace(target: Path, content: bytes) -> None:
 
 
 def _overwrite(target: Path, content: bytes) -> None:
-    """What lies beyond the old end is written first, so that a full disk leaves the old content whole."""
+    """Write in place. The part beyond the old end goes first, so that a full disk leaves the old content whole."""
     size = target.stat().st_size if target.exists() else 0
     try:
         with open(target, "ab") as file:
@@ -164,7 +162,7 @@ def _overwrite(target: Path, content: bytes) -> None:
     with open(target, "r+b") as file:
         file.write(content[:size])
         file.truncate(len(content))
-        os.fsync(file.fileno())
+        native.sync_file(file.fileno())
 
 
 def _store(target: Path, content: bytes) -> None:
@@ -176,14 +174,3 @@ def _store(target: Path, content: bytes) -> None:
             if error.errno not in _CANNOT_REPLACE:
                 raise
     _overwrite(target, content)
-
-
-def write_file(path: Path, content: bytes, kind: str) -> None:
-    check_target(path, kind)
-    try:
-        if is_stream(path):
-            _pour(path, content)
-        else:
-            _store(path.resolve(), content)
-    except OSError as error:
-        raise _unwritable(path, error) from None
