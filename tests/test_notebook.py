@@ -1,4 +1,4 @@
-"""The example notebook, in a real kernel."""
+"""This test runs the example notebook in a real kernel."""
 
 import nbclient
 import nbformat

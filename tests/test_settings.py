@@ -1,4 +1,4 @@
-"""Arguments as Python callers give them, and errors in their words."""
+"""These tests give arguments as Python callers do, and check that errors name them in that spelling."""
 
 import json
 import re

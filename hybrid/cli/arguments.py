@@ -13,6 +13,7 @@ from hybrid.cli.options import (
     add_choice_of_job,
     add_options,
     add_output,
+    add_page,
     add_request,
     add_terms,
 )
@@ -114,7 +115,9 @@ def _add_profile(commands: _Commands) -> None:
 
 
 def _add_plot(commands: _Commands) -> None:
-    sub = _command(commands, "plot", "draw saved profiles, or a saved comparison", "profile.json --output profile.png")
+    sub = _command(
+        commands, "plot", "draw saved profiles, or a saved comparison", "profile.json --size 3.4x3 --output profile.pdf"
+    )
     sub.add_argument("files", metavar="FILE", nargs="+", help="profiles and results, or one comparison")
     sub.add_argument(
         "--output",
@@ -124,6 +127,7 @@ def _add_plot(commands: _Commands) -> None:
         metavar="PICTURE",
         help=".png, .svg or .pdf (default: the first FILE's name with .png)",
     )
+    add_page(sub)
 
 
 def _add_compare(commands: _Commands) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import hybrid
+from hybrid.cli.options import PAGE_OPTIONS
 from hybrid.jit.cache import cache_folder
 from hybrid.jobs.job import Job
 from hybrid.jobs.registry import JOBS, all_flags
@@ -90,7 +91,7 @@ def _picture_beside(file: str) -> Path:
 
 def _plot(args: Namespace) -> None:
     target = args.plot or _picture_beside(args.files[0])
-    hybrid.plot(args.files, target)
+    hybrid.plot(args.files, target, **_given(args, *PAGE_OPTIONS))
     log.info("drew %s", target)
 
 

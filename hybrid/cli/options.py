@@ -81,6 +81,17 @@ def add_output(parser: argparse.ArgumentParser, counts: bool = False, plot: bool
         group.add_argument("--series", metavar="NAME", help="print only this series, such as G, sigma2, gamma1 or j2")
     if plot:
         group.add_argument("--plot", metavar="FILE", help="also draw a plot: .png, .svg or .pdf")
+        add_page(group)
+
+
+PAGE_OPTIONS = ("size", "dpi", "title")
+
+
+def add_page(group: argparse._ActionsContainer) -> None:
+    """Add the options that prepare a plot for print."""
+    group.add_argument("--size", metavar="WxH", help="the plot's size in inches, such as 3.4x2.5")
+    group.add_argument("--dpi", metavar="N", help="the pixels per inch of a .png (default: 130)")
+    group.add_argument("--title", metavar="TEXT", help="replace the plot's title; an empty one removes it")
 
 
 def _add_flag(group: argparse._ActionsContainer, flag: Flag, about: str) -> None:

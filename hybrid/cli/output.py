@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import TextIO
 
+from hybrid.cli.options import PAGE_OPTIONS
 from hybrid.errors import HybridError, InputError, StorageError
 from hybrid.jobs.registry import all_flags
 from hybrid.results.comparisons import Comparison
@@ -19,7 +20,7 @@ from hybrid.system.children import become
 from hybrid.system.paths import as_path, is_closed, is_stream
 from hybrid.system.sizes import MIB, parse_size, size_flag
 from hybrid.system.writing import check_target
-from hybrid.tasks.plotting import Plottable, check_plot_target, plot
+from hybrid.tasks.plotting import Plottable, check_plot_target, plot, read_page
 
 # A command replaces only a file of the kind that it writes. The commands that are not listed write a result.
 _KINDS = {
@@ -31,6 +32,7 @@ _KINDS = {
     "verify": "verification",
 }
 _SHOWN_KINDS: dict[type, str] = {Profile: "profile", Comparison: "comparison"}
+_BYTES_PER_PIXEL = 8  # A pixel has four bytes, and is held twice while it is encoded.
 _PLOT_BYTES = 64 * MIB  # Drawing adds this much to a process.
 _MIN_CAP_TO_PLOT = 96 * MIB  # A process that only draws was measured at 84 MiB.
 
@@ -38,12 +40,14 @@ _MIN_CAP_TO_PLOT = 96 * MIB  # A process that only draws was measured at 84 MiB.
 class Output:
     def __init__(self, args: argparse.Namespace) -> None:
         given = vars(args)
+        self._command = args.command
         self._kind = _KINDS.get(args.command, "result")
         self._path = as_path(args.output, "--output") if given.get("output") not in (None, "-") else None
         self._format = given.get("format") or _suggested(self._path, self._kind == "result")
         self._series = given.get("series") if self._kind == "result" else None
         self._shows_switches = args.command == "show" and self._format == "table"  # A run prints them as it goes.
         self._plot, self._profile = given.get("plot"), given.get("profile")
+        self._page = {name: given[name] for name in PAGE_OPTIONS if given.get(name) is not None}
         inputs = {"file", *(name for name, flag in all_flags().items() if flag.metavar == "FILE")}
         self._sources = [given.get(name) for name in inputs] + given.get("files", [])
         self._only_prints = "output" in given and not (self._plot or self._profile or given.get("checkpoint"))
@@ -64,11 +68,18 @@ class Output:
             raise InputError("standard output is closed, so the result would be lost: give --output")
         if self._plot is not None:
             check_plot_target(self._plot)
-            if self._cap is not None and parse_size(self._cap, "--memory") < _MIN_CAP_TO_PLOT:
+            needed = _MIN_CAP_TO_PLOT + self._extra_plot_bytes()
+            if self._cap is not None and parse_size(self._cap, "--memory") < needed:
                 raise InputError(
-                    f"drawing a plot needs a cap of {size_flag(_MIN_CAP_TO_PLOT)}: give that, "
+                    f"drawing a plot needs a cap of {size_flag(needed)}: give that, "
                     "or save --profile FILE and draw it later with `hybrid plot FILE`"
                 )
+        elif self._page and self._command != "plot":
+            raise InputError(f"--{next(iter(self._page))} applies to a plot: add --plot FILE, or leave it out")
+
+    def _extra_plot_bytes(self) -> int:
+        """Return the memory that the pixels take beyond those of a plot with the default size and resolution."""
+        return _BYTES_PER_PIXEL * max(read_page(**self._page).max_pixels - read_page().max_pixels, 0)
 
     def _render(self, result: Tabular) -> str:
         if self._series and isinstance(result, Result):
@@ -118,8 +129,9 @@ class Output:
         own_cap = attempts[-1].cap_bytes if attempts else None  # An earlier attempt may have had a larger cap.
         result = result.to_profile() if isinstance(result, Result) else result
         assert isinstance(result, Plottable)
-        if not isinstance(result, Profile) or machine.rss() + _PLOT_BYTES <= (own_cap or result.runs[0].cap_bytes):
-            plot(result, self._plot)
+        needed = machine.rss() + _PLOT_BYTES + self._extra_plot_bytes()
+        if not isinstance(result, Profile) or needed <= (own_cap or result.runs[0].cap_bytes):
+            plot(result, self._plot, **self._page)
             return
         if self._mpi:
             from mpi4py import MPI
@@ -128,7 +140,8 @@ class Output:
         profile = os.memfd_create("profile")  # The fresh process reads the profile from its standard input.
         os.pwrite(profile, result.to_json().encode(), 0)
         os.dup2(profile, 0)
-        become("hybrid.cli.main:main", ["plot", "-", "--quiet", f"--output={self._plot}"])
+        page = [f"--{name}={value}" for name, value in self._page.items()]
+        become("hybrid.cli.main:main", ["plot", "-", "--quiet", f"--output={self._plot}", *page])
 
 
 def _suggested(path: Path | None, counts: bool) -> str:

@@ -115,6 +115,7 @@ class ComparedRun:
     steps: list[Step] = field(default_factory=list, repr=False)
     method: str = "arches"
     max_states: int | None = None
+    peak_live_states: int | None = None
     peak_ram_states: int | None = None
     cpu_seconds: float | None = None  # This adds up all threads. Like `seconds`, it leaves out Python's start-up.
     cpu_ratio: float | None = None

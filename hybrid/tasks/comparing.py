@@ -124,7 +124,7 @@ def _summarise(timings: list[ComparedRun]) -> ComparedRun:
     for name in ("seconds", "cpu_seconds"):
         times = [getattr(run, name) for run in timings]
         figures |= {name: round(statistics.median(times), 3), f"min_{name}": min(times), f"max_{name}": max(times)}
-    for name in ("cap_bytes", "peak_rss_bytes", "peak_disk_bytes", "peak_ram_states"):
+    for name in ("cap_bytes", "peak_rss_bytes", "peak_disk_bytes", "peak_live_states", "peak_ram_states"):
         figures[name] = max(getattr(run, name) for run in timings)
     typical = sorted(timings, key=lambda run: run.seconds or 0)[(len(timings) - 1) // 2]
     return dataclasses.replace(typical, **figures)

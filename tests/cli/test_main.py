@@ -1,4 +1,4 @@
-"""The command: formats, files and bad input."""
+"""These tests check the command's formats, its files, and its answers to bad input."""
 
 import json
 import os
@@ -54,7 +54,7 @@ def test_show_prints_what_the_run_would_have(cli, form):
 )
 def test_every_command_has_every_format_and_may_replace_its_own_file(cli, words, form):
     Path("terms").write_text(str(G))
-    unmarked = (words[0], form) == ("curves", "csv")  # anyone's table could have its header
+    unmarked = (words[0], form) == ("curves", "csv")  # Anyone's table could have this header.
     assert [cli(*words, "--format", form, "--output=out")[0] for _ in range(2)] == [0, 2 * unmarked]
     assert len(Path("out").read_text().splitlines()) > 1
 
@@ -97,6 +97,9 @@ def test_a_run_that_cannot_fit_prints_the_orders_that_it_finished(cli):
         ("count 30 --output a.json --profile a.json", "two purposes"),
         ("count 30 --plot a.gif", ".png"),
         ("count 30 --plot a.png --memory 80M", "a cap of 96M"),
+        ("count 30 --plot a.png --memory 100M --dpi 600", "needs a cap of 356M"),
+        ("count 30 --plot a.png --size 3", "--size must be"),
+        ("count 30 --title mine", "add --plot"),
         ("profile 30 31 --checkpoint ck", "one order"),
         ("trace 20", "too many"),
         ("compare 30 --memory 12", "unit"),
@@ -109,7 +112,9 @@ def test_a_run_that_cannot_fit_prints_the_orders_that_it_finished(cli):
 def test_bad_input_gets_one_line_at_once(cli, line, cause):
     Path("mine").write_text("my own file")
     code, output, messages = cli(*line.split())
-    lines = [line for line in messages.splitlines() if "the scratch of a run" not in line]  # that another test killed
+    lines = [
+        line for line in messages.splitlines() if "the scratch of a run" not in line
+    ]  # Another test may have left it.
     assert (code, output, len(lines)) == (2, "", 1) and cause in messages
     assert Path("mine").read_text() == "my own file"
 

@@ -1,6 +1,5 @@
-"""Results as a notebook shows and saves them, and what the plots of runs say."""
+"""These tests check how results show in a notebook, and how they are saved."""
 
-import dataclasses
 import json
 from pathlib import Path
 from xml.etree import ElementTree
@@ -49,26 +48,3 @@ def test_save(everything, counted):
         with pytest.raises(hybrid.InputError, match=cause):
             counted.save(*arguments)
     assert Path("mine").read_text() == "notes"
-
-
-def legend(source):
-    return {line.get_label(): line for line in hybrid.plot(source).axes[0].get_lines()}
-
-
-def test_a_plot_marks_the_real_peak_only_where_it_is_known():
-    pure = hybrid.count(16)
-    peak = f"real peak, step {max(pure.steps, key=lambda step: step.states).step}"
-    bridged, spilled = (hybrid.count(16, strategy=strategy, max_states=7000) for strategy in ("dfs", "lmdb"))
-    assert peak in legend(pure) and not any("real peak" in label for label in legend(bridged))
-    marks = legend(spilled)
-    assert peak in marks and marks["--max-states 7000"].get_ydata()[0] == 7000
-    assert any("unmerged copies" in label for label in marks) and "each copy" in spilled.to_profile().to_table()
-    assert "each copy" not in pure.to_profile().to_table()
-
-
-def test_a_plot_names_the_method_and_marks_3p_over_2_for_arches_only(counted):
-    arches = counted.to_profile()
-    chords = hybrid.Profile([dataclasses.replace(arches.runs[0], method="chords")])
-    assert "3p/2 = 21" in legend(arches) and "3p/2 = 21" not in legend(chords)
-    assert "count 14 by chords:" in hybrid.plot(chords).get_suptitle()
-    assert list(legend(hybrid.Profile(arches.runs + chords.runs)))[1] == "p = 14, count by chords, auto"

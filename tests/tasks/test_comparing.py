@@ -54,7 +54,7 @@ def outcomes(monkeypatch, counted):
                 return dataclasses.replace(run, status="timed out"), dataclasses.replace(counted, series={"G": [1, 3]})
             if isinstance(status, str):
                 return run, None
-            peaks = {"peak_rss_bytes": 100 + status, "peak_disk_bytes": 0, "peak_ram_states": 9}
+            peaks = {"peak_rss_bytes": 100 + status, "peak_disk_bytes": 0, "peak_live_states": 9, "peak_ram_states": 9}
             return dataclasses.replace(run, status="ok", seconds=status, cpu_seconds=2 * status, **peaks), counted
 
         monkeypatch.setattr(comparing, "measure", measure)

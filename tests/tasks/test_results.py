@@ -1,4 +1,4 @@
-"""The long runs in results/: their terms, and how well `plan` foresees them."""
+"""These tests check the terms of the long runs in results/, and how well `plan` forecasts those runs."""
 
 import json
 
@@ -16,13 +16,13 @@ RUNS = {path.stem: hybrid.load_result(path) for path in sorted(RESULTS.glob("*.j
 
 
 def job_of(name):
-    """`tangles-27-loops-check` is a run of the job `tangles-loops`."""
+    """Return the job of a run, such as `tangles-loops` for `tangles-27-loops-check`."""
     kind, _order, *rest, _route = name.split("-")
     return "-".join([kind, *rest])
 
 
 def runs_of(job):
-    """The longest first."""
+    """List a job's runs, starting with the longest."""
     return sorted((result for name, result in RUNS.items() if job_of(name) == job), key=lambda result: -result.order)
 
 
@@ -104,7 +104,7 @@ def test_a_plan_is_close_to_a_run_far_past_its_pilots(name, words, error):
     plan = json.loads(run("plan", *words.split(), "--threads=2", "--format=json").stdout)
     real = RUNS[name].run
     assert (plan["moves"], plan["disk_bytes"]) == pytest.approx((real.moves, real.peak_disk_bytes), rel=error)
-    if not real.peak_disk_bytes:  # a run that spills counts its unmerged records as live states
+    if not real.peak_disk_bytes:  # A run that spills counts the copies on disk as live states.
         assert plan["peak_live_states"] == pytest.approx(real.peak_live_states, rel=error)
 
 

@@ -1,1 +1,1 @@
-"""The plots. Importing any of these modules loads matplotlib."""
+"""This package draws the plots. Importing any of its modules loads matplotlib."""

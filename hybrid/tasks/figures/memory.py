@@ -1,69 +1,83 @@
-"""The plot of one job's runs side by side: their memory against the step, with the tightest cap and its stages."""
-
-import itertools
+"""This module plots several runs of one job side by side: their live states and their memory, against the step."""
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter
 
-from hybrid.interface.problem import PAPERS_METHOD
 from hybrid.results.profiles import ProfiledRun
-from hybrid.system.sizes import show_duration
-from hybrid.tasks.figures.style import CAP_COLOUR, FAR, ShownFigure, size_unit, style
+from hybrid.system.sizes import show_duration, show_size
+from hybrid.tasks.figures.marks import (
+    is_near,
+    mark_limit,
+    mark_papers_peak,
+    mark_stages,
+    mark_state_limit,
+    mark_switches_on_curves,
+)
+from hybrid.tasks.figures.style import finish, size_unit, stacked, style
 
-_STAGE_NAMES = {"transfer": "hash", "dfs": "recursion", "lmdb": "disk"}
-_INCHES = (7.0, 4.2)
-_BRACKET = {"arrowstyle": "|-|,widthA=0.25,widthB=0.25", "shrinkA": 0, "shrinkB": 0, "linewidth": 0.8}
-_HEADROOM = 1.08
-_MIN_NAMED = 0.06  # of the steps: a shorter stage has no room for its name
-
-
-def _stages(axes: Axes, run: ProfiledRun) -> None:
-    """Name each stage above the plot, and shade those that are not hashing."""
-    frame = axes.get_xaxis_transform()  # steps across, and upwards from 0 to 1
-    for stage, group in itertools.groupby(run.steps, lambda step: step.stage):
-        steps = [step.step for step in group]
-        left, right = steps[0] - 0.5, steps[-1] + 0.5
-        if stage != "transfer":
-            axes.axvspan(left, right, color="0.92", linewidth=0, zorder=0)
-        axes.annotate("", (left, 1.03), (right, 1.03), xycoords=frame, arrowprops=_BRACKET, annotation_clip=False)
-        if len(steps) >= _MIN_NAMED * len(run.steps):
-            axes.text(
-                (left + right) / 2, 1.05, _STAGE_NAMES.get(stage, stage), transform=frame, ha="center", va="bottom"
-            )
+_FEW_RUNS = 2  # With more runs than this, the curves of their tables and packed states would crowd the panel.
 
 
-def _name(run: ProfiledRun) -> str:
-    stages = {step.stage for step in run.steps}
-    what = "a pure run" if stages == {"transfer"} else f"strategy {run.strategy}"
-    return f"RSS of {what}, {show_duration(sum(step.seconds for step in run.steps))}"
-
-
-def side_by_side(runs: list[ProfiledRun]) -> Figure:
-    runs = sorted(runs, key=lambda run: run.cap_bytes)
-    tightest = runs[0]
-    most = max(step.peak_rss_bytes for run in runs for step in run.steps)
-    unit, unit_name = size_unit(most)
-    figure = ShownFigure(figsize=_INCHES, layout="constrained")
-    axes = figure.subplots()
+def side_by_side(runs: list[ProfiledRun], title: str) -> Figure:
+    figure, panels = stacked(title, 2, (7, 5.5))
+    states, memory = panels
+    max_rss = max(step.peak_rss_bytes for run in runs for step in run.steps)
+    unit, unit_name = size_unit(max_rss)
     for number, run in enumerate(runs):
         x, look = [step.step for step in run.steps], style(number)
-        axes.plot(x, [step.peak_rss_bytes / unit for step in run.steps], label=_name(run), **look)
-        tables = [step.table_bytes / unit for step in run.steps]
-        axes.plot(x, tables, label="its tables", color=look["color"], linestyle=look["linestyle"], linewidth=0.8)
-    if tightest.cap_bytes < FAR * most:
-        cap = tightest.cap_bytes / unit
-        axes.axhline(cap, color=CAP_COLOUR, linewidth=1.6)
-        label = f"cap, {cap:.4g} {unit_name}"
-        axes.text(0.02, 1.01 * cap, label, transform=axes.get_yaxis_transform(), va="bottom", color=CAP_COLOUR)
-        most = max(most, tightest.cap_bytes)
-    if tightest.method == PAPERS_METHOD:
-        axes.axvline(1.5 * tightest.order, color="0.3", linestyle=":", linewidth=1, label="step 3p/2")
-    _stages(axes, tightest)
-    last = max(step.step for run in runs for step in run.steps)
-    axes.set(xlim=(-0.5, last + 0.5), ylim=(0, _HEADROOM * most / unit))
-    axes.set(xlabel=f"time step of {tightest.title}", ylabel=f"peak memory ({unit_name})")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="upper left", frameon=False, fontsize=9, handlelength=3)
+        if len(runs) > _FEW_RUNS:  # The runs take turns to have a marker, so that none hides the others.
+            look["markevery"] = (number % 4, 4)
+        states.plot(x, [step.live_states for step in run.steps], label=_name(run, max_rss), **look)
+        memory.plot(x, [step.peak_rss_bytes / unit for step in run.steps], **look)
+    if len(runs) <= _FEW_RUNS:
+        _parts_of_memory(memory, runs, unit)
+
+    # Shading and limits are drawn only if it is clear which runs they belong to.
+    switching = [run for run in runs if any(step.stage in ("dfs", "lmdb") for step in run.steps)]
+    if len({tuple(step.stage for step in run.steps) for run in switching}) == 1:
+        mark_stages(panels, switching[0])
+    else:
+        mark_switches_on_curves(states, runs, "live_states")
+    max_live = max(step.live_states for run in runs for step in run.steps)
+    limited = [run for run in runs if run.max_states]
+    if len({(run.max_states, run.ranks) for run in limited}) == 1:
+        mark_state_limit(states, limited[0], max_live)
+    else:
+        mark_limit(states, None, max_live, "")
+    cap, one_cap = min(run.cap_bytes for run in runs), len({run.cap_bytes for run in runs}) == 1
+    mark_limit(memory, cap / unit, max_rss / unit, f"{'cap' if one_cap else 'lowest cap'}, {show_size(cap)}")
+    mark_papers_peak(panels, runs[0])
+
+    spilled = any(step.disk_bytes for run in runs for step in run.steps)
+    states.yaxis.set_major_formatter(EngFormatter(sep=""))
+    finish(states, "", "live states, with copies on disk" if spilled else "live states")
+    finish(memory, "time step", f"peak RSS ({unit_name})")
     return figure
+
+
+def _parts_of_memory(axes: Axes, runs: list[ProfiledRun], unit: int) -> None:
+    """Draw each run's tables and packed states as thin lines in the run's colour."""
+    for field, label, dashes in (("table_bytes", "of which tables", "-"), ("packed_bytes", "of which packed", "-.")):
+        drawn = [(n, run) for n, run in enumerate(runs) if any(getattr(step, field) for step in run.steps)]
+        for number, run in drawn:
+            x, y = [step.step for step in run.steps], [getattr(step, field) / unit for step in run.steps]
+            axes.plot(x, y, label=label, color=style(number)["color"], linestyle=dashes, linewidth=0.8)
+
+
+def _name(run: ProfiledRun, max_rss: int) -> str:
+    """Name a run by its strategy, by what limited it, and by its time."""
+    stages = [step.stage for step in run.steps]
+    pure = not run.switches and not {"dfs", "lmdb"} & set(stages)
+    words = ["pure run" if pure else run.strategy]
+    if run.max_states:
+        words.append(f"{run.max_states:,} states")
+    elif is_near(run.cap_bytes, max_rss):
+        words.append(show_size(run.cap_bytes))
+    elif "dfs" in stages:  # No limit was near, so the user chose the steps.
+        words.append(f"bridge {stages.index('dfs')}:{len(stages) - stages[::-1].index('dfs')}")
+    if not run.merge and not pure:
+        words.append("no merge")
+    if run.ranks > 1:
+        words.append(f"{run.ranks} ranks")
+    return ", ".join([*words, show_duration(sum(step.seconds for step in run.steps))])

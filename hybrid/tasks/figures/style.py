@@ -1,23 +1,22 @@
-"""What the plots share. Lines differ in dashes and markers, so that they read in greyscale."""
+"""This module holds what all plots share: the figure, its panels, and line styles that also differ in greyscale."""
 
 import io
 from typing import Any
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hybrid.system.sizes import GIB, MIB
 
-COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#777777")
-CAP_COLOUR = COLOURS[2]
-FAR = 5  # a limit this many times above the curves would flatten them
-DASHES = ("-", "--", "-.", ":")
-_MARKERS = "os^DvPX"
-
 
 class ShownFigure(Figure):
-    """A notebook shows a plain figure only once pyplot has started its backend. It shows this one always."""
+    """This figure shows in a notebook without pyplot, and keeps its text as text however it is saved."""
+
+    def savefig(self, *args: Any, **keywords: Any) -> None:
+        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}):
+            super().savefig(*args, **keywords)  # Journals refuse Type 3 fonts, which are matplotlib's default.
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -25,32 +24,36 @@ class ShownFigure(Figure):
         return image.getvalue()
 
 
-def style(number: int) -> dict[str, Any]:
-    colour, dash, marker = (choices[number % len(choices)] for choices in (COLOURS, DASHES, _MARKERS))
-    return {
-        "color": colour,
-        "linestyle": dash,
-        "marker": marker,
-        "markersize": 4,
-        "markerfacecolor": "white",
-        "linewidth": 1.3,
-    }
-
-
-def stacked(title: str, rows: int, height: float, shared: bool = True) -> tuple[Figure, list[Axes]]:
-    figure = ShownFigure(figsize=(9, height), layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    return figure, list(figure.subplots(rows, 1, sharex=shared, squeeze=False)[:, 0])
+def stacked(
+    title: str, rows: int, inches: tuple[float, float], shared: bool = True, columns: int = 1
+) -> tuple[Figure, list[Axes]]:
+    """Make a figure and its panels, row by row. `inches` is its size unless the user asks for another."""
+    figure = ShownFigure(figsize=inches, layout="constrained")
+    figure.suptitle(title)
+    return figure, list(figure.subplots(rows, columns, sharex=shared, squeeze=False).flat)
 
 
 def finish(axes: Axes, x: str, y: str, whole_x: bool = True) -> None:
+    """Label a panel and give it a grid. Its labelled lines go into the figure's one legend later."""
     axes.set(xlabel=x, ylabel=y)
     if whole_x:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.grid(color="0.9", linewidth=0.6)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    axes.grid(color="0.9", linewidth=0.5)
     axes.set_axisbelow(True)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9, handlelength=3)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+# Printed in grey, these have the brightnesses 0, 47, 20, 62, 32, 70, 11 and 54%, so neighbours differ most.
+COLOURS = ("#000000", "#d55e00", "#332288", "#56b4e9", "#117733", "#e6b422", "#550b00", "#cc6699")
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (2, 2)), (0, (8, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
+_MARKERS = "os^DvP<X>"
+
+
+def style(number: int) -> dict[str, Any]:
+    """Return the look of a figure's n-th line. The lists have coprime lengths, so no look comes twice."""
+    colour, dash, marker = (choices[number % len(choices)] for choices in (COLOURS, DASHES, _MARKERS))
+    look = {"color": colour, "linestyle": dash, "marker": marker, "markerfacecolor": "white"}
+    return look | {"markersize": 4, "markeredgewidth": 0.9, "linewidth": 1.3}
 
 
 def size_unit(largest: float) -> tuple[int, str]:
