@@ -17,6 +17,7 @@ from hybrid.results.saving import save_text, suggested_format
 from hybrid.results.tabular import Tabular
 from hybrid.system import machine, outlet
 from hybrid.system.children import become
+from hybrid.system.native import native
 from hybrid.system.paths import as_path, is_closed, is_stream
 from hybrid.system.sizes import MIB, parse_size, size_flag
 from hybrid.system.writing import check_target
@@ -32,9 +33,10 @@ _KINDS = {
     "verify": "verification",
 }
 _SHOWN_KINDS: dict[type, str] = {Profile: "profile", Comparison: "comparison"}
-_BYTES_PER_PIXEL = 8  # A pixel has four bytes, and is held twice while it is encoded.
 _PLOT_BYTES = 64 * MIB  # Drawing adds this much to a process.
 _MIN_CAP_TO_PLOT = 96 * MIB  # A process that only draws was measured at 84 MiB.
+_PDF_BYTES = 10 * MIB  # Embedding the fonts took that process to 94 MiB.
+_BYTES_PER_PIXEL = 8  # A pixel has four bytes, and is held twice while it is encoded.
 
 
 class Output:
@@ -78,8 +80,9 @@ class Output:
             raise InputError(f"--{next(iter(self._page))} applies to a plot: add --plot FILE, or leave it out")
 
     def _extra_plot_bytes(self) -> int:
-        """Return the memory that the pixels take beyond those of a plot with the default size and resolution."""
-        return _BYTES_PER_PIXEL * max(read_page(**self._page).max_pixels - read_page().max_pixels, 0)
+        """Return the memory that this plot takes beyond a PNG of the default size and resolution."""
+        pixels = max(read_page(**self._page).max_pixels - read_page().max_pixels, 0)
+        return _BYTES_PER_PIXEL * pixels + (_PDF_BYTES if str(self._plot).lower().endswith(".pdf") else 0)
 
     def _render(self, result: Tabular) -> str:
         if self._series and isinstance(result, Result):
@@ -137,7 +140,7 @@ class Output:
             from mpi4py import MPI
 
             MPI.Finalize()
-        profile = os.memfd_create("profile")  # The fresh process reads the profile from its standard input.
+        profile = native.anonymous_file()  # The fresh process reads the profile from its standard input.
         os.pwrite(profile, result.to_json().encode(), 0)
         os.dup2(profile, 0)
         page = [f"--{name}={value}" for name, value in self._page.items()]

@@ -52,7 +52,7 @@ def comparison_from(text: Text) -> Comparison:
         raise text.refuse("the comparison's runs were altered: use the file as hybrid wrote it") from None
     if not runs:
         raise text.refuse("the comparison has no runs: check the file")
-    return Comparison(**{"order": None, "agree": None, **about}, runs=runs, switches=flags)
+    return Comparison(about.pop("order", None), about.pop("agree", None), runs, **about, switches=flags)
 
 
 def _csv_rows(text: Text) -> tuple[dict[str, Any], list[tuple[int | None, dict[str, Any]]]]:

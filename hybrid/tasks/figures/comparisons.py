@@ -46,7 +46,8 @@ def comparison(compared: Comparison) -> Figure:
     repeats = max(run.repeats for run in compared.runs)
     finish(axes, x_label, f"time (s), median of {repeats}" if repeats > 1 else "time (s)", whole_x=False)
     if len(methods) == len(pure_runs) == 1 and (base := pure_runs[0].seconds):
-        ratios = axes.secondary_yaxis("right", functions=(lambda time: time / base, lambda ratio: ratio * base))
+        to_ratio_and_back: Any = (lambda time: time / base, lambda ratio: ratio * base)
+        ratios = axes.secondary_yaxis("right", functions=to_ratio_and_back)
         ratios.set_ylabel("× the pure run's time")
     return figure
 

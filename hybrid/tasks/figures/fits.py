@@ -7,7 +7,7 @@ from hybrid.analysis.results import Fits, LoopFits
 from hybrid.tasks.figures.style import COLOURS, finish, stacked, style
 
 _WINDOWS = 12  # Only the fits that end at the last orders are drawn, since the earlier ones would set the scale.
-_RATIOS = {1: "ratio a(p) / a(p − 1)", 2: "ratio √(a(p) / a(p − 2))"}  # The key is the period.
+_RATIOS = {1: "ratio a(p)/a(p−1)", 2: "ratio √(a(p)/a(p−2))"}  # The key is the period.
 _LABELS = {"mu": "growth rate μ", "alpha": "exponent α"}
 
 
@@ -34,6 +34,7 @@ def by_loop_weight(fits: LoopFits) -> Figure:
         if name == "alpha" and 0 in fits.fits:
             for marker, (why, alpha) in zip("^v", fits.fits[0].expected_alphas.items(), strict=False):
                 axes.plot(0, alpha, marker, color=COLOURS[4], label=f"{alpha:.4g}, {why}")
+        axes.margins(y=0.1)
         finish(axes, "loop weight n" if axes is panels[-1] else "", _LABELS[name], whole_x=False)
     return figure
 
@@ -91,7 +92,7 @@ def _running(axes: Axes, fits: Fits, name: str) -> None:
     if name == "alpha":
         _mark_expected(axes, fits)
     axes.set_xlim(left=0)
-    ratio = _RATIOS.get(period, f"ratio (a(p) / a(p − {period}))^(1/{period})")
+    ratio = _RATIOS.get(period, f"ratio (a(p)/a(p−{period}))^(1/{period})")
     finish(axes, "1/p", ratio if name == "ratio" else "running exponent α", whole_x=False)
 
 

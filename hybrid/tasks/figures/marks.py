@@ -2,6 +2,7 @@
 
 import itertools
 import textwrap
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
@@ -32,7 +33,7 @@ def mark_stages(panels: list[Axes], run: ProfiledRun) -> None:
     listed = textwrap.shorten(", ".join(map(str, steps)), 20, placeholder=" ...")
     label = f"switches, steps {listed}" if len(steps) > 1 else f"switch, step {listed}"
     for axes, step in itertools.product(panels, steps):
-        pointer = {"marker": "v", "markersize": 5, "markevery": [1]} if axes is top else {}
+        pointer: dict[str, Any] = {"marker": "v", "markersize": 5, "markevery": [1]} if axes is top else {}
         axes.axvline(step - 0.5, color="0.35", linewidth=0.7, label=label, clip_on=False, zorder=1, **pointer)
 
 
