@@ -1,25 +1,68 @@
-"""Having kernels compiled within a cap. The compiler never gives its memory back, so it runs in a child process."""
+"""This module has kernels compiled within a cap, by child processes on all cores.
 
+numba never frees its memory, so no run imports it. Each child takes one kernel at a time, and is replaced by a fresh
+one when it is too large to take another. `compiler/main.py` is the other side.
+"""
+
+import collections
+import contextlib
 import linecache
 import logging
 import math
 import os
 import pickle
+import selectors
 import sys
-from collections.abc import Iterable
+import time
+from collections.abc import Callable
 from types import ModuleType
-from typing import NamedTuple
+from typing import IO, NamedTuple, cast
 
-from hybrid.errors import HybridError, InputError, StorageError
+from hybrid.errors import HybridError, InputError, Option, StorageError
 from hybrid.system import limits, machine
-from hybrid.system.children import run_child
+from hybrid.system.children import Child
 from hybrid.system.environment import PROCESSOR_VARIABLES
 from hybrid.system.sizes import MIB, size_flag
 
 log = logging.getLogger("hybrid")
 
-# Measured on x86-64 Linux, with a margin: the most that one kernel adds to the compiler, and what a fresh one needs.
+# A fresh compiler needs this much for any of hybrid's kernels. It was measured on x86-64 Linux, and has a margin.
 COMPILER_BYTES = 310 * MIB
+COMPILE_ALL = "run `hybrid compile` once"
+
+
+def compile_in_children(
+    modules: dict[str, str], keep: Callable[[str, bytes], None], cap: int | None, cores: int | None, remedy: str
+) -> int:
+    """Compile the kernels whose keys and modules are given, and pass each key and its machine code to `keep`.
+
+    Return a bound on the joint peak RSS of this process and the children. `remedy` tells the user how to compile these
+    kernels outside the cap.
+    """
+    own = machine.rss()
+    if cap is not None and cap < own + COMPILER_BYTES:
+        raise InputError(
+            "the kernels are not yet compiled for this machine, and the cap has no room for the compiler: "
+            f"{remedy}, or give ",
+            Option("memory", size_flag(own + COMPILER_BYTES + 4 * MIB)),
+        )
+    room = math.inf if cap is None else cap - own
+    with_room = int(min(room, machine.memory_share() - own) // _SHARING_BYTES)
+    children = max(min(cores or machine.usable_cores(), with_room, len(set(modules.values()))), 1)
+    pool = _Pool(modules, keep)
+    log.info("compiling %s for this machine, which happens only once", _kernels(len(modules)))
+    # If a kernel outgrows its share of the room, the rest are compiled by one child that has it all.
+    if pool.compile(children, room / children) or (children > 1 and pool.compile(1, room)):
+        return own + pool.peak_rss
+    raise InputError(f"compiling would pass the cap: {remedy}, or give a larger ", Option("memory"))
+
+
+# A further child starts only if each would have this much. With less, they would be replaced after every few kernels.
+_SHARING_BYTES = 400 * MIB
+
+
+def _kernels(count: int) -> str:
+    return "1 kernel" if count == 1 else f"{count} kernels"
 
 
 class Source(NamedTuple):
@@ -27,14 +70,21 @@ class Source(NamedTuple):
     text: str
 
 
-class Order(NamedTuple):
-    modules: dict[str, str]  # in which each kernel is defined, by its key
-    sources: dict[str, Source]  # of those modules that are not our own, which the child might not find
-    room: float  # that the cap leaves to the child
+class Request(NamedTuple):
+    key: str
+    module: str
+    source: Source | None  # The child might not find a module that is not hybrid's own, so it is sent the text.
 
 
-class Answer(NamedTuple):
-    codes: dict[str, bytes]
+class Compiled(NamedTuple):
+    code: bytes
+    peak_rss: int
+    has_room: bool  # This tells whether the child can take another kernel.
+
+
+class OutOfRoom(NamedTuple):
+    """The child has ended itself, because it was about to pass its share of the cap."""
+
     peak_rss: int
 
 
@@ -45,8 +95,8 @@ class Place(NamedTuple):
 
 class Failure(NamedTuple):
     reason: str
-    places: list[Place]  # from the kernel to the innermost piece
-    text: str  # all that the compiler said
+    places: list[Place]  # These lead from the kernel to the innermost subroutine.
+    text: str  # This is numba's whole message.
 
 
 class CompileError(InputError):
@@ -55,16 +105,174 @@ class CompileError(InputError):
     reason: str
     places: list[Place]
 
+    @classmethod
+    def of(cls, failure: Failure) -> "CompileError":
+        file, line = failure.places[-1]
+        error = cls(f"{file}, line {line}, cannot be compiled: {failure.reason}")
+        error.reason, error.places = failure.reason, failure.places
+        error.add_note(failure.text)
+        return error
+
+
+class _Compiler:
+    """This is the parent's handle on one child. The selector reports its answers and its messages."""
+
+    def __init__(self, room: float, selector: selectors.BaseSelector) -> None:
+        self._child, self._selector = Child("hybrid.jit.compiler.main:serve", [str(room)]), selector
+        process = self._child.process
+        self._requests, self.answers = cast(IO[bytes], process.stdin), cast(IO[bytes], process.stdout)
+        self._stderr, self._messages = cast(IO[bytes], process.stderr), b""
+        self.peak_rss = 0
+        for stream in (self.answers, self._stderr):
+            selector.register(stream, selectors.EVENT_READ, self)
+
+    def send(self, request: Request) -> None:
+        self.request = request
+        with contextlib.suppress(BrokenPipeError):  # If the child has died, `receive` says why.
+            pickle.dump(request, self._requests)
+            self._requests.flush()
+
+    def read_messages(self) -> None:
+        """Empty the pipe of standard error, which would block the child if it filled."""
+        if text := os.read(self._stderr.fileno(), 1 << 16):
+            self._messages += text
+        else:
+            self._selector.unregister(self._stderr)
+
+    def receive(self) -> Compiled | OutOfRoom:
+        try:
+            answer = pickle.load(self.answers)
+        except (EOFError, pickle.UnpicklingError):
+            raise self._why_it_died() from None
+        if isinstance(answer, InputError):
+            raise answer
+        if isinstance(answer, Failure):
+            raise CompileError.of(answer)
+        self.peak_rss = answer.peak_rss
+        return answer
+
+    def _why_it_died(self) -> HybridError:
+        self._stop_listening()
+        ended = self._child.finish()
+        ended = ended._replace(messages=self._messages.decode(errors="replace") + ended.messages)
+        failed = f"compiling failed ({ended.cause})"
+        error: HybridError = StorageError(f"{failed}: fix that, and run the command again")
+        if chosen := [name for name in PROCESSOR_VARIABLES if name in os.environ]:
+            error = InputError(f"{failed}: unset {' and '.join(chosen)}")
+        elif limits.mappable() is not None:
+            error = limits.out_of_memory(failed)
+        error.add_note(ended.messages)
+        return error
+
+    def _stop_listening(self) -> None:
+        for key in list(self._selector.get_map().values()):
+            if key.data is self:
+                self._selector.unregister(key.fileobj)
+
+    def close(self) -> None:
+        self._stop_listening()
+        self._child.close()
+
+
+_PROGRESS_SECONDS = 0.5
+
+
+class _Pool:
+    """The pool deals the kernels out to children.
+
+    The kernels of one package share most of their subroutines, and a child compiles each subroutine only once. So a
+    child stays with its package, and turns to the longest remaining queue only when its own is empty.
+    """
+
+    def __init__(self, modules: dict[str, str], keep: Callable[[str, bytes], None]) -> None:
+        self._queues: dict[str, collections.deque[Request]] = collections.defaultdict(collections.deque)
+        for key, module in modules.items():
+            self._queues[_package(module)].append(Request(key, module, _source(module)))
+        self._keep, self._total, self._done = keep, len(modules), 0
+        self._busy: list[_Compiler] = []
+        self._reported = time.monotonic()
+        self.peak_rss = 0
+
+    def compile(self, children: int, room: float) -> bool:
+        """Compile what is left, in children of `room` bytes each. Return False if one of them ran out of room."""
+        with selectors.DefaultSelector() as selector:
+            try:
+                while self._done < self._total:
+                    children = self._start(children, room, selector)
+                    event, _ = selector.select()[0]
+                    if event.fileobj is not event.data.answers:
+                        event.data.read_messages()
+                    elif not self._take_answer(event.data):
+                        return False
+                return True
+            finally:
+                for compiler in list(self._busy):
+                    self._queues[_package(compiler.request.module)].appendleft(compiler.request)
+                    self._dismiss(compiler)
+
+    def _start(self, children: int, room: float, selector: selectors.BaseSelector) -> int:
+        """Start children while there is work for them. Return how many the system allows, if that is fewer."""
+        while len(self._busy) < children and any(self._queues.values()):
+            try:
+                compiler = _Compiler(room, selector)
+            except (HybridError, OSError):
+                if not self._busy:
+                    raise
+                return len(self._busy)
+            compiler.request = self._next_request(None)
+            self._busy.append(compiler)
+            compiler.send(compiler.request)
+        return children
+
+    def _next_request(self, package: str | None) -> Request:
+        if package is not None and self._queues[package]:
+            return self._queues[package].popleft()
+        taken = {_package(compiler.request.module) for compiler in self._busy}
+        waiting = [name for name, queue in self._queues.items() if queue]
+        if free := [name for name in waiting if name not in taken]:
+            return self._queues[free[0]].popleft()
+        return max(self._queues.values(), key=len).pop()  # The far end shares the least with that package's child.
+
+    def _take_answer(self, compiler: _Compiler) -> bool:
+        answer = compiler.receive()
+        largest = max(other.peak_rss for other in self._busy)
+        self.peak_rss = max(self.peak_rss, sum(other.peak_rss or largest for other in self._busy))
+        if isinstance(answer, OutOfRoom):
+            return False
+        finished = compiler.request
+        if answer.has_room and any(self._queues.values()):
+            compiler.send(self._next_request(_package(finished.module)))
+        else:
+            self._dismiss(compiler)
+        self._keep(finished.key, answer.code)
+        self._done += 1
+        if self._done < self._total and time.monotonic() - self._reported > _PROGRESS_SECONDS:
+            self._reported = time.monotonic()
+            log.info("compiled %d of %d kernels", self._done, self._total, extra={"is_status": True})
+        return True
+
+    def _dismiss(self, compiler: _Compiler) -> None:
+        self._busy.remove(compiler)
+        compiler.close()
+
+
+def _package(module: str) -> str:
+    return module.rpartition(".")[0]
+
 
 def is_our_own(module: str) -> bool:
     return module.startswith("hybrid.")
 
 
-def how_to_compile(modules: Iterable[str]) -> str:
-    """Words for getting these modules' kernels into the cache, outside any cap."""
-    if all(map(is_our_own, modules)):
-        return "run `hybrid compile` once"
-    return "run this problem once at a small size with no --memory"
+def _source(name: str) -> Source | None:
+    if is_our_own(name):
+        return None
+    module = vars(sys.modules[name])
+    file = module.get("__file__", "")
+    text = module.get("__source__") or "".join(linecache.getlines(file))
+    if name == "__main__" or not text:
+        raise InputError(f"the kernels of {name} cannot be compiled there: move them to a module that it imports")
+    return Source(file, text)
 
 
 def run_as_module(name: str, source: Source) -> ModuleType:
@@ -79,65 +287,3 @@ def run_as_module(name: str, source: Source) -> ModuleType:
             del sys.modules[name]
             raise
     return sys.modules[name]
-
-
-def _source(name: str) -> Source:
-    module = vars(sys.modules[name])
-    file = module.get("__file__", "")
-    text = module.get("__source__") or "".join(linecache.getlines(file))
-    if name == "__main__" or not text:
-        raise InputError(f"the kernels of {name} cannot be compiled there: move them to a module that it imports")
-    return Source(file, text)
-
-
-def _why_it_ended(cause: str) -> HybridError:
-    if chosen := [name for name in PROCESSOR_VARIABLES if name in os.environ]:
-        return InputError(f"compiling failed ({cause}): unset {' and '.join(chosen)}")
-    if limits.mappable() is not None:
-        return limits.out_of_memory(f"compiling failed ({cause})")
-    return StorageError(f"compiling failed ({cause}): see to that, and run `hybrid compile`")
-
-
-def _ask(order: Order) -> Answer:
-    ended = run_child("hybrid.jit.compiler.main:serve", given=pickle.dumps(order))
-    try:
-        answer = pickle.loads(ended.output)
-    except (EOFError, pickle.UnpicklingError):
-        error = _why_it_ended(ended.cause)
-        error.add_note(ended.messages)
-        raise error from None
-    if isinstance(answer, InputError):
-        raise answer
-    if isinstance(answer, Failure):
-        raise _compile_error(answer)
-    return answer
-
-
-def _compile_error(failure: Failure) -> CompileError:
-    file, line = failure.places[-1]
-    error = CompileError(f"{file}, line {line}, cannot be compiled: {failure.reason}")
-    error.reason, error.places = failure.reason, failure.places
-    error.add_note(failure.text)
-    return error
-
-
-def compile_apart(modules: dict[str, str], cap: int | None) -> Answer:
-    """Compile the kernels with these keys, from these modules. The peak is that of both processes together."""
-    own = machine.rss()
-    if cap is not None and cap < own + COMPILER_BYTES:
-        raise InputError(
-            f"the kernels have to be compiled, which needs a cap of {size_flag(own + COMPILER_BYTES + MIB)}: "
-            f"{how_to_compile(modules.values())}, and then this command again"
-        )
-    if any(map(is_our_own, modules.values())):
-        log.info("compiling the kernels for this machine: this happens once, and takes a minute or two")
-    else:
-        log.info("compiling this problem's kernel: this happens once, and takes a few seconds")
-    sources = {name: _source(name) for name in modules.values() if not is_our_own(name)}
-    codes: dict[str, bytes] = {}
-    peak = 0
-    while rest := {key: module for key, module in modules.items() if key not in codes}:
-        answer = _ask(Order(rest, sources, math.inf if cap is None else cap - own))
-        codes.update(answer.codes)
-        peak = max(peak, answer.peak_rss)
-    return Answer(codes, own + peak)

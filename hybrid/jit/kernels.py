@@ -80,7 +80,9 @@ def load_cached(kernels: Iterable[Kernel]) -> list[Kernel]:
     return [kernel for kernel in waiting if not kernel.is_loaded]
 
 
-def load(kernels: Iterable[Kernel], cap: int | None = None) -> int:
+def load(
+    kernels: Iterable[Kernel], cap: int | None = None, cores: int | None = None, remedy: str = compiling.COMPILE_ALL
+) -> int:
     """Load kernels, compiling any that are missing. Return the joint peak RSS of this process and compilers, or 0."""
     missing = load_cached(kernels)
     if not missing:
@@ -89,8 +91,14 @@ def load(kernels: Iterable[Kernel], cap: int | None = None) -> int:
         missing = load_cached(missing)  # Another process may have compiled them while this one waited.
         if not missing:
             return 0
-        compiled = compiling.compile_apart({kernel.key: kernel.module for kernel in missing}, cap)
-        cache.write(compiled.codes)
-        for kernel in missing:
-            kernel.install(compiled.codes[kernel.key])
-    return compiled.peak_rss
+        folder = cache.folder_to_write()
+
+        def keep(key: str, code: bytes) -> None:
+            if folder:
+                cache.write(folder, key, code)
+            for kernel in missing:
+                if kernel.key == key:
+                    kernel.install(code)
+
+        modules = {kernel.key: kernel.module for kernel in missing}
+        return compiling.compile_in_children(modules, keep, cap, cores, remedy)

@@ -1,8 +1,8 @@
-"""From a compiled object to code that can be called, with no linker and no compiler.
+"""This module loads a compiled kernel into memory, without a linker or a compiler.
 
-A kernel is one position-independent ELF object. Its sections are laid end to end in one mapping, and the few places
-that refer from one to another, or to the C library, are filled in. That is done here for x86-64 Linux. Anywhere else
-LLVM's own loader does it, at a cost in memory.
+On Linux, a kernel is one position-independent ELF object. Its sections are laid end to end in one mapping, and the few
+references between them, or to the C library, are filled in. That is done here for x86-64 and aarch64. On any other
+system LLVM's loader does it, which costs about 50 MiB.
 """
 
 import ctypes
@@ -15,25 +15,31 @@ import sys
 from typing import Any, NamedTuple
 
 from hybrid.errors import InputError
+from hybrid.jit.relocations import ARCHITECTURES, Reference
 from hybrid.system.environment import import_plainly
 
-START = "hybrid_kernel"  # the one symbol that an object defines for others
+START = "hybrid_kernel"  # An object exports only this symbol.
 FAULT_SYMBOL = "hybrid_fault"
-FAULT = ctypes.c_int64()  # set for good by a kernel that raises an exception
-C_FUNCTIONS = ("memset", "memcpy", "memmove", "memcmp", "bcmp")  # all that a kernel may need from outside
-NEEDS_LLVM = (sys.platform, platform.machine(), sys.maxsize) != ("linux", "x86_64", 2**63 - 1)
+FAULT = ctypes.c_int64()  # A kernel that raises an exception sets this, and nothing clears it.
+C_FUNCTIONS = ("memset", "memcpy", "memmove", "memcmp", "bcmp")  # A kernel may call nothing else outside itself.
+NEEDS_LLVM = sys.platform != "linux" or platform.machine() not in ARCHITECTURES or sys.maxsize != 2**63 - 1
 
-# From the System V ABI and its supplement for x86-64.
-_SECTION_TABLE = struct.Struct("<40xQ12xH")  # in the file's header: where it starts, and its length
+
+def link(code: bytes) -> int:
+    """Load an object, and return the address of its kernel."""
+    return _link_by_llvm(code) if NEEDS_LLVM else _link_here(code)
+
+
+# These layouts and numbers come from the System V ABI.
+_SECTION_TABLE = struct.Struct("<40xQ12xH")  # The file's header gives the table's offset and its number of entries.
 _SECTION = struct.Struct("<IIQQQQIIQQ")
 _SYMBOL = struct.Struct("<IBBHQQ")
 _RELOCATION = struct.Struct("<QIIq")
-_SYMBOLS, _RELOCATIONS, _ZEROS = 2, 4, 8  # kinds of section
-_ALLOCATED = 2  # a section's flag
-_ABSOLUTE, _RELATIVE, _THROUGH_TABLE = (1,), (2, 4), (9, 41, 42)  # kinds of relocation
-# What lies outside is too far for a 32-bit offset. So each such symbol gets a stub: its address, and a jump to that.
+_SYMBOLS, _RELOCATIONS, _ZEROS = 2, 4, 8  # These are kinds of section.
+_ALLOCATED = 2  # This flag marks a section that is loaded.
+# A symbol outside the object may be too far for a relative offset. So it gets a stub: its address, and a jump to that.
 _STUB = struct.Struct("<Q8s")
-_JUMP_AT, _JUMP_BY_WORD_BEFORE = 8, b"\xff\x25" + struct.pack("<i", -14)
+_JUMP_AT = 8
 
 
 class _Section(NamedTuple):
@@ -43,8 +49,8 @@ class _Section(NamedTuple):
     address: int
     offset: int
     size: int
-    link: int  # of a table of symbols: the section with their names
-    target: int  # of relocations: the section that they change
+    link: int  # In a table of symbols, this is the section that has their names.
+    target: int  # In a table of relocations, this is the section that they change.
     alignment: int
     entry_size: int
 
@@ -59,7 +65,7 @@ def _outside(name: str) -> int:
 
 
 class _Image:
-    """An object as it will lie in memory. A place is an offset from its start."""
+    """An image is an object as it will lie in memory. A place is an offset from its start."""
 
     def __init__(self, code: bytes) -> None:
         start, length = _SECTION_TABLE.unpack_from(code)
@@ -72,6 +78,8 @@ class _Image:
             if section.flags & _ALLOCATED
         }
         self._symbol_places: dict[int, int] = {}
+        self._stubs: set[int] = set()
+        self._architecture = ARCHITECTURES[platform.machine()]
         self._place_symbols()
 
     def _append(self, content: bytes, alignment: int) -> int:
@@ -87,10 +95,11 @@ class _Image:
             if section in self._section_places:
                 self._symbol_places[number] = self._section_places[section] + value
             elif name in (*C_FUNCTIONS, FAULT_SYMBOL):
-                stub = _STUB.pack(_outside(name), _JUMP_BY_WORD_BEFORE)
+                stub = _STUB.pack(_outside(name), self._architecture.jump_through_word_before)
+                self._stubs.add(number)
                 self._symbol_places[number] = self._append(stub, _STUB.size) + _JUMP_AT
             elif name and not section:
-                raise InputError(f"a kernel needs {name}, which runs do without: keep to arithmetic on integers")
+                raise InputError(f"a kernel needs {name}, which a run does not load: keep to arithmetic on integers")
             if name == START:
                 self.start = self._symbol_places[number]
 
@@ -101,13 +110,9 @@ class _Image:
                 continue
             for offset, kind, symbol, addend in _RELOCATION.iter_unpack(section.content(self._code)):
                 place, target = self._section_places[section.target] + offset, self._symbol_places[symbol] + addend
-                if kind in _ABSOLUTE:
-                    struct.pack_into("<Q", self.content, place, base + target)
-                elif kind in _RELATIVE:
-                    struct.pack_into("<i", self.content, place, target - place)
-                elif kind in _THROUGH_TABLE:  # only what lies outside is reached so
-                    struct.pack_into("<i", self.content, place, target - _JUMP_AT - place)
-                else:
+                slot = base + target - _JUMP_AT if symbol in self._stubs else None
+                reference = Reference(kind, place, base + place, base + target, slot)
+                if not self._architecture.relocate(self.content, reference):
                     raise InputError(f"a kernel has a relocation of the unknown kind {kind}: report this")
 
 
@@ -117,6 +122,7 @@ def _link_here(code: bytes) -> int:
     base = ctypes.addressof(ctypes.c_char.from_buffer(mapping))
     image.relocate(base)
     mapping[:] = image.content
+    # On ARM, Linux also brings the instruction cache up to date when a page first becomes executable.
     protect = ctypes.CDLL(None, use_errno=True).mprotect
     if protect(ctypes.c_void_p(base), ctypes.c_size_t(len(mapping)), mmap.PROT_READ | mmap.PROT_EXEC):
         cause = os.strerror(ctypes.get_errno())
@@ -126,7 +132,7 @@ def _link_here(code: bytes) -> int:
 
 
 def _keep(owner: Any) -> None:
-    """Code stays until the process is gone, even while Python shuts down, since a thread may still be in it."""
+    """Keep code mapped until the process ends, since a thread may still run it while Python shuts down."""
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(owner))
 
 
@@ -150,6 +156,3 @@ def _link_by_llvm(code: bytes) -> int:
     return engine.get_function_address(START)
 
 
-def link(code: bytes) -> int:
-    """Load an object, and give the address of its kernel."""
-    return _link_by_llvm(code) if NEEDS_LLVM else _link_here(code)

@@ -1,4 +1,4 @@
-"""The compiling process: it takes an order, and answers with machine code or with the reason why there is none."""
+"""This module finds the kernel that a request names, and returns its machine code or the reason why it has none."""
 
 import importlib
 import os
@@ -10,12 +10,24 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from hybrid.errors import InputError
 from hybrid.jit.compiler.objects import Unfit, machine_code
-from hybrid.jit.compiling import Answer, Failure, Order, Place, run_as_module
+from hybrid.jit.compiling import Failure, Place, Request, run_as_module
 from hybrid.jit.kernels import Kernel, kernels_of
-from hybrid.system import machine
 
-_PLACE = re.compile(r'File "(.+)", line (\d+)')
-_NO_REASON = ("Failed in ", "During:", "Pass ", "File ")
+
+def compile_request(request: Request) -> bytes | Failure:
+    warnings.simplefilter("ignore")
+    _check_processor()
+    if request.source:
+        run_as_module(request.module, request.source)
+    else:
+        importlib.import_module(request.module)
+    kernel = next((kernel for kernel in kernels_of([request.module]) if kernel.key == request.key), None)
+    if kernel is None:
+        raise InputError(f"{request.module} is no longer what this process imported: start it again")
+    try:
+        return machine_code(kernel)
+    except (NumbaError, UnsupportedBytecodeError, Unfit) as error:
+        return _failure(kernel, error)
 
 
 def _check_processor() -> None:
@@ -25,8 +37,12 @@ def _check_processor() -> None:
             raise InputError(f"NUMBA_CPU_FEATURES asks for {feature}, which is not here: unset NUMBA_CPU_FEATURES")
 
 
+_PLACE = re.compile(r'File "(.+)", line (\d+)')
+_NO_REASON = ("Failed in ", "During:", "Pass ", "File ")
+
+
 def _failure(kernel: Kernel, error: Exception) -> Failure:
-    """numba's message runs to many lines, from the innermost function outwards."""
+    """Summarise numba's message, which has many lines and goes from the innermost function outwards."""
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     lines = [line.strip() for line in text.splitlines()]
     reason = next((line for line in lines if line and not line.startswith(_NO_REASON)), type(error).__name__)
@@ -35,21 +51,3 @@ def _failure(kernel: Kernel, error: Exception) -> Failure:
     return Failure(reason, [Place(code.co_filename, code.co_firstlineno), *places], text)
 
 
-def answer(order: Order) -> Answer | Failure:
-    warnings.simplefilter("ignore")
-    _check_processor()
-    for name in dict.fromkeys(order.modules.values()):
-        if name in order.sources:
-            run_as_module(name, order.sources[name])
-        else:
-            importlib.import_module(name)
-    kernels = {kernel.key: kernel for kernel in kernels_of(order.modules.values())}
-    codes = {}
-    for key, module in order.modules.items():
-        if key not in kernels:
-            raise InputError(f"{module} is no longer what this process imported: start it again")
-        try:
-            codes[key] = machine_code(kernels[key])
-        except (NumbaError, UnsupportedBytecodeError, Unfit) as error:
-            return _failure(kernels[key], error)
-    return Answer(codes, machine.peak_rss())
