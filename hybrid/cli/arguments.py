@@ -46,6 +46,9 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     args = make_parser().parse_args(_with_file_named(words))
     if args.command == "compare" and args.order is None:
         _find_order(args)
+    if args.command == "compile" and args.for_command:
+        args.for_command = parse(args.for_command)
+        args.quiet |= args.for_command.quiet
     return args
 
 
@@ -68,7 +71,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_trace(commands)
     _add_fit(commands)
     _add_verify(commands)
-    _command(commands, "compile", "compile the kernels ahead, outside any cap", "")
+    _add_compile(commands)
     return parser
 
 
@@ -212,9 +215,23 @@ def _find_order(args: argparse.Namespace) -> None:
     args.order = args.max_states.pop()
 
 
+def _add_compile(commands: _Commands) -> None:
+    summary = "compile kernels ahead, outside any cap: all of them, or those of one job and method"
+    sub = _command(commands, "compile", summary, "--method arches")
+    sub.add_argument("order", metavar="P", nargs="?", help="the order, which decides the default method; or FILE P")
+    sub.add_argument("--method", choices=METHODS, nargs="+", action="extend", help="one method, or several")
+    add_choice_of_job(sub)
+    sub.add_argument(
+        "--for",
+        dest="for_command",
+        nargs=argparse.REMAINDER,
+        help="compile what the rest of the line needs, as in --for count 22 --memory 64M",
+    )
+
+
 def _with_file_named(words: Sequence[str]) -> Sequence[str]:
-    """Rewrite `plan FILE 12` as `plan --run=FILE 12`, and likewise for `profile` and `compare`."""
-    if len(words) < 3 or words[0] not in ("plan", "profile", "compare"):
+    """Rewrite `plan FILE 12` as `plan --run=FILE 12`, and likewise for `profile`, `compare` and `compile`."""
+    if len(words) < 3 or words[0] not in ("plan", "profile", "compare", "compile"):
         return words
     command, first, second, *rest = words
     bare = [flag for flag in all_flags().values() if flag.positional]

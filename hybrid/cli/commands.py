@@ -10,11 +10,12 @@ import hybrid
 from hybrid.cli.options import PAGE_OPTIONS
 from hybrid.jit.cache import cache_folder
 from hybrid.jobs.job import Job
-from hybrid.jobs.registry import JOBS, all_flags
+from hybrid.jobs.methods import settings_for
+from hybrid.jobs.registry import JOBS, all_flags, requested
 from hybrid.reading.showing import load_to_show
 from hybrid.results.tabular import Tabular
-from hybrid.settings import Options, Progress, read_options
-from hybrid.tasks.compiling import compile_all
+from hybrid.settings import Options, Progress, listed, read_options
+from hybrid.tasks.compiling import compile_all, compile_for
 
 log = logging.getLogger("hybrid")
 
@@ -39,7 +40,7 @@ def compute(args: Namespace, progress: Callable[[Progress], None]) -> Tabular | 
         case "plot":
             _plot(args)
         case "compile":
-            _compile()
+            _compile(args)
         case _:
             return job_of(args).perform(read_options(_options(args) | {"progress": progress}))
     return None
@@ -95,6 +96,27 @@ def _plot(args: Namespace) -> None:
     log.info("drew %s", target)
 
 
-def _compile() -> None:
-    compile_all()
+def _compile(args: Namespace) -> None:
+    if args.for_command:
+        _compile_for_command(args.for_command)
+        return
+    if args.order is None and not any(_given(args, "method", *all_flags()).values()):
+        compile_all()
+    else:
+        _compile_for_command(args)
     log.info("the kernels are ready, in %s", cache_folder())
+
+
+def _compile_for_command(args: Namespace) -> None:
+    """Compile the kernels that a command would load. `compile` itself takes its job and methods as `compare` does."""
+    if args.command == "verify" and not args.file:
+        compile_all()
+    if args.command in JOBS:
+        job = job_of(args)
+    elif args.command in ("compile", "plan", "profile", "compare", "trace"):
+        job_at, _ = requested(_given(args, *all_flags()))
+        job = job_at(args.orders[-1] if "orders" in args else args.order or 0)
+    else:
+        return
+    options = _given(args, "checkpoint", "check")  # A checkpoint keeps its own method.
+    compile_for(job, [job.method(settings) for settings in settings_for(options, listed(args.method) or [None])])

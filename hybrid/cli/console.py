@@ -33,7 +33,11 @@ class Console(logging.Handler):
         outlet.messages.wait(_ERROR_SECONDS)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if self.leader and (record.levelno >= logging.WARNING or not self.quiet):
+        if not self.leader or (self.quiet and record.levelno < logging.WARNING):
+            return
+        if getattr(record, "is_status", False):
+            self._display.status(record.getMessage())
+        else:
             self.say(_for_command(record))
 
     def prepare(self) -> None:

@@ -117,14 +117,14 @@ def _prepare(words: Sequence[str], ranks: Ranks, console: Console) -> tuple[argp
             find_series(args.series, job_of(args).series_names())
         if console.leader:
             output.check()
-    if "mpi" in args:
+    if "mpi" in args or args.command == "compile":
         console.prepare()
     return args, output
 
 
 def _asks_for_ranks(words: Sequence[str]) -> bool:
     """Look for --mpi among the words, which have not been parsed yet."""
-    if "-h" in words or "--help" in words:
+    if {"-h", "--help", "--for"} & set(words):  # After `compile --for` come the words of another command.
         return False
     choices = [word for word in words if word in ("--mpi", "--no-mpi")]
     return bool(choices) and choices[-1] == "--mpi"

@@ -192,7 +192,8 @@ class Knots(Job):
         from hybrid.closed_knots.symmetric import SymmetricRun, launched_for
 
         found, request = None, self._request(settings)
-        with launched_for(request, method, settings) as launched, contextlib.ExitStack() as stack:
+        advice = self.how_to_compile([method])
+        with launched_for(request, method, settings, advice) as launched, contextlib.ExitStack() as stack:
             ranks = launched.ranks
             if settings.checkpoint and self._runs_engine:
                 stack.callback(Checkpoint(settings.checkpoint, method, ranks).close)

@@ -68,11 +68,11 @@ def _does_not_fit(cap: int, enough: int) -> DoesNotFit:
 
 
 @contextlib.contextmanager
-def launched_for(request: Request, method: Method, settings: Settings) -> Iterator[Launch]:
+def launched_for(request: Request, method: Method, settings: Settings, how_to_compile: str) -> Iterator[Launch]:
     """The engine's launch. If that refuses the cap and this part needs still more, the larger cap is named."""
     with contextlib.ExitStack() as stack:
         try:
-            launch = stack.enter_context(launched(method, settings))
+            launch = stack.enter_context(launched(method, settings, how_to_compile))
         except InputError:
             enough = enough_memory(request.needs(settings.threads or machine.usable_cores()).bytes) + _LAST_BYTES
             needed = min_cap(method, settings, machine.rss())

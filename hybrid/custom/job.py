@@ -16,8 +16,9 @@ from hybrid.custom.faults import TooManyChildren
 from hybrid.custom.files import Defined, definition_of, find_problem, refuse_while_loading
 from hybrid.custom.proof import MAX_BITS, TooFewModuli
 from hybrid.errors import HybridError, InputError
-from hybrid.interface.method import MODULI
+from hybrid.interface.method import MODULI, Method
 from hybrid.interface.problem import Counts, Problem
+from hybrid.jit.compiling import advice_to_compile
 from hybrid.jobs.job import Command, Flag, Job
 from hybrid.results.counts import Result, named_series
 from hybrid.results.profiles import ProfiledRun
@@ -122,6 +123,11 @@ class Run(Job):
                 f"{settings.checkpoint} was saved: change them back, or give another --checkpoint"
             )
         return method
+
+    def how_to_compile(self, methods: Sequence[Method]) -> str:
+        if isinstance(self.run, Defined):  # The command could not load a problem from a notebook or a running script.
+            return "run this problem once at a small size with no cap"
+        return advice_to_compile(_source(self.run), str(self.order))
 
     def result_type(self) -> type[Result]:
         return TotalsResult

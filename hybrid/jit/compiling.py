@@ -12,6 +12,7 @@ import math
 import os
 import pickle
 import selectors
+import shlex
 import sys
 import time
 from collections.abc import Callable
@@ -59,6 +60,11 @@ def compile_in_children(
 
 # A further child starts only if each would have this much. With less, they would be replaced after every few kernels.
 _SHARING_BYTES = 400 * MIB
+
+
+def advice_to_compile(*arguments: str) -> str:
+    """Tell the user to run `hybrid compile` with these arguments."""
+    return f"run `{shlex.join(['hybrid', 'compile', *arguments])}` once"
 
 
 def _kernels(count: int) -> str:

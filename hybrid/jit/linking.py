@@ -154,5 +154,3 @@ def _link_by_llvm(code: bytes) -> int:
     engine.finalize_object()
     _keep(engine)
     return engine.get_function_address(START)
-
-

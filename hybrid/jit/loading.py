@@ -62,5 +62,3 @@ def load_compiled(modules: Sequence[str]) -> set[str]:
     from hybrid.jit.kernels import load_cached
 
     return {kernel.module for kernel in load_cached(_kernels(modules))}
-
-

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 from hybrid.errors import Option
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts, Problem
+from hybrid.jit.compiling import advice_to_compile
 from hybrid.jobs.checks import Checks
 from hybrid.jobs.methods import MaxOrders, choose_method, mention_faster
 from hybrid.reading.profiles import save_profile
@@ -67,6 +68,11 @@ class Job(abc.ABC):
 
     def import_libraries(self) -> None:  # noqa: B027
         """Import the large libraries that `series` needs. This happens before the run, so the cap allows for them."""
+
+    def how_to_compile(self, methods: Sequence[Method]) -> str:
+        """Tell the user how to compile just what this job needs by these methods, outside any cap."""
+        selector = [self.command.selector.option] if self.kernels and self.command.selector else []
+        return advice_to_compile(*selector, "--method", *(method.problem.method for method in methods))
 
     def whole_plan(self, plan: Plan, settings: Settings) -> Plan:
         """`plan` forecasts the engine's run of `method`. A job that does more adds the rest here."""
@@ -128,7 +134,7 @@ class Job(abc.ABC):
                 check_target(path, "profile")
         self.import_libraries()
         foresee = functools.partial(mention_faster, self.max_orders(), settings)
-        return launch.perform(method, settings, save if path else None, foresee)
+        return launch.perform(method, settings, save if path else None, foresee, self.how_to_compile([method]))
 
     def conclude(
         self, series: dict[str, list[int]], method: Method, settings: Settings, outcome: launch.Outcome

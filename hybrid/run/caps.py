@@ -4,7 +4,7 @@ import logging
 
 from hybrid.budget import ADVICE_BYTES, MAX_THREADS
 from hybrid.errors import DoesNotFit, InputError
-from hybrid.jit.compiling import COMPILER_BYTES, how_to_compile
+from hybrid.jit.compiling import COMPILER_BYTES
 from hybrid.settings import Settings
 from hybrid.system import limits, machine
 from hybrid.system.launcher import pool_workers
@@ -36,35 +36,33 @@ def addresses_left(settings: Settings, threads: int, to_load: int = 0) -> tuple[
     return unused, limit.name
 
 
-def _too_small(memory: int, least: int, uncompiled: set[str]) -> InputError:
+def _too_small(memory: int, least: int, how_to_compile: str | None) -> InputError:
     enough = least + ADVICE_BYTES
     remedy = f"give at least {size_flag(enough)}"
-    if uncompiled:
+    if how_to_compile:
         to_compile = max(machine.rss() + COMPILER_BYTES + ADVICE_BYTES, enough)
-        remedy = (
-            f"give at least {size_flag(to_compile)}, or {how_to_compile(uncompiled)} and then give {size_flag(enough)}"
-        )
+        remedy = f"give at least {size_flag(to_compile)}, or {how_to_compile} and then give {size_flag(enough)}"
     return InputError(f"--memory {show_size(memory)} is too small, since the cap covers the whole process: {remedy}")
 
 
-def _default_cap(available: int, uncompiled: set[str]) -> int:
+def _default_cap(available: int, how_to_compile: str | None) -> int:
     """The workers of a process pool share it, though each keeps room for the compiler if that is needed."""
     whole, workers = int(DEFAULT_SHARE * available), pool_workers()
     if workers == 1:
         return whole
-    to_compile = machine.rss() + COMPILER_BYTES + ADVICE_BYTES if uncompiled else 0
+    to_compile = machine.rss() + COMPILER_BYTES + ADVICE_BYTES if how_to_compile else 0
     log.info("the %d workers of this process pool share the default cap: give --memory for another", workers)
     return max(whole // workers, min(to_compile, whole))
 
 
-def choose_cap(settings: Settings, least: int, uncompiled: set[str], sharers: int = 1, threads: int = 1) -> int:
-    """The cap to work under, for a job that needs `least`. Its kernels are loaded, but for the `uncompiled`."""
+def choose_cap(settings: Settings, least: int, how_to_compile: str | None, sharers: int = 1, threads: int = 1) -> int:
+    """The cap to work under, for a job that needs `least`. `how_to_compile` is None if no kernel is missing."""
     available = machine.memory_share(sharers)
     if settings.memory is not None and settings.memory < least:
-        raise _too_small(settings.memory, least, uncompiled)
+        raise _too_small(settings.memory, least, how_to_compile)
     if available < least:
         raise DoesNotFit(f"only {show_size(available)} of memory is available: a run needs {size_flag(least)}")
-    wanted = settings.memory or max(_default_cap(available, uncompiled), least)
+    wanted = settings.memory or max(_default_cap(available, how_to_compile), least)
     cap = min(wanted, max(int(_MAX_SHARE * available), least))
     why = f"only {show_size(available)} of memory is available, and the page cache needs some"
     if left := addresses_left(settings, threads):

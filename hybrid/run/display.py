@@ -41,6 +41,9 @@ class Display:
     def show(self, now: Progress) -> None:
         raise NotImplementedError
 
+    def status(self, text: str) -> None:
+        """Show the progress of something other than a run, such as compiling."""
+
     def clear(self) -> None:
         """Take away what `show` left standing."""
 
@@ -54,6 +57,9 @@ class Display:
         outlet.messages.wait()
 
 
+_STATUS_SECONDS = 5.0
+
+
 class Lines(Display):
     def __init__(self) -> None:
         self._step, self._said = -1, -_LONG_STEP_SECONDS
@@ -64,6 +70,11 @@ class Lines(Display):
         if time.monotonic() - self._said > (_LINE_SECONDS if now.step != self._step else _LONG_STEP_SECONDS):
             self._step, self._said = now.step, time.monotonic()
             self.say(_wordings(now)[0])
+
+    def status(self, text: str) -> None:
+        if time.monotonic() - self._said > _STATUS_SECONDS:
+            self._said = time.monotonic()
+            self.say(text)
 
 
 class TerminalBar(Display):
@@ -88,6 +99,10 @@ class TerminalBar(Display):
             line = self._meter(now.fraction, 1, 0, columns, fitting[0], plain, bar_format=layout)
         _write("\r" + line.ljust(columns))
         self._drawn = columns
+
+    def status(self, text: str) -> None:
+        self._drawn = self._columns()
+        _write("\r" + f"hybrid: {text}"[: self._drawn].ljust(self._drawn))
 
     def clear(self) -> None:
         if self._drawn:

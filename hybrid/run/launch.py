@@ -17,6 +17,7 @@ from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Stopped
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts
+from hybrid.jit.compiling import COMPILE_ALL
 from hybrid.jit.loading import bytes_to_load, compile_kernels, load_compiled
 from hybrid.results.reports import RunRecord, Step
 from hybrid.run import advice, caps
@@ -29,6 +30,7 @@ from hybrid.store.scratch import Scratch, default_workdir
 from hybrid.system import limits, machine
 from hybrid.system.environment import import_plainly
 from hybrid.system.launcher import join_ranks, warn_of_idle_cores
+from hybrid.system.mapping import huge_pages_within
 from hybrid.system.outlet import relayed_logging
 from hybrid.system.paths import is_stream, reserve_standard_streams
 from hybrid.system.ranks import Ranks, shared
@@ -58,8 +60,8 @@ class Outcome:
 class Launch:
     """A process that is ready to run: its ranks are joined, its cap is chosen and its kernels are compiled."""
 
-    def __init__(self, method: Method, settings: Settings, stopper: Stopper, ranks: Ranks) -> None:
-        self._kernels = (*ENGINE_KERNELS, *method.kernels)
+    def __init__(self, method: Method, settings: Settings, stopper: Stopper, ranks: Ranks, how_to_compile: str) -> None:
+        self._kernels, self._how_to_compile = (*ENGINE_KERNELS, *method.kernels), how_to_compile
         self.settings, self.began, self._earlier_peak = settings, time.monotonic(), machine.peak_rss()
         self.stopper, self.ranks = stopper, ranks
         to_load = bytes_to_load(self._kernels)
@@ -70,20 +72,22 @@ class Launch:
             import_plainly("lmdb")
             uncompiled = load_compiled(self._kernels)
             least = min_cap(method, settings, machine.rss() + self._crowd_bytes)
-            self.cap = caps.choose_cap(settings, least, uncompiled, self.ranks.on_host, self.threads)
+            self.cap = caps.choose_cap(
+                settings, least, how_to_compile if uncompiled else None, self.ranks.on_host, self.threads
+            )
         self.pilots = Pilots(method, self.cap, self.threads, stopper, ranks)
-        self._compiler_peak = 0
+        self._compiler_peak = self.huge_page_bytes = 0
 
     def load(self) -> None:
         with self.ranks.together():
-            self._compiler_peak = compile_kernels(self._kernels, self.cap)
+            self._compiler_peak = compile_kernels(self._kernels, self.cap, self.threads, self._how_to_compile)
 
     def held(self) -> int:
         """What the process holds, once all that it can give back is gone, and what it will hold for other ranks."""
         if self.cap - machine.rss() < _TIDY_ROOM:
             gc.collect()
         machine.trim_heap()
-        return machine.rss() + self._crowd_bytes
+        return machine.rss() + self._crowd_bytes + self.huge_page_bytes
 
     def peak_rss(self) -> int:
         """The high-water mark, unless it is from before this run, when it says nothing about the run."""
@@ -101,13 +105,15 @@ class Launch:
 
 
 @contextlib.contextmanager
-def launched(method: Method, settings: Settings) -> Iterator[Launch]:
+def launched(method: Method, settings: Settings, how_to_compile: str = COMPILE_ALL) -> Iterator[Launch]:
     """A launch that has waited its turn, leaves no rank waiting if it fails, and passes signals on when it is over."""
     reserve_standard_streams()
     stopper, ranks = Stopper(time.monotonic(), settings.time_limit), join_ranks(settings.mpi)
     alone = settings.memory is not None or limits.mappable() is not None
     with stopper, ranks.guarded(), relayed_logging(), turn(alone, stopper):
-        yield Launch(method, settings, stopper, ranks)
+        launch = Launch(method, settings, stopper, ranks, how_to_compile)
+        with huge_pages_within(launch.cap, launch.threads) as launch.huge_page_bytes:
+            yield launch
 
 
 def _scratch(settings: Settings) -> Scratch | None:
@@ -168,9 +174,10 @@ def perform(
     settings: Settings,
     save_profile: Callable[[list[Step], RunRecord], None] | None = None,
     foresee: Callable[[Forecast, float], None] | None = None,
+    how_to_compile: str = COMPILE_ALL,
 ) -> Outcome:
     """`foresee` is given the forecast and its time before the counting starts."""
-    with launched(method, settings) as launch, contextlib.ExitStack() as stack:
+    with launched(method, settings, how_to_compile) as launch, contextlib.ExitStack() as stack:
         ranks = launch.ranks
         warn_of_idle_cores(ranks, settings.threads)
         with ranks.together():

@@ -45,13 +45,13 @@ HUGE_PAGE_SETTINGS = Path("/sys/kernel/mm/transparent_hugepage")
 
 
 @functools.cache
-def _has_usual_huge_pages() -> bool:
+def has_usual_huge_pages() -> bool:
     """ARM kernels with pages of 16 or 64 KiB have huge pages of 32 or 512 MiB, which no budget allows for."""
     return _read(HUGE_PAGE_SETTINGS / "hpage_pmd_size").strip() in ("", str(2 * MIB)) and mmap.PAGESIZE == 4 * KIB
 
 
 def advise_huge_pages(mapping: mmap.mmap, start: int, stop: int, wanted: bool) -> None:
-    advice = mmap.MADV_HUGEPAGE if wanted and _has_usual_huge_pages() else mmap.MADV_NOHUGEPAGE
+    advice = mmap.MADV_HUGEPAGE if wanted and has_usual_huge_pages() else mmap.MADV_NOHUGEPAGE
     if stop > start:
         with contextlib.suppress(OSError):  # The kernel may have been built without huge pages.
             mapping.madvise(advice, start, stop - start)

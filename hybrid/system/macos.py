@@ -52,6 +52,10 @@ def advise_huge_pages(mapping: mmap.mmap, start: int, stop: int, wanted: bool) -
     """macOS has no transparent huge pages."""
 
 
+def has_usual_huge_pages() -> bool:
+    return False
+
+
 def gives_huge_pages_unasked() -> bool:
     return False
 

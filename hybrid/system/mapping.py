@@ -1,7 +1,9 @@
 """This module maps large arrays straight from the system. malloc would keep their memory after a run has ended."""
 
+import contextlib
 import math
 import mmap
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -82,3 +84,28 @@ class Mappings:
         """Free the memory now, even if something still refers to the arrays."""
         while self._maps:
             native.release_pages(self._maps.pop(), 0)
+
+
+# Huge pages can fill out the heap and the libraries' buffers, and each thread's stack and malloc arena.
+_HEAP_SLACK, _ARENA_SLACK = 64 * MIB, 2 * HUGE_PAGE
+_MAX_SLACK_SHARE = 0.02  # Up to this share of the cap, the room is worth less than the speed of huge pages.
+
+
+@contextlib.contextmanager
+def huge_pages_within(cap: int, threads: int) -> Iterator[int]:
+    """Keep the huge pages that a system gives unasked from breaking a cap, and yield the bytes to set aside for them.
+
+    A large cap sets aside what they could add. Under a small cap they are turned off until the block ends.
+    """
+    if not native.gives_huge_pages_unasked():
+        yield 0
+        return
+    slack = _HEAP_SLACK + (threads + 1) * (limits.stack_bytes() + _ARENA_SLACK)
+    if native.has_usual_huge_pages() and slack <= _MAX_SLACK_SHARE * cap:
+        yield slack
+        return
+    native.forbid_huge_pages(True)
+    try:
+        yield 0
+    finally:
+        native.forbid_huge_pages(False)

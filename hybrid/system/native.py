@@ -26,6 +26,9 @@ class System(Protocol):
     def advise_huge_pages(self, mapping: "mmap.mmap", start: int, stop: int, wanted: bool) -> None:
         """Ask for huge pages of 2 MiB in a part of a mapping, or forbid them there."""
 
+    def has_usual_huge_pages(self) -> bool:
+        """Tell whether a huge page has 2 MiB."""
+
     def gives_huge_pages_unasked(self) -> bool:
         """Tell whether stacks and malloc's buffers may become resident a huge page at a time."""
 

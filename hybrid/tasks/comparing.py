@@ -57,7 +57,7 @@ def compare(
         methods[chosen.problem.method] = _Case(chosen, dataclasses.replace(settings, time_limit=time_limit))
     cases = _cases(list(methods.values()), caps or [None], limits or [None], list(dict.fromkeys(strategies)))
 
-    compile_for([job, *(case.method for case in methods.values())], max(caps, default=None))
+    compile_for(job, [case.method for case in methods.values()], max(caps, default=None))
     runs, results = _run_in_turns(job, cases, repeats)
     if all(run.status == "failed" for run in runs):
         raise HybridError(f"no run gave a count: {runs[-1].note}")

@@ -36,7 +36,8 @@ def _plan_of_engine(job: Job, settings: Settings, ranks: int) -> Plan:
     problem = method.problem
     here = min(settings.threads or MAX_THREADS, machine.usable_cores())
     cap_here = settings.memory if settings.memory is not None and settings.memory < machine.memory_share() else None
-    with launched(method, dataclasses.replace(settings, mpi=False, threads=here, memory=cap_here)) as launch:
+    settings_here = dataclasses.replace(settings, mpi=False, threads=here, memory=cap_here)
+    with launched(method, settings_here, job.how_to_compile([method])) as launch:
         launch.load()
         forecast = launch.pilots.thorough_forecast()
     cap, threads = settings.memory or launch.cap, settings.threads or here

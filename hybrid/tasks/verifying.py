@@ -12,6 +12,7 @@ from hybrid.reading.terms import SeriesFile, Terms, read_series
 from hybrid.results.counts import HIGHEST_NAMED, Result, find_series, plain_name, result_types
 from hybrid.results.verifications import CheckedTerm, Verification
 from hybrid.settings import Options, PathLike, Settings, read_options, whole_number
+from hybrid.tasks.compiling import compile_all
 
 DEFAULT_ORDER = 18
 
@@ -109,6 +110,8 @@ def _recompute(order: int, only: str | None, options: Options) -> list[CheckedTe
     largest = default_job()(order)
     for settings in each:
         largest.method(settings)  # If a method refuses the order, it does so before any has run.
+    if each[0].memory:
+        compile_all(each[0].memory)  # If the cap has no room for this, one command of advice covers every method.
     known = known_terms(_all_checks())
     checked: list[CheckedTerm] = []
     names: list[str] = []

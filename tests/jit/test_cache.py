@@ -55,9 +55,9 @@ def test_a_damaged_file_is_noticed(copy, damage):
 
 def test_the_cap_that_is_named_has_room_to_rebuild_what_is_missing(copy):
     (copy / f"{rewind.key}.kernel").write_bytes(b"")  # as a crash may leave it
-    assert "`hybrid compile`" in run(*COUNT, "--memory=100M").stderr
+    assert "`hybrid compile --method arches`" in run(*COUNT, "--memory=100M").stderr
     cold, warm = re.search(
-        r"at least (\w+), or run `hybrid compile` .* give (\w+)", run(*COUNT, "--memory=9M").stderr
+        r"at least (\w+), or run `hybrid compile .* give (\w+)", run(*COUNT, "--memory=9M").stderr
     ).groups()
     first = run("count", 2, f"--memory={cold}", "--format=json")
     result = json.loads(first.stdout)

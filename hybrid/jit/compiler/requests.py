@@ -49,5 +49,3 @@ def _failure(kernel: Kernel, error: Exception) -> Failure:
     code = kernel.function.__code__
     places = [Place(file, int(line)) for file, line in reversed(_PLACE.findall(text))]
     return Failure(reason, [Place(code.co_filename, code.co_firstlineno), *places], text)
-
-
