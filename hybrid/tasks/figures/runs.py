@@ -84,8 +84,8 @@ def several_runs(runs: list[ProfiledRun]) -> Figure:
     figure, (axes,) = stacked(f"States against time: {_job(runs[0])}" if one_job else "States against time", 1, (9, 5))
     for number, run in enumerate(runs):
         steps = [step for step in run.steps if step.states]
-        words = [f"p = {run.order}", *[_job(run)] * (not one_job), *[run.strategy] * (not one_strategy)]
-        label = ", ".join(words + ["with repeats"] * bool(_repeating_steps(run)))
+        words = [f"p = {run.order}", "" if one_job else _job(run), "" if one_strategy else run.strategy]
+        label = ", ".join(filter(None, [*words, "with repeats" if _repeating_steps(run) else ""]))
         axes.semilogy([step.step for step in steps], [step.states for step in steps], label=label, **style(number))
     mark_switches_on_curves(axes, runs, "states")
     finish(axes, "time step", "states expanded")
