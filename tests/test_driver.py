@@ -72,7 +72,7 @@ def test_a_run_that_cannot_fit_keeps_its_orders_and_its_remedies_work():
         hybrid.count(17, strategy="transfer", max_states=3000)
     partial = caught.value.partial
     assert not partial.complete and 5 < len(partial.G) < 17 and partial.G == G[: len(partial.G)]
-    states, order = map(int, re.search(r"max_states about (\d+); order (\d+) would fit", str(caught.value)).groups())
+    states, order = map(int, re.search(r"max_states=(\d+); order (\d+) would fit", str(caught.value)).groups())
     assert hybrid.count(17, strategy="transfer", max_states=states).complete
     assert hybrid.count(order, strategy="transfer", max_states=3000).complete
 

@@ -1,4 +1,4 @@
-"""One run's claim on a checkpoint folder.
+"""A claim keeps other runs out of a checkpoint folder.
 
 On its own host, `flock` says whether the owner lives. Other hosts may not see that lock, so the owner also keeps
 rewriting the lock file with its host, a token and a count. A claim whose count stands still for a minute is taken
@@ -15,46 +15,27 @@ import threading
 import time
 from pathlib import Path
 
-from hybrid.errors import InputError
+from hybrid.errors import InputError, Option
 from hybrid.system.hosts import host_id, host_name
 from hybrid.system.locks import LockFile
+from hybrid.system.native import native
 
 log = logging.getLogger("hybrid")
 
 LOCK = "hybrid.lock"
 BEAT_SECONDS, STALE_SECONDS = 5.0, 60.0
-_NOTE_BYTES = 512  # always, so that a beat is one small write in place
-
-
-def _note(folder: Path) -> bytes:
-    """Opening the file anew is what makes a network file system show its newest content."""
-    with open(folder / LOCK, "rb") as file:
-        return file.read(_NOTE_BYTES)
-
-
-def _field(note: bytes, name: str) -> str:
-    try:
-        return str(json.loads(note)[name])
-    except (ValueError, KeyError, TypeError, RecursionError):
-        return ""
-
-
-def token_in(folder: Path) -> str:
-    """The token of the claim that this process sees in a folder, or nothing."""
-    with contextlib.suppress(OSError):
-        return _field(_note(folder), "token")
-    return ""
+_NOTE_BYTES = 512  # A note is padded to this size, so that a heartbeat is one small write in place.
 
 
 class Claim:
-    """Waits for a dead owner's claim to go stale, and refuses a live one's. Raises OSError if it cannot write."""
+    """The constructor refuses a live owner, and waits out a dead one. It raises OSError if it cannot write."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self.token = folder, os.urandom(4).hex()
         self._beats, self._writing, self._ended = itertools.count(), threading.Lock(), threading.Event()
         self._heart: threading.Thread | None = None
         if os.path.lexists(folder / LOCK) and not stat.S_ISREG(os.lstat(folder / LOCK).st_mode):
-            raise InputError(f"{folder / LOCK} is no plain file: remove it, or give another --checkpoint")
+            raise InputError(f"{folder / LOCK} is no plain file: remove it, or give another ", Option("checkpoint"))
         self._file = LockFile(folder / LOCK)
         try:
             locked = self._lock()
@@ -67,10 +48,12 @@ class Claim:
 
     def _refusal(self, note: bytes) -> InputError:
         where = f" on {host!r}" if (host := _field(note, "host")) and host != host_name() else ""
-        return InputError(f"a live run{where} holds {self._folder}: wait for it to end, or give another --checkpoint")
+        return InputError(
+            f"a live run{where} holds {self._folder}: wait for it to end, or give another ", Option("checkpoint")
+        )
 
     def _lock(self) -> bool:
-        """False where the file system has no locks."""
+        """Lock the file. Return False if the file system has no locks."""
         try:
             return self._file.lock(wait=False)
         except BlockingIOError:
@@ -85,7 +68,7 @@ class Claim:
         while time.monotonic() < deadline:
             time.sleep(BEAT_SECONDS / 10)
             if not (latest := _note(self._folder)):
-                return  # it has just ended
+                return  # The owner has just ended.
             if latest != note:
                 raise self._refusal(latest)
 
@@ -95,7 +78,7 @@ class Claim:
         with open(os.open(self._folder / LOCK, os.O_WRONLY | os.O_CREAT, 0o644), "wb") as file:
             file.write(text.encode())
             file.flush()
-            os.fdatasync(file.fileno())
+            native.sync_file(file.fileno())
 
     def announce(self) -> None:
         """Put our note in the lock file, and keep it fresh until `close`."""
@@ -110,7 +93,7 @@ class Claim:
                 self.renew()
 
     def renew(self) -> None:
-        """Give a sign of life. If a cleaner has taken the lock file, lock a new one."""
+        """Write a heartbeat. If something has removed the lock file, lock a new one."""
         with self._writing:
             if not self._is_ours():
                 return
@@ -123,11 +106,11 @@ class Claim:
     def _is_ours(self) -> bool:
         try:
             return _field(_note(self._folder), "token") == self.token
-        except FileNotFoundError:  # a cleaner took the file, and nobody has come since
+        except FileNotFoundError:  # Something removed the file, and no other run has come since.
             return True
 
     def holds(self) -> bool:
-        """Whether the folder is still ours. Raises OSError if that cannot be told."""
+        """Return whether this run still holds the folder. Raise OSError if that is unknown."""
         with self._writing:
             return self._is_ours()
 
@@ -139,3 +122,23 @@ class Claim:
                 if self._is_ours():
                     os.truncate(self._folder / LOCK, 0)
         self._file.close()
+
+
+def _note(folder: Path) -> bytes:
+    """Read the lock file. A network file system shows the newest content only if the file is opened again."""
+    with open(folder / LOCK, "rb") as file:
+        return file.read(_NOTE_BYTES)
+
+
+def _field(note: bytes, name: str) -> str:
+    try:
+        return str(json.loads(note)[name])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return ""
+
+
+def token_in(folder: Path) -> str:
+    """Return the token of the claim that this process sees in a folder, or an empty string."""
+    with contextlib.suppress(OSError):
+        return _field(_note(folder), "token")
+    return ""

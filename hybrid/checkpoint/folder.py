@@ -1,4 +1,4 @@
-"""A checkpoint folder as rank 0 keeps it: claiming it, committing a manifest, and clearing away the rest."""
+"""Rank 0 looks after the checkpoint folder: it claims it, commits each manifest, and removes what none covers."""
 
 import contextlib
 import logging
@@ -9,43 +9,26 @@ from typing import Any
 from hybrid.checkpoint import lists, manifest, states
 from hybrid.checkpoint.claim import LOCK, Claim
 from hybrid.checkpoint.manifest import MANIFEST, Manifest, damaged
-from hybrid.errors import InputError, StorageError
+from hybrid.errors import InputError, Option, StorageError
 from hybrid.system.durable import make_folder, sync_folder
 from hybrid.system.faults import remedy_for
+from hybrid.system.native import native
 
 log = logging.getLogger("hybrid")
 
 # The first manifest's draft is made before any file of states, and only its rename removes it. So files of states
 # with neither that draft nor a manifest are a checkpoint that has lost its manifest.
 _FIRST_DRAFT, _DRAFT = "manifest.first", "manifest.draft"
-SWEPT_AT_ONCE = 16_384  # the names that a sweep holds, unless one rank alone has more
-
-
-def unwritable(folder: Path, error: OSError) -> StorageError:
-    return StorageError(
-        f"cannot write a checkpoint in {folder} ({error.strerror}), though any earlier one is kept: "
-        f"{remedy_for(error)}, and run the same command again"
-    )
-
-
-def _cut_back(file: os.DirEntry[str], size: int | None) -> None:
-    """To the size that a manifest covers, if any does."""
-    if size is None:
-        os.unlink(file)
-        return
-    status = file.stat(follow_symlinks=False)
-    is_linked = status.st_nlink > 1 or file.is_symlink()  # and so may also belong to a later copy of the checkpoint
-    if status.st_size > size and not is_linked:
-        os.truncate(file, size)
+SWEPT_AT_ONCE = 16_384  # A sweep holds this many names, unless one rank alone has more files.
 
 
 class Folder:
-    """Making one locks the folder, and changes nothing that is in it."""
+    """The constructor locks the folder, and changes nothing that is in it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._files: list[states.Entry] | None = None  # those of the manifest, if there is one
-        self._in_doubt = False  # which of two manifests will last
+        self._files: list[states.Entry] | None = None  # These are the manifest's files, if there is a manifest.
+        self._in_doubt = False  # This is true while it is unknown which of two manifests will last.
         try:
             make_folder(path)
             if not os.path.lexists(path / LOCK) and not manifest.is_ours(path):
@@ -58,13 +41,15 @@ class Folder:
         names = sorted(set(os.listdir(self.path)) - {"lost+found"})
         unsaved = _FIRST_DRAFT in names and all(map(states.NAME.fullmatch, set(names) - {_FIRST_DRAFT}))
         if names and not unsaved:
-            raise InputError(f"{self.path} holds other files, such as {names[0]}: give --checkpoint an empty folder")
+            raise InputError(
+                f"{self.path} holds other files, such as {names[0]}: give ", Option("checkpoint"), " an empty folder"
+            )
 
     def _unusable(self, error: OSError) -> InputError:
         return InputError(f"cannot keep checkpoints in {self.path} ({error.strerror}): give another folder")
 
     def read(self) -> Manifest | None:
-        """The manifest, or None if no save was ever finished."""
+        """Return the manifest, or None if no save was ever finished."""
         if saved := manifest.read(self.path):
             self._files = saved.content["files"]
             return saved
@@ -78,7 +63,7 @@ class Folder:
         return None
 
     def check(self, files: list[states.Entry]) -> int:
-        """See that files of states are there, and not cut short. Gives their bytes."""
+        """Check that no file of states is missing or cut short. Return their total size."""
         total = 0
         for entry in lists.every_file(self.path, files):
             try:
@@ -90,15 +75,19 @@ class Folder:
             total += entry["bytes"]
         return total
 
-    def take(self) -> None:
-        """Make the folder this run's own."""
+    def announce(self) -> None:
+        """Make the claim visible to other hosts."""
         try:
             self.claim.announce()
         except OSError as error:
             raise self._unusable(error) from None
+
+    def take(self) -> None:
+        """Announce the claim, and remove what a killed run has left. Call `read` first."""
+        self.announce()
         self.sweep()
 
-    def _insist(self) -> None:
+    def _require_claim(self) -> None:
         if not self.claim.holds():
             raise StorageError(
                 f"another run has taken over {self.path}, since this one gave no sign of life: "
@@ -106,13 +95,13 @@ class Folder:
             )
 
     def begin(self) -> None:
-        """To be called before any rank writes a save's states."""
+        """Prepare for a save. Call this before any rank writes its states."""
         try:
             if not self.path.exists():
                 log.warning("%s was removed during the run, and is made again", self.path)
                 make_folder(self.path)
                 self._files = None
-            self._insist()
+            self._require_claim()
             self.claim.renew()
             if self._files is None:
                 (self.path / _FIRST_DRAFT).touch()
@@ -124,7 +113,7 @@ class Folder:
         """Replace the manifest, once all its files are durable."""
         text, draft = manifest.encode(content), self.path / (_FIRST_DRAFT if self._files is None else _DRAFT)
         try:
-            self._insist()
+            self._require_claim()
             for entry in lists.every_file(self.path, content["files"]):
                 if states.size_of(self.path / entry["name"]) < entry["bytes"]:
                     raise StorageError(
@@ -134,12 +123,12 @@ class Folder:
             with open(draft, "wb") as file:
                 file.write(text)
                 file.flush()
-                os.fsync(file.fileno())
+                native.sync_file(file.fileno())
             sync_folder(self.path)
             self._in_doubt = True
             try:
                 os.replace(draft, self.path / MANIFEST)
-            except OSError:  # on NFS, a rename that reports failure may have happened
+            except OSError:  # On NFS, a rename that reports failure may have happened.
                 if not manifest.starts_with(self.path, text):
                     raise
             sync_folder(self.path)
@@ -149,7 +138,7 @@ class Folder:
         self.sweep()
 
     def _sweep_states(self) -> None:
-        """A pass over the folder for each group of ranks, so that the names of all their files are never held."""
+        """Pass over the folder once for each group of ranks, so that not all names are in memory at once."""
         entries = self._files or []
         ranks_at_once = max(SWEPT_AT_ONCE // max((entry.get("files", 1) for entry in entries), default=1), 1)
 
@@ -176,3 +165,37 @@ class Folder:
             (self.path / _DRAFT).unlink(missing_ok=True)
             if self._files is not None:
                 (self.path / _FIRST_DRAFT).unlink(missing_ok=True)
+
+
+def refuse_other_job(path: Path, command: str | None) -> None:
+    """Refuse a folder that a job in several parts has used, unless that job's `command` is given, and the reverse.
+
+    Such a job saves its first part in a subfolder, with its command, before it saves anything in the folder itself.
+    """
+    owner = None
+    with contextlib.suppress(OSError), os.scandir(path) as entries:
+        for entry in entries:
+            if entry.is_dir() and manifest.is_ours(Path(entry)) and (part := manifest.read(Path(entry))):
+                owner = part.content.get("command", owner)
+    if command and not owner and (problem := manifest.saved_problem(path)):
+        owner = problem.command()
+    if owner and owner != command:
+        raise manifest.of_another_problem(path, owner)
+
+
+def unwritable(folder: Path, error: OSError) -> StorageError:
+    return StorageError(
+        f"cannot write a checkpoint in {folder} ({error.strerror}), though any earlier one is kept: "
+        f"{remedy_for(error)}, and run the same command again"
+    )
+
+
+def _cut_back(file: os.DirEntry[str], size: int | None) -> None:
+    """Truncate a file to the size that the manifest covers, or remove it if the manifest does not name it."""
+    if size is None:
+        os.unlink(file)
+        return
+    status = file.stat(follow_symlinks=False)
+    is_linked = status.st_nlink > 1 or file.is_symlink()  # A linked file may also belong to a later copy.
+    if status.st_size > size and not is_linked:
+        os.truncate(file, size)

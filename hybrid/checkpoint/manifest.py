@@ -1,4 +1,4 @@
-"""A checkpoint's manifest: the one file that says what the others hold, and that is replaced atomically."""
+"""A checkpoint's manifest says what its other files hold. A save takes effect when it replaces the manifest."""
 
 import contextlib
 import json
@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import xxhash
 
-from hybrid.errors import HybridError, InputError, StorageError
+from hybrid.errors import HybridError, InputError, Option, StorageError
 from hybrid.interface.problem import Problem
 
 FORMAT, FORMAT_VERSION = "hybrid-checkpoint", 3
-VERSION_WITHOUT_LISTS = 2  # lists of files are all that is new in 3, so earlier releases can read the rest
+VERSION_WITHOUT_LISTS = 2  # Version 3 added only lists of files, so earlier releases can read a manifest without.
 MANIFEST = "manifest.json"
-_LONGEST = 16 << 20
+_LONGEST = 16 << 20  # No more bytes than this are read, so that a wrong file cannot exhaust the memory.
 
 
 class Manifest(NamedTuple):
-    version: int  # of the format
+    version: int  # This is the version of the format.
     problem: Problem
     content: dict[str, Any]
 
@@ -30,8 +30,22 @@ def damaged(folder: Path, name: str, fault: str = "is not as it was written") ->
     )
 
 
+def of_another_problem(folder: Path, command: str) -> InputError:
+    return InputError(
+        f"the checkpoint in {folder} is of another problem, `{command}`: run that, or give another ",
+        Option("checkpoint"),
+    )
+
+
+def newer_format(folder: Path, version: int) -> InputError:
+    return InputError(
+        f"the checkpoint in {folder} has the newer format {version}: upgrade hybrid, or give another ",
+        Option("checkpoint"),
+    )
+
+
 def _digest(version: int, content: dict[str, Any]) -> str:
-    """From version 2 on it covers the version, which decides how the blocks are read."""
+    """Compute the checksum. From version 2 on it covers the version, which decides how the states are read."""
     covered = content if version == 1 else [version, content]
     return xxhash.xxh3_128_hexdigest(json.dumps(covered, sort_keys=True).encode())
 
@@ -48,9 +62,9 @@ def encode(content: dict[str, Any]) -> bytes:
     return text
 
 
-def _text(folder: Path, most: int = _LONGEST) -> bytes:
-    with open(os.open(folder / MANIFEST, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:  # a pipe must not hang us
-        return file.read(min(os.fstat(file.fileno()).st_size, most)) or b""
+def _text(folder: Path, limit: int = _LONGEST) -> bytes:
+    with open(os.open(folder / MANIFEST, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:  # Opening a pipe must not block.
+        return file.read(min(os.fstat(file.fileno()).st_size, limit)) or b""
 
 
 def starts_with(folder: Path, text: bytes) -> bool:
@@ -66,15 +80,12 @@ def is_ours(folder: Path) -> bool:
 
 
 def read(folder: Path) -> Manifest | None:
-    """The checked manifest, or None if the folder has none."""
+    """Return the checked manifest, or None if the folder has none."""
     try:
         manifest = json.loads(_text(folder))
         version = manifest["format_version"]
         if manifest["format"] == FORMAT and version > FORMAT_VERSION:
-            raise InputError(
-                f"the checkpoint in {folder} has the newer format {version}: "
-                "upgrade hybrid, or give another --checkpoint"
-            )
+            raise newer_format(folder, version)
         content = manifest["content"]
         if (manifest["format"], manifest["checksum"]) != (FORMAT, _digest(version, content)):
             raise damaged(folder, MANIFEST)
@@ -88,7 +99,7 @@ def read(folder: Path) -> Manifest | None:
 
 
 def saved_problem(folder: Path) -> Problem | None:
-    """The problem of the checkpoint in a folder, or None on any trouble. Takes no lock, and changes nothing."""
+    """Return the problem of a folder's checkpoint, or None on any error. This takes no lock, and changes nothing."""
     with contextlib.suppress(HybridError):
         if manifest := read(folder):
             return manifest.problem

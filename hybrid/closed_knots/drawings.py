@@ -59,7 +59,7 @@ class Recursion:
 
     def _new_workspace(self, member: int) -> Workspace:
         stack = {name: self._room.zeros(_STACK_FACTORS) for name in _STACK_COLUMNS}
-        shared = {"catalogue": self._tabulator.catalogue, "memo": self._memo, "term_cache": self._room.shelf}
+        shared = {"catalogue": self._tabulator.catalogue, "memo": self._memo, "term_cache": self._room.term_cache}
         return Workspace(member=member, max_factors=_STACK_FACTORS - 1, **shared, **stack)
 
     def _set_weight(self, number: int, order: int, weight: int) -> None:

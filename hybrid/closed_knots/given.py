@@ -1,4 +1,4 @@
-"""The plain tangles: from the series of the job that counts them, or from its saved result."""
+"""This module takes the plain tangles from the series of the job that counts them, or from its saved result."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -13,13 +13,33 @@ from hybrid.results.loops import column_parts
 from hybrid.settings import PathLike
 
 
+def read_given(source: PathLike | Result, job: Job) -> "Given":
+    """Read and verify a saved result that is to take the place of a run of `job`."""
+    result, name = (source, "the result") if isinstance(source, Result) else (load_result(source), str(source))
+    by_loops, command = "loops" in job.switches(), " ".join(job.words())
+    if job.name == "count":
+        usable = "sigma2" in result.series
+    else:
+        usable = {"gamma1_k0", "gamma2_k0"} <= result.series.keys()
+        usable |= not by_loops and {"gamma1", "gamma2"} <= result.series.keys()
+    if result.kind != job.name or not usable:
+        raise InputError(f"{name} lacks the series that are needed: give ", _OPTION, f" the result of `{command}`")
+    if (reached := max(map(len, result.series.values())) - 1) < job.order:
+        raise InputError(
+            f"{name} ends at order {reached}: give ", _OPTION, f" the result of `{command}`, or a longer one"
+        )
+    if wrong := _wrong_terms(result, job):
+        raise IntegrityError(f"{name} is wrong in {wrong[0]}: see `hybrid verify`, and count it again")
+    return Given(plain_tangles(result.series, by_loops), str(result.settings.get("method", "")))
+
+
 class Given(NamedTuple):
     plain: Band
     method: str
 
 
 def plain_tangles(series: Mapping[str, list[int]], by_loops: bool) -> Band:
-    """Shadows need only the drawings that pair their legs side by side, and Sigma2 = 2x (1 + those) has them."""
+    """Convert the series. Shadows need only the drawings D that pair their legs side by side: Sigma2 = 2x (1 + D)."""
     if "sigma2" in series:
         parallel = [0, *(term // 2 for term in series["sigma2"][2:])]
         return Band(parallel, [0] * len(parallel), parallel, 0)
@@ -37,26 +57,6 @@ def _wrong_terms(result: Result, job: Job) -> list[str]:
     series = {name: dict(enumerate(terms)) for name, terms in result.series.items()}
     checked = check_series(series, known_terms([job.checks]), [job.checks])
     return [f"{term.series}({term.order})" for term in checked if term.status == "differ"]
-
-
-def read_given(source: PathLike | Result, job: Job) -> Given:
-    """`job` is the run that the saved result is to replace."""
-    result, name = (source, "the result") if isinstance(source, Result) else (load_result(source), str(source))
-    by_loops, command = "loops" in job.switches(), " ".join(job.words())
-    if job.name == "count":
-        usable = "sigma2" in result.series
-    else:
-        usable = {"gamma1_k0", "gamma2_k0"} <= result.series.keys()
-        usable |= not by_loops and {"gamma1", "gamma2"} <= result.series.keys()
-    if result.kind != job.name or not usable:
-        raise InputError(f"{name} lacks the series that are needed: give --from-tangles the result of `{command}`")
-    if (reached := max(map(len, result.series.values())) - 1) < job.order:
-        raise InputError(
-            f"{name} ends at order {reached}: give --from-tangles the result of `{command}`, or a longer one"
-        )
-    if wrong := _wrong_terms(result, job):
-        raise IntegrityError(f"{name} is wrong in {wrong[0]}: see `hybrid verify`, and count it again")
-    return Given(plain_tangles(result.series, by_loops), str(result.settings.get("method", "")))
 
 
 def _describe(source: PathLike | Result) -> str:

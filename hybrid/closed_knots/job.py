@@ -1,21 +1,18 @@
-"""The job `knots`. First comes the symmetric part, which needs no tangles; then the engine's run, for the plain ones.
+"""The job `knots` first counts the symmetric drawings, which need no tangles. Then the engine counts the plain ones.
 
 In that order, a cap that is too small is refused at once, and no stop can lose a finished count of tangles.
 """
 
-import contextlib
 import dataclasses
-import importlib
-import time
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack, cast
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
-from hybrid.checkpoint.checkpoint import Checkpoint
-from hybrid.checkpoint.folder import Folder
-from hybrid.closed_knots import forecast, records
+from hybrid.closed_knots import forecast
 from hybrid.closed_knots.bands import Band, digits
-from hybrid.closed_knots.given import FROM_TANGLES, plain_tangles, read_given
+from hybrid.closed_knots.given import FROM_TANGLES, Given, plain_tangles, read_given
+from hybrid.closed_knots.part import KERNELS, Part
 from hybrid.closed_knots.results import (
     ALL_LINKS,
     AllLinks,
@@ -26,7 +23,7 @@ from hybrid.closed_knots.results import (
     max_components,
 )
 from hybrid.closed_knots.unrooting import unroot
-from hybrid.errors import InputError
+from hybrid.errors import InputError, Message, Option
 from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts, Problem
 from hybrid.jobs.checks import Checks, Reference, Series, sequence, table
@@ -34,26 +31,21 @@ from hybrid.jobs.count import Count
 from hybrid.jobs.job import Command, Flag, Job, crossings_help
 from hybrid.jobs.methods import MaxOrders, choose_method, fastest
 from hybrid.jobs.tangles import Tangles
-from hybrid.reading.profiles import save_profile
 from hybrid.results.counts import Result
-from hybrid.results.plans import Plan
 from hybrid.results.profiles import ProfiledRun
-from hybrid.run.display import reporting
 from hybrid.series.polynomials import miscounted
 from hybrid.settings import Options, PathLike, Settings, read_options
 from hybrid.system.launcher import join_ranks
-from hybrid.system.paths import as_path, is_stream
-from hybrid.system.writing import check_target
+from hybrid.system.paths import as_path
 
 if TYPE_CHECKING:
-    from hybrid.closed_knots.symmetric import Found, Request
+    from hybrid.closed_knots.symmetric import Found
 
-# A symmetric count has 63 bits, which is checked. Those of knots need 47.6 at order 31 and 1.56 more at each order.
-# Those of all links together need 60.9 at order 36.
+# A symmetric count has 63 bits, and a run checks that it stays within them. The counts for knots need 47.6 bits at
+# order 31, and 1.56 more at each order. Those for all links together need 60.9 bits at order 36.
 HIGHEST, HIGHEST_OF_LINKS = 40, 36
 HIGHEST_OF_ALL_LINKS = 100
 _MAX_ORDERS = {"chords": 37, "faces": HIGHEST}
-_SAMPLE_LAG = 4  # knots cost about as much as the diagrams with this many more crossings
 
 
 def knots(
@@ -68,12 +60,14 @@ def knots(
     """Count the closed prime alternating knots with up to `p` crossings.
 
     Or count `links` by their components, knot `shadows`, or `all_links` together, which takes polynomial time.
-    `from_tangles` is a result of `tangles` (for shadows, of `count`), or its file, to take the place of that run.
+    `from_tangles` is a result of `tangles` (for shadows, of `count`) or its file, and takes the place of that run.
     """
     return cast(KnotsResult, Knots(p, links, shadows, all_links, from_tangles).perform(read_options(options)))
 
 
 class KnotsChecks(Checks):
+    _SAMPLE_LAG = 4  # Knots cost about as much as the diagrams with this many more crossings.
+
     def published(self) -> Iterator[Reference]:
         by_components = Reference(table("A059739.csv"), "OEIS A059739")
         yield by_components
@@ -89,7 +83,7 @@ class KnotsChecks(Checks):
         return {"with_mirrors": {p: 2 * identified[p] - own[p] for p in identified if p in own}}
 
     def sums(self, series: Series) -> Series:
-        """Of the rows that are whole."""
+        """Add up the links with each number of crossings, where no number of components is missing."""
         found = {}
         for p in series.get("c1", ()):
             columns = [series.get(name, {}) for name in ByComponents.names(min(p, HIGHEST + 1))[:-1]]
@@ -98,7 +92,7 @@ class KnotsChecks(Checks):
         return {ALL_LINKS: found} if ALL_LINKS not in series else {}
 
     def samples(self, order: int) -> list["Knots"]:
-        order = min(max(order - _SAMPLE_LAG, 0), HIGHEST_OF_LINKS)
+        order = min(max(order - self._SAMPLE_LAG, 0), HIGHEST_OF_LINKS)
         return [Knots(order), Knots(order, links=True), Knots(order, shadows=True)]
 
 
@@ -118,7 +112,7 @@ class Knots(Job):
         selector=Flag("knots"),
     )
     checks = KnotsChecks()
-    kernels = ("hybrid.closed_knots.symmetric",)
+    kernels = KERNELS
 
     links: bool = False
     shadows: bool = False
@@ -128,12 +122,12 @@ class Knots(Job):
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(switches := self.switches()) > 1:
-            options = " and ".join(Flag(name).option for name in switches)
-            raise InputError(f"{options} ask for different counts: give one of them")
+            options = Message.joined(" and ", (Option(name, True) for name in switches))
+            raise InputError(options, " ask for different counts: give one of them")
         if self.all_links and self.from_tangles is not None:
-            raise InputError("--all-links needs no tangles: leave out --from-tangles")
+            raise InputError(Option("all_links", True), " needs no tangles: leave out ", Option("from_tangles"))
         if self.from_tangles is not None and not isinstance(self.from_tangles, Result):
-            as_path(self.from_tangles, "--from-tangles")
+            as_path(self.from_tangles, Option("from_tangles"))
         if self.order > (highest := self._highest):
             raise InputError(f"order {self.order} is past the limit of {highest}: ask for {highest} or less")
 
@@ -143,14 +137,12 @@ class Knots(Job):
             return HIGHEST_OF_ALL_LINKS
         return HIGHEST_OF_LINKS if self.links else HIGHEST
 
-    # The plain part
-
     @property
     def _runs_engine(self) -> bool:
         return not self.all_links and self.from_tangles is None
 
     def _plain_job(self, order: int) -> Job:
-        """The job that counts what these closed counts need."""
+        """Return the job that counts the plain drawings for the closed counts of this order."""
         return Count(order) if self.shadows else Tangles(max(order - 1, 0), loops=self.links)
 
     def max_orders(self) -> MaxOrders:
@@ -161,53 +153,48 @@ class Knots(Job):
         return self._plain_job(self.order if self._runs_engine else 0).problem()
 
     def method(self, settings: Settings) -> Method:
-        reach, name = self.max_orders(), settings.method
-        if name is not None and name not in reach:
-            raise InputError(f"knots takes its tangles from {' or '.join(reach)}: leave out --method {name}")
-        if name is not None and self._runs_engine and self.order > reach[name]:
+        max_orders, name = self.max_orders(), settings.method
+        if name is not None and name not in max_orders:
             raise InputError(
-                f"order {self.order} is past the limit of {reach[name]}: "
-                f"ask for {reach[name]} or less, or use --method {fastest(reach)}"
+                f"knots takes its tangles from {' or '.join(max_orders)}: leave out ", Option("method", name)
+            )
+        if name is not None and self._runs_engine and self.order > max_orders[name]:
+            raise InputError(
+                f"order {self.order} is past the limit of {max_orders[name]}: "
+                f"ask for {max_orders[name]} or less, or use ",
+                Option("method", fastest(max_orders)),
             )
         if self.all_links and (settings.checkpoint or settings.check):
-            option = "--checkpoint" if settings.checkpoint else "--check"
-            raise InputError(f"--all-links is one short run, by one route: leave out {option}")
-        return choose_method(self.problem(), reach, settings)
+            option = Option("checkpoint") if settings.checkpoint else Option("check", True)
+            raise InputError(Option("all_links", True), " is one short run, by one route: leave out ", option)
+        return choose_method(self.problem(), max_orders, settings)
 
     def series(self, counts: Counts) -> dict[str, list[int]]:
-        """Those of the plain part."""
+        """Return the series of the plain drawings."""
         return self._plain_job(self.order).series(counts)
 
-    # The symmetric part
+    def import_libraries(self) -> None:
+        if self._runs_engine:
+            self._plain_job(self.order).import_libraries()
 
-    def _request(self, settings: Settings) -> "Request":
-        from hybrid.closed_knots.symmetric import Request
-
+    def first_part(self, settings: Settings) -> Part:
         law = forecast.LINKS if self.links else forecast.SHADOWS if self.shadows else forecast.KNOTS
         words = dataclasses.replace(self, from_tangles=None).words() + (["--check"] if settings.check else [])
-        return Request(self.order, None if self.all_links else law, not self.shadows, self.links, " ".join(words))
+        request = forecast.Request(
+            self.order, None if self.all_links else law, not self.shadows, self.links, " ".join(words)
+        )
+        return Part(request, self._runs_engine)
 
-    def _find_symmetric(self, method: Method, settings: Settings) -> "Found":
-        """On the first rank, while the others wait. What the engine would refuse is refused first."""
-        from hybrid.closed_knots.symmetric import SymmetricRun, launched_for
+    @functools.cached_property
+    def _given(self) -> Given | None:
+        return None if self.from_tangles is None else read_given(self.from_tangles, self._plain_job(self.order))
 
-        found, request = None, self._request(settings)
-        advice = self.how_to_compile([method])
-        with launched_for(request, method, settings, advice) as launched, contextlib.ExitStack() as stack:
-            ranks = launched.ranks
-            if settings.checkpoint and self._runs_engine:
-                stack.callback(Checkpoint(settings.checkpoint, method, ranks).close)
-            launched.load()
-            show = stack.enter_context(reporting(settings.progress, ranks.rank))
-            launched.stopper.listen()
-            with ranks.together():
-                if ranks.rank == 0:
-                    if settings.checkpoint and not self._runs_engine:
-                        stack.callback(Folder(settings.checkpoint).claim.close)
-                    found = SymmetricRun(request, launched, show).execute()
-            return cast("Found", ranks.broadcast(found))
-
-    # Both together
+    def recorded(self, method: Method, settings: Settings) -> dict[str, Any]:
+        """Name the method that counted the plain tangles, even if the engine does not run now."""
+        recorded = super().recorded(method, settings)
+        if self._given:
+            return recorded | {"method": self._given.method}
+        return recorded | {"method": "shapes"} if self.all_links else recorded
 
     def result_type(self) -> type[KnotsResult]:
         if self.links:
@@ -217,7 +204,7 @@ class Knots(Job):
         return Shadows if self.shadows else OneComponent
 
     def _closed_series(self, found: "Found", plain: Band) -> dict[str, list[int]]:
-        """As far as the plain tangles allow."""
+        """Combine both parts into the closed counts, up to the order that the plain tangles reach."""
         assert found.part is not None
         every, swappable = unroot(found.part.through(min(self.order, len(plain))), plain, flypes=not self.shadows)
         if self.shadows:
@@ -233,45 +220,16 @@ class Knots(Job):
         return ByComponents.columns([digits(count) for count in every])
 
     def perform(self, settings: Settings, earlier: Sequence[ProfiledRun] = ()) -> Result:
-        began, method, given = time.monotonic(), self.method(settings), None
-        ranks, recorded = join_ranks(settings.mpi), self.recorded(method, settings)
-        with ranks.together():
-            if settings.profile:
-                check_target(settings.profile, "profile")
-            if self.from_tangles is not None:
-                given = read_given(self.from_tangles, self._plain_job(self.order))
-        if self._runs_engine and not self.shadows:
-            importlib.import_module("hybrid.series.flypes")  # now, so that FLINT is accounted for in the cap
-        found = self._find_symmetric(method, settings)
-        record, steps = records.of_symmetric_part(found), found.steps
-        error, moduli = None, []
-        if given:
-            series, recorded["method"] = self._closed_series(found, given.plain), given.method
-        elif self.all_links:
-            assert found.all_links is not None
-            series, recorded["method"] = {ALL_LINKS: found.all_links.every}, "shapes"
+        method, part = self.method(settings), self.first_part(settings)
+        with join_ranks(settings.mpi).together():
+            given = self._given
+        outcome = self.run_engine(method, settings, earlier, part)
+        assert part.found
+        if self.all_links:
+            assert part.found.all_links
+            series = {ALL_LINKS: part.found.all_links.every}
         else:
-            outcome = self.run_engine(method, _for_engine(settings, began), earlier)
-            record, steps = records.joined(record, steps, outcome.record, outcome.steps)
-            error, moduli = outcome.error, list(method.moduli)
-            series = self._closed_series(found, plain_tangles(self.series(outcome.counts), self.links))
-        result = self.result_type()(self.order, series, error is None, recorded, moduli, record, steps)
-        if settings.profile and ranks.rank == 0:
-            profile = result.to_profile()
-            save_profile(dataclasses.replace(profile, runs=[*earlier, *profile.runs]), settings.profile)
-        if error:
-            error.partial = result
-            raise error
-        return result
-
-    def whole_plan(self, plan: Plan, settings: Settings) -> Plan:
-        if self.from_tangles is not None:
-            read_given(self.from_tangles, self._plain_job(self.order))
-        return records.whole_plan(plan, self._request(settings), self._runs_engine)
-
-
-def _for_engine(settings: Settings, began: float) -> Settings:
-    """It has the time that is left. A profile that cannot be replaced is written once, for both parts."""
-    if settings.profile and is_stream(settings.profile):
-        settings = dataclasses.replace(settings, profile=None)
-    return settings.after(time.monotonic() - began)
+            plain = given.plain if given else plain_tangles(self.series(outcome.counts), self.links)
+            series = self._closed_series(part.found, plain)
+        result = self.conclude(series, method, settings, outcome)
+        return result if self._runs_engine else dataclasses.replace(result, moduli=[])

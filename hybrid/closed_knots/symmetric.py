@@ -1,12 +1,13 @@
-"""Running the symmetric part under the cap: its memory, progress, checkpoints and stops."""
+"""This module runs the symmetric part under the cap, and reports its memory and progress to the supervisor."""
 
 import contextlib
 import gc
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
-from hybrid.budget import ADVICE_BYTES, MAX_THREADS, min_cap
+from hybrid.budget import MAX_THREADS
+from hybrid.checkpoint.checkpoint import Sizes
 from hybrid.closed_knots import forecast
 from hybrid.closed_knots.alone import all_links
 from hybrid.closed_knots.bands import BY_LOOPS
@@ -15,202 +16,214 @@ from hybrid.closed_knots.orders import SymmetricPart, symmetric_part
 from hybrid.closed_knots.room import MemoRoom
 from hybrid.closed_knots.saving import SymmetricCheckpoint
 from hybrid.closed_knots.unrooting import Closed
-from hybrid.errors import DoesNotFit, InputError, Stopped
-from hybrid.interface.method import Method
-from hybrid.jit.compiling import COMPILER_BYTES
-from hybrid.jit.loading import load_compiled
-from hybrid.results.reports import Leg, Step
-from hybrid.run.advice import how_to_go_on
-from hybrid.run.launch import Launch, launched
-from hybrid.settings import Progress, Settings
+from hybrid.errors import DoesNotFit
+from hybrid.results.reports import Leg, RunRecord, Stage, Step
+from hybrid.run.parts import Context, Report
+from hybrid.run.supervisor import Supervisor
+from hybrid.settings import Progress
 from hybrid.system import machine
-from hybrid.system.sizes import MIB, show_size, size_flag
-from hybrid.system.stopping import TIME_LIMIT, Stalled, describe
+from hybrid.system.ranks import Ranks
+from hybrid.system.sizes import show_size
 from hybrid.system.team import Team
 
 STAGE = "symmetric"
-_TELLING_SHARE = 0.1  # of the work: a leg starts by tabulating, so less than this says little about its pace
-_LOOK_SECONDS = 0.05
-_LAST_BYTES = 2 * MIB  # the part ends this near to its cap: more than a round and a save can add
-_SAVED_BYTES_PER_SECOND = 100 * MIB  # a slow disk: a save starts this early before the time limit
-
-
-class Request(NamedTuple):
-    order: int
-    law: forecast.Law | None  # None for all links together, which need no recursion on pairings
-    flypes: bool
-    by_components: bool
-    command: str
-
-    def needs(self, threads: int) -> forecast.Needs:
-        if self.law is None:
-            return forecast.needs_of_all_links(self.order)
-        return forecast.needs(self.law, self.order, threads)
-
-
-class Found(NamedTuple):
-    part: SymmetricPart | None
-    all_links: Closed | None
-    steps: list[Step]  # one for each order, from 0
-    legs: list[Leg]
-
-
-def enough_memory(needed: int) -> int:
-    """The cap under which this process could take so many more bytes."""
-    return machine.rss() + needed + _LAST_BYTES
-
-
-def _does_not_fit(cap: int, enough: int) -> DoesNotFit:
-    return DoesNotFit(
-        f"the symmetric part does not fit in {show_size(cap)}, and cannot use the disk: "
-        f"give --memory {size_flag(enough + ADVICE_BYTES)} or more, or ask for a lower order"
-    )
-
-
-@contextlib.contextmanager
-def launched_for(request: Request, method: Method, settings: Settings, how_to_compile: str) -> Iterator[Launch]:
-    """The engine's launch. If that refuses the cap and this part needs still more, the larger cap is named."""
-    with contextlib.ExitStack() as stack:
-        try:
-            launch = stack.enter_context(launched(method, settings, how_to_compile))
-        except InputError:
-            enough = enough_memory(request.needs(settings.threads or machine.usable_cores()).bytes) + _LAST_BYTES
-            needed = min_cap(method, settings, machine.rss())
-            if load_compiled(method.kernels):  # some are not, and the engine has named the cap that compiling takes
-                needed = machine.rss() + COMPILER_BYTES
-            if settings.memory and settings.memory < needed < enough:
-                raise _does_not_fit(settings.memory, enough) from None
-            raise
-        yield launch
 
 
 class SymmetricRun:
-    def __init__(self, request: Request, launch: Launch, show: Callable[[Progress], None] | None) -> None:
-        self._request, self._launch, self._show = request, launch, show
-        self._threads = min(launch.threads, MAX_THREADS) if request.law else 1
+    """One attempt has up to two phases: the recursion with its memo, and the count of all links from shapes alone."""
+
+    def __init__(self, request: forecast.Request, context: Context) -> None:
+        self._request, self._context, settings = request, context, context.settings
+        self._threads = min(context.threads, MAX_THREADS) if request.law else 1
         self._needs = request.needs(self._threads)
         self._steps = [Step(order, STAGE) for order in range(request.order + 1)]
+        self._attempts = [Leg(context.cap, self._threads, context.ranks.size, settings.strategy)]
+        checkpoint_every = settings.checkpoint_every if settings.checkpoint else None
+        self._supervisor = Supervisor(self, context.stopper, Ranks(), checkpoint_every)
         self._checkpoint: SymmetricCheckpoint | None = None
         self._room: MemoRoom | None = None
-        self._legs = [Leg(launch.cap, self._threads, launch.ranks.size, launch.settings.strategy)]
-        self._counted = self._restored = 0
-        self._began = self._looked = self._saved = time.monotonic()
+        self._found = Found(None, None)
+        self._order = self._counted = self._restored = self._finished_phases = self.restored_bytes = 0
+        self._rss = self._held = machine.rss()
+        self._began = self._noted = time.monotonic()
+        self.needed_bytes = 0  # If the part does not fit, this is what it has found that it needs.
 
-    def _claim(self, needed: int) -> None:
-        """The shelf gives way first."""
-        cap, room = self._launch.cap, self._room
-        if room and enough_memory(needed + room.shelf_bytes) > cap:
-            room.new_shelf(0)
-        if (enough := enough_memory(needed)) > cap:
-            raise _does_not_fit(cap, enough)
+    def execute(self) -> tuple["Found", Report]:
+        request, folder = self._request, self._context.settings.checkpoint
+        with contextlib.ExitStack() as stack:
+            if folder:
+                checkpoint = SymmetricCheckpoint(folder, request.order, request.command)
+                self._checkpoint = stack.enter_context(contextlib.closing(checkpoint))
+                self._take_over(checkpoint)
+            if request.law and not self._found.part:
+                self._finish_phase(self._found._replace(part=self._recurse()))
+            if request.counts_all_links and not self._found.all_links:
+                self._finish_phase(self._found._replace(all_links=self._count_all_links()))
+        return self._found, Report(self._record(), self._steps)
 
-    def _note(self, order: int) -> int:
-        """Put down to this order what has happened since the last note. Gives the RSS."""
-        step, now, rss = self._steps[order], time.monotonic(), machine.rss()
-        step.seconds += now - self._looked
-        self._legs[-1].seconds += now - self._looked
-        self._legs[-1].peak_rss_bytes = max(self._legs[-1].peak_rss_bytes, self._launch.peak_rss())
-        step.peak_rss_bytes, self._looked = max(step.peak_rss_bytes, rss), now
-        if room := self._room:
-            if room.entries > self._counted:
-                step.states += room.entries - self._counted
-                step.live_states = self._counted = room.entries
-            step.table_bytes = room.bytes
-        return rss
-
-    def _save(self) -> None:
-        if self._checkpoint and self._room and self._room.entries > self._restored:
-            self._checkpoint.save_memo(self._room, self._steps, self._legs)
-        self._saved = time.monotonic()
-
-    def _pause(self, order: int) -> None:
-        """Between two rounds."""
-        if time.monotonic() < self._looked + _LOOK_SECONDS and self._steps[order].seconds:
+    def _take_over(self, checkpoint: SymmetricCheckpoint) -> None:
+        """Continue the checkpoint's statistics, and take the results of the phases that it has finished."""
+        if not checkpoint.attempts:
             return
-        rss, stopper, settings = self._note(order), self._launch.stopper, self._launch.settings
-        if rss + _LAST_BYTES > self._launch.cap:
-            self._claim(self._needs.bytes // 4)
-        saving = self._room.bytes / _SAVED_BYTES_PER_SECOND if self._room and self._checkpoint else 0
-        if cause := stopper.cause(saving):
-            stopper.announce(cause)
-            if cause == TIME_LIMIT and self._room and 0 < self._restored == self._counted:
-                raise Stalled(
-                    "no progress in the symmetric part, since the time limit is too short to restore the checkpoint "
-                    "and save another: the checkpoint is as it was, so run again with a longer --time-limit"
-                )
-            raise Stopped(f"stopped by {describe(cause)} in the symmetric part: {how_to_go_on(settings)}")
-        if time.monotonic() > self._saved + settings.checkpoint_every:
-            self._save()
-        if self._show:
-            self._show(self._progress(order, rss))
-
-    def _progress(self, order: int, rss: int) -> Progress:
-        highest, seconds = self._request.order, time.monotonic() - self._began
-        if self._room:
-            expected = max(self._needs.coefficients, self._counted + 1)
-            fraction = forecast.share_of_time(self._counted / expected)
-            measured = fraction - forecast.share_of_time(self._restored / expected)
-        else:
-            fraction = forecast.needs_of_all_links(order).seconds / forecast.needs_of_all_links(highest).seconds
-            measured = fraction
-        whole = seconds / measured if measured >= _TELLING_SHARE else self._needs.seconds
-        return Progress(order, highest, STAGE, self._counted, rss, self._launch.cap, fraction, whole * (1 - fraction))
+        self._steps, self._attempts = checkpoint.steps, checkpoint.attempts + self._attempts
+        if rows := checkpoint.rows:
+            with self._supervisor.restoring(0):
+                part = SymmetricPart.from_rows(rows, BY_LOOPS if self._request.by_components else 0)
+                self._found = Found(part, checkpoint.all_links)
+            if checkpoint.all_links or not self._request.counts_all_links:
+                self._attempts.pop()  # This attempt has nothing to do here.
 
     def _recurse(self) -> SymmetricPart:
-        request = self._request
+        request, needs = self._request, self._needs
+        self._reserve(needs.min_bytes - forecast.SPARE_BYTES)
         width = max(request.order // 2 + 1, 2) if request.by_components else 1
+        cache_bytes = max(min(needs.cache_bytes, self._context.cap - machine.rss() - needs.min_bytes), 0)
         with contextlib.ExitStack() as stack:
-            shelf_bytes = max(min(self._needs.shelf_bytes, self._launch.cap - enough_memory(self._needs.bytes)), 0)
-            self._room = room = MemoRoom(self._needs.coefficients, width, self._claim, shelf_bytes)
+            self._room = room = MemoRoom(needs.states, width, self._reserve, cache_bytes)
             stack.callback(room.release)
-            if self._checkpoint:
-                self._checkpoint.restore(room)
-                self._counted = self._restored = room.entries
+            if self._checkpoint and self._checkpoint.attempts:
+                self._restore(self._checkpoint, room)
             team = stack.enter_context(contextlib.closing(Team(self._threads)))
-            recursion = Recursion(request.order, request.flypes, room, team, self._launch.settings.check, self._pause)
+            recursion = Recursion(request.order, request.flypes, room, team, self._context.settings.check, self._pause)
             try:
                 part = symmetric_part(recursion, request.order, request.flypes)
-            except (Stopped, DoesNotFit):
-                self._save()
+            except DoesNotFit:
+                if self._checkpoint and self.units_done:
+                    self._supervisor.save()
                 raise
             self._note(request.order)
         self._room = None
         return part
 
-    def _part(self) -> SymmetricPart:
-        checkpoint, request = self._checkpoint, self._request
-        if checkpoint and checkpoint.legs:
-            self._steps = checkpoint.steps
-            if rows := checkpoint.rows:
-                self._legs = checkpoint.legs
-                return SymmetricPart.from_rows(rows, BY_LOOPS if request.by_components else 0)
-            self._legs = checkpoint.legs + self._legs
-        self._claim(self._needs.bytes)
-        part = self._recurse()
-        if checkpoint:
-            checkpoint.save_finished(part.to_rows(), self._steps, self._legs)
-        return part
+    def _restore(self, checkpoint: SymmetricCheckpoint, room: MemoRoom) -> None:
+        with self._supervisor.restoring(checkpoint.saved_bytes):
+            for size in checkpoint.restore(room):
+                self.restored_bytes += size
+                self._supervisor.save_or_stop(self._supervisor.poll(), has_gained=False)
+            self._counted = self._restored = room.entries
 
-    def execute(self) -> Found:
-        request, folder = self._request, self._launch.settings.checkpoint
-        part = total = None
-        with contextlib.ExitStack() as stack:
-            if folder:
-                checkpoint = SymmetricCheckpoint(folder, request.order, request.command)
-                self._checkpoint = stack.enter_context(contextlib.closing(checkpoint))
-            if request.law:
-                part = self._part()
-                _give_back()
-            if request.by_components or not request.law:
-                self._claim(forecast.needs_of_all_links(request.order).bytes)
-                self._began = time.monotonic()
-                total = all_links(request.order, self._pause)
-                self._note(request.order)
-                _give_back()
-        return Found(part, total, self._steps, self._legs)
+    def _count_all_links(self) -> Closed:
+        self._reserve(forecast.needs_of_all_links(self._request.order).min_bytes - forecast.SPARE_BYTES)
+        self._began = time.monotonic()
+        found = all_links(self._request.order, self._pause)
+        self._note(self._request.order)
+        return found
+
+    def _finish_phase(self, found: "Found") -> None:
+        """Save what has been found. Give back the phase's memory, since what follows divides the rest of the cap."""
+        self._found, self._finished_phases = found, self._finished_phases + 1
+        if self._checkpoint:
+            self._supervisor.save()
+        gc.collect()
+        machine.trim_heap()
+
+    def _reserve(self, size: int) -> None:
+        """Make sure that `size` more bytes fit. If memory is short, free the term cache. Raise if it is still short."""
+        cap, room = self._context.cap, self._room
+        if room and machine.rss() + size + room.cache_bytes + forecast.SPARE_BYTES > cap:
+            room.new_term_cache(0)
+        if (needed := machine.rss() + size + forecast.SPARE_BYTES) > cap:
+            self.needed_bytes = needed - self._held
+            raise DoesNotFit(f"the symmetric part does not fit in {show_size(cap)}, and cannot use the disk")
+
+    _PAUSE_SECONDS = 0.05  # The count of all links asks for a pause far more often than this.
+
+    def _pause(self, order: int) -> None:
+        """Let the supervisor act between two rounds, and report the progress."""
+        if time.monotonic() < self._noted + self._PAUSE_SECONDS and self._steps[order].seconds:
+            return
+        self._note(order)
+        self._supervisor.save_or_stop(self._supervisor.poll(check_memory=True), has_gained=self.units_done > 0)
+        if self._context.show:
+            self._context.show(self._progress())
+
+    def _note(self, order: int) -> None:
+        """Add to this order's step all that has happened since the last call."""
+        step, attempt, now = self._steps[order], self._attempts[-1], time.monotonic()
+        step.seconds += now - self._noted
+        attempt.seconds += now - self._noted
+        self._order, self._noted, self._rss = order, now, machine.rss()
+        step.peak_rss_bytes = max(step.peak_rss_bytes, self._rss)
+        attempt.peak_rss_bytes = max(attempt.peak_rss_bytes, self._context.peak_rss())
+        if room := self._room:
+            if room.entries > self._counted:
+                step.states += room.entries - self._counted
+                step.live_states = self._counted = room.entries
+            step.table_bytes = room.bytes
+
+    _TRUSTED_SHARE = 0.1  # An attempt starts by tabulating, so a smaller share of the work says little about its pace.
+
+    def _progress(self) -> Progress:
+        request, seconds = self._request, time.monotonic() - self._began
+        of_all_links = forecast.needs_of_all_links(request.order).min_seconds if request.counts_all_links else 0
+        if self._room:
+            expected, later = self._needs.min_seconds - of_all_links, of_all_links
+            entries = max(self._needs.states, self._counted + 1)
+            done = forecast.share_of_time(self._counted / entries)
+            measured = done - forecast.share_of_time(self._restored / entries)
+        else:
+            expected, later = of_all_links, 0
+            done = measured = forecast.needs_of_all_links(self._order).min_seconds / (of_all_links or 1)
+        whole = seconds / measured if measured >= self._TRUSTED_SHARE else expected
+        fraction = 1 - (expected * (1 - done) + later) / (self._needs.min_seconds or 1)
+        left = whole * (1 - done) + later
+        return Progress(self._order, request.order, STAGE, self._counted, self._rss, self._context.cap, fraction, left)
+
+    def _record(self) -> RunRecord:
+        """Sum up the statistics. The states are the coefficients in the memo, and no moves are counted."""
+        steps, attempts = self._steps, self._attempts
+        states, ranks = max(step.live_states for step in steps), max(attempt.ranks or 1 for attempt in attempts)
+        return RunRecord(
+            seconds=round(sum(attempt.seconds for attempt in attempts), 3),
+            peak_rss_bytes=max(attempt.peak_rss_bytes for attempt in attempts),
+            peak_live_states=states,
+            total_states=states,
+            moves=0,
+            stages=[Stage(STAGE, 0, len(steps) - 1)],
+            cap_bytes=max(attempt.cap_bytes or 0 for attempt in attempts),
+            threads=max(attempt.threads or 1 for attempt in attempts),
+            peak_ram_states=states,
+            peak_table_bytes=max(step.table_bytes for step in steps),
+            peak_disk_bytes=0,
+            legs=len(attempts),
+            ranks=ranks,
+            rank_peak_live_states=[states] + [0] * (ranks - 1),
+            bytes_sent=0,
+            each_leg=attempts,
+        )
+
+    # The supervisor calls the following methods.
+
+    place = "in the symmetric part"
+
+    @property
+    def units_done(self) -> int:
+        return self._counted - self._restored + self._finished_phases
+
+    @property
+    def unsaved_bytes(self) -> int:
+        return self._room.bytes if self._room else 0
+
+    @property
+    def warm_up_seconds(self) -> float:
+        """The count of all links is saved only when it ends. The recursion first tabulates the same shapes again."""
+        return 2 * forecast.needs_of_all_links(self._request.order).min_seconds
+
+    def check_memory(self) -> None:
+        if machine.rss() + forecast.SPARE_BYTES > self._context.cap:
+            self._reserve(self._needs.min_bytes // 4)
+
+    def save(self, heed: Callable[[], None]) -> Sizes:
+        assert self._checkpoint
+        if self._room:
+            size = self._checkpoint.save_memo(self._room, self._steps, self._attempts, heed)
+        else:
+            assert self._found.part
+            rows = self._found.part.to_rows()
+            size = self._checkpoint.save_results(rows, self._found.all_links, self._steps, self._attempts)
+        return Sizes(size, size)
 
 
-def _give_back() -> None:
-    """What follows measures the process, and divides the rest of the cap."""
-    gc.collect()
-    machine.trim_heap()
+class Found(NamedTuple):
+    part: SymmetricPart | None
+    all_links: Closed | None

@@ -18,10 +18,10 @@ from hybrid.jobs.checks import Checks
 from hybrid.jobs.methods import MaxOrders, choose_method, mention_faster
 from hybrid.reading.profiles import save_profile
 from hybrid.results.counts import HIGHEST_NAMED, Result
-from hybrid.results.plans import Plan
 from hybrid.results.profiles import Profile, ProfiledRun
 from hybrid.results.reports import RunRecord, Step
-from hybrid.run import launch
+from hybrid.run import execution
+from hybrid.run.parts import FirstPart
 from hybrid.settings import Settings, whole_number
 from hybrid.system.launcher import join_ranks
 from hybrid.system.writing import check_target
@@ -69,19 +69,19 @@ class Job(abc.ABC):
     def import_libraries(self) -> None:  # noqa: B027
         """Import the large libraries that `series` needs. This happens before the run, so the cap allows for them."""
 
+    def first_part(self, settings: Settings) -> FirstPart | None:
+        """Return the work that the job does before the engine runs, if it has any."""
+        return None
+
     def how_to_compile(self, methods: Sequence[Method]) -> str:
         """Tell the user how to compile just what this job needs by these methods, outside any cap."""
         selector = [self.command.selector.option] if self.kernels and self.command.selector else []
         return advice_to_compile(*selector, "--method", *(method.problem.method for method in methods))
 
-    def whole_plan(self, plan: Plan, settings: Settings) -> Plan:
-        """`plan` forecasts the engine's run of `method`. A job that does more adds the rest here."""
-        return plan
-
     def perform(self, settings: Settings, earlier: Sequence[ProfiledRun] = ()) -> Result:
         """Do the job. The runs in `earlier` come before this one in its profile."""
         method = self.method(settings)
-        outcome = self.run_engine(method, settings, earlier)
+        outcome = self.run_engine(method, settings, earlier, self.first_part(settings))
         return self.conclude(self.series(outcome.counts), method, settings, outcome)
 
     # All jobs share the following methods.
@@ -121,8 +121,10 @@ class Job(abc.ABC):
             values[flag.name] = None if value is None else flag.to_json(value)
         return values | {"digest": problem.digest} if problem.digest else values
 
-    def run_engine(self, method: Method, settings: Settings, earlier: Sequence[ProfiledRun]) -> launch.Outcome:
-        """Run the method once, and save its profile as it goes."""
+    def run_engine(
+        self, method: Method, settings: Settings, earlier: Sequence[ProfiledRun], first_part: FirstPart | None = None
+    ) -> execution.Outcome:
+        """Run the method once, after `first_part`, and save the profile as it goes."""
         path, recorded = settings.profile, self.recorded(method, settings)
 
         def save(steps: list[Step], record: RunRecord) -> None:
@@ -134,10 +136,12 @@ class Job(abc.ABC):
                 check_target(path, "profile")
         self.import_libraries()
         foresee = functools.partial(mention_faster, self.max_orders(), settings)
-        return launch.perform(method, settings, save if path else None, foresee, self.how_to_compile([method]))
+        return execution.perform(
+            method, settings, save if path else None, foresee, first_part, self.how_to_compile([method])
+        )
 
     def conclude(
-        self, series: dict[str, list[int]], method: Method, settings: Settings, outcome: launch.Outcome
+        self, series: dict[str, list[int]], method: Method, settings: Settings, outcome: execution.Outcome
     ) -> Result:
         """Return the result. If an error cut the run short, raise it with the orders that were finished."""
         result = self.result_type()(

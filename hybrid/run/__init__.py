@@ -1,1 +1,1 @@
-"""One run: launching, the loop over steps, advice, the ledger and the statistics."""
+"""This package launches a job, supervises and measures it, and advises its user. Start with `execution.py`."""

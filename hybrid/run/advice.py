@@ -1,141 +1,214 @@
-"""What a forecast means under a cap: the stages, the disk and the time; and what to do when a run stops short."""
+"""This module words the advice that a prediction leads to: what would fit, and what is in doubt or could be faster.
+
+Advice must work when it is followed. So each remedy lists every option that has to change, for all parts of the job,
+and its figures allow for more states than the forecast has. A figure that is not sure comes with "at least".
+"""
 
 import dataclasses
+import logging
 import math
-from dataclasses import dataclass
+import shutil
 
-from hybrid.budget import Budget, Monitor, memory_needed, peak_slot_bytes
+from hybrid.budget import ADVICE_BYTES
+from hybrid.errors import Message, Option
 from hybrid.interface.forecast import Forecast
-from hybrid.interface.method import Partition
-from hybrid.results.reports import Stage
+from hybrid.run.prediction import Obstacle, Prediction, Predictor
 from hybrid.settings import Settings
 from hybrid.system.sizes import MIB, show_duration, show_size, size_flag
-from hybrid.tables.headers import NARROW
 
-# Fitted to measured runs, and rounded up: too little disk costs more than too much.
-_STORE_SLACK = 1.2  # a file keeps the blocks that have been read, until all have
-_SPILL_EXPONENT = 1.5  # the share of all records that spill is the share of the peak that does not fit, to this power
-_DISK_MARGIN, _MIN_DISK = 1.5, 4 * MIB  # of advice on --max-disk
-_SPILL_SECONDS = 60e-9  # of one thread, to write a record, read it and insert it again
-_DISK_RATE = 300 * MIB  # bytes a second, for checkpoints and for a store that outgrows the page cache
-_ENDLESS_COST = 1000  # a bridge that is forecast to cost this much finds no room for its own recursion
-_ENDLESS_SECONDS = 365 * 86400
-_LONG_SECONDS, _MUCH_FASTER = 60, 1.5
-_MARGIN = 1.3  # of advice over the forecast
-_SPARE_MEMORY = 4 * MIB  # added to an advised cap, since that margin is too thin for small tables
+log = logging.getLogger("hybrid")
+
+Changes = dict[str, Message]  # This maps the name of each option that must change to the words that ask for that.
 
 
-@dataclass(frozen=True)
-class Prediction:
-    stages: list[Stage]
-    seconds: float  # without checkpoints
-    checkpoint_bytes: int
-    disk_bytes: int = 0
-    obstacle: str = ""  # why the run does not fit, if it does not
+def what_would_fit(predictor: Predictor, max_cap: int | None = None, engine_failed: bool = False) -> Message:
+    """Name the ways to make a job fit: by spilling, by staying in RAM, and at a lower order.
 
-    def checkpoint_seconds(self, every: float) -> float:
-        """Over a run, the mean checkpoint has about half of the largest's states in RAM, and half its store is new."""
-        return self.seconds // max(every, 1) * self.checkpoint_bytes / 2 / _DISK_RATE
+    `max_cap` is the largest cap that this machine allows. If the engine has failed where the forecast says that it
+    would not, the forecast is too low by an unknown amount.
+    """
+    cautious = _with_margin(predictor)
+    spilling, in_ram = _to_spill(cautious, max_cap, engine_failed), _to_stay_in_ram(cautious, max_cap, engine_failed)
+    if in_ram.items() <= spilling.items():
+        spilling = {}
+    elif in_ram.keys() == spilling.keys():
+        in_ram = {}
+    remedies = [
+        Message("use " if "strategy" in changes else "give ", Message.joined(" and ", changes.values()))
+        for changes in (spilling, in_ram)
+        if changes
+    ]
+    advice = Message.joined(", or ", remedies)
+    order = _highest_order(predictor, may_spill=not engine_failed or not _fits(cautious, may_spill=True))
+    if order is None:
+        return advice
+    how = Message("with another ", Option("checkpoint")) if predictor.settings.checkpoint else "as it is"
+    return Message(advice, f"; order {order} would fit ", how)
 
 
-def _record_bytes(partition: Partition) -> float:
-    """A state in a block. Most weights take about half of what their slots allow, and few terms are not zero."""
-    weight = partition.coefficient_bytes / 2 + 1
-    return (partition.key_bits + 7) // 8 + (
-        weight if partition.coefficients == 1 else (weight + 1) * partition.coefficients**0.5
-    )
+_STATES_MARGIN = 1.3  # Advice allows for this many times the states, on top of the margin of a far forecast.
 
 
-def prediction(forecast: Forecast, settings: Settings, budget: Budget, ranks: int = 1) -> Prediction:
-    """Play the monitor's decisions through on the forecast."""
-    monitor, method = Monitor(settings, budget, forecast, ranks), forecast.method
-    capacity, last = monitor.capacity, method.steps - 1
-    seconds = forecast.total_moves * forecast.seconds_per_move / ranks
-    record_bytes = sum(map(_record_bytes, method.peak_partitions)) / len(method.peak_partitions)
-    in_ram = int(min(forecast.peak_live, capacity) * record_bytes)
+def _with_margin(predictor: Predictor) -> Predictor:
+    """Return a predictor for more states than are forecast. A correction that is above the margin replaces it."""
+    forecast = predictor.forecast
+    correction = forecast.peak_live / Forecast(forecast.method, forecast.pilots).peak_live
+    factor = _STATES_MARGIN * max(correction, forecast.margin)
+    return predictor.with_forecast(Forecast(forecast.method, forecast.pilots, factor))
 
-    def stages(kind: str, first: int, stop: int) -> list[Stage]:
-        spans = [("transfer", 0, first - 1), (kind, first, stop - 1), ("transfer", stop, last)]
-        return [Stage(*span) for span in spans if span[1] <= span[2]]
 
-    little = f"only {monitor.share:.2%} of the peak fits in RAM"
-    for step, live in enumerate(forecast.live):
-        switch = monitor.before_step(step, int(live))
-        if not switch and max(forecast.live[step : step + 2]) > capacity:
-            switch = monitor.crowded(step)
-        if switch:
-            endless = monitor.cost > _ENDLESS_COST or seconds * monitor.cost > _ENDLESS_SECONDS
-            obstacle = f"{little}, too little for a bridge: use --strategy lmdb, or more memory" if endless else ""
-            return Prediction(stages("dfs", step, switch.landing), seconds * monitor.cost, in_ram, 0, obstacle)
-    over = [step for step, live in enumerate(forecast.live) if live > capacity]
-    if not over:
-        return Prediction([Stage("transfer", 0, last)], seconds, in_ram)
+def _to_spill(predictor: Predictor, max_cap: int | None, engine_failed: bool) -> Changes:
+    """Return the changes with which the job fits by using the disk, or none if that would take too long."""
+    settings, changes = predictor.settings, {}
     if not settings.may_spill:
-        obstacle = f"{little}: use --strategy auto, or more memory"
-        return Prediction([Stage("transfer", 0, max(over[0] - 1, 0))], seconds, in_ram, 0, obstacle)
-    spilled = (1 - monitor.share) ** _SPILL_EXPONENT
-    waiting = forecast.peak_live * method.tuning.records_per_state * spilled  # the store has them as slots
-    disk = int(_STORE_SLACK * waiting * peak_slot_bytes(method, NARROW) + in_ram / 4)
-    records = forecast.total_moves * spilled / ranks
-    seconds += records * _SPILL_SECONDS / budget.disk_threads
-    obstacle = ""
-    if settings.max_disk is not None and disk / ranks > settings.max_disk:
-        obstacle = f"the store would pass --max-disk {show_size(settings.max_disk)}: allow more, or give more memory"
-    elif seconds > _ENDLESS_SECONDS:
-        obstacle = "it would take over a year: ask for a lower order, or use more ranks"
-    spans = stages("lmdb", max(over[0] - 1, 0), min(over[-1] + 2, last + 1))
-    return Prediction(spans, seconds, int(waiting * record_bytes) + in_ram, disk, obstacle)
+        changes["strategy"] = Message(Option("strategy", "auto"))
+    predictor = predictor.with_settings(strategy="lmdb", max_disk=None)  # A bridge may be abandoned for the disk.
+    if predictor.min_memory + (0 if settings.may_spill else ADVICE_BYTES) > predictor.cap:
+        predictor = dataclasses.replace(predictor, cap=predictor.min_memory + ADVICE_BYTES)
+        changes["memory"] = _memory(predictor.cap, max_cap)
+    prediction = predictor.predict()
+    if prediction.obstacle is Obstacle.TIME:
+        return {}
+    disk = _enough_disk(prediction, predictor.ranks)
+    if settings.max_disk is not None:
+        if disk > settings.max_disk:
+            changes["max_disk"] = Message(Option("max_disk", size_flag(disk)))
+        elif engine_failed and settings.may_spill:
+            disk = 2 * max(settings.max_disk, MIB)
+            changes["max_disk"] = Message(Option("max_disk"), f" at least {size_flag(disk)}")
+    if disk > predictor.free_disk:
+        changes["workdir"] = Message("a ", Option("workdir"), f" on a disk with {size_flag(disk)} free")
+    return changes
 
 
-def doubt_about_disk(forecast: Forecast, settings: Settings, budget: Budget, ranks: int, enough: float) -> str:
-    """A sentence to say so, if the stores may pass `enough`. Near the cap, a few more states take far more disk."""
-    if forecast.margin == 1 or not settings.may_spill:
+# A store holds states unmerged, so its size is less certain than their number. Even a small one has LMDB's own pages.
+_DISK_MARGIN, _MIN_DISK = 1.5, 4 * MIB
+
+
+def _enough_disk(prediction: Prediction, ranks: int) -> float:
+    return _DISK_MARGIN * prediction.disk_bytes / ranks + _MIN_DISK if prediction.disk_bytes else 0
+
+
+_SPARE_MEMORY = 4 * MIB  # This is added to an advised cap, since the margin on the states is little for small tables.
+_UNSURE_GROWTH = 1.5  # A limit that the forecast says is enough, and that was not, is raised by this factor.
+
+
+def _to_stay_in_ram(predictor: Predictor, max_cap: int | None, engine_failed: bool) -> Changes:
+    """Return the changes with which the job neither recurses nor spills."""
+    changes, max_states = {}, predictor.settings.max_states
+    # A round's children count against `max_states` too, and take up to an eighth of it.
+    states = math.ceil(predictor.forecast.max_held / predictor.ranks * 8 / 7) + 8
+    if max_states is not None and states > max_states:
+        changes["max_states"] = Message(Option("max_states", states))
+    if (memory := predictor.pure_memory + _SPARE_MEMORY) > predictor.cap:
+        changes["memory"] = _memory(memory, max_cap)
+    if changes or not engine_failed:
+        return changes
+    budget = predictor.budget
+    if max_states is not None and max_states * budget.state_bytes < budget.pool_bytes:
+        return {"max_states": Message(Option("max_states"), f" at least {math.ceil(_UNSURE_GROWTH * max_states)}")}
+    return {"memory": Message(Option("memory"), f" at least {size_flag(_UNSURE_GROWTH * predictor.cap)}")}
+
+
+def _memory(size: int, max_cap: int | None) -> Message:
+    where = " where that much is available" if max_cap is not None and size > max_cap else ""
+    return Message(Option("memory", size_flag(size)), where)
+
+
+def _highest_order(predictor: Predictor, may_spill: bool) -> int | None:
+    """Return the highest lower order that fits with the same options, if any does."""
+    if predictor.settings.bridge_steps:  # Those steps belong to this order.
+        return None
+    lower = reversed(range(predictor.order))
+    return next((order for order in lower if _fits(_with_margin(predictor.at_order(order)), may_spill)), None)
+
+
+def _fits(predictor: Predictor, may_spill: bool) -> bool:
+    """Return whether the job fits in RAM, or else on disk. It is not sure that a bridge fits, so none is counted on."""
+    if predictor.first_part and predictor.first_memory + ADVICE_BYTES > predictor.cap:
+        return False
+    prediction = predictor.with_settings(strategy="lmdb" if predictor.settings.may_spill else "transfer").predict()
+    room = predictor.room_for_store if may_spill else 0
+    return not prediction.obstacle and _enough_disk(prediction, predictor.ranks) <= room
+
+
+def why_not(predictor: Predictor, prediction: Prediction) -> Message:
+    """Say what the prediction's obstacle is."""
+    little = f"only {prediction.share:.2%} of the peak fits in RAM"
+    match prediction.obstacle:
+        case Obstacle.FIRST_PART:
+            stage = prediction.stages[0].kind
+            return Message(f"the {stage} part does not fit in {show_size(predictor.cap)}, and cannot use the disk")
+        case Obstacle.BRIDGE:
+            return Message(f"{little}, too little for a bridge")
+        case Obstacle.MAX_DISK:
+            return Message(
+                "the store would pass ", Option("max_disk"), f" {show_size(predictor.settings.max_disk or 0)}"
+            )
+        case Obstacle.FREE_DISK:
+            return Message("the store needs more disk than is free")
+        case Obstacle.TIME:
+            return Message("it would take over a year on so few ranks")
+    return Message(little)
+
+
+def warn(predictor: Predictor, prediction: Prediction) -> None:
+    """Before a run, warn if its disks may be too small, and mention a strategy that would be much faster."""
+    room, disk = predictor.room_for_store, prediction.disk_bytes / predictor.ranks
+    if disk > room:
+        log.warning(
+            "this run is forecast to need %s of disk, and has %s: give it more memory or more disk",
+            show_size(disk),
+            show_size(room),
+        )
+    elif doubt := doubt_about_disk(predictor, room * predictor.ranks):
+        log.warning("this run has room for a store of %s, but %s", show_size(room), doubt)
+    folder = predictor.settings.checkpoint
+    if folder and 2 * prediction.checkpoint_bytes > (free := shutil.disk_usage(folder).free):
+        log.warning(
+            "two checkpoints at the peak may take %s, and the disk has %s",
+            show_size(2 * prediction.checkpoint_bytes),
+            show_size(free),
+        )
+    if hint := faster_by_spilling(predictor):
+        log.info("%s", hint)
+
+
+def doubt_about_disk(predictor: Predictor, enough: float) -> str:
+    """Say so if the stores may pass `enough`. Near the cap, a few more states take far more disk."""
+    forecast = predictor.forecast
+    if forecast.margin == 1 or not predictor.settings.may_spill:
         return ""
-    disk = prediction(forecast.with_margin(), settings, budget, ranks).disk_bytes
+    disk = predictor.with_forecast(forecast.with_margin()).predict().disk_bytes
     if disk <= enough:
         return ""
     return f"forecasts this far past their pilots err low, so allow about {show_size(disk)} of disk"
 
 
-def faster_by_spilling(forecast: Forecast, settings: Settings, budget: Budget, free_disk: int) -> str:
-    """A sentence to say so, if a long run that `auto` bridges would be."""
-    chosen = prediction(forecast, settings, budget)
-    other = prediction(forecast, dataclasses.replace(settings, strategy="lmdb"), budget)
-    if settings.strategy != "auto" or settings.mpi or other.obstacle or other.disk_bytes > free_disk:
-        return ""
-    if chosen.seconds < max(_LONG_SECONDS, _MUCH_FASTER * other.seconds):
-        return ""
-    return (
-        f"the bridge will make this run take about {show_duration(chosen.seconds)}; with --strategy lmdb it would "
-        f"take {show_duration(other.seconds)}, and {show_size(other.disk_bytes)} of disk"
+_LONG_SECONDS, _MUCH_FASTER = 60, 1.5  # A smaller gain is not worth a message.
+
+
+def faster_by_spilling(predictor: Predictor) -> Message:
+    """Say so if `auto` will bridge a long run that would be much faster with the disk."""
+    if predictor.settings.strategy != "auto" or predictor.settings.mpi:
+        return Message()
+    chosen, other = predictor.predict(), predictor.with_settings(strategy="lmdb").predict()
+    if other.obstacle or chosen.seconds < max(_LONG_SECONDS, _MUCH_FASTER * other.seconds):
+        return Message()
+    return Message(
+        f"the bridge will make this run take about {show_duration(chosen.seconds)}; with ",
+        Option("strategy", "lmdb"),
+        f" it would take {show_duration(other.seconds)}, and {show_size(other.disk_bytes)} of disk",
     )
 
 
-def what_would_fit(
-    forecast: Forecast, settings: Settings, budget: Budget, held: int, ranks: int, had_store: bool
-) -> str:
-    """The remedy for a run that did not fit. The forecast should have been corrected by that run's own steps."""
-    capacity, remedies = budget.capacity(forecast), []
-    if had_store:
-        disk = prediction(forecast, dataclasses.replace(settings, strategy="lmdb"), budget, ranks).disk_bytes / ranks
-        enough = max(_DISK_MARGIN * disk + _MIN_DISK, 2 * (settings.max_disk or 0))
-        remedies.append(f"give --max-disk about {size_flag(enough)}")
-    elif settings.may_spill:
-        remedies.append("give a --workdir on a real disk")
-    else:
-        remedies.append("use --strategy auto")
-    if budget.table_states is not None and budget.table_states * budget.state_bytes < budget.pool_bytes:
-        states = _MARGIN * forecast.max_held / ranks
-        remedies.append(f"give --max-states about {math.ceil(max(states, _MARGIN * budget.table_states) + 8)}")
-    else:
-        needed = memory_needed(forecast, settings, held, budget.threads, _MARGIN / ranks) + _SPARE_MEMORY
-        remedies.append(f"give --memory about {size_flag(max(needed, 1.1 * budget.cap))}")
-    orders = range(forecast.method.problem.order)
-    smaller = [p for p in orders if _MARGIN * forecast.at_order(p).max_held <= capacity * forecast.surge * ranks]
-    return ", or ".join(remedies) + (f"; order {smaller[-1]} would fit as it is" if smaller else "")
-
-
-def how_to_go_on(settings: Settings) -> str:
+def how_to_go_on(settings: Settings, is_resumable: bool) -> Message:
+    """Say what to do after a signal or the time limit has stopped a job."""
     if settings.checkpoint:
-        return f"run the same command again to resume from {settings.checkpoint}"
-    return "nothing was saved, so run it again, with --checkpoint DIR to make it resumable"
+        return Message(f"run the same command again to resume from {settings.checkpoint}")
+    if is_resumable:
+        return Message(
+            "nothing was saved, so run it again, with ", Option("checkpoint", "DIR"), " to make it resumable"
+        )
+    without_limit = Message(", without ", Option("time_limit")) if settings.time_limit is not None else ""
+    return Message("this count cannot be saved, so run it again", without_limit)

@@ -1,6 +1,7 @@
 """The observer tells the caller how a run is going, and saves its profile as it goes."""
 
 import collections
+import dataclasses
 import logging
 import math
 import time
@@ -9,8 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from hybrid.errors import HybridError
 from hybrid.results.reports import RunRecord, Step
+from hybrid.run.parts import Report
+from hybrid.run.prediction import Prediction, Predictor
 from hybrid.settings import Progress
 from hybrid.system.outlet import Outlet
+from hybrid.system.stopping import Stopper
 
 if TYPE_CHECKING:
     from hybrid.run.attempt import Attempt
@@ -26,12 +30,14 @@ class Observer:
         self,
         progress: Callable[[Progress], None] | None,
         save_profile: Callable[[list[Step], RunRecord], None] | None,
+        of_whole_job: Callable[[RunRecord, list[Step]], Report],
+        stopper: Stopper,
         ranks: int,
-        once: bool = False,
+        once: bool,
     ) -> None:
         """If `once` is true, the profile goes to a stream, and so is saved only at the end."""
-        self._once = once
-        self._progress, self._save_profile, self._ranks = progress, save_profile, ranks
+        self._progress, self._save_profile, self._of_whole_job = progress, save_profile, of_whole_job
+        self._stopper, self._ranks, self._once = stopper, ranks, once
         self._reported = self._saved = -math.inf
         self._saved_step = -1
         self._pace = Pace()
@@ -46,9 +52,9 @@ class Observer:
         interval = _PROFILE_SECONDS if run.step == self._saved_step else _NEW_STEP_SECONDS
         if self._save_profile and not self._once and now > self._saved + interval:
             self._saved, self._saved_step = now, run.step
-            self._write(run.statistics.steps, run.statistics.record())
+            self._write(*self._of_whole_job(run.statistics.record(), run.statistics.steps))
 
-    def _write(self, steps: list[Step], record: RunRecord) -> None:
+    def _write(self, record: RunRecord, steps: list[Step]) -> None:
         """Save the profile. A failure gives only a warning, since it is no reason to lose the count."""
         try:
             if self._save_profile:
@@ -57,15 +63,15 @@ class Observer:
             log.warning("going on without the profile: %s", error)
             self._save_profile = None
 
-    def save(self, run: "Attempt", record: RunRecord) -> None:
+    def save(self, record: RunRecord, steps: list[Step]) -> None:
         """Save the final profile. If nobody reads its stream, wait only until a signal or the time limit."""
         if not self._once:
-            self._write(run.statistics.steps, record)
+            self._write(record, steps)
             return
         outlet = Outlet()
-        outlet.add(lambda: self._write(run.statistics.steps, record))
+        outlet.add(lambda: self._write(record, steps))
         while not outlet.wait():
-            if run.resources.stopper.cause():
+            if self._stopper.cause():
                 log.warning("going on without the profile, which nobody reads")
                 return
             time.sleep(_PROGRESS_SECONDS)
@@ -98,6 +104,34 @@ class Observer:
             cap_bytes=run.budget.cap,
             fraction=done / max(done + left, 1),
             seconds_left=left * self._seconds_per_move(run),
+        )
+
+
+class JobProgress:
+    """This class turns the progress of each part into that of the whole job, whose step and fraction never fall."""
+
+    def __init__(self, show: Callable[[Progress], None], predictor: Predictor, prediction: Prediction) -> None:
+        part, engine_steps = predictor.first_part, predictor.forecast.method.steps
+        self._show = show
+        self._first_steps = part.order + 1 if part else 0
+        self._last_step = self._first_steps + (engine_steps if not part or part.runs_engine else 0) - 1
+        self._engine_seconds = prediction.seconds - prediction.first_seconds
+        self._first_share = prediction.first_seconds / prediction.seconds if prediction.first_seconds else 0.0
+        self._step, self._fraction = 0, 0.0
+
+    def of_first_part(self, now: Progress) -> None:
+        self._pass_on(now, now.step, now.fraction * self._first_share, now.seconds_left + self._engine_seconds)
+
+    def of_engine(self, now: Progress) -> None:
+        fraction = self._first_share + now.fraction * (1 - self._first_share)
+        self._pass_on(now, self._first_steps + now.step, fraction, now.seconds_left)
+
+    def _pass_on(self, now: Progress, step: int, fraction: float, seconds_left: float) -> None:
+        self._step, self._fraction = max(self._step, step), max(self._fraction, fraction)
+        self._show(
+            dataclasses.replace(
+                now, step=self._step, last_step=self._last_step, fraction=self._fraction, seconds_left=seconds_left
+            )
         )
 
 

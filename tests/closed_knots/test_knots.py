@@ -160,7 +160,8 @@ def test_a_kill_loses_only_what_came_after_the_last_save():
 def test_the_first_layout_of_the_checkpoint_resumes(name):
     shutil.copytree(SAVED / name, "c")
     result = hybrid.knots(8, links=True, checkpoint="c")
-    assert result.counts == links_to(8) and result.run.legs == {"stopped": 2, "finished": 1}[name]
+    assert result.counts == links_to(8)
+    assert result.run.legs == 2  # Even a finished checkpoint of that layout lacks the count of all links.
 
 
 def test_a_damaged_memo_is_not_used(tmp_path):

@@ -11,7 +11,7 @@ from support import ROOT
 from toy import walks
 
 import hybrid
-from hybrid.run.launch import perform
+from hybrid.run.execution import perform
 from hybrid.settings import read_options
 from hybrid.tables.headers import COUNT, WIDE
 
@@ -49,7 +49,7 @@ def test_it_resumes(between_rounds):
 
 def test_wide_weights_travel_between_ranks_and_to_their_disks():
     program = (
-        "import toy; from hybrid.run.launch import perform; from hybrid.settings import read_options;"
+        "import toy; from hybrid.run.execution import perform; from hybrid.settings import read_options;"
         f"o = perform(toy.walks({ORDER}), read_options(dict(mpi=True, max_states=200)));"
         f"assert o.counts.terms == {EXPECTED} and o.record.bytes_sent and o.record.peak_disk_bytes"
     )

@@ -92,11 +92,11 @@ def test_a_cold_file_is_read_ahead_but_not_far(store):
 
 
 def test_max_disk_bounds_the_store_and_warns_first(caplog):
-    with pytest.raises(hybrid.DoesNotFit, match="max_disk about") as caught:
+    with pytest.raises(hybrid.DoesNotFit, match="give max_disk=") as caught:
         hybrid.count(16, **{**SPILLING, "max_states": 1500}, max_disk="300K")
     assert 0 < caught.value.partial.run.peak_disk_bytes <= 300 << 10
     assert "forecast to need" in caplog.text and not os.listdir("work")
-    enough = re.search(r"max_disk about (\w+)", str(caught.value))[1]
+    enough = re.search(r'give max_disk="(\w+)"', str(caught.value))[1]
     assert hybrid.count(16, **{**SPILLING, "max_states": 5000}, max_disk=enough).G == G[:17]
 
 

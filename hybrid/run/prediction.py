@@ -1,0 +1,212 @@
+"""A prediction says what a whole job will do under its limits: its stages, memory, disk and time.
+
+`plan`, the warnings before a run and the advice after a refusal all take their figures from a `Predictor`.
+"""
+
+import dataclasses
+import enum
+import functools
+from dataclasses import dataclass
+from typing import Any, Self
+
+from hybrid.budget import Budget, Monitor, divide_cap, memory_needed, min_cap, peak_slot_bytes
+from hybrid.interface.forecast import Forecast
+from hybrid.interface.method import Method, Partition
+from hybrid.results.reports import Stage
+from hybrid.run.parts import FirstPart, Needs, needs_of, shifted
+from hybrid.settings import Settings
+from hybrid.system.sizes import MIB
+from hybrid.tables.headers import NARROW
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """The predictor applies a job's limits to the forecast of its states. Memory and free disk are for each rank."""
+
+    forecast: Forecast
+    settings: Settings
+    cap: int
+    held: int  # The process holds this much before the job starts.
+    threads: int
+    ranks: int
+    free_disk: int
+    first_part: FirstPart | None = None
+
+    def predict(self) -> "Prediction":
+        """Predict the engine's run, and put the job's first part before it."""
+        engine, part, needs = self._predict_engine(), self.first_part, self.first_needs
+        if not part:
+            return engine
+        steps, seconds = part.order + 1, needs.seconds(self.cap - self.held)
+        later_stages = shifted(engine.stages, steps) if part.runs_engine else []
+        return dataclasses.replace(
+            engine,
+            stages=[Stage(part.stage, 0, part.order), *later_stages],
+            seconds=seconds + engine.seconds,
+            first_seconds=seconds,
+            checkpoint_bytes=max(engine.checkpoint_bytes, needs.checkpoint_bytes),
+            obstacle=Obstacle.FIRST_PART if self.first_memory > self.cap else engine.obstacle,
+        )
+
+    # A bridge that is forecast to cost this many pure runs finds no room for its own recursion.
+    _ENDLESS_COST = 1000
+    _ENDLESS_SECONDS = 365 * 86400
+
+    def _predict_engine(self) -> "Prediction":
+        """Replay the monitor's decisions on the forecast."""
+        forecast = self.forecast
+        monitor = Monitor(self.settings, self.budget, forecast, self.ranks)
+        seconds = forecast.total_moves * forecast.seconds_per_move / self.ranks
+        in_ram = int(min(forecast.peak_live, monitor.capacity) * saved_state_bytes(forecast.method))
+        pure = Prediction([Stage("transfer", 0, forecast.method.steps - 1)], seconds, in_ram, monitor.share)
+        for step, live in enumerate(forecast.live):
+            switch = monitor.before_step(step, int(live))
+            if not switch and max(forecast.live[step : step + 2]) > monitor.capacity:
+                switch = monitor.crowded(step)
+            if switch:
+                is_endless = monitor.cost > self._ENDLESS_COST or seconds * monitor.cost > self._ENDLESS_SECONDS
+                return dataclasses.replace(
+                    pure,
+                    stages=self._stages("dfs", step, switch.landing),
+                    seconds=seconds * monitor.cost,
+                    obstacle=Obstacle.BRIDGE if is_endless else None,
+                )
+        over = [step for step, live in enumerate(forecast.live) if live > monitor.capacity]
+        if not over:
+            return pure
+        if not self.settings.may_spill:
+            stages = [Stage("transfer", 0, max(over[0] - 1, 0))]
+            return dataclasses.replace(pure, stages=stages, obstacle=Obstacle.TABLES)
+        return self._with_spilling(pure, max(over[0] - 1, 0), min(over[-1] + 2, forecast.method.steps))
+
+    # These figures were fitted to measured runs, and rounded up, since too little disk costs more than too much.
+    _SPILL_EXPONENT = 1.5  # The share of records that spill is the share of the peak that does not fit, to this power.
+    _STORE_SLACK = 1.2  # A file keeps the data that has been read, until all of it has.
+    _SPILL_SECONDS = 60e-9  # One thread takes this long to write a record, read it and insert it again.
+
+    def _with_spilling(self, pure: "Prediction", first_step: int, end: int) -> "Prediction":
+        """Add the disk and the time that spilling takes. No other function predicts the size of the store."""
+        forecast, method = self.forecast, self.forecast.method
+        spilled = (1 - pure.share) ** self._SPILL_EXPONENT
+        waiting = forecast.peak_live * method.tuning.records_per_state * spilled
+        disk = int(self._STORE_SLACK * waiting * peak_slot_bytes(method, NARROW) + pure.checkpoint_bytes / 4)
+        records = forecast.total_moves * spilled / self.ranks
+        seconds = pure.seconds + records * self._SPILL_SECONDS / self.budget.disk_threads
+        obstacle = None
+        if self.settings.max_disk is not None and disk / self.ranks > self.settings.max_disk:
+            obstacle = Obstacle.MAX_DISK
+        elif seconds > self._ENDLESS_SECONDS:
+            obstacle = Obstacle.TIME
+        elif disk / self.ranks > self.free_disk:
+            obstacle = Obstacle.FREE_DISK
+        return dataclasses.replace(
+            pure,
+            stages=self._stages("lmdb", first_step, end),
+            seconds=seconds,
+            checkpoint_bytes=pure.checkpoint_bytes + int(waiting * saved_state_bytes(method)),
+            disk_bytes=disk,
+            obstacle=obstacle,
+        )
+
+    def _stages(self, kind: str, first_step: int, end: int) -> list[Stage]:
+        last = self.forecast.method.steps - 1
+        spans = [("transfer", 0, first_step - 1), (kind, first_step, end - 1), ("transfer", end, last)]
+        return [Stage(*span) for span in spans if span[1] <= span[2]]
+
+    @property
+    def pure_memory(self) -> int:
+        """Return the least cap under which the job neither recurses nor spills."""
+        engine = memory_needed(self.forecast, self.settings, self._engine_held, self.threads, 1 / self.ranks)
+        return max(engine, self.min_memory)
+
+    @property
+    def min_memory(self) -> int:
+        return min_memory(self.forecast.method, self.settings, self.held, self.first_needs)
+
+    @property
+    def first_memory(self) -> int:
+        return self.held + self.first_needs.min_bytes
+
+    @functools.cached_property
+    def first_needs(self) -> Needs:
+        return needs_of(self.first_part, self.threads)
+
+    @property
+    def _engine_held(self) -> int:
+        return self.held + self.first_needs.retained_bytes
+
+    @functools.cached_property
+    def budget(self) -> Budget:
+        """Return the engine's budget. A cap that is too small for any is taken to be the least that has one."""
+        method, held = self.forecast.method, self._engine_held
+        cap = max(self.cap, min_cap(method, self.settings, held))
+        return divide_cap(method, self.settings, cap, held, self.threads, self.forecast.peak_live / self.ranks)
+
+    @property
+    def room_for_store(self) -> int:
+        return self.free_disk if self.settings.max_disk is None else min(self.free_disk, self.settings.max_disk)
+
+    @property
+    def order(self) -> int:
+        return self.first_part.order if self.first_part else self.forecast.method.problem.order
+
+    def with_settings(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, settings=dataclasses.replace(self.settings, **changes))
+
+    def with_forecast(self, forecast: Forecast) -> Self:
+        return dataclasses.replace(self, forecast=forecast)
+
+    def at_order(self, order: int) -> Self:
+        """Return the predictor of the same job at a lower order."""
+        less = self.order - order
+        forecast = self.forecast.at_order(max(self.forecast.method.problem.order - less, 0))
+        return dataclasses.replace(
+            self, forecast=forecast, first_part=self.first_part and self.first_part.lowered(less)
+        )
+
+
+class Obstacle(enum.Enum):
+    """An obstacle is the reason why a job is predicted not to fit."""
+
+    FIRST_PART = enum.auto()
+    TABLES = enum.auto()
+    BRIDGE = enum.auto()
+    MAX_DISK = enum.auto()
+    FREE_DISK = enum.auto()
+    TIME = enum.auto()
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The sizes are sums over all ranks."""
+
+    stages: list[Stage]
+    seconds: float  # This leaves out the checkpoints.
+    checkpoint_bytes: int
+    share: float  # This share of the peak fits in RAM.
+    disk_bytes: int = 0
+    first_seconds: float = 0.0  # The first part takes this much of `seconds`.
+    obstacle: Obstacle | None = None
+
+    def checkpoint_seconds(self, every: float) -> float:
+        """Return the time that all checkpoints take. On average, a save writes half as much as the largest."""
+        bytes_per_second = 300 * MIB
+        return self.seconds // max(every, 1) * self.checkpoint_bytes / 2 / bytes_per_second
+
+
+def min_memory(method: Method, settings: Settings, held: int, first: Needs) -> int:
+    """Return the least cap under which every part of a job starts."""
+    return max(held + first.min_bytes, min_cap(method, settings, held + first.retained_bytes))
+
+
+def saved_state_bytes(method: Method) -> float:
+    """Return the mean size of a state of the peak in a checkpoint."""
+    return sum(map(_saved_bytes, method.peak_partitions)) / len(method.peak_partitions)
+
+
+def _saved_bytes(partition: Partition) -> float:
+    """Most weights take about half of what their slots allow, and few coefficients differ from zero."""
+    weight = partition.coefficient_bytes / 2 + 1
+    if partition.coefficients > 1:
+        weight = (weight + 1) * partition.coefficients**0.5
+    return (partition.key_bits + 7) // 8 + weight
