@@ -15,7 +15,8 @@ from hybrid.closed_knots.job import Knots, knots
 from hybrid.closed_knots.results import KnotsResult
 from hybrid.custom.decorator import TransferMatrix, transfer_matrix
 from hybrid.custom.definition import Child, Total
-from hybrid.custom.job import Run, TotalsResult
+from hybrid.custom.job import Run
+from hybrid.custom.results import TotalsResult
 from hybrid.errors import DoesNotFit, HybridError, InputError, IntegrityError, Stopped, StorageError
 from hybrid.jobs.count import Count, CountResult, count
 from hybrid.jobs.curves import Curves, CurvesResult, curves

@@ -8,9 +8,8 @@ from types import SimpleNamespace
 from support import ROOT
 
 from hybrid import Child, Total, transfer_matrix
-from hybrid.custom.magnitudes import weight_bits
-from hybrid.custom.work import Work
-from hybrid.interface.records import Records, record_at
+from hybrid.custom.residues import multiply, scaled_size
+from hybrid.interface.records import Records
 from hybrid.jit.decorators import kernel
 
 CASE = SimpleNamespace(starts=[], fields=[], steps=1, totals=1)  # read by the decorators' arguments alone
@@ -166,7 +165,7 @@ def language(n, step, x, y):
     yield from features(x, y)
 
 
-# Slips, and extremes of size.
+# These cases make mistakes, or reach extremes of size.
 
 OUTSIDE, TOTAL, EARLY, DIVIDES, INDEX, UNBOUND, ASSERTS, RAISES, UNPACKS, EMPTY, NONE, ENDLESS = range(12)
 GROWS, HEADROOM, CANCELS, AT_SIZE = range(12, 16)
@@ -221,9 +220,14 @@ def by_kind(n, step, kind, x):
         yield Total(0, weight=60 // (n - x))
 
 
-# One piece of the proof, for Python to call.
+# These kernels let Python call the arithmetic on residues.
 
 
 @kernel
-def bits_of(work: Work, records: Records) -> int:
-    return weight_bits(record_at(records, 0), records.columns, work.inverses)
+def size_of(weight: Records, fractions: Records) -> int:
+    return scaled_size(weight.rows, weight.columns, 1, fractions.rows)
+
+
+@kernel
+def product_of(residue: int, factor: int, modulus: int) -> int:
+    return multiply(residue, factor, modulus)

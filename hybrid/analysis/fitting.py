@@ -133,7 +133,7 @@ def _terms_of(source: Any, series: str | None, first_order: int, layout: str | N
     if isinstance(source, Result):
         usual = source.main_series if source.main_series in source.series else next(iter(source.series))
         name = find_series(series or usual, source.series)
-        return name, dict(enumerate(source.series[name]))
+        return name, source.terms(name)
     if isinstance(source, str | os.PathLike):
         file = read_series(source, first_order, layout)
         name = file.choose(series, [stored.main_series for stored in result_types()])

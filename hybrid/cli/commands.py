@@ -14,7 +14,7 @@ from hybrid.jobs.methods import settings_for
 from hybrid.jobs.registry import JOBS, all_flags, requested
 from hybrid.reading.showing import load_to_show
 from hybrid.results.tabular import Tabular
-from hybrid.settings import Options, Progress, listed, read_options
+from hybrid.settings import Options, Progress, Settings, listed, read_options
 from hybrid.tasks.compiling import compile_all, compile_for
 
 log = logging.getLogger("hybrid")
@@ -47,9 +47,15 @@ def compute(args: Namespace, progress: Callable[[Progress], None]) -> Tabular | 
 
 
 def job_of(args: Namespace) -> Job:
-    """Build the job that a command such as `count` or `knots` asks for."""
-    job = JOBS[args.command]
-    return job(args.order, **{flag.name: getattr(args, flag.name) for flag in job.command.flags})
+    """Build the job that a command such as `count` or `knots` asks for. A job may load a file, so it is built once."""
+    if "job" not in args:
+        job = JOBS[args.command]
+        args.job = job(args.order, **{flag.name: getattr(args, flag.name) for flag in job.command.flags})
+    return args.job
+
+
+def settings_of(args: Namespace) -> Settings:
+    return read_options(_options(args))
 
 
 def _given(args: Namespace, *names: str) -> Any:

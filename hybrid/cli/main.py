@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 
 import hybrid
 from hybrid.cli.arguments import parse
-from hybrid.cli.commands import compute, job_of
+from hybrid.cli.commands import compute, job_of, settings_of
 from hybrid.cli.console import Console
 from hybrid.cli.output import Output, drop_unwritable
 from hybrid.errors import HybridError, InputError, IntegrityError, Message, Stopped
@@ -114,7 +114,7 @@ def _prepare(words: Sequence[str], ranks: Ranks, console: Console) -> tuple[argp
     output = Output(args)
     with ranks.together():
         if args.command in JOBS and args.series is not None:
-            find_series(args.series, job_of(args).series_names())
+            find_series(args.series, job_of(args).series_names(settings_of(args)))
         if console.leader:
             output.check()
     if "mpi" in args or args.command == "compile":

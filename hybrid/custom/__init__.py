@@ -1,1 +1,1 @@
-"""A user's own transfer matrix: checking it, running it in the interpreter, and making a method of it."""
+"""This package runs a transfer matrix that a user has written in Python."""

@@ -5,8 +5,8 @@ from hybrid.custom.instance import Instance
 from hybrid.errors import InputError
 
 IN_PYTHON_TOO, OVERFLOW, FRACTION, NO_VALUE, ENDLESS, CROWDED = range(1, 7)
-# All the loops for one state may turn this often, since a signal is seen only when the kernel returns.
-MAX_TURNS = 2**30
+MAX_CHILDREN = 2**24  # One state may have this many.
+MAX_TURNS = 2**30  # Loops that turn more often for one state are taken to be endless.
 
 _CAUSES = {
     IN_PYTHON_TOO: "the kernel fails here, though Python does not: make the function depend on its arguments alone",
@@ -19,6 +19,8 @@ _CAUSES = {
 
 class TooManyChildren(InputError):
     """One state's children do not fit in a buffer."""
+
+    children = 0  # The state has at least this many.
 
 
 def explain(instance: Instance, fault: int, place: Place, step: int, state: State) -> InputError:

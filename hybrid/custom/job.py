@@ -1,30 +1,33 @@
-"""The job `run`, and its result."""
+"""This module defines the job `run`, which runs a user's own problem."""
 
-import contextlib
+import dataclasses
 import functools
 import logging
 import os
-import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from hybrid.checkpoint import manifest
 from hybrid.custom.definition import Definition
 from hybrid.custom.faults import TooManyChildren
-from hybrid.custom.files import Defined, definition_of, find_problem, refuse_while_loading
-from hybrid.custom.proof import MAX_BITS, TooFewModuli
-from hybrid.errors import HybridError, InputError
-from hybrid.interface.method import MODULI, Method
+from hybrid.custom.files import Defined, Source, definition_of
+from hybrid.custom.instance import Instance
+from hybrid.custom.proof import MAX_BITS, MAX_MODULI, TooFewModuli
+from hybrid.custom.results import PolynomialsResult, SequenceResult, TotalsResult, total_name
+from hybrid.custom.script import refuse_while_loading
+from hybrid.custom.sequence import read_sizes, run_sequence, saved_manifest
+from hybrid.custom.watchdog import Watchdog
+from hybrid.errors import InputError, Option
+from hybrid.interface.method import Method
 from hybrid.interface.problem import Counts, Problem
 from hybrid.jit.compiling import advice_to_compile
 from hybrid.jobs.job import Command, Flag, Job
-from hybrid.results.counts import Result, named_series
+from hybrid.results.counts import Result
 from hybrid.results.profiles import ProfiledRun
-from hybrid.results.tabular import Rows
 from hybrid.settings import Settings, whole_number
 from hybrid.system.launcher import join_ranks
+from hybrid.system.ranks import Ranks
 
 if TYPE_CHECKING:
     from hybrid.custom.method import UserMethod
@@ -32,7 +35,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("hybrid")
 
 
-def _source(problem: str | os.PathLike[str] | Defined) -> str:
+def _source_name(problem: str | os.PathLike[str] | Defined) -> str:
     if isinstance(problem, Defined):
         definition = definition_of(problem)
         return f"{definition.place.file}:{definition.name}"
@@ -42,7 +45,7 @@ def _source(problem: str | os.PathLike[str] | Defined) -> str:
 def _source_for_fresh_process(problem: str | os.PathLike[str] | Defined) -> str:
     if isinstance(problem, Defined) and not os.path.isfile((definition := definition_of(problem)).place.file):
         raise InputError(f"fresh processes cannot load {definition.name}: put it in a file, and give its path")
-    return os.path.abspath(os.path.expanduser(_source(problem)))
+    return os.path.abspath(os.path.expanduser(_source_name(problem)))
 
 
 _FILE = Flag(
@@ -51,121 +54,153 @@ _FILE = Flag(
     "FILE",
     positional=True,
     to_word=_source_for_fresh_process,
-    to_json=_source,
+    to_json=_source_name,
 )
-_BITS = Flag("bits", f"the bits that the weights need, up to {MAX_BITS} (default: found by itself)", "N")
-
-
-class TotalsResult(Result):
-    """The totals of a user's problem, by their index. `order` is its size n."""
-
-    kind, main_series, own_method = "run", "totals", True
-    csv_header = "i,totals"
-    signed = True
-    totals: list[int] = named_series("totals")
-
-    def _rows(self) -> Rows:
-        return [["i", "totals"], *map(list, enumerate(self.totals))]
-
-    def _summary(self) -> str:
-        last = max((index for index, total in enumerate(self.totals) if total), default=0)
-        return f"{self.settings.get('method')} {self.order}, totals[{last}] = {self.totals[last]}"
+_BITS = Flag("bits", f"the bits that the weights need, up to {MAX_BITS} (default: estimated)", "N")
 
 
 @dataclass(frozen=True)
 class Run(Job):
+    """The order is the size n. If it was given as a range, `sizes` has the range and `order` is its last size."""
+
     command = Command(
         "run",
         summary="run a transfer matrix of your own, from a Python file",
         example="walks.py 12 --memory 1G",
-        order_help="the size n that the problem's functions are given",
+        order_help="the size n that the problem's functions are given, or a range of sizes such as 1..12",
         flags=(_FILE, _BITS),
         selector=_FILE,
     )
 
     run: str | os.PathLike[str] | Defined
     bits: int | None = None
+    sizes: range | None = dataclasses.field(default=None, init=False)
 
     def __post_init__(self) -> None:
+        if sizes := read_sizes(self.order):
+            self.settle("sizes", sizes)
+            self.settle("order", sizes[-1])
         super().__post_init__()
         refuse_while_loading()
         if self.bits is not None:
-            self.settle("bits", whole_number(self.bits, "--bits", 1))
+            self.settle("bits", whole_number(self.bits, Option("bits"), 1))
             if self.bits > MAX_BITS:
-                raise InputError(f"--bits {self.bits} is past the limit: give {MAX_BITS} or less")
+                raise InputError(Option("bits", self.bits), f" is past the limit: give {MAX_BITS} or less")
+
+    def perform(self, settings: Settings, earlier: Sequence[ProfiledRun] = ()) -> Result:
+        if self.sizes:
+            return run_sequence(self.sizes, self._perform_size, settings)
+        began, ranks = time.monotonic(), join_ranks(settings.mpi)
+        method = self._agreed_method(settings, ranks)
+        if method.obstacle:
+            log.warning("the run is likely to fail, since %s", method.obstacle)
+        while True:  # The moduli and the buffers are sized by an estimate, which may prove too small.
+            try:
+                outcome = self.run_engine(method, settings.after(time.monotonic() - began), earlier)
+                return self.conclude(self.series(outcome.counts), method, settings, outcome)
+            except TooFewModuli:
+                count, is_saved = len(method.own_moduli), saved_manifest(settings.checkpoint) is not None
+                if count == MAX_MODULI or any(ranks.gather(is_saved)):
+                    raise
+                log.info("the weights have outgrown %d moduli: starting again with more", count)
+                method.use_moduli(max(2 * count, 4))
+            except TooManyChildren as error:
+                if not method.make_room_for(error.children):
+                    raise
+                log.info("a state has more children than a buffer holds: trying again with longer ones")
+
+    def _perform_size(self, n: int, settings: Settings, earlier: Sequence[ProfiledRun]) -> Result:
+        job = dataclasses.replace(self, order=n)
+        vars(job).update(_source=self._source, _is_in_sequence=True)  # So the file is loaded only once.
+        return job.perform(settings, earlier)
+
+    _is_in_sequence = False
+
+    def _agreed_method(self, settings: Settings, ranks: Ranks) -> "UserMethod":
+        """Check that all ranks have the same problem, and size it as rank 0 does. A survey can depend on the clock."""
+        with ranks.together():
+            method = self.method(settings)
+        if ranks.size > 1:
+            digests, found = ranks.gather(method.problem.digest), ranks.broadcast(method.survey)
+            with ranks.together():
+                if len(set(digests)) > 1:
+                    raise self._definition.place.error(
+                        "the problem differs from rank to rank: give all the same file and seed"
+                    )
+                method.size_by(found)
+                self._follow_checkpoint(method, settings)
+        return method
 
     @functools.cached_property
+    def _source(self) -> Source:
+        return Source(self.run)
+
+    @property
     def _definition(self) -> Definition:
-        return definition_of(self.run) if isinstance(self.run, Defined) else find_problem(self.run)
+        """Call `_load` first, which loads the file within the run's limits."""
+        return self._source.load()
+
+    def _load(self, settings: Settings) -> Watchdog:
+        """Load the problem, and return the watchdog under which all of its Python code must run."""
+        watchdog = Watchdog(settings, self._source.active)
+        watchdog.peak_rss = self._source.peak_rss
+        watchdog.call("loading the problem", self._source.load)
+        self._source.peak_rss = watchdog.peak_rss
+        return watchdog
 
     def method(self, settings: Settings) -> "UserMethod":
+        # This imports numpy and all else that the set-up needs, before a neighbour of the file can take such a name.
         from hybrid.custom.method import UserMethod
 
+        if self.sizes:
+            raise InputError("only `run` takes a range of sizes: give a single n")
         if settings.method or settings.reduce:
-            flag = "--method" if settings.method else "--reduce"
-            raise InputError(f"{flag} is for hybrid's own problems, and this one brings its own moves: leave it out")
-        definition = self._definition
-        problem = Problem(self.name, self.order, check=settings.check, method=definition.name, source=_source(self.run))
-        with contextlib.redirect_stdout(sys.stderr):
-            method = UserMethod(definition, problem, self.bits)
-        return self._as_saved(method, settings)
+            option = Option("method" if settings.method else "reduce")
+            raise InputError(option, " is for hybrid's own problems, and this one brings its own moves: leave it out")
+        watchdog, definition = self._load(settings), self._definition
+        if self._is_in_sequence and definition.degree:
+            raise definition.place_of("degree").error("a polynomial is no term of a sequence: run one size at a time")
+        source = _source_name(self.run)
+        problem = Problem(self.name, self.order, check=settings.check, method=definition.name, source=source)
+        method = UserMethod(definition, problem, self.bits, watchdog)
+        self._follow_checkpoint(method, settings)
+        return method
 
-    def _as_saved(self, method: "UserMethod", settings: Settings) -> "UserMethod":
-        """A run goes on with the moduli that its checkpoint has, however they were chosen."""
-        if not (saved := _saved(settings)):
-            return method
+    def _follow_checkpoint(self, method: "UserMethod", settings: Settings) -> None:
+        """Go on with the moduli that the checkpoint has, however they were chosen, or refuse a changed problem."""
+        if not (saved := saved_manifest(settings.checkpoint)):
+            return
         was, now = saved.problem, method.problem
-        if was == now:
-            return method.with_moduli(len(saved.content["moduli"]))
-        if (was.kind, was.method, was.order, was.check) == (now.kind, now.method, now.order, now.check):
+        if (was.kind, was.method, was.order, was.check) != (now.kind, now.method, now.order, now.check):
+            return  # The checkpoint itself refuses another problem.
+        if was != now and was.digest != method.old_digest():
             raise self._definition.place.error(
                 f"{now.method}, its helpers or its constants have changed since the checkpoint in "
-                f"{settings.checkpoint} was saved: change them back, or give another --checkpoint"
+                f"{settings.checkpoint} was saved: change them back, or give another ",
+                Option("checkpoint"),
             )
-        return method
+        method.problem, columns = dataclasses.replace(now, digest=was.digest), saved.content["moduli"]
+        method.use_moduli(len(set(columns)), block=len(columns) // len(set(columns)))
 
     def how_to_compile(self, methods: Sequence[Method]) -> str:
         if isinstance(self.run, Defined):  # The command could not load a problem from a notebook or a running script.
             return "run this problem once at a small size with no cap"
-        return advice_to_compile(_source(self.run), str(self.order))
+        return advice_to_compile(_source_name(self.run), str(self.order))
 
     def result_type(self) -> type[Result]:
-        return TotalsResult
+        return SequenceResult if self.sizes else PolynomialsResult if self._definition.degree else TotalsResult
 
     def series(self, counts: Counts) -> dict[str, list[int]]:
-        return {"totals": list(counts.terms.values())}
+        if not self._definition.degree:
+            return {"totals": list(counts.terms.values())}
+        series: dict[str, list[int]] = {}
+        for (index, _), coefficient in counts.terms.items():
+            series.setdefault(total_name(index), []).append(coefficient)
+        return series
 
-    def perform(self, settings: Settings, earlier: Sequence[ProfiledRun] = ()) -> Result:
-        """The moduli and the buffers are sized by an estimate. If either proves too small, the run is made again."""
-        ranks, began = join_ranks(settings.mpi), time.monotonic()
-        with ranks.together():
-            method = self.method(settings)
-        if len(set(ranks.gather((method.problem.digest, method.moduli)))) > 1:
-            with ranks.together():
-                raise self._definition.place.error(
-                    "the problem differs from rank to rank: give all the same file and seed"
-                )
-        this_try = settings
-        while True:
-            try:
-                outcome = self.run_engine(method, this_try, earlier)
-                return self.conclude(self.series(outcome.counts), method, settings, outcome)
-            except TooFewModuli:
-                if len(method.moduli) == len(MODULI) or any(ranks.gather(_saved(settings) is not None)):
-                    raise
-                log.info("the weights have outgrown %d moduli: starting again with all", len(method.moduli))
-                method = method.with_moduli(len(MODULI))
-            except TooManyChildren:
-                if not (roomier := method.with_longer_buffers()):
-                    raise
-                log.info("a state has more children than a buffer holds: trying again with longer ones")
-                method = roomier
-            this_try = settings.after(time.monotonic() - began)
-
-
-def _saved(settings: Settings) -> manifest.Manifest | None:
-    """If the checkpoint cannot be read, the run itself says why."""
-    if settings.checkpoint:
-        with contextlib.suppress(HybridError):
-            return manifest.read(settings.checkpoint)
-    return None
+    def series_names(self, settings: Settings) -> list[str]:
+        watchdog, definition = self._load(settings), self._definition
+        if self.sizes or not definition.degree:
+            return self.result_type().names(0)
+        totals = watchdog.call("asking for the problem's sizes", lambda: Instance(definition, self.order).totals)
+        return list(map(total_name, range(totals)))

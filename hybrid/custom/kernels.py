@@ -1,49 +1,70 @@
-"""The part of a user's kernel that is the same for all: unpacking the state, and appending children and totals.
+"""This module is the part of a user's kernel that all problems share. It unpacks states, and appends their children.
 
-Ranges are read from a table, so one compiled kernel serves every n. A key of one word, a range with no gaps and a
-factor of 1 each take a short way, by a branch that the processor predicts.
+The ranges of the fields are read from a table, so one compiled kernel serves every n. A key of one word, a range with
+no gaps, and a weight that is only copied each take a short path, through a branch that the processor predicts.
 """
 
-from hybrid.custom.faults import CROWDED, IN_PYTHON_TOO, MAX_TURNS
-from hybrid.custom.magnitudes import negated, reduced, weight_bits
+from hybrid.custom.faults import CROWDED, IN_PYTHON_TOO, MAX_CHILDREN
 from hybrid.custom.packing import FIELD_WORDS, GREATEST, IS_PLAIN, LEAST, MASK, START, STRIDE, WORD_BITS
+from hybrid.custom.residues import LEVEL_BITS, add, multiply, scaled_size
 from hybrid.custom.work import Work, note_fault
 from hybrid.interface.records import HALT, WEIGHT, Key, coefficient_of, key_of, partition_of, record_at, set_key
-from hybrid.interface.weights import add, multiply
 from hybrid.jit.decorators import inline, outline
-from hybrid.jit.intrinsics import bit_length, rarely, shift_right, wrapping_multiply, wrapping_subtract
+from hybrid.jit.intrinsics import bit_length, clear, copy, rarely, shift_right
 from hybrid.jit.structs import Words, address_of, words_at
 
 
 @inline
-def field_at(work: Work, step: int, fields: int, number: int) -> Words:
-    """One of the so many fields of a step."""
-    return words_at(address_of(work.fields) + 8 * FIELD_WORDS * (step * fields + number))
+def begin(work: Work) -> Key:
+    """Start on the state in the workspace, and return its key."""
+    parent = record_at(work.workspace.parent, 0)
+    key = key_of(parent)
+    work.step, work.lowest_power = partition_of(parent), key[0] & work.power_mask
+    work.additions = work.factors = work.slices = 0
+    return key
 
 
 @inline
-def begin(work: Work) -> Key:
-    """Take up the state on the workspace."""
-    parent = record_at(work.workspace.parent, 0)
-    work.step, work.turns_left = partition_of(parent), MAX_TURNS
-    work.additions = work.factors = 0
-    return key_of(parent)
+def finish(work: Work, key: Key, before: int) -> int:
+    """Return the kernel's answer for a state that found `before` records in the buffer."""
+    if rarely((work.fault | work.excess_children) != 0):
+        if not work.fault and not before:  # With other records in the buffer, the state may fit in the next round.
+            work.fault = CROWDED
+        work.key[0], work.key[1], work.key[2] = key
+        return HALT
+    children = work.workspace.out.count - before
+    if children + work.additions:
+        _count_mass(work, children + work.additions)
+    return children
 
 
-@outline
-def _far_bits(key: Key, start: int) -> int:
-    """The bits of a key from `start` on."""
-    word, shift = start // WORD_BITS, start % WORD_BITS
-    low = key[0] if word == 0 else key[1] if word == 1 else key[2]
-    high = key[1] if word == 0 else key[2]
-    return shift_right(low, shift) | ((high << 1) << (WORD_BITS - 1 - shift))  # in two, since 64 is too far
+@inline
+def field_at(work: Work, step: int, fields: int, number: int) -> Words:
+    """Return one field of a step, if each step has this many `fields`."""
+    return words_at(address_of(work.fields) + 8 * FIELD_WORDS * (step * fields + number))
 
 
 @inline
 def value_of(field: Words, key: Key) -> int:
     if rarely(field[IS_PLAIN] == 0):
-        return field[LEAST] + field[STRIDE] * (_far_bits(key, field[START]) & field[MASK])
+        return field[LEAST] + field[STRIDE] * (_bits_from(key, field[START]) & field[MASK])
     return field[LEAST] + (shift_right(key[0], field[START]) & field[MASK])
+
+
+@outline
+def _bits_from(key: Key, start: int) -> int:
+    word, shift = start // WORD_BITS, start % WORD_BITS
+    low = key[0] if word == 0 else key[1] if word == 1 else key[2]
+    high = key[1] if word == 0 else key[2]
+    return shift_right(low, shift) | ((high << 1) << (WORD_BITS - 1 - shift))  # One shift by 64 would be too far.
+
+
+@inline
+def with_value(work: Work, field: Words, value: int, key: Key, site: int) -> Key:
+    """Return the key with one more field filled in."""
+    if rarely(value < field[LEAST]) or rarely(value > field[GREATEST]) or rarely(field[IS_PLAIN] == 0):
+        return _with_any_value(work, field, value, key, site)
+    return key[0] | ((value - field[LEAST]) << field[START]), key[1], key[2]
 
 
 @outline
@@ -61,94 +82,128 @@ def _with_any_value(work: Work, field: Words, value: int, key: Key, site: int) -
 
 
 @inline
-def with_value(work: Work, field: Words, value: int, key: Key, site: int) -> Key:
-    """A key with one more field filled in."""
-    if rarely(value < field[LEAST]) or rarely(value > field[GREATEST]) or rarely(field[IS_PLAIN] == 0):
-        return _with_any_value(work, field, value, key, site)
-    return key[0] | ((value - field[LEAST]) << field[START]), key[1], key[2]
+def require_power(work: Work, power: int, site: int) -> None:
+    if power != 0 and rarely((power < 0) | (power > work.max_power)):
+        note_fault(work, IN_PYTHON_TOO, site)
 
 
-@outline
-def _scaled(work: Work, factor: int, column: int) -> int:
-    """One residue of the state's weight times a factor."""
-    residue = record_at(work.workspace.parent, 0)[WEIGHT + column]
-    if factor:
-        work.factors |= factor - 1 if factor > 0 else ~factor
-    if column == 0:
-        return wrapping_multiply(residue, factor)
-    if factor >= 0:
-        return multiply(residue, reduced(factor, column), column)
-    return multiply(residue, negated(reduced(wrapping_subtract(0, factor), column), column), column)
+@inline
+def add_child(work: Work, key: Key, step: int, factor: int, power: int, site: int) -> None:
+    """Append a child whose weight is the state's, times `factor` and x to the `power`."""
+    out = work.workspace.out
+    count = out.count
+    if factor != 1 or power != 0 or rarely(count >= out.capacity):
+        _add_any_child(work, key, step, factor, power, site)
+        return
+    child = record_at(out, count)
+    _copy_weight(child, record_at(work.workspace.parent, 0), out.columns)
+    set_key(child, (key[0] | work.lowest_power, key[1], key[2]), step, 0)
+    out.count = count + 1
 
 
 @inline
 def _copy_weight(target: Words, source: Words, columns: int) -> None:
-    """With no loop for the usual one or two moduli."""
-    target[WEIGHT], target[WEIGHT + columns - 1] = source[WEIGHT], source[WEIGHT + columns - 1]
-    if rarely(columns > 2):
-        for column in range(1, columns - 1):
-            target[WEIGHT + column] = source[WEIGHT + column]
-
-
-@inline
-def add_child(work: Work, key: Key, step: int, factor: int, site: int) -> None:
-    out, parent = work.workspace.out, record_at(work.workspace.parent, 0)
-    count, columns = out.count, out.columns
-    if rarely(count >= out.capacity):
-        note_fault(work, CROWDED, site)
-        return
-    child = record_at(out, count)
-    out.count = count + 1
-    set_key(child, key, step, 0)
-    if factor == 1:
-        _copy_weight(child, parent, columns)
+    """Copy the usual one to three residues without a loop."""
+    if columns > 3:
+        copy(address_of(target) + 8 * WEIGHT, address_of(source) + 8 * WEIGHT, 8 * columns)
     else:
-        for column in range(columns):
-            child[WEIGHT + column] = _scaled(work, factor, column)
+        middle, last = WEIGHT + (columns >> 1), WEIGHT + columns - 1
+        target[WEIGHT], target[middle], target[last] = source[WEIGHT], source[middle], source[last]
 
 
 @outline
-def add_total(work: Work, index: int, factor: int, site: int) -> None:
-    """There is room for one record for each total, so a second addition goes to the first one's record."""
+def _add_any_child(work: Work, key: Key, step: int, factor: int, power: int, site: int) -> None:
+    out = work.workspace.out
+    first, stop = _blocks_reached(work, power)
+    for block in range(first, stop):
+        if out.count >= out.capacity:
+            work.site, work.excess_children = work.site if work.fault else site, work.excess_children + 1
+            if work.excess_children > MAX_CHILDREN:
+                note_fault(work, CROWDED, site)
+        elif _write_product(work, record_at(out, out.count), block, factor, power):
+            set_key(record_at(out, out.count), (key[0] | block * work.block, key[1], key[2]), step, 0)
+            out.count += 1
+
+
+@inline
+def _blocks_reached(work: Work, power: int) -> tuple[int, int]:
+    """Return the range of the one or two blocks into which the state's block moves, or none past the degree."""
+    if work.degree == 0:
+        return 0, int(power == 0)
+    if power < 0 or power > work.degree - work.lowest_power:
+        return 0, 0
+    lowest = work.lowest_power + power
+    return lowest // work.block, min(lowest + work.block - 1, work.degree) // work.block + 1
+
+
+@inline
+def _write_product(work: Work, record: Words, block: int, factor: int, power: int) -> bool:
+    """Write one block of the state's weight times `factor` and x to the `power`. Return whether it is not all zero."""
+    parent, moduli, lowest = record_at(work.workspace.parent, 0), work.modulus_count, block * work.block
+    shift = (work.lowest_power + power - lowest) * moduli  # The state's residues move up by this many columns.
+    first, stop = max(shift, 0), min(work.block * moduli + min(shift, 0), (work.degree + 1 - lowest) * moduli)
+    if work.block > 1:
+        clear(address_of(record) + 8 * WEIGHT, 8 * work.block * moduli)
+    ones = 0
+    for column in range(first, stop):
+        record[WEIGHT + column] = parent[WEIGHT + column - shift]
+        ones |= parent[WEIGHT + column - shift]
+    if factor != 1:
+        work.factors |= factor - 1 if factor > 0 else ~factor if factor < 0 else 0
+        for column in range(first, stop):
+            record[WEIGHT + column] = multiply(record[WEIGHT + column], factor, work.moduli[column])
+    return ones != 0
+
+
+@outline
+def add_total(work: Work, index: int, factor: int, power: int, site: int) -> None:
+    """Add to a total. There is room for one record for each block of a total, so a second is added to the first."""
     if index < 0 or index >= work.totals:
         note_fault(work, IN_PYTHON_TOO, site)
         return
-    finished, at = work.workspace.finished, 0
-    while at < finished.count and coefficient_of(record_at(finished, at)) != index:
-        at += 1
-    total, is_new = record_at(finished, at), at == finished.count
-    if is_new:
-        set_key(total, (0, 0, 0), 0, index)
-        finished.count += 1
-    for column in range(finished.columns):
-        earlier = 0 if is_new else total[WEIGHT + column]
-        total[WEIGHT + column] = add(earlier, _scaled(work, factor, column), column)
+    finished = work.workspace.finished
+    first, stop = _blocks_reached(work, power)
+    for block in range(first, stop):
+        new, at = record_at(finished, finished.count), 0
+        _write_product(work, new, block, factor, power)
+        set_key(new, (0, 0, 0), 0, index * work.blocks + block)
+        while coefficient_of(record_at(finished, at)) != coefficient_of(new):
+            at += 1
+        if at == finished.count:
+            finished.count += 1
+        else:
+            old = record_at(finished, at)
+            for column in range(finished.columns):
+                old[WEIGHT + column] = add(old[WEIGHT + column], new[WEIGHT + column], work.moduli[column])
     work.additions += 1
 
 
+_NEGLIGIBLE_BITS = 8  # The rounding error of a size may be multiplied by a factor of this many bits.
+
+
 @inline
-def _gauge(work: Work, yielded: int) -> None:
-    """Enter the mass that the state has passed on: see `proof.py`."""
-    parent, finished = record_at(work.workspace.parent, 0), work.workspace.finished
-    columns = finished.columns
-    bits = weight_bits(parent, columns, work.inverses) + bit_length(work.factors) + bit_length(yielded - 1)
-    work.gauges[bits] += 1
-    gauge = record_at(finished, finished.count)
+def _count_mass(work: Work, yielded: int) -> None:
+    """Enter the mass that the state has passed on in the histogram of `proof.py`."""
+    finished, factor_bits = work.workspace.finished, bit_length(work.factors)
+    residues = words_at(address_of(record_at(work.workspace.parent, 0)) + 8 * WEIGHT)
+    size = scaled_size(residues, work.modulus_count, work.block, work.fractions)
+    if rarely(factor_bits > _NEGLIGIBLE_BITS):
+        size = _finer_size(work, residues, size, factor_bits)
+    number = max(size + work.bin_offset + factor_bits + bit_length(yielded - 1), 0)
+    work.histogram[number] += 1
+    record = record_at(finished, finished.count)
     finished.count += 1
-    set_key(gauge, (0, 0, 0), 0, work.totals + bits)
-    for column in range(columns):
-        gauge[WEIGHT + column] = 1
+    set_key(record, (0, 0, 0), 0, work.totals * work.blocks + number)
+    for column in range(finished.columns):
+        record[WEIGHT + column] = 1
 
 
-@inline
-def finish(work: Work, key: Key, before: int) -> int:
-    """The kernel's answer, for a state that found `before` records in the buffer."""
-    if rarely(work.fault != 0):
-        if work.fault == CROWDED and before:
-            work.fault = 0  # it may yet fit in an empty buffer
-        work.key[0], work.key[1], work.key[2] = key
-        return HALT
-    children = work.workspace.out.count - before
-    if children + work.additions:
-        _gauge(work, children + work.additions)
-    return children
+@outline
+def _finer_size(work: Work, residues: Words, size: int, factor_bits: int) -> int:
+    """Measure a small weight to more binary places, so that a large factor does not magnify the rounding error."""
+    level = 0
+    while size + LEVEL_BITS <= WORD_BITS - 2 and factor_bits > _NEGLIGIBLE_BITS + level * LEVEL_BITS:
+        level += 1
+        fractions = words_at(address_of(work.fractions) + 16 * work.modulus_count * level)
+        size = scaled_size(residues, work.modulus_count, work.block, fractions)
+    return size - level * LEVEL_BITS

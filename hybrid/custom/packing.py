@@ -1,4 +1,8 @@
-"""How the fields of a state lie in its key: side by side from the lowest bit, each as its position in its range."""
+"""This module lays a state's fields out in its key: side by side from the lowest bit, each as its index in its range.
+
+If the weights are polynomials, the lowest bits of the key come before the fields, and hold the lowest power of the
+record's block of coefficients.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,19 +16,44 @@ MIN_INT, GREATEST_INT = -(2**63), 2**63 - 1
 
 
 class Field(NamedTuple):
-    """A field at one step. The kernel reads these as rows of words."""
+    """This describes one field at one step. The kernel reads it as a row of words."""
 
     least: int
     greatest: int
     stride: int
-    start: int  # its bits in the key are range(start, stop)
+    start: int  # The field takes the bits range(start, stop) of the key.
     stop: int
-    mask: int  # as many ones as it has bits
-    is_plain: bool = True  # whether it has no gaps, and lies in the first word
+    mask: int  # The mask has as many ones as the field has bits.
+    is_plain: bool = True  # A plain field has no gaps, and lies in the key's first word.
 
 
 LEAST, GREATEST, STRIDE, START, STOP, MASK, IS_PLAIN = range(len(Field._fields))
 FIELD_WORDS = len(Field._fields)
+
+
+def lay_out(instance: Instance) -> list[list[Field]]:
+    """Return the fields of each step, or refuse them if they do not fit in a key."""
+    layouts: list[list[Field]] = []
+    for step, ranges in enumerate(instance.fields):
+        is_as_before = step and ranges is instance.fields[step - 1]
+        layouts.append(layouts[-1] if is_as_before else _lay_out_step(instance, step))
+    return layouts
+
+
+def _lay_out_step(instance: Instance, step: int) -> list[Field]:
+    fields: list[Field] = []
+    place, call = instance.definition.place_of("fields"), f"fields({instance.n}, {step})"
+    bits = power_bits(instance)
+    for name, values in zip(instance.field_names, instance.fields[step], strict=True):
+        field = _field(values, bits)
+        if field.least < MIN_INT or max(field.greatest, field.greatest - field.least) > GREATEST_INT:
+            raise place.error(f"in {call}, {name} is too wide: a field has 63 bits at most, so split it in two")
+        fields.append(field)
+        bits = max(bits, field.stop)
+    if bits > KEY_BITS:
+        taken = f"{bits} bits with the power of x" if instance.degree else f"{bits} bits"
+        raise place.error(f"{call} takes {taken}, which is too wide for a key of {KEY_BITS}: narrow them, or lower n")
+    return fields
 
 
 def _field(values: range, start: int) -> Field:
@@ -38,28 +67,12 @@ def _field(values: range, start: int) -> Field:
     return Field(least, greatest, abs(values.step), start, start + bits, 2**bits - 1, is_plain)
 
 
-def key_bits(fields: Sequence[Field]) -> int:
-    return max((field.stop for field in fields), default=0)
+def power_bits(instance: Instance) -> int:
+    return (instance.degree or 0).bit_length()
 
 
-def lay_out(instance: Instance, step: int) -> list[Field]:
-    fields: list[Field] = []
-    place, call = instance.place_of("fields"), f"fields({instance.n}, {step})"
-    for name, values in zip(instance.field_names, instance.fields[step], strict=True):
-        field = _field(values, key_bits(fields))
-        if field.least < MIN_INT or max(field.greatest, field.greatest - field.least) > GREATEST_INT:
-            raise place.error(f"in {call}, {name} is too wide: a field has 63 bits at most, so split it in two")
-        fields.append(field)
-    if key_bits(fields) > KEY_BITS:
-        raise place.error(
-            f"{call} takes {key_bits(fields)} bits, which is too wide for a key of {KEY_BITS}: narrow them, or lower n"
-        )
-    return fields
-
-
-def pack(fields: Sequence[Field], state: State) -> int:
-    positions = ((value - field.least) // field.stride for field, value in zip(fields, state, strict=True))
-    return sum(position << field.start for field, position in zip(fields, positions, strict=True))
+def key_bits(instance: Instance, fields: Sequence[Field]) -> int:
+    return max([power_bits(instance), *(field.stop for field in fields)])
 
 
 def unpack(fields: Sequence[Field], key: int) -> State:

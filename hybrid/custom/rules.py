@@ -1,72 +1,119 @@
-"""A user's compiled kernel as the engine's threads hold it, and what Python does for it between rounds."""
+"""This module gives a user's compiled kernel to the engine's threads, and reports its faults between rounds."""
 
-from collections.abc import Sequence
+import ctypes
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from hybrid.custom.faults import explain
+from hybrid.custom import proof
+from hybrid.custom.faults import CROWDED, MAX_TURNS, TooManyChildren, explain
 from hybrid.custom.instance import Instance
-from hybrid.custom.magnitudes import inverses
-from hybrid.custom.packing import WORD_BITS, Field, pack, unpack
-from hybrid.custom.proof import GAUGES, mass_limit, outgrown
+from hybrid.custom.packing import GREATEST_INT, WORD_BITS, Field, power_bits, unpack
+from hybrid.custom.residues import fractions
+from hybrid.custom.starts import Batch, Starts
 from hybrid.custom.translation.program import Translation
-from hybrid.custom.work import Work
-from hybrid.interface.method import MODULI, Rules
-from hybrid.interface.records import HALT, PARTITION_SHIFT, TAG, Workspace
+from hybrid.custom.watchdog import Watchdog
+from hybrid.custom.work import INTERRUPTED, SLICE_TURNS, Work
+from hybrid.interface.method import Rules
+from hybrid.interface.records import PARTITION_SHIFT, TAG, WEIGHT, Records, Workspace
 
-_WORD = 2**WORD_BITS
-_GAUGE_MASSES = 2.0 ** np.arange(GAUGES)
-
-
-class Compiled(NamedTuple):
-    translation: Translation
-    address: int  # of its kernel
+_PILOT_SLICES = 4  # A loop may be endless only at a pilot's size, and a forecast must not wait for it.
 
 
 class UserRules(Rules):
-    """A pilot has a size that the user did not ask for, and may not have thought of: a slip in it only ends it."""
-
-    def __init__(
-        self, instance: Instance, fields: Sequence[Sequence[Field]], compiled: Compiled, is_pilot: bool
-    ) -> None:
-        self._instance, self._fields, self._compiled, self._is_pilot = instance, fields, compiled, is_pilot
-        self._field_words = np.array(fields, np.int64)
-        self._constants = np.array(compiled.translation.constants, np.int64)
+    def __init__(self, program: "Program", moduli: tuple[int, ...], block: int, watchdog: Watchdog) -> None:
+        """A record's weight has `block` coefficients, and each of those has a residue for each of the `moduli`."""
+        self._program, self._moduli, self._block, self._watchdog = program, moduli, block, watchdog
         self._works: dict[Workspace, Work] = {}
+        self._batches: Iterator[Batch] = iter(program.starts)
+        self._should_stop = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(lambda _: watchdog.stop_cause())
+        self._shared_arrays = {
+            "fields": program.field_words,
+            "constants": np.array(program.translation.constants, np.int64),
+            "moduli": _words([modulus % 2**WORD_BITS for modulus in moduli] * block),
+            "fractions": _words(fractions(moduli)),
+        }
+        room = max(proof.mass_limit(moduli) - program.starts.mass, 0)
+        self._room, self._bin_masses = room / 2 ** proof.first_bin_bits(moduli), 2.0 ** np.arange(proof.BINS)
 
     def attach(self, workspace: Workspace) -> None:
-        instance = self._instance
+        program, instance = self._program, self._program.instance
+        degree = instance.degree or 0
+        product_bits = (math.prod(self._moduli) - 1).bit_length()
         self._works[workspace] = work = Work(
             workspace=workspace,
             n=instance.n,
             steps=instance.steps,
             totals=instance.totals,
-            fields=self._field_words,
-            constants=self._constants,
-            after_fault=0 if self._is_pilot else HALT,
+            modulus_count=len(self._moduli),
+            block=self._block,
+            blocks=degree // self._block + 1,
+            degree=degree,
+            max_power=0 if instance.degree is None else GREATEST_INT,
+            power_mask=2 ** power_bits(instance) - 1,
+            bin_offset=product_bits - WORD_BITS - proof.first_bin_bits(self._moduli),
+            histogram=np.zeros(proof.BINS, np.int64),
+            turns_left=SLICE_TURNS,
+            max_slices=_PILOT_SLICES if program.is_pilot else MAX_TURNS // SLICE_TURNS,
+            should_stop=ctypes.cast(self._should_stop, ctypes.c_void_p).value,
+            **self._shared_arrays,
         )
-        work.inverses[:] = inverses()
-        workspace.kernel, workspace.context = self._compiled.address, work._address
+        workspace.kernel, workspace.context = program.address, work._address
 
     def start(self, workspace: Workspace) -> None:
-        out, rows = workspace.out, workspace.out.rows.view(np.uint64)
-        out.count = 0
-        for step, state, weight in self._instance.starts():
-            rest, low = divmod(pack(self._fields[step], state), _WORD)
-            top, high = divmod(rest, _WORD)
-            rows[out.count] = [low, high, top, *(weight % modulus for modulus in MODULI[: out.columns])]
-            out.rows[out.count, TAG] |= step << PARTITION_SHIFT
-            out.count += 1
+        workspace.out.count = 0
+        for batch in self._batches:
+            self._append(batch, workspace.out)
+
+    def _append(self, batch: Batch, out: Records) -> None:
+        count = len(batch.steps)
+        rows, powers = out.rows.view(np.uint64)[out.count :][:count], batch.powers.astype(np.uint64)
+        places = powers % np.uint64(self._block)
+        rows[:, :WEIGHT], rows[:, WEIGHT:] = batch.keys, 0
+        rows[:, 0] |= powers - places
+        rows[:, TAG] |= batch.steps.astype(np.uint64) << np.uint64(PARTITION_SHIFT)
+        columns = WEIGHT + places.astype(np.int64) * len(self._moduli)
+        for number, modulus in enumerate(self._moduli):
+            residues = [weight % modulus for weight in batch.weights or [1]]
+            rows[np.arange(count), columns + number] = np.array(residues, np.uint64)
+        out.count += count
 
     def learn(self, workspace: Workspace) -> None:
-        if self._is_pilot:
-            return
         work = self._works[workspace]
+        if work.fault == INTERRUPTED:
+            work.fault = 0
         if work.fault:
-            key = int.from_bytes(work.key.astype("<i8").tobytes(), "little")
-            state = unpack(self._fields[work.step], key)
-            raise explain(self._instance, work.fault, self._compiled.translation.places[work.site], work.step, state)
-        passed_on = float((sum(each.gauges for each in self._works.values()) * _GAUGE_MASSES).sum())
-        if passed_on > mass_limit(workspace.out.columns) - self._instance.start_mass:
-            raise outgrown(self._instance.definition.place, workspace.out.columns, work.step)
+            raise self._error(work)
+        work.is_round_over = work.excess_children = 0
+        if sum(each.histogram @ self._bin_masses for each in self._works.values()) > self._room:
+            raise proof.outgrown(self._program.instance.definition.place, self._moduli, work.step)
+
+    def _error(self, work: Work) -> Exception:
+        program = self._program
+        key = int.from_bytes(work.key.astype("<i8").tobytes(), "little")
+        place, state = program.translation.places[work.site], unpack(program.fields[work.step], key)
+        error = self._watchdog.call(
+            "explaining a fault", lambda: explain(program.instance, work.fault, place, work.step, state)
+        )
+        if work.fault == CROWDED:
+            assert isinstance(error, TooManyChildren)
+            error.children = work.workspace.out.capacity + work.excess_children
+        return error
+
+
+class Program(NamedTuple):
+    """A program is a user's problem at one size, compiled and with its start states listed."""
+
+    instance: Instance
+    fields: list[list[Field]]
+    field_words: np.ndarray
+    starts: Starts
+    translation: Translation
+    address: int  # This is the address of the kernel.
+    is_pilot: bool
+
+
+def _words(unsigned: list[int]) -> np.ndarray:
+    return np.array(unsigned, np.uint64).view(np.int64)

@@ -1,17 +1,15 @@
-"""What one thread's kernel works with, and how it notes a fault.
+"""This module defines the data of one thread's kernel, and how the kernel notes a fault and limits its loops.
 
-A fault does not end the user's function, which would cost a test after every operation. It is noted, the operation
-gives a harmless value, every loop ends at its next turn, and whatever the state made is thrown away.
+A fault does not end the user's function, since that would cost a test after every operation. Instead the operation
+gives a harmless value, every loop ends at its next turn, and whatever the state has made is thrown away.
 """
 
 from typing import Annotated
 
 from hybrid.custom.faults import ENDLESS, IN_PYTHON_TOO
-from hybrid.custom.magnitudes import INVERSES
-from hybrid.custom.proof import GAUGES
 from hybrid.interface.records import Workspace
 from hybrid.jit.decorators import inline, outline
-from hybrid.jit.intrinsics import rarely
+from hybrid.jit.intrinsics import call, rarely
 from hybrid.jit.structs import Struct, Words
 
 
@@ -19,21 +17,42 @@ class Work(Struct):
     workspace: Workspace
     n: int
     steps: int
-    totals: int  # the user's
-    fields: Words  # `packing.Field`s, step by step
-    constants: Words  # the user's tables, each a length and then its items. An empty one comes first
-    inverses: Annotated[Words, INVERSES]
-    gauges: Annotated[Words, GAUGES]  # this thread's share, for an early warning
-    # Of the state at hand:
+    totals: int  # This counts the user's totals.
+    fields: Words  # These are the words of each `packing.Field`, step by step.
+    constants: Words  # These are the user's tables, each a length and then its items. An empty one comes first.
+
+    # A record's weight is a block of `block` coefficients. Each has a residue for each of the `modulus_count` moduli.
+    moduli: Words
+    modulus_count: int
+    block: int
+    blocks: int  # A total has this many blocks.
+    degree: int  # This is 0 if the weights are ints.
+    max_power: int  # A larger power is a mistake. Without `degree`, that is any power but 0.
+    power_mask: int  # These bits of a key hold the lowest power of its block.
+
+    # These serve the proof in `proof.py`.
+    fractions: Words  # They come from `residues.fractions`.
+    bin_offset: int  # This turns a result of `residues.scaled_size` into a bin.
+    histogram: Words  # This thread's share of the histogram gives an early warning.
+
+    # These describe the state that is being expanded.
     step: int
+    lowest_power: int
+    additions: int  # The state has made this many additions to totals.
+    factors: int  # This has at least as many bits as any factor's absolute value less 1.
+    excess_children: int  # These found no room in the buffer.
+    slices: int
+
+    # The loops run in slices of turns. See `may_turn`.
     turns_left: int
-    additions: int  # to totals
-    factors: int  # has at least as many bits as any factor's absolute value less 1
-    # Of the first fault:
+    max_slices: int  # One state may take this many.
+    should_stop: int  # This is the address of a Python callback.
+    is_round_over: int
+
+    # These describe the first fault.
     fault: int
-    site: int  # an index into `Translation.places`
+    site: int  # This is an index into `Translation.places`.
     key: Annotated[Words, 3]
-    after_fault: int  # the kernel's answer to every later state
 
 
 @outline
@@ -45,16 +64,36 @@ def note_fault(work: Work, fault: int, site: int) -> None:
 
 @inline
 def require(work: Work, condition: int, site: int) -> None:
-    """Where the condition fails, Python raises an exception."""
+    """Note a fault where Python would raise an exception."""
     if rarely(condition == 0):
         note_fault(work, IN_PYTHON_TOO, site)
 
 
+SLICE_TURNS = 2**22  # A slice takes some tens of milliseconds.
+INTERRUPTED = -1  # This fault is no mistake of the user's: the state is kept, and the run stops.
+
+
 @inline
 def may_turn(work: Work, site: int) -> bool:
-    """Whether a loop may go on."""
+    """Return whether a loop may go on.
+
+    Python sees a signal or the time limit only while it runs. So after each slice of turns the kernel asks Python
+    whether to stop, and it ends the round as soon as the present state is done.
+    """
     work.turns_left -= 1
     if rarely(work.turns_left < 0):
+        return _next_slice(work, site)
+    return True
+
+
+@outline
+def _next_slice(work: Work, site: int) -> bool:
+    work.slices += 1
+    if work.fault or work.slices > work.max_slices:
         note_fault(work, ENDLESS, site)
         return False
+    if call(work.should_stop, 0):
+        note_fault(work, INTERRUPTED, site)
+        return False
+    work.turns_left, work.is_round_over = SLICE_TURNS, 1
     return True

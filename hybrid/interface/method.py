@@ -10,7 +10,7 @@ The engine relies on two rules: expansion is linear in the weight, and children 
 import abc
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -44,7 +44,8 @@ class Tuning:
 
     growth: float = 2.5  # Each order multiplies the states by this, until pilots have measured the factor.
     max_alpha: float = 4.5  # The states grow like mu^p p^-alpha. Small pilots overstate alpha, so it is capped.
-    min_alpha: float = 0.0  # This is negative if the states may grow like a power of the order.
+    min_alpha: float = 0.0
+    is_growth_known: bool = True  # If it is not, as for a user's problem, the pilots alone decide its form.
     first_pilot: int = 4  # Pilots start at this order, unless the run itself is small.
     period: int = 2  # The growth is uneven, and its pattern repeats after this many orders.
     margin: float = 1.0  # Where forecasts err low, the states are multiplied by this for each order past the pilots.
@@ -88,12 +89,14 @@ class Method(abc.ABC):
     peak_partitions: Sequence[Partition]  # This sample gives the mean size of a state at the peak.
     steps: int
     steps_per_order = 1  # Steps come in groups of this many, and the sizes within each group follow the same pattern.
-    moduli: tuple[int, ...]  # These are the first few of MODULI.
+    moduli: tuple[int, ...]  # Each column of a record has one. For hybrid's own methods, they start MODULI.
     totals: int  # The run keeps this many totals.
     max_records: int  # Expanding one state makes at most this many records.
     memo_bytes: int  # The method asks for a memo of this size.
     min_memo_bytes = 0  # A run fails with a smaller memo than this.
     thread_bytes = 0  # Each thread's kernel needs this much memory in addition to its series.
+    setup_peak_rss = 0  # Setting the method up raised the RSS to this, which counts as a part of the run.
+    obstacle = ""  # If the run is expected to fail whatever its resources, this says why.
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -102,6 +105,9 @@ class Method(abc.ABC):
     def size(self) -> int:
         """Return the parameter with which the cost of a run grows."""
         return self.problem.order
+
+    def obey(self, stop_cause: Callable[[], int]) -> None:  # noqa: B027
+        """Take the function that says whether to stop. A method needs it only if one state can take long to expand."""
 
     def rough_cost(self) -> float:
         """Estimate the run's cost in moves of the arches method. Advice uses this when no pilot can be run."""

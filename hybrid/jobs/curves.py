@@ -14,7 +14,7 @@ from hybrid.results.counts import HIGHEST_NAMED, Result
 from hybrid.results.tabular import Rows
 from hybrid.series.curves import curve_counts
 from hybrid.series.solutions import curves_with_few_crossings
-from hybrid.settings import Options, read_options, whole_number
+from hybrid.settings import Options, Settings, read_options, whole_number
 
 _MAX_ORDERS = {"arches": MAX_VERTICES, "chords": 32, "faces": 36}
 _TANGENCIES = Flag("tangencies", "the most tangencies, which count towards P (default: P)", metavar="K")
@@ -108,7 +108,7 @@ class Curves(Job):
     def result_type(self) -> type[Result]:
         return CurvesResult
 
-    def series_names(self) -> list[str]:
+    def series_names(self, settings: Settings) -> list[str]:
         return CurvesResult.names(min(self.problem().tangencies, HIGHEST_NAMED))
 
     def series(self, counts: Counts) -> dict[str, list[int]]:

@@ -62,7 +62,7 @@ class Job(abc.ABC):
         """Return what the engine runs, or refuse a request that cannot be met. This must be cheap."""
         return choose_method(self.problem(), self.max_orders(), settings)
 
-    def series_names(self) -> list[str]:
+    def series_names(self, settings: Settings) -> list[str]:
         """Name the series that the result will have, so that a mistyped one is refused before the run."""
         return self.result_type().names(min(self.order, HIGHEST_NAMED))
 

@@ -117,7 +117,7 @@ class SeriesFile:
     def _may_be_negative(self, name: str) -> bool:
         """Only a user's problem has negative terms. In any other series a minus sign is a typing error."""
         our_bfile = name == UNNAMED and self.text.content.startswith(_OUR_MARK)
-        return our_bfile or any(stored.signed and name in stored.names(0) for stored in result_types())
+        return our_bfile or any(stored.may_be_negative(name) for stored in result_types())
 
     def _refuse_rounded(self, name: str, terms: Terms) -> None:
         values = list(terms.values())

@@ -31,7 +31,6 @@ class Result(Tabular):
     own_stages: ClassVar[tuple[str, ...]] = ()  # Its steps may have these stages besides the engine's.
     own_method: ClassVar[bool] = False  # If the job brings its own method, that method may have any name.
     csv_header: ClassVar[str] = ""  # A CSV with this unusual header is known to be ours, so we may replace it.
-    signed: ClassVar[bool] = False  # If this is set, terms may be negative.
 
     # `fit` reads the next three.
     conjectured: ClassVar[tuple[str, ...]] = ()  # The conjectures on the exponent alpha apply to these series.
@@ -70,6 +69,11 @@ class Result(Tabular):
         return 0
 
     @classmethod
+    def may_be_negative(cls, name: str) -> bool:
+        """Tell whether a series of this name may have negative terms."""
+        return False
+
+    @classmethod
     def describes(cls, document: Mapping[str, Any]) -> bool:
         """Tell whether a saved result is of this class."""
         return document["kind"] == cls.kind and ("counts" in document) == (cls.row_label is not None)
@@ -97,6 +101,10 @@ class Result(Tabular):
         """Raise an InputError if a file has lost some of its counts."""
         if len({len(terms) for terms in series.values()}) > 1:
             raise InputError("its series differ in length")
+
+    def terms(self, name: str) -> dict[int, int]:
+        """Return the terms of a series by their order."""
+        return dict(enumerate(self.series[name]))
 
     def only(self, name: str) -> Self:
         """Return a copy of the result that has only this series."""
@@ -137,8 +145,8 @@ class Result(Tabular):
 
     def to_bfile(self) -> str:
         """Return an OEIS b-file of the main series, or of the only one."""
-        terms = self.series.get(self.main_series, next(iter(self.series.values())))
-        return "".join(f"{p} {term}\n" for p, term in enumerate(terms))
+        terms = self.terms(self.main_series if self.main_series in self.series else next(iter(self.series)))
+        return "".join(f"{p} {term}\n" for p, term in terms.items())
 
     def to_profile(self) -> Profile:
         return Profile([ProfiledRun.of(self.kind, self.order, self.settings, self.run, self.steps)])

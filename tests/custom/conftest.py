@@ -9,7 +9,7 @@ from hybrid.jit.loading import compile_kernels, module_from_source
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_together():
-    """One compiler for all the problems, since starting it costs as much as compiling one."""
+    """Compile all the problems together, since starting the compiler costs as much as compiling one."""
     problems = [own_problems.example(name) for name in ("walks", "semimeanders", "polygons")]
     problems += [own_problems.at_random, own_problems.arithmetic, own_problems.language, own_problems.by_kind]
     modules = [module_from_source(translate(problem._definition).text) for problem in problems]
@@ -18,5 +18,5 @@ def compiled_together():
 
 @pytest.fixture
 def blind(monkeypatch):
-    """The survey sees nothing, as happens where a slip or a heavy weight is rare. So the kernel must find it."""
-    monkeypatch.setattr(method, "survey", lambda instance: Survey([0] * instance.steps))
+    """The survey sees nothing, as happens where a mistake or a heavy weight is rare. So the kernel must find it."""
+    monkeypatch.setattr(method, "survey", lambda *arguments: Survey([]))

@@ -78,9 +78,9 @@ found = {name: own.example(name).run(n, mpi=True) for name, n in %r}
 assert all(result.run.bytes_sent for result in found.values())
 found["at_random"] = own.at_random.run(4, mpi=True, bits=10)
 found = {name: result.totals for name, result in found.items()}
-for name, starts in ("slip", [(own.OUTSIDE, 1)]), ("differs", [(own.HEADROOM, MPI.COMM_WORLD.rank)]):
+for name, starts in ("mistake", [(own.OUTSIDE, 1)]), ("differs", [(own.HEADROOM, MPI.COMM_WORLD.rank)]):
     own.set_case(starts, [range(16), range(2)], steps=2)
-    hybrid.custom.method.survey = lambda instance: hybrid.custom.survey.Survey([0, 0])
+    hybrid.custom.method.survey = lambda *arguments: hybrid.custom.survey.Survey([])
     try:
         own.by_kind.run(0, mpi=True)
     except hybrid.InputError as error:
@@ -91,17 +91,17 @@ if MPI.COMM_WORLD.rank == 1:
 
 
 def test_on_two_ranks():
-    """Also a run that outgrows its moduli, a slip on one rank, and a problem that is not the same on both."""
+    """Also a run that outgrows its moduli, a mistake on one rank, and a problem that is not the same on both."""
     command = [Path(sys.executable).with_name("mpiexec"), "-n", "2", sys.executable, "-c", ON_RANKS % LARGER]
     paths = os.pathsep.join(map(str, (ROOT, ROOT / "tests")))
     done = subprocess.run(command, env={**os.environ, "PYTHONPATH": paths}, capture_output=True, text=True, timeout=240)
     assert done.returncode == 0, done.stderr
     found = json.loads(done.stdout)
-    assert "outside the fields" in found.pop("slip") and "differs from rank to rank" in found.pop("differs")
+    assert "outside the fields" in found.pop("mistake") and "differs from rank to rank" in found.pop("differs")
     assert found == {name: published(name, n) for name, n in LARGER} | {"at_random": own.at_random.plain(4)}
 
 
-@pytest.mark.parametrize(("n", "cap"), slow((38, 200), (36, 64)))
+@pytest.mark.parametrize(("n", "cap"), [(32, 56), *slow((38, 200), (36, 64))])
 def test_semimeanders_keep_a_cap(n, cap):
     words = ["run", ROOT / "examples" / "semimeanders.py", str(n), f"--memory={cap}M", "--format=json"]
     result = json.loads(subprocess.check_output([*COMMAND, *words]))
@@ -157,7 +157,7 @@ def test_a_name_picks_one_of_several(cli):
         ("\0", [], "this is not Python"),
         (WALKS.read_text() + "walks.run(2)", [], "starts a run as it is loaded"),
         (WALKS.read_text(), ["--method", "chords"], "--method is for hybrid's own problems"),
-        (WALKS.read_text(), ["--bits", "300"], "past the limit"),
+        (WALKS.read_text(), ["--bits", "30000"], "past the limit"),
     ],
     ids=["missing", "empty", "binary", "unguarded", "method", "bits"],
 )

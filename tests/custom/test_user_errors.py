@@ -1,6 +1,7 @@
-"""A slip is an error of one line, with its place and its state. And no bound is asked for, yet totals are exact."""
+"""A user's mistake gives an error of one line, with its place and state. Totals are exact without any given bound."""
 
 import inspect
+import math
 import random
 import re
 from pathlib import Path
@@ -12,15 +13,12 @@ from own_problems import by_kind, set_case
 from support import ROOT, slow
 
 import hybrid
-from hybrid.custom import proof
-from hybrid.custom.magnitudes import inverses
-from hybrid.custom.work import Work
-from hybrid.interface.method import MODULI
+from hybrid.custom import proof, residues
 from hybrid.interface.records import Records
 
 LINES = inspect.getsource(own).splitlines()
 WALKS = (ROOT / "examples" / "walks.py").read_text()
-SLIPS = {
+MISTAKES = {
     "OUTSIDE": r"the child \(kind=0, x=2\) is outside the fields of step 1, where x is in range\(0, 2\)",
     "TOTAL": r"Total\(-1\) is outside 0 to 1",
     "EARLY": "the child is at step 0: give it step 1 or later",
@@ -39,23 +37,23 @@ def expected_message(name, cause):
     return rf"own_problems.py:{line}: at step 0 of n=0, in the state \(kind={getattr(own, name)}, x=1\), .*{cause}"
 
 
-@pytest.mark.parametrize("name", SLIPS)
-def test_the_kernel_and_the_interpreter_word_a_slip_alike(blind, name):
+@pytest.mark.parametrize("name", MISTAKES)
+def test_the_kernel_and_the_interpreter_word_a_mistake_alike(blind, name):
     set_case([(getattr(own, name), 1)], [range(16), range(2)], steps=2, totals=2)
     for count in (by_kind.plain, by_kind.run):
-        with pytest.raises(hybrid.InputError, match=expected_message(name, SLIPS[name])) as caught:
+        with pytest.raises(hybrid.InputError, match=expected_message(name, MISTAKES[name])) as caught:
             count(0)
         assert "\n" not in str(caught.value) and caught.value.partial is None
 
 
 @pytest.mark.parametrize(("x", "field"), [(-3, range(-3, 9, 2)), (-3, range(-3, -9, -1)), (-1, range(-1, 0))])
-def test_a_child_in_a_gap_or_past_an_end_of_its_field_is_a_slip(blind, x, field):
+def test_a_child_in_a_gap_or_past_an_end_of_its_field_is_a_mistake(blind, x, field):
     set_case([(own.OUTSIDE, x)], [range(16), field], steps=2)
     with pytest.raises(hybrid.InputError, match="outside the fields"):
         by_kind.run(0)
 
 
-def test_a_helper_that_gives_none_is_a_slip_in_the_kernel():
+def test_a_helper_that_gives_none_is_a_mistake_in_the_kernel():
     set_case([(own.NONE, 1)], [range(16), range(2)], totals=2)
     with pytest.raises(hybrid.InputError, match=r"\(kind=10, x=1\), this helper returns no value"):
         by_kind.run(0)
@@ -68,7 +66,7 @@ def test_an_endless_loop_ends(blind):
         by_kind.run(0)
 
 
-def test_a_slip_at_a_size_that_only_a_pilot_has_is_none():
+def test_a_mistake_at_a_size_that_only_a_pilot_has_is_none():
     set_case([(own.AT_SIZE, 2)], [range(16), range(3)])
     assert by_kind.run(6).totals == [15]
 
@@ -87,7 +85,6 @@ def test_a_slip_at_a_size_that_only_a_pilot_has_is_none():
         ("2 * n + 1", "10**9", r"13: in steps\(3\), the answer is 1000000000, past the limit"),
         ("lambda n: 2 * n + 1", "7", "11: steps is not a function"),
         ("[(0, 0)]", "[(0, 1)]", r"12: in start\(3\), the start state \(x=0, y=1\) is outside the fields"),
-        ("lambda n: [(0, 0)]", "lambda n, once=iter([(0, 0)]): once", r"12: in start\(3\), the states differ"),
         ("x, y):", "*state):", "11: walks must take n, the step and each field by name"),
         ("yield", "return", "11: walks yields nothing"),
         ("if x == y == 0:", "if x = y:", "18: this is not Python"),
@@ -150,11 +147,11 @@ def test_too_few_moduli_are_noticed_and_more_are_taken(bits, factor):
     assert result.totals == [factor**step for step in range(70)] and len(result.moduli) == 4
 
 
-def test_weights_past_all_moduli_are_refused_at_once_or_else_as_they_pass():
-    with pytest.raises(hybrid.InputError, match="add up to about 292 bits, and the limit is 248"):
-        grow(2**10, 30)
-    with pytest.raises(hybrid.InputError, match="by step 24 the weights add up to over 248 bits.*lower n"):
-        grow(-(2**10), 30)
+def test_weights_past_all_moduli_are_refused_as_they_pass_and_by_plan(caplog):
+    steps = proof.MAX_BITS // 60 + 3
+    with pytest.raises(hybrid.InputError, match=f"the weights add up to over {proof.MAX_BITS} bits.*lower n"):
+        grow(2**60, steps)
+    assert f"and the limit is {proof.MAX_BITS}" in caplog.text
 
 
 def test_a_checkpoint_carries_the_proof(between_rounds):
@@ -164,21 +161,35 @@ def test_a_checkpoint_carries_the_proof(between_rounds):
     with pytest.raises(hybrid.Stopped) as caught:
         by_kind.run(0, bits=60, checkpoint="ck")
     assert caught.value.partial is None
-    with pytest.raises(proof.TooFewModuli, match="by step 39 .* start again with bits 248 and another checkpoint"):
+    with pytest.raises(proof.TooFewModuli, match="by step 39 .* start again with bits=248 and another checkpoint"):
         by_kind.run(0, checkpoint="ck")
     assert by_kind.run(0, bits=248, checkpoint="other").totals == [40 * 2**54]
 
 
-@pytest.mark.parametrize("columns", [1, 2, 3, 4])
-def test_the_size_of_a_weight_is_read_from_its_residues(columns):
-    work, chance = Work(), random.Random(columns)
-    work.inverses[:] = inverses()
-    records = Records(rows=np.zeros(3 + columns, np.int64), columns=columns)
-    for bits in range(proof.mass_limit(columns).bit_length()):
-        for size in (2**bits - 1, 2**bits, 2**bits + 1, chance.getrandbits(bits)):
-            for weight in (size, -size):
-                records.rows.view(np.uint64)[3:] = [weight % modulus for modulus in MODULI[:columns]]
-                assert size <= 2 ** own.bits_of(work, records) <= 4 * size + 1
+def words(unsigned):
+    return Records(rows=np.array(unsigned, np.uint64).view(np.int64), columns=len(unsigned))
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 9, 64])
+def test_the_size_of_a_weight_is_read_from_its_residues(count):
+    moduli, chance = proof.first_moduli(count), random.Random(count)
+    product, table = math.prod(moduli), residues.fractions(moduli)
+    for level in range(residues.LEVELS):
+        fractions, scale = words(table[2 * count * level :]), 2 ** (64 + residues.LEVEL_BITS * level)
+        max_bits = (product * 2**62 // scale).bit_length()
+        for bits in range(max(max_bits - 70, 0), max_bits):
+            for size in (2**bits - 1, 2**bits, chance.getrandbits(bits)):
+                for weight in (size, -size):
+                    bound = 2 ** own.size_of(words([weight % modulus for modulus in moduli]), fractions)
+                    assert size * scale <= bound * product <= 2 * size * scale + 8 * count * product
+
+
+def test_residues_are_multiplied_by_any_word():
+    chance = random.Random(0)
+    for modulus in proof.first_moduli(64)[1:]:
+        for residue in (0, 1, modulus - 1, chance.randrange(modulus)):
+            for factor in (*own.EDGES, chance.getrandbits(63)):
+                assert own.product_of(residue, factor, modulus) == residue * factor % modulus
 
 
 def test_a_total_beyond_the_mass_is_withheld():

@@ -15,9 +15,11 @@ from hybrid.custom.kernels import add_total
 from hybrid.custom.kernels import begin
 from hybrid.custom.kernels import field_at
 from hybrid.custom.kernels import finish
+from hybrid.custom.kernels import require_power
 from hybrid.custom.kernels import value_of
 from hybrid.custom.kernels import with_value
 from hybrid.custom.faults import NO_VALUE
+from hybrid.interface.records import HALT
 from hybrid.custom.work import Work
 from hybrid.custom.work import may_turn
 from hybrid.custom.work import note_fault
@@ -27,8 +29,8 @@ from hybrid.custom.work import require
 
 @entry
 def expand_state(work: Work) -> int:
-    if work.fault:
-        return work.after_fault
+    if work.fault | work.is_round_over:
+        return HALT
     key, before = begin(work), work.workspace.out.count
     {main}(work, work.n, work.step, {fields})
     return finish(work, key, before)
@@ -41,15 +43,15 @@ def module_text(subroutines: list[str], main: str, fields: int) -> str:
 
 
 def write_total(code: Code, index: Word, weight: Word = 1, power: Word = 0) -> None:
-    code.require(f"as_int({power} == 0)")
-    code.checked("add_total", index, weight)
+    code.checked("require_power", power)
+    code.checked("add_total", index, weight, power)
 
 
 def write_child(
     code: Code, write_key: Callable[[Word], str], weight: Word = 1, step: Word | None = None, power: Word = 0
 ) -> None:
     """Append a child, unless it is past the last step. `write_key` packs its fields for a step."""
-    code.require(f"as_int({power} == 0)")
+    code.checked("require_power", power)
     if step is None:
         step = code.let("work.step + 1")
         condition = f"{step} < work.steps"
@@ -57,7 +59,7 @@ def write_child(
         code.require(f"as_int({step} > work.step)")
         condition = f"work.step < {step} < work.steps"
     with code.block(f"if {condition}"):
-        code.checked("add_child", write_key(step), step, weight)
+        code.checked("add_child", write_key(step), step, weight, power)
 
 
 def write_key(code: Code, values: list[Word], step: Word) -> str:

@@ -29,9 +29,10 @@ def saved_counts(text: Text, document: dict[str, Any]) -> Reading:
             for quantity, name in (series_in_row(entry, lambda label: _index(entry[label])) or {}).items():  # noqa: B023
                 put(text, columns.setdefault(name, {}), _index(entry["crossings"]), Cell(None, str(entry[quantity])))
                 values.append(entry[quantity])
+        first = _index(document.get("first_order", 0))  # Only a sequence of sizes starts later than 0.
         for name, terms in document.get("series", {}).items():
             if isinstance(terms, list):
-                columns[name] = {order: Cell(None, str(term)) for order, term in enumerate(terms)}
+                columns[name] = {order: Cell(None, str(term)) for order, term in enumerate(terms, first)}
                 values += terms
     except InputError:
         raise
