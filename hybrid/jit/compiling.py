@@ -43,7 +43,7 @@ def compile_in_children(
     own = machine.rss()
     if cap is not None and cap < own + COMPILER_BYTES:
         raise InputError(
-            "the kernels are not yet compiled for this machine, and the cap has no room for the compiler: "
+            "the kernels are not yet compiled for this machine's processor, and the cap has no room for the compiler: "
             f"{remedy}, or give ",
             Option("memory", size_flag(own + COMPILER_BYTES + 4 * MIB)),
         )

@@ -204,6 +204,20 @@ def store_release(builder: Any, address: Any, word: Any) -> None:
     builder.store_atomic(word, builder.inttoptr(address, integer(64).as_pointer()), "release", 8)
 
 
+@_operation
+def load_acquire_half(builder: Any, address: Any) -> Any:
+    """Read an unsigned 32-bit number as `load_acquire` reads a word."""
+    half = builder.load_atomic(builder.inttoptr(address, integer(32).as_pointer()), "acquire", 4)
+    return builder.zext(half, integer(64))
+
+
+@_operation
+def store_release_half(builder: Any, address: Any, number: Any) -> None:
+    """Write a 32-bit number as `store_release` writes a word."""
+    half = builder.trunc(number, integer(32))
+    builder.store_atomic(half, builder.inttoptr(address, integer(32).as_pointer()), "release", 4)
+
+
 @intrinsic
 def rarely(typer: Any, condition: Any) -> Any:
     """Return the condition, and tell LLVM that it is seldom true, so that the usual path keeps the registers."""

@@ -1,4 +1,4 @@
-"""A real Slurm with two nodes on this machine. It is for the first process of new namespaces, and ends with that."""
+"""This module starts a real Slurm with two nodes. Call it from the first process of new namespaces, which ends it."""
 
 import os
 import subprocess
@@ -13,7 +13,7 @@ NODES = ("east", "west")
 NODE_MIB = 1600
 _WAITING_SECONDS = 600
 # A requeued job starts after cred_expire seconds, not the usual 120. So KillWait is short too: or the order to end a
-# step would time out, be sent again, and reach the next leg.
+# step would time out, be sent again, and reach the next attempt.
 _SETTINGS = """
 ClusterName=trial
 SlurmctldHost=control
@@ -54,7 +54,7 @@ def wait_for(condition: Callable[[], object], what: str) -> None:
 
 
 def _start_daemon(log: Path, *command: str) -> None:
-    with open(log, "w") as file:  # jobs would inherit any signal that is ignored here
+    with open(log, "w") as file:  # Jobs would inherit any signal that is ignored here.
         subprocess.Popen(["env", "--default-signal", *command], stdin=subprocess.DEVNULL, stdout=file, stderr=file)
 
 
@@ -62,7 +62,7 @@ def start_slurm(home: Path) -> None:
     for name in ("state", "local", *(f"spool-{node}" for node in NODES)):
         (home / name).mkdir(parents=True)
     (home / "slurm.conf").write_text(_SETTINGS.format(home=home, memory=NODE_MIB))
-    (home / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")  # that for v2 would change the machine's cgroups
+    (home / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")  # That for v2 would change the machine's cgroups.
     (home / "mpi.conf").write_text(f"PMIxCliTmpDirBase={home}/local\n")
     (home / "hosts").write_text(f"127.0.0.1 localhost control {' '.join(NODES)}\n")
     (home / "munge.key").write_bytes(os.urandom(64))
@@ -71,7 +71,7 @@ def start_slurm(home: Path) -> None:
 
     ask("hostname", "control")
     ask("ip", "link", "set", "lo", "up")
-    ask("ip", "address", "add", "127.0.0.9/8", "dev", "lo")  # with 127.0.0.1 alone, Slurm resolves no name
+    ask("ip", "address", "add", "127.0.0.9/8", "dev", "lo")  # With 127.0.0.1 alone, Slurm resolves no name.
     ask("mount", "--bind", str(home / "hosts"), "/etc/hosts")
     ask("mount", "-t", "tmpfs", "tmpfs", "/dev/shm")
 
@@ -88,7 +88,7 @@ def start_slurm(home: Path) -> None:
 
 
 class Job:
-    """A batch job, or one task of an array. Its output is in NAME.log."""
+    """This is a batch job, or one task of an array. Its output is in NAME.log."""
 
     def __init__(self, number: str, name: str) -> None:
         self.number, self.name = number, name
@@ -102,7 +102,7 @@ class Job:
         return Path(f"{self.name}.log").read_text()
 
     def ranks(self) -> list[psutil.Process]:
-        """Those of its processes that count, by rank."""
+        """List its counting processes, by rank."""
         ranks = [
             process
             for process in psutil.process_iter(["name", "cmdline"])

@@ -1,6 +1,6 @@
 """Run hybrid.sbatch, as it is, under a real Slurm with two nodes on this machine.
 
-All lies in namespaces that end with this script, so no daemon is left, and no network can be reached. It needs root,
+It runs in namespaces that end with this script, so no daemon is left, and no network can be reached. It needs root,
 and Debian's packages slurm-wlm, munge, iproute2, libpmix-dev and openmpi-bin.
 """
 
@@ -22,8 +22,8 @@ from slurm_cluster import NODE_MIB, Job, ask, start_slurm, wait_for
 import hybrid
 
 SCRIPT = Path(__file__).absolute().with_name("hybrid.sbatch")
-SMALL = ["--cpus-per-task=1", "--mem=600M", "--time=60"]
-# A few seconds' work, with a checkpoint soon after its start.
+SMALL = ["--cpus-per-task=1", "--time=60"]
+# This run takes a few seconds, and saves a checkpoint soon after its start.
 SPILLING = ["--method=arches", "--strategy=lmdb", "--max-states=100000", "--checkpoint-every=0.5"]
 COUNT = ["count", "20", *SPILLING]
 MPICH = {"SLURM_MPI_TYPE": "pmi2", "MPIR_CVAR_CH4_NETMOD": "ofi", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
@@ -37,7 +37,8 @@ OPEN_MPI = {
 
 def submit(name: str, options: list[str], words: list[str], variables: dict[str, str] | None = None) -> Job:
     settings = [f"{variable}={value}" for variable, value in (variables or {}).items()]
-    sbatch = ["sbatch", "--parsable", f"--job-name={name}", f"--output={name}.log", *SMALL, *options]
+    memory = [] if any(option.startswith("--mem") for option in options) else ["--mem=600M"]
+    sbatch = ["sbatch", "--parsable", f"--job-name={name}", f"--output={name}.log", *SMALL, *memory, *options]
     return Job(ask("env", *settings, *sbatch, str(SCRIPT), *words), name)
 
 
@@ -47,14 +48,14 @@ def require(condition: object, claim: str, messages: str) -> None:
         sys.exit(messages or 1)
 
 
-def finish(job: Job, legs: int, claim: str) -> hybrid.Result:
-    """The job must end with the published counts, having been queued once for each leg."""
+def finish(job: Job, attempts: int, claim: str) -> hybrid.Result:
+    """The job must end with the published counts, having been queued once for each attempt."""
     job.wait()
     if job.field("JobState") != "COMPLETED":
         require(False, claim, job.log)
     result = hybrid.load_result(f"{job.name}.json")
     starts = int(job.field("Restarts")) + 1
-    require(result.complete and hybrid.verify(result).ok and result.run.legs == starts == legs, claim, job.log)
+    require(result.complete and hybrid.verify(result).ok and result.run.legs == starts == attempts, claim, job.log)
     return result
 
 
@@ -75,7 +76,7 @@ def one_node() -> None:
     (rank,) = job.ranks()
 
     def is_warned() -> bool:
-        rank.suspend()  # again and again, since whatever pauses and continues this script would wake it
+        rank.suspend()  # This is repeated, since pausing and continuing this script would wake the rank.
         return is_pending(rank, signal.SIGUSR1) or "SIGUSR1" in job.log
 
     ask("scontrol", "update", f"JobId={job.number}", "TimeLimit=10")
@@ -97,7 +98,7 @@ def no_progress() -> None:
     job = submit("no-progress", [], [*COUNT, "--time-limit=0.1"])
     job.wait()
     stalled = (job.field("Restarts"), job.field("ExitCode")) == ("1", "7:0") and "with --time-limit" in job.log
-    require(stalled, "a leg that is too short ends the chain, and names a limit", job.log)
+    require(stalled, "an attempt that is too short ends the chain, and names a limit", job.log)
 
 
 def cancelled() -> None:
@@ -118,7 +119,7 @@ def two_nodes(library: str, variables: dict[str, str]) -> None:
     job = submit(f"{library}-killed", ["--nodes=2"], COUNT, variables)
     job.wait_for_checkpoint()
     job.ranks()[-1].kill()
-    finish(job, 2, f"with {library}, a killed rank ends the leg, and the next resumes from the checkpoint")
+    finish(job, 2, f"with {library}, a killed rank ends the attempt, and the next resumes from the checkpoint")
 
 
 def wrong_plugin() -> None:
@@ -132,6 +133,27 @@ def whole_node() -> None:
     job = submit("whole-node", ["--ntasks-per-node=2", "--mem=0"], ["count", "12"], MPICH)
     result = finish(job, 1, "two ranks count on one node with --mem=0")
     require(2 * result.run.cap_bytes < NODE_MIB * 2**20, "and share its memory", job.log)
+
+
+def memory_per_cpu() -> None:
+    job = submit("mem-per-cpu", ["--cpus-per-task=2", "--mem-per-cpu=300M"], ["count", "12"])
+    result = finish(job, 1, "a job runs with --mem-per-cpu")
+    require(300 * 2**20 < result.run.cap_bytes < 600 * 2**20, "and its cap fits the memory of its two cores", job.log)
+
+
+def unset_tasks() -> None:
+    """Slurm 23.02.3 can leave these variables unset, and this case imitates it."""
+    Path("unset.sh").write_text("unset SLURM_NTASKS SLURM_NPROCS\n")
+    job = submit("no-ntasks", ["--nodes=2"], ["count", "12"], {**MPICH, "BASH_ENV": os.path.abspath("unset.sh")})
+    result = finish(job, 1, "a job runs on two nodes with SLURM_NTASKS unset")
+    require(result.run.ranks == 2, "and both ranks count", job.log)
+
+
+def cold_nodes() -> None:
+    """An empty cache is what a node finds if its processor differs from the login node's."""
+    variables = {**MPICH, "HYBRID_CACHE_DIR": os.path.abspath("empty-cache")}
+    job = submit("cold-nodes", ["--nodes=2"], ["count", "12", "--memory=150M"], variables)
+    finish(job, 1, "nodes that have no kernels compile them, outside a small cap")
 
 
 def bound_ranks() -> None:
@@ -153,6 +175,9 @@ CASES: dict[str, Callable[[], None]] = {
     "open-mpi": functools.partial(two_nodes, "OpenMPI", OPEN_MPI),
     "wrong-plugin": wrong_plugin,
     "whole-node": whole_node,
+    "mem-per-cpu": memory_per_cpu,
+    "no-ntasks": unset_tasks,
+    "cold-nodes": cold_nodes,
     "bound-ranks": bound_ranks,
 }
 
@@ -180,10 +205,10 @@ def main() -> None:
     tools = ("slurmd", "munged", "ip", "unshare", "setpriv", "mpiexec.openmpi", "hybrid")
     if os.getuid() or not all(map(shutil.which, tools)) or not ctypes.util.find_library("pmix"):
         sys.exit("run this as root, after `apt-get install slurm-wlm munge iproute2 libpmix-dev openmpi-bin`")
-    subprocess.run(["hybrid", "compile", "--quiet"], check=True)
+    subprocess.run(["hybrid", "compile", "--method=arches", "--quiet"], check=True)
     namespaces = ["--net", "--uts", "--ipc", "--pid", "--mount-proc", "--kill-child"]
     with tempfile.TemporaryDirectory(prefix="hybrid-slurm-") as home:
-        os.chmod(home, 0o755)  # munged insists that its socket can be reached by all
+        os.chmod(home, 0o755)  # munged insists that every user can reach its socket.
         inside = [sys.executable, os.path.abspath(__file__), f"--inside={home}", *args.cases]
         code = subprocess.run(["setpriv", "--pdeathsig=KILL", "unshare", *namespaces, *inside]).returncode
     sys.exit(code)

@@ -2,7 +2,8 @@
 
 An *entry* starts with a block's key and a label. The label holds the block's name, the last order that is known, and
 the number of terms. The nonzero terms follow in rising order, each as a power and an exact value. An entry never
-changes. A longer entry replaces it in the index, but only once the longer one is completely written.
+changes. A longer entry replaces it in the index, but only once the longer one is completely written. The index is
+written with a release store and read with an acquire load, so that this also holds in ARM's weaker memory order.
 """
 
 from typing import Annotated
@@ -11,7 +12,7 @@ from hybrid.interface.records import mix
 from hybrid.interface.weights import SPARE_BITS, are_one_number
 from hybrid.jit.bits import bit_field
 from hybrid.jit.decorators import inline, outline
-from hybrid.jit.intrinsics import fetch_add, multiply_high
+from hybrid.jit.intrinsics import load_acquire_half, multiply_high, store_release_half
 from hybrid.jit.locks import acquire, let_go
 from hybrid.jit.structs import Halves, Struct, Words, address_of, words_at
 from hybrid.methods.primes.series import POWER, RESIDUES, Series, row_at
@@ -54,8 +55,7 @@ def add_entry(memo: Memo, key: int, name: int, last: int, series: Series) -> Non
         entry = entry_at(memo, memo.used)
         length = _write_terms(memo, entry, series)
         entry[_KEY], entry[_LABEL] = key, name | (last << _NAME_BITS) | (length << (_NAME_BITS + _ORDER_BITS))
-        fetch_add(address_of(memo.lock), 0)  # This fence completes the entry before the index points to it.
-        memo.index[slot] = memo.used
+        store_release_half(_index_address(memo, slot), memo.used)
         memo.used += _HEADER_WORDS + TERM_WORDS * length
         memo.entries += place == 0
     let_go(memo.lock)
@@ -66,11 +66,16 @@ def _probe(memo: Memo, key: int, name: int) -> tuple[int, int]:
     """Return a block's slot in the index and the place of its entry, or else the empty slot for it and 0."""
     slot = multiply_high(mix(key, name, 0, 0), memo.slots)
     while True:
-        place = memo.index[slot]
+        place = load_acquire_half(_index_address(memo, slot))
         entry = entry_at(memo, place)
         if not place or (entry[_KEY] == key and bit_field(entry[_LABEL], 0, _NAME_BITS) == name):
             return slot, place
         slot = slot + 1 if slot + 1 < memo.slots else 0
+
+
+@inline
+def _index_address(memo: Memo, slot: int) -> int:
+    return address_of(memo.index) + 4 * slot
 
 
 @inline
