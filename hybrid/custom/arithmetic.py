@@ -1,7 +1,7 @@
-"""Python's arithmetic on words: each operation gives Python's answer, or notes a fault.
+"""These subroutines do Python's arithmetic on words. Each gives Python's answer, or notes a fault.
 
-The processor's own overflow flag does the checking, so a check is one branch that is never taken. `site` says which
-place in the user's file is asking.
+The processor's overflow flag does the checking, so a check is one branch that is never taken. `site` is the number of
+the line in the user's file.
 """
 
 from hybrid.custom.faults import FRACTION, IN_PYTHON_TOO, OVERFLOW
@@ -53,7 +53,7 @@ def quotient(work: Work, a: int, b: int, site: int) -> int:
     if rarely(b == 0):
         note_fault(work, IN_PYTHON_TOO, site)
         return 0
-    if rarely(b == -1):  # the one divisor that can overflow
+    if rarely(b == -1):  # This is the only divisor that can overflow.
         return minus(work, 0, a, site)
     return a // b
 
@@ -92,7 +92,7 @@ def shifted_right(work: Work, a: int, count: int, site: int) -> int:
 
 @outline
 def power(work: Work, base: int, exponent: int, site: int) -> int:
-    """By squaring. No square is made that the answer does not have as a factor."""
+    """Raise to a power by squaring. Each square is a factor of the answer, so none overflows needlessly."""
     if exponent < 0:
         note_fault(work, FRACTION, site)
     answer = 1
@@ -110,9 +110,32 @@ def absolute(work: Work, a: int, site: int) -> int:
     return max(a, minus(work, 0, a, site))
 
 
+@outline
+def common_divisor(a: int, b: int) -> int:
+    """Return the greatest common divisor or its negative, by Euclid's algorithm."""
+    while b != 0 and b != -1:  # The remainder by -1 can overflow.
+        a, b = b, a % b
+    return 1 if b else a
+
+
+@outline
+def binomial(work: Work, n: int, k: int, site: int) -> int:
+    """Return `math.comb(n, k)`. Each partial product is a smaller binomial, so none overflows needlessly."""
+    require(work, as_int(n >= 0 and k >= 0), site)
+    if k < 0 or k > n:
+        return 0
+    k, answer = min(k, n - k), 1
+    for count in range(1, k + 1):
+        if work.fault:
+            break
+        shared = common_divisor(answer, count)
+        answer = times(work, answer // shared, (n - k + count) // (count // shared), site)
+    return answer
+
+
 @inline
 def _unsigned_size(a: int) -> int:
-    """The absolute value, as an unsigned word, which holds even that of -2^63."""
+    """Return the absolute value as an unsigned word, which holds even that of -2^63."""
     return wrapping_subtract(0, a) if a < 0 else a
 
 
@@ -146,14 +169,8 @@ def in_range(work: Work, a: int, start: int, stop: int, stride: int, site: int) 
 
 @inline
 def position(work: Work, index: int, length: int, site: int) -> int:
-    """An index that may count from the end, as one from the start. It is -1 if there is no such item."""
+    """Turn an index that may count from the end into one from the start, or into -1 if there is no such item."""
     if rarely(index < -length) or rarely(index >= length):
         note_fault(work, IN_PYTHON_TOO, site)
         return -1
     return index + length if index < 0 else index
-
-
-@inline
-def table_word(work: Work, table: int, item: int, item_words: int, word: int) -> int:
-    """A word of an item of a constant table. Item -1 is all zeros, which as a table is the empty one."""
-    return work.constants[table + 1 + item * item_words + word] if item >= 0 else 0

@@ -7,8 +7,8 @@ import os
 import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from types import CodeType, FunctionType
-from typing import Any, NamedTuple, cast
+from types import CodeType
+from typing import Any, NamedTuple
 
 from hybrid.errors import InputError, Option, one_line
 
@@ -74,13 +74,13 @@ class Definition:
                 raise self.place.error(f"{name} is not a function: write `{name}=lambda {signature}: ...`")
 
     @property
-    def function(self) -> FunctionType:
+    def function(self) -> Any:
         """Return the user's function itself, whereas `moves` may have the parameters bound."""
-        return cast(FunctionType, _unbound(self.moves))
+        return _unbound(self.moves)
 
     @property
     def name(self) -> str:
-        return self.function.__name__
+        return str(self.function.__name__)
 
     @property
     def place(self) -> "Place":

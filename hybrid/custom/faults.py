@@ -4,9 +4,10 @@ from hybrid.custom.definition import Place, State
 from hybrid.custom.instance import Instance
 from hybrid.errors import InputError
 
-IN_PYTHON_TOO, OVERFLOW, FRACTION, NO_VALUE, ENDLESS, CROWDED = range(1, 7)
+IN_PYTHON_TOO, OVERFLOW, FRACTION, NO_VALUE, ENDLESS, CROWDED, HEAP_FULL, RESIZED = range(1, 9)
 MAX_CHILDREN = 2**24  # One state may have this many.
 MAX_TURNS = 2**30  # Loops that turn more often for one state are taken to be endless.
+HEAP_WORDS = 2**15  # Each thread has this much memory for one state's lists. A state has 144 bits, so they are short.
 
 _CAUSES = {
     IN_PYTHON_TOO: "the kernel fails here, though Python does not: make the function depend on its arguments alone",
@@ -14,6 +15,8 @@ _CAUSES = {
     FRACTION: "a negative power gives a fraction: keep to ints",
     NO_VALUE: "this helper returns no value, as it does elsewhere: return one on every way through it",
     ENDLESS: f"the loops have turned {MAX_TURNS:,} times for this one state: see that this one ends",
+    HEAP_FULL: f"the lists and tuples made for this one state pass {HEAP_WORDS:,} ints: make fewer, or use a table",
+    RESIZED: "this line changes the length of a list, which compiled code cannot do: make a new list instead",
 }
 
 

@@ -70,7 +70,8 @@ class UserMethod(Method):
         self._key_bits = [key_bits(instance, fields) for fields in self._fields]
 
     def _translate(self, definition: Definition) -> None:
-        self._translation = translate(definition)
+        self._translation = translate(definition, self._instance.n)
+        self.thread_bytes = self._translation.thread_bytes
         try:
             self._module = module_from_source(self._translation.text)
         except (SyntaxError, RecursionError, MemoryError) as error:  # Python limits the nesting, and `elif` nests.
@@ -91,11 +92,10 @@ class UserMethod(Method):
 
     def old_digest(self) -> str:
         """Return the digest under which checkpoints of format 3 and earlier know this problem."""
-        if self._instance.degree is not None:
+        function = self._watchdog.call("translating the problem", self._translation.old_digest)
+        if function is None or self._instance.degree is not None:
             return ""
-        return _digest(
-            self._translation.digest, self._watchdog.call("listing the start states", self._instance.old_digest)
-        )
+        return _digest(function, self._watchdog.call("listing the start states", self._instance.old_digest))
 
     @property
     def degree(self) -> int | None:
@@ -156,14 +156,17 @@ class UserMethod(Method):
             return pilot
         if order not in self._undefined_orders:
             try:
-                definition, seconds = self._instance.definition, _PATIENCE + self._setup_seconds
-                self._watchdog.call("making the forecast", lambda: pilot._set_up(definition, order), seconds)
+                self._watchdog.call("making the forecast", pilot._set_up_pilot, _PATIENCE + self._setup_seconds)
             except (InputError, Stopped):
                 self._undefined_orders.add(order)
         if order in self._undefined_orders:
             pilot.steps, pilot._key_bits = 1, [0]
         pilot._make_partitions(_stretched([partition.coefficient_bytes for partition in self.partitions], pilot.steps))
         return pilot
+
+    def _set_up_pilot(self) -> None:
+        self._set_up(self._instance.definition, self.problem.order)
+        self._translation = self._translation.at(self.problem.order)
 
     def rules(self, memo_bytes: int, mappings: "Mappings") -> Rules:
         from hybrid.custom.rules import Program, UserRules

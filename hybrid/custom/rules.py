@@ -9,6 +9,7 @@ import numpy as np
 
 from hybrid.custom import proof
 from hybrid.custom.faults import CROWDED, MAX_TURNS, TooManyChildren, explain
+from hybrid.custom.heap import give_memory
 from hybrid.custom.instance import Instance
 from hybrid.custom.packing import GREATEST_INT, WORD_BITS, Field, power_bits, unpack
 from hybrid.custom.residues import fractions
@@ -31,7 +32,6 @@ class UserRules(Rules):
         self._should_stop = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(lambda _: watchdog.stop_cause())
         self._shared_arrays = {
             "fields": program.field_words,
-            "constants": np.array(program.translation.constants, np.int64),
             "moduli": _words([modulus % 2**WORD_BITS for modulus in moduli] * block),
             "fractions": _words(fractions(moduli)),
         }
@@ -47,6 +47,7 @@ class UserRules(Rules):
             n=instance.n,
             steps=instance.steps,
             totals=instance.totals,
+            field_count=len(instance.field_names),
             modulus_count=len(self._moduli),
             block=self._block,
             blocks=degree // self._block + 1,
@@ -60,6 +61,7 @@ class UserRules(Rules):
             should_stop=ctypes.cast(self._should_stop, ctypes.c_void_p).value,
             **self._shared_arrays,
         )
+        give_memory(work, program.translation)
         workspace.kernel, workspace.context = program.address, work._address
 
     def start(self, workspace: Workspace) -> None:

@@ -19,7 +19,14 @@ class Work(Struct):
     steps: int
     totals: int  # This counts the user's totals.
     fields: Words  # These are the words of each `packing.Field`, step by step.
-    constants: Words  # These are the user's tables, each a length and then its items. An empty one comes first.
+    field_count: int
+
+    # These hold the user's tables and lists. See `heap.py`.
+    constants: Words
+    inputs: Words
+    heap: Words
+    bottom: int
+    top: int
 
     # A record's weight is a block of `block` coefficients. Each has a residue for each of the `modulus_count` moduli.
     moduli: Words

@@ -12,7 +12,7 @@ def compiled_together():
     """Compile all the problems together, since starting the compiler costs as much as compiling one."""
     problems = [own_problems.example(name) for name in ("walks", "semimeanders", "polygons")]
     problems += [own_problems.at_random, own_problems.arithmetic, own_problems.language, own_problems.by_kind]
-    modules = [module_from_source(translate(problem._definition).text) for problem in problems]
+    modules = [module_from_source(translate(problem._definition, 0).text) for problem in problems]
     compile_kernels([module.__name__ for module in (own_problems, *modules)])
 
 

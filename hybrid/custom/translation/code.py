@@ -1,31 +1,39 @@
-"""The source of one function of a kernel, written a line at a time."""
+"""This module collects the source of one subroutine of a kernel, a line at a time."""
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import NoReturn
 
 from hybrid.custom.definition import Place
-from hybrid.custom.translation.values import Items, Value, Word, filled, noun_for, shape_of, words_of
+from hybrid.custom.translation.values import Items, Value, Word, filled, noun_for, words_of
 from hybrid.errors import InputError
 
 
 class Code:
-    """No name or text of the user's gets into the source, and no line number: only `sites`, which index `places`."""
+    """The source holds none of the user's names, text or line numbers. It refers to a line by its *site* number."""
 
-    def __init__(self, place: Place, places: list[Place]) -> None:
-        self.place = place  # what is being translated
+    def __init__(self, place: Place, sites: dict[Place, int], choices: "Choices", owner: Hashable = None) -> None:
+        self.place = place  # This is the line that is being translated.
+        self.choices = choices
+        self.owner = owner  # This tells the subroutine from others in `choices`.
         self.lines: list[str] = []
-        self._places, self._depth, self._numbers = places, 1, itertools.count()
+        self.allocations = 0  # This counts the lines so far that may take memory from the heap.
+        self._sites, self._depth, self._numbers = sites, 1, itertools.count()
 
     def refuse(self, cause: str, remedy: str) -> InputError:
         return self.place.error(f"cannot compile {cause}: {remedy}")
 
     def site(self) -> int:
-        self._places.append(self.place)
-        return len(self._places) - 1
+        return self._sites.setdefault(self.place, len(self._sites))
 
     def write(self, line: str) -> None:
         self.lines.append("    " * self._depth + line)
+
+    @property
+    def is_in_block(self) -> bool:
+        return self._depth > 1
 
     @contextlib.contextmanager
     def block(self, header: str) -> Iterator[None]:
@@ -39,61 +47,77 @@ class Code:
         return f"v{next(self._numbers)}"
 
     def let(self, expression: Word) -> str:
-        """A new variable with this value."""
+        """Assign an expression to a new variable, and return its name."""
         name = self.name()
         self.write(f"{name} = {expression}")
         return name
 
-    def checked(self, piece: str, *words: Word) -> str:
-        """Call a piece that may note a fault."""
-        return self.let(f"{piece}(work, {', '.join(map(str, words))}, {self.site()})")
+    def checked(self, subroutine: str, *words: Word) -> str:
+        """Call a subroutine that may note a fault, and return the name of its answer."""
+        return self.let(f"{subroutine}(work, {', '.join(map(str, words))}, {self.site()})")
 
     def require(self, condition: Word) -> None:
+        """Note a fault unless the condition holds. Python must raise an exception in the same case."""
         self.write(f"require(work, {condition}, {self.site()})")
 
     def variables(self, shape: Value) -> Value:
-        """New variables, which have no value yet."""
+        """Name new variables for a value of this shape."""
         return filled(shape, (self.name() for _ in words_of(shape)))
 
     def copy(self, value: Value) -> Value:
-        """The value as it is now, whatever is assigned later."""
+        """Return the value as it is now, whatever is later assigned to its variables."""
         return filled(value, (word if isinstance(word, int) else self.let(word) for word in words_of(value)))
 
-    def same_shape(self, first: Value, second: Value, what: str) -> None:
-        if shape_of(first) != shape_of(second):
-            raise self.refuse(
-                f"{what}, which may be {noun_for(first)} or {noun_for(second)}", "give it one shape throughout"
-            )
-
-    def store(self, variables: Value, value: Value, what: str) -> None:
-        self.same_shape(variables, value, what)
-        for name, word in zip(words_of(variables), words_of(value), strict=True):
-            self.write(f"{name} = {word}")
-
     def number(self, value: Value) -> Word:
-        if not isinstance(value, int | str):
+        if not isinstance(value, Word):
             raise self.refuse(f"{noun_for(value)} in place of an int", "use one of its items")
         return value
 
     @contextlib.contextmanager
-    def loop(self) -> Iterator[None]:
-        """A loop that ends by `break`, or after a fault."""
+    def loop(self, first_line: str = "pass") -> Iterator[None]:
+        """Write a loop that ends by `break`, or after a fault."""
         with self.block(f"while may_turn(work, {self.site()})"):
+            self.write(first_line)
             yield
 
     def leave_if(self, condition: str, ended: str | None = None) -> None:
-        """Break out of a loop. The variable `ended` then becomes 1."""
+        """Break out of a loop if the condition holds, and then set the variable `ended` to 1."""
         with self.block(f"if {condition}"):
             if ended:
                 self.write(f"{ended} = 1")
             self.write("break")
 
     @contextlib.contextmanager
-    def loop_over(self, items: Items, ended: str | None = None) -> Iterator[Value]:
-        """Gives the item of each turn."""
+    def loop_over(self, items: Items, ended: str | None = None, first_line: str = "pass") -> Iterator[Value]:
+        """Write a loop over some items, and give the item of each turn."""
         coming = self.let(0)
-        with self.loop():
+        with self.loop(first_line):
             self.leave_if(f"{coming} >= {items.length}", ended)
             position = self.let(coming)
             self.write(f"{coming} += 1")
             yield items.at(position)
+
+
+class StartAgain(Exception):
+    """A choice has changed, so the code that was written under the old one is wrong."""
+
+
+@dataclass
+class Choices:
+    """A later line can show that an earlier one needs other code. These choices carry that into the next attempt."""
+
+    wider: dict[Hashable, Value] = field(default_factory=dict)  # This has the shapes that had to be widened.
+    lists_in_memory: bool = False  # A list is changed that would otherwise be a row.
+    lists_keep_spans: bool = False  # A span is assigned to an item of a list, and so may outlive a loop's turn.
+
+    def copy(self) -> "Choices":
+        return replace(self, wider=dict(self.wider))
+
+    def widen(self, key: Hashable, shape: Value) -> NoReturn:
+        self.wider[key] = shape
+        raise StartAgain
+
+    def turn_on(self, name: str) -> None:
+        if not getattr(self, name):
+            setattr(self, name, True)
+            raise StartAgain

@@ -1,4 +1,4 @@
-"""Python's operators on values. What is known now is worked out now, and for the rest code is written."""
+"""This module applies Python's operators to values. It works out what is known now, and writes code for the rest."""
 
 import ast
 import contextlib
@@ -8,15 +8,30 @@ from typing import NamedTuple
 
 from hybrid.custom.packing import GREATEST_INT, MIN_INT, WORD_BITS
 from hybrid.custom.translation.code import Code
-from hybrid.custom.translation.values import Items, Row, Table, Value, Word, filled, noun_for, words_of
-
-LONGEST_ROW = 256
+from hybrid.custom.translation.sequences import LONGEST_ROW, concatenated, operand_kind, repeated
+from hybrid.custom.translation.storage import items_of
+from hybrid.custom.translation.values import (
+    Array,
+    Int64,
+    Items,
+    Narrow,
+    Nothing,
+    Row,
+    Sequence,
+    Value,
+    Word,
+    join_all,
+    marked_like,
+    noun_for,
+    parts_of,
+    shape_of,
+)
 
 
 class _Operator(NamedTuple):
     function: Callable[[int, int], int]
-    piece: str = ""  # of `arithmetic.py`, if it needs a check
-    symbol: str = ""  # if it needs none
+    subroutine: str = ""  # An operator that needs a check is a subroutine of arithmetic.py.
+    symbol: str = ""  # Any other is written as it is.
 
 
 _OPERATORS: dict[type[ast.operator], _Operator] = {
@@ -34,31 +49,57 @@ _OPERATORS: dict[type[ast.operator], _Operator] = {
 }
 
 
-def arithmetic(code: Code, kind: type[ast.operator], a: Word, b: Word) -> Word:
-    if kind not in _OPERATORS:
-        raise code.refuse("`/`" if kind is ast.Div else "`@`", "keep to ints, and divide with `//`")
-    function, piece, symbol = _OPERATORS[kind]
-    if isinstance(a, int) and isinstance(b, int) and (kind not in (ast.LShift, ast.Pow) or 0 <= b < WORD_BITS):
-        with contextlib.suppress(ZeroDivisionError, ValueError):  # which are faults only if the line is reached
-            if MIN_INT <= (answer := function(a, b)) <= GREATEST_INT:
-                return answer
-    return code.checked(piece, a, b) if piece else code.let(f"{a} {symbol} {b}")
-
-
 def binary(code: Code, kind: type[ast.operator], a: Value, b: Value) -> Value:
-    if kind is ast.Add and isinstance(a, Row) and isinstance(b, Row) and a.is_list == b.is_list:
-        return Row(a.items + b.items, a.is_list)
-    for row, count in ((a, b), (b, a)):
-        if kind is ast.Mult and isinstance(row, Row):
-            if not isinstance(count, int) or count > LONGEST_ROW:
-                raise code.refuse("a tuple of this length", "keep a row of cells in the bits of an int")
-            return Row(row.items * count, row.is_list)
+    for operand in (a, b):
+        if isinstance(operand, Nothing):
+            return operand
+        if isinstance(operand, Sequence):
+            operand_kind(code, operand)
+    if kind is ast.Add and isinstance(a, Sequence) and isinstance(b, Sequence):
+        if operand_kind(code, a) is not operand_kind(code, b):
+            raise code.refuse("the sum of a tuple and a list", "make both tuples, or both lists")
+        return concatenated(code, [a, b], operand_kind(code, a))
+    for sequence, count in ((a, b), (b, a)):
+        if kind is ast.Mult and isinstance(sequence, Sequence):
+            return repeated(code, sequence, code.number(count))
     return arithmetic(code, kind, code.number(a), code.number(b))
 
 
+def arithmetic(code: Code, kind: type[ast.operator], a: Word, b: Word) -> Word:
+    if kind not in _OPERATORS:
+        raise code.refuse("`/`" if kind is ast.Div else "`@`", "keep to ints, and divide with `//`")
+    function, subroutine, symbol = _OPERATORS[kind]
+    if isinstance(a, int) and isinstance(b, int) and (kind not in (ast.LShift, ast.Pow) or 0 <= b < WORD_BITS):
+        with contextlib.suppress(ZeroDivisionError, ValueError):  # These are faults only if the line is reached.
+            if MIN_INT <= (answer := function(a, b)) <= GREATEST_INT:
+                return answer
+    if subroutine:
+        word = code.checked(subroutine, full_width(code, a), full_width(code, b))
+    else:
+        word = code.let(f"{a} {symbol} {b}")
+    return marked_like(code.number(join_all([0, shape_of(a), shape_of(b)])), word)
+
+
+def full_width(code: Code, word: Word) -> Word:
+    """Refuse an operand for which numpy's arithmetic would wrap around, or would be that of logic."""
+    if isinstance(word, Narrow):
+        raise code.refuse("arithmetic on numpy's bools or narrow ints, which is not Python's", "put it in `int(...)`")
+    return word
+
+
+def marked_comparison(answer: Word, *operands: Value) -> Word:
+    """Mark the answer of a comparison as one of numpy's bools, if an operand may come from numpy."""
+    is_numpy = any(isinstance(part, Int64 | Narrow) for operand in operands for part in parts_of(operand))
+    return Narrow(answer) if is_numpy else answer
+
+
 def truth(code: Code, value: Value) -> Word:
-    """A word that is 0 if the value is false."""
-    return items_of(code, value).length if isinstance(value, Row | Table) else value
+    """Return a word that is 0 if the value is false."""
+    if isinstance(value, Word):
+        return value
+    if value.kind is Array:
+        operand_kind(code, value)
+    return items_of(code, value).length
 
 
 def negation(code: Code, word: Word) -> Word:
@@ -66,11 +107,16 @@ def negation(code: Code, word: Word) -> Word:
 
 
 def equal(code: Code, a: Value, b: Value) -> Word:
-    if isinstance(a, Table) or isinstance(b, Table):
-        raise code.refuse("a comparison with a long or uneven constant", "compare its items")
-    if not isinstance(a, Row) and not isinstance(b, Row):
+    if isinstance(a, Word) and isinstance(b, Word):
         return int(a == b) if isinstance(a, int) and isinstance(b, int) else code.let(f"as_int({a} == {b})")
-    if not (isinstance(a, Row) and isinstance(b, Row)) or (len(a.items), a.is_list) != (len(b.items), b.is_list):
+    first_kind, second_kind = (int if isinstance(each, Word) else operand_kind(code, each) for each in (a, b))
+    if isinstance(a, Nothing) or isinstance(b, Nothing):
+        return code.let(0)
+    if first_kind is not second_kind:
+        return 0
+    if not (isinstance(a, Row) and isinstance(b, Row)):
+        return _at_first_difference(code, equal, a, b)
+    if len(a.items) != len(b.items):
         return 0
     answer: Word = 1
     for first, second in zip(a.items, b.items, strict=True):
@@ -79,10 +125,14 @@ def equal(code: Code, a: Value, b: Value) -> Word:
 
 
 def less(code: Code, a: Value, b: Value) -> Word:
-    if isinstance(a, int | str) and isinstance(b, int | str):
+    if isinstance(a, Word) and isinstance(b, Word):
         return int(a < b) if isinstance(a, int) and isinstance(b, int) else code.let(f"as_int({a} < {b})")
-    if not (isinstance(a, Row) and isinstance(b, Row) and a.is_list == b.is_list):
-        raise code.refuse(f"the order of {noun_for(a)} and {noun_for(b)}", "compare ints, or tuples of them")
+    if isinstance(a, Nothing) or isinstance(b, Nothing):
+        return code.let(0)
+    if isinstance(a, Word) or isinstance(b, Word) or operand_kind(code, a) is not operand_kind(code, b):
+        raise code.refuse(f"the order of {noun_for(a)} and {noun_for(b)}", "compare two ints, tuples or lists")
+    if not (isinstance(a, Row) and isinstance(b, Row)):
+        return _at_first_difference(code, less, a, b)
     answer: Word = int(len(a.items) < len(b.items))
     for first, second in reversed(list(zip(a.items, b.items, strict=False))):
         decided_later = arithmetic(code, ast.BitAnd, equal(code, first, second), answer)
@@ -90,56 +140,23 @@ def less(code: Code, a: Value, b: Value) -> Word:
     return answer
 
 
-def either(code: Code, condition: Word, a: Value, b: Value, what: str) -> Value:
-    """`a if condition else b`, with no branch."""
-    code.same_shape(a, b, what)
-    pairs = zip(words_of(a), words_of(b), strict=True)
-    return filled(a, (x if x == y else code.let(f"choose({condition}, {x}, {y})") for x, y in pairs))
-
-
-def _row_item(code: Code, row: Row, position: Word) -> Value:
-    if isinstance(position, int):
-        return row.items[position]
-    item = row.items[0] if row.items else 0
-    for number, other in enumerate(row.items[1:], 1):
-        item = either(code, equal(code, position, number), other, item, "an item of this tuple")
-    return item
-
-
-def _table_item(code: Code, table: Table, position: Word) -> Value:
-    size = len(words_of(table.item))
-    words = (code.let(f"table_word(work, {table.start}, {position}, {size}, {word})") for word in range(size))
-    return filled(table.item, words)
-
-
-def items_of(code: Code, value: Value) -> Items:
-    if isinstance(value, Row):
-        return Items(len(value.items), lambda position: _row_item(code, value, position))
-    if isinstance(value, Table):
-        return Items(code.let(f"work.constants[{value.start}]"), lambda position: _table_item(code, value, position))
-    raise code.refuse("an int in place of a tuple", "give a tuple or a range")
-
-
-def item_at(code: Code, value: Value, index: Word) -> Value:
-    items = items_of(code, value)
-    if isinstance(index, int) and isinstance(items.length, int) and -items.length <= index < items.length:
-        return items.at(index)
-    return items.at(code.checked("position", index, items.length))
-
-
-def unpacked(code: Code, value: Value, count: int) -> tuple[Value, ...]:
-    """The items of a value that must have so many."""
-    if isinstance(value, Table):
-        code.require(equal(code, items_of(code, value).length, count))
-        return tuple(item_at(code, value, index) for index in range(count))
-    if not isinstance(value, Row) or len(value.items) != count:
-        raise code.refuse(f"{noun_for(value)} in place of {count} values", f"give a tuple of {count}")
-    return value.items
+def _at_first_difference(code: Code, compare: Callable[[Code, Value, Value], Word], a: Value, b: Value) -> Word:
+    """Compare two sequences by their first items that differ, or else by their lengths."""
+    first, second = items_of(code, a), items_of(code, b)
+    answer = code.let(compare(code, first.length, second.length))
+    with code.loop_over(Items(code.let(f"min({first.length}, {second.length})"), lambda at: at)) as position:
+        x, y = first.at(code.number(position)), second.at(code.number(position))
+        with code.block(f"if not {equal(code, x, y)}"):
+            code.write(f"{answer} = {compare(code, x, y)}")
+            code.write("break")
+    return answer
 
 
 def range_items(code: Code, start: Word, stop: Word, stride: Word) -> Items:
     def at(position: Word) -> Word:
-        return arithmetic(code, ast.Add, start, arithmetic(code, ast.Mult, position, stride))
+        if isinstance(position, int) or stride != 1:
+            return arithmetic(code, ast.Add, start, arithmetic(code, ast.Mult, position, stride))
+        return code.let(f"{start} + {position}")  # This is below `stop`, so it needs no check.
 
     if isinstance(start, int) and isinstance(stop, int) and isinstance(stride, int) and stride:
         known = range(start, stop, stride)

@@ -1,15 +1,20 @@
 """This module writes the code by which a user's function meets the engine: its entry, its children and its totals."""
 
+import contextlib
 from collections.abc import Callable
 
 from hybrid.custom.translation.code import Code
-from hybrid.custom.translation.values import Word
+from hybrid.custom.translation.sequences import unpacked
+from hybrid.custom.translation.storage import allocated
+from hybrid.custom.translation.values import Array, Nothing, Row, Span, Value, Word
 
 _MODULE = """\
 from hybrid.jit.decorators import entry
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import choose
 from hybrid.custom.arithmetic import *
+from hybrid.custom.cells import *
+from hybrid.custom.heap import *
 from hybrid.custom.kernels import add_child
 from hybrid.custom.kernels import add_total
 from hybrid.custom.kernels import begin
@@ -32,14 +37,25 @@ def expand_state(work: Work) -> int:
     if work.fault | work.is_round_over:
         return HALT
     key, before = begin(work), work.workspace.out.count
-    {main}(work, work.n, work.step, {fields})
+    work.top = work.bottom
+{body}
     return finish(work, key, before)
 """
 
 
-def module_text(subroutines: list[str], main: str, fields: int) -> str:
-    values = ", ".join(f"value_of(field_at(work, work.step, {fields}, {number}), key)" for number in range(fields))
-    return _MODULE.format(subroutines="\n\n".join(subroutines), main=main, fields=values)
+def module_text(subroutines: list[str], body: list[str]) -> str:
+    return _MODULE.format(subroutines="\n\n".join(subroutines), body="\n".join(body))
+
+
+def read_state(code: Code, named: int, fields: int | None) -> list[Value]:
+    """Unpack the named fields of the current state, and then its `*cells` if the number of `fields` is None."""
+    count = "work.field_count" if fields is None else fields
+    values: list[Value] = [code.let(f"value_of(field_at(work, work.step, {count}, {at}), key)") for at in range(named)]
+    if fields is None:
+        cells = allocated(code, f"{count} - {named}", 0, tuple)
+        code.write(f"unpack_cells(work, key, {named}, {cells.start}, {cells.length})")
+        values.append(cells)
+    return values
 
 
 def write_total(code: Code, index: Word, weight: Word = 1, power: Word = 0) -> None:
@@ -62,9 +78,21 @@ def write_child(
         code.checked("add_child", write_key(step), step, weight, power)
 
 
-def write_key(code: Code, values: list[Word], step: Word) -> str:
-    """Pack a state whose number of fields is known now."""
-    key = code.let("(0, 0, 0)")
-    for number, value in enumerate(values):
-        key = code.checked("with_value", f"field_at(work, {step}, {len(values)}, {number})", value, key)
+def write_key(code: Code, state: Value, fields: int | None, step: Word) -> str:
+    """Pack a child's fields. `fields` is their number, or None if that depends on n."""
+    if isinstance(state, Word) and not isinstance(state, Nothing):
+        state = Row((state,))
+    if isinstance(state, Row | Span) and state.kind is Array:
+        raise code.refuse("a numpy array as a state", "put it in `tuple`")
+    if fields is None and isinstance(state, Span):
+        code.number(state.item)
+        return code.checked("pack_cells", state.start, state.length, step)
+    count = fields if fields is not None else len(state.items) if isinstance(state, Row) else 0
+    values, key = unpacked(code, state, count), code.let("(0, 0, 0)")
+    with code.block(f"if work.field_count == {count}") if fields is None else contextlib.nullcontext():
+        for number, value in enumerate(values):
+            field = f"field_at(work, {step}, {count}, {number})"
+            code.write(f"{key} = {code.checked('with_value', field, code.number(value), key)}")
+    if fields is None:
+        code.require(f"as_int(work.field_count == {count})")
     return key
