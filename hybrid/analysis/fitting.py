@@ -137,7 +137,7 @@ def _terms_of(source: Any, series: str | None, first_order: int, layout: str | N
     if isinstance(source, str | os.PathLike):
         file = read_series(source, first_order, layout)
         name = file.choose(series, [stored.main_series for stored in result_types()])
-        terms = file.terms(name, spaced=True, printable=False)
+        terms = file.terms(name, spaced=True, printable=False, skip_estimates=True)
         file.announce([name])
         return name, terms
     return UNNAMED, _given_terms(source, first_order)

@@ -5,7 +5,8 @@ from typing import Any
 
 from hybrid.errors import InputError
 from hybrid.reading.profiles import TRUTHS, figure_in, has_columns
-from hybrid.reading.reading import Text, check_version, json_document, read_text, table_rows, whole
+from hybrid.reading.reading import Text, check_version, json_document, read_text, whole
+from hybrid.reading.tokens import table_rows
 from hybrid.results.comparisons import COMPARISON_VERSION, NESTED_FIELDS, STATUSES, ComparedRun, Comparison
 from hybrid.results.counts import plain_name
 from hybrid.results.reports import Stage, Step, Switch, known_fields

@@ -8,8 +8,9 @@ from typing import Any
 
 from hybrid.errors import Message, Option
 from hybrid.interface.problem import METHODS, REDUCTIONS
-from hybrid.reading.reading import Text, check_version, json_document, read_text, table_rows, whole
+from hybrid.reading.reading import Text, check_version, json_document, read_text, whole
 from hybrid.reading.results import result_from
+from hybrid.reading.tokens import table_rows
 from hybrid.results.counts import plain_name, result_types
 from hybrid.results.profiles import ADDED_IN_VERSION, Profile, ProfiledRun
 from hybrid.results.reports import MAX_STEP, Step, Switch

@@ -1,8 +1,7 @@
-"""This module turns a user's file into text, JSON or rows of cells, however an editor or a spreadsheet saved it."""
+"""This module turns a user's file into text or JSON, however an editor or a spreadsheet saved it."""
 
 import codecs
 import collections
-import csv
 import functools
 import json
 import os
@@ -10,7 +9,7 @@ import re
 import sys
 import unicodedata
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from hybrid.errors import InputError
 from hybrid.results.tabular import NEWEST_FORMAT
@@ -28,16 +27,8 @@ _BYTE_ORDER_MARKS = (
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 # Unicode normalisation would turn an exponent or a footnote into one more digit of the number before it.
 _RAISED = re.compile("(?<=[0-9])[⁰¹²³⁴-⁹₀-₉①-⑳]")
-COMMENT = r"#(?![A-Z/0]+[!?]|N/A|##+[,;\t])"  # A spreadsheet's error, such as #REF!, is no comment.
-WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
-_NO_CONTENT = re.compile(rf'\s*+"?({COMMENT}|//|```|sep=.\s*"?$)|[\s|:+=,;\u2500-\u257f-]*+$')
 SHORT_DIGITS = 600  # Python converts this many digits, however low its limit is set.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,. '’_])[0-9]{3}(?:\1[0-9]{3})*")
-
-
-class Line(NamedTuple):
-    number: int
-    text: str
 
 
 @dataclass(frozen=True)
@@ -128,49 +119,6 @@ def json_document(text: Text) -> dict[str, Any] | None:
     if "format_version" in document:
         check_version(text, document["format_version"])
     return document
-
-
-def content_lines(text: Text) -> list[Line]:
-    """Return the lines without comments, and leave out empty lines and ruled ones."""
-    lines = []
-    for number, line in enumerate(text.content.splitlines(), 1):
-        if not _NO_CONTENT.match(line):
-            lines.append(Line(number, re.sub(rf"(?<=\s){COMMENT}.*", "", line).rstrip(" ")))
-    return lines
-
-
-def delimiter_of(lines: list[Line]) -> str | None:
-    """Return the delimiter that most lines have outside quotes, or None for white space.
-
-    Commas and spaces may also group digits, so between those two the one that comes first in a line counts.
-    """
-    bare = [re.sub(r'"[^"]*"', "x", line.text).strip(" ") for line in lines]
-    votes = collections.Counter(mark for line in bare for mark in "\t;|" if mark in line)
-    votes[","] = sum("," in line and not re.match(r"[0-9]++ ++[0-9]", line) for line in bare)
-    return next((mark for mark in "\t;|," if 2 * votes[mark] > len(lines)), None)
-
-
-def cells_of(text: Text, line: Line, delimiter: str | None) -> list[str]:
-    """Split a line into cells. Remove their quotes, and drop empty cells at the end."""
-    content = line.text.strip().strip("|") if delimiter == "|" else line.text
-    try:
-        if delimiter:
-            cells = next(csv.reader([content], delimiter=delimiter, skipinitialspace=True), [])
-        else:
-            cells = WORD.findall(content)
-    except csv.Error as error:
-        raise text.refuse(f"this is not a row of a table ({error}): check the file", line.number) from None
-    cells = [re.sub(r"""^(?:="|["'])|["']$""", "", cell.strip()).strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def table_rows(text: Text) -> list[tuple[int, list[str]]]:
-    """Return each row's line number and cells, without comments and empty rows."""
-    lines = content_lines(text)
-    delimiter = delimiter_of(lines)
-    return [(line.number, cells) for line in lines if (cells := cells_of(text, line, delimiter))]
 
 
 def whole(cell: str) -> int | None:

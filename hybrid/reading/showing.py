@@ -29,7 +29,7 @@ def load_to_show(source: PathLike, only: str | None) -> Tabular:
         return result_from(text, document)
     file = series_in(text)
     names = list(file.columns) if only is None else [file.choose(only)]
-    series = {name: file.terms(name, spaced=True) for name in names}
+    series = {name: file.terms(name, spaced=True, skip_estimates=True) for name in names}
     file.announce(names)
     return Printout(series, _like(series))
 

@@ -1,6 +1,8 @@
 """This module defines the base of every job's result, which holds the counts and the record of the run."""
 
 import dataclasses
+import functools
+import unicodedata
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
@@ -196,6 +198,8 @@ def find_series(name: str, names: Iterable[str]) -> str:
     raise InputError(f"{problem}: choose one of {', '.join(alike or names)}")
 
 
+@functools.lru_cache  # A table's header is looked up for each of its rows.
 def plain_name(name: str) -> str:
     """Simplify a name for a loose match, in which `Sigma_1`, `sigma1` and `Σ1` are the same."""
-    return "".join(c for c in name.lower().replace("σ", "sigma").replace("γ", "gamma") if c.isalnum())
+    lower = unicodedata.normalize("NFKC", name).lower()
+    return "".join(c for c in lower.replace("σ", "sigma").replace("γ", "gamma") if c.isalnum())

@@ -4,12 +4,15 @@ import dataclasses
 import json
 import math
 import random
+import re
+import shlex
 import textwrap
+import tracemalloc
 from pathlib import Path
 
 import pytest
-from battery import BATTERY
 from support import FIXTURES, ROOT, G, slow
+from written_series import wrapped, written
 
 import hybrid
 from hybrid.reading.grammar.rounding import by_floats, by_spreadsheet
@@ -29,7 +32,7 @@ ENTRY = (
 def read(content, name=None, **options):
     Path("f").write_text(content)
     file = read_series("f", **options)
-    return file.terms(file.choose(name, ("G",)), spaced=True, printable=False)
+    return file.terms(file.choose(name, ("G",)), spaced=True, printable=False, skip_estimates=True)
 
 
 def rows(pattern):
@@ -40,10 +43,8 @@ def halves(pattern):
     return "".join(pattern.format(p, G[p], p + 10, G[p + 10]) + "\n" for p in range(10))
 
 
-def wrapped(content, width, end=""):
-    return f"{end}\n".join(content[start : start + width] for start in range(0, len(content), width))
-
-
+POWERS = "1 + 2*x + " + " + ".join(f"{term}*x^{p}" for p, term in PAIRS[2:]) + " + O(x^20)"
+BROKEN_POWERS = POWERS.replace("1796*x^5 + ", "1796*x^5 +\n  ")
 READABLE = {
     "maple": f"> L := [seq(a(n), n = 0 .. 19)];\n   L := [{LIST}];\n",
     "maple, broken": wrapped(f"L := [{LIST}]", 50, "\\"),
@@ -55,9 +56,9 @@ READABLE = {
     "mathematica pairs": "{" + ", ".join(f"{{{p}, {term}}}" for p, term in PAIRS) + "}",
     "association": "<|" + ", ".join(f"{p} -> {term}" for p, term in PAIRS) + "|>",
     "sage": "sage: [a(n) for n in range(20)]\n" + str(TERMS).replace(", ", ",\n "),
-    "power series": "%3 = 1 + "
-    + " + ".join(f"{term}*x^{p}" for p, term in PAIRS[1:]).replace("^1 ", " ")
-    + " + O(x^20)",
+    "power series": f"%3 = {POWERS}",
+    **{f"power series after {label}": label + BROKEN_POWERS for label in ("G.f.: A(x) = ", "f := x -> ", "Out[1]= ")},
+    "power series under its equation": f"G.f.: A(x) = 1 + x*A(x)^2\nTerms up to x^19\n{BROKEN_POWERS}",
     "python": f">>> terms = {TERMS}",
     "tuple": f"G = {tuple(TERMS)}",
     "numpy": f"array([{LIST}],\n      dtype=object)",
@@ -82,6 +83,15 @@ READABLE = {
     + "\\hline\n\\end{tabular}\n\\caption{Orders 0 to 19}\n\\end{table}\n",
     "latex halves": halves("{} & {:,} & {} & {:,} \\\\").replace(",", "{,}"),
     "oeis": ENTRY,
+    "oeis without numbers": ENTRY.replace(" A054993", "").replace("%N", "%N A000108 with"),
+    "oeis with one number": ENTRY.replace(" A054993", "").replace("%I", "%I A054993"),
+    "grouped by points": ", ".join(f"{term:,}".replace(",", ".") for term in TERMS),
+    "numbers that the text explains": f"Genus 1, k = 1, 1-irreducible, 1 loop\n\n{LIST}\nThe last term is {G[19]}",
+    "a command that goes on": "> L := " + LIST.replace("1796, ", "1796,\n"),
+    "counts called P": "P,n\n" + rows("{term},{p}"),
+    "counts called p": "n,p\n" + rows("{p},{term}"),
+    "counts called N": "n,N\n" + rows("{p},{term}"),
+    "g beside G": "n,g,G\n" + rows("{p},{term}7,{term}"),
     "stripped": f"A054993 ,{TIGHT},\n",
     "oeis json": json.dumps([{"number": 54993, "data": TIGHT, "offset": "0,2"}]),
     "oeis search": json.dumps({"count": 1, "results": [{"number": 54993, "data": TIGHT, "offset": "0,2"}]}),
@@ -103,7 +113,7 @@ DOUBTFUL = {
     "groups or terms": (",".join(f"{term:,}" for term in TERMS[:9]), "groups of digits.*layout list"),
     "a broken term": (LIST.replace("105706", "105\n706"), "line 1: .*inside a term"),
     "a broken b-file": (rows("{p} {term}").replace("4033841392222", "4033841392222\n"), "line 21"),
-    "two columns": (rows("{p} {term} {term}1"), "several series.*with series"),
+    "two columns": (rows("{p} {term} {term}1"), "several series.*with --series"),
     "columns without orders": (rows("{term} {term}1"), "columns without orders"),
     "down the columns": ("".join(f"{G[p]} {G[p + 5]} {G[p + 10]} {G[p + 15]}\n" for p in range(5)), "fall"),
     "two lists": (f"{LIST}\n\n{LIST}\n", "layout list"),
@@ -122,6 +132,18 @@ DOUBTFUL = {
     "floats": ("".join(f"{p} {float(term):.0f}\n" for p, term in enumerate(G)), "floating point"),
     "a lost line": (ENTRY.replace("%T", "%U"), "lacks a line"),
     "a key twice": ('{"0": 1, "1": 2, "1": 8}', "twice"),
+    "decimals": ("1, 1.500, 2.250, 3.375, 5.063, 7.594", "'1.500' may group digits or start decimals"),
+    "decimals in a table": ("n;a\n0;1\n1;1,500\n2;2,250\n3;3,375\n", "may group digits or start decimals"),
+    "decimal commas": ("1 1,5 2,25 3,375 5,0625 7,59375", "comma in 1,5 may start decimals"),
+    "a term in a sentence above": ("It starts with 1 and goes on\n\n" + LIST[3:], "line 1: .* 1 in it could be a term"),
+    "terms in a label": ("First 1, 2 and then: " + LIST[6:], "1 in it could be a term"),
+    "a term in a sentence below": (f"[{LIST}]\nWe also found {G[20]} diagrams", f"line 2: .*{G[20]} in it could be"),
+    "a row in a sentence above": ("By convention a(0) = 1\n" + rows("{p} {term}")[4:], "line 1: .*could be a term"),
+    "a row in a sentence below": (rows("{p} {term}") + f"and for 20 there are {G[20]}", "line 21: .*could be a term"),
+    "powers in a title": ("The series 1 + 2*x\n" + POWERS[10:], r"1 \+ 2\*x in it could be a term"),
+    "a factor in a title": ("The series is 2\n" + POWERS[6:], "2 in it could be a term"),
+    "an estimate among exact terms": (LIST.replace("1796", "1.8e3"), "1.8e3 .*is an estimate"),
+    "a spreadsheet's exponents": (", ".join(f"{t:.5E}" if t > 1e11 else str(t) for t in TERMS), "as a spreadsheet"),
     "too many": ("1 " * (MAX_NUMBERS + 1), "250,000"),
 }
 
@@ -134,14 +156,67 @@ def test_what_people_paste_gives_its_terms(form):
 @pytest.mark.parametrize("form", DOUBTFUL)
 def test_a_doubtful_file_is_refused_with_its_cause(form):
     content, cause = DOUBTFUL[form]
-    with pytest.raises(hybrid.InputError, match=cause):
+    with pytest.raises(hybrid.InputError) as caught:
         read(content)
+    assert re.search(cause, caught.value.message.for_command)
 
 
 def test_the_options_decide():
     assert read(DOUBTFUL["interleaved"][0], layout="pairs") == WHOLE
     assert list(read("5 300 200 100", layout="list").values()) == [5, 300, 200, 100]
     assert read(DOUBTFUL["two columns"][0], "2") == WHOLE
+
+
+def test_a_point_groups_digits_if_the_neighbours_show_it():
+    assert read("1, 2, 8, 42, 260, 1.796, 13.396") == dict(PAIRS[:7])
+
+
+@pytest.mark.parametrize("estimate", ["{:.10e}", "~{}", "{}.5", "{:.3e}(2)"])
+@pytest.mark.parametrize("between", [" ", ",", None])
+def test_estimates_after_the_exact_terms_are_left_out_with_a_warning(cli, estimate, between):
+    cells = [*map(str, TERMS), *map(estimate.format, G[20:23])]
+    table = "".join(f"{p}{between}{cell}\n" for p, cell in enumerate(cells))
+    assert read(table if between else ", ".join(cells)) == WHOLE
+    code, output, message = cli("show", "f", "--format=bfile")
+    assert (code, output) == (0, rows("{p} {term}"))
+    assert "from order 20 on are left out" in message and "20 terms, of orders 0 to 19" in message
+    code, _, message = cli("verify", "f")  # It must not pass a file with terms that it has not checked.
+    assert code == 2 and "is an estimate" in message
+
+
+@pytest.mark.parametrize("header", ["a,A,a_", "%,*,?", "x y,xy," + "long " * 12 + "name", "2,column 2,b", ",,"])
+def test_every_name_that_a_message_offers_is_accepted(header):
+    content = f"n,{header},z\n" + rows("{p},{term}1,{term}2,{term}3,{term}4")
+    with pytest.raises(hybrid.InputError, match="several series") as caught:
+        read(content)
+    offered = [name.removesuffix(",") for name in shlex.split(re.search(r"\((.*)\)", str(caught.value))[1])]
+    assert [read(content, name)[0] for name in offered] == [11, 12, 13, 14]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1 + 2*x + O(x^999999)",
+        "1 + 2*x + x^999999999",
+        "".join(f"{10**9 - 20 + p} {term}\n" for p, term in PAIRS),
+        "p,G,sigma2\n" + "".join(f"{10**9 - 20 + p},{term},{term}\n" for p, term in PAIRS[:9]),
+        "".join(f"{p * 10**7} {term}\n" for p, term in PAIRS[:9]),
+        "crossings,loops,count\n999999998,499999999,1\n999999999,499999999,2\n",
+        "crossings,components,count\n999999999,99,1\n",
+        "crossings,tangencies,count\n0,999999999,1\n",
+        ENTRY.replace("0,2\n", "999999900,2\n"),
+    ],
+    ids=range(9),
+)
+def test_no_number_decides_how_much_memory_is_used(cli, content):
+    Path("f").write_text(content)
+    for command in ("show", "verify", "fit"):
+        cli(command, "f")  # The first call imports modules and reads the published tables.
+        tracemalloc.start()
+        code = cli(command, "f")[0]
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert code in (0, 2, 5) and peak < 2**25  # Reading any file reserves 16 MiB.
 
 
 def test_an_entry_starts_at_its_offset():
@@ -172,67 +247,9 @@ def test_the_command_says_what_it_read(cli):
         assert code == 0 and "20 terms, of orders 0 to 19, from the column a; taken for text: line 1" in message
 
 
-def _grouped(term, mark):
-    return f"{term:,}".replace(",", mark)
-
-
-def _as_list(rng, cells):
-    between = rng.choice([", ", ",", " ", "  ", "; ", ";", "\t", "\n", ",\n"])
-    opening, closing = rng.choice(["  ", "  ", "[]", "{}", "()"])
-    label = rng.choice(["", "", "L := ", "%1 = ", "Out[2]= ", "Table 3: ", "A000108 ", "G,", "terms: "])
-    content = label + (opening + between.join(cells) + closing).strip()
-    width = rng.randrange(30, 100)
-    match rng.randrange(6):
-        case 0 if "\n" not in between:
-            return wrapped(content, width, rng.choice(["", "\\"]))
-        case 1 if "\n" not in between:
-            return "\n".join(textwrap.wrap(content, width, break_long_words=False, expand_tabs=False))
-        case 2:
-            each = rng.randrange(2, 7)
-            lines = [between.join(cells[n : n + each]) for n in range(0, len(cells), each)]
-            return label + rng.choice(["\n", between.strip() + "\n"]).join(lines)
-    return content
-
-
-def _as_table(rng, orders, cells):
-    body = [[str(p), cell] for p, cell in zip(orders, cells, strict=True)]
-    header = [rng.choice(["n", "order", "L"]), rng.choice(["a(n)", "G", "count"])]
-    if rng.random() < 0.3:
-        extra = rng.choice(["{:.3f}", "{:.5f}", "{:.0f}", "ok"])
-        place = rng.choice([1, 2, 2])
-        for row in [*body]:
-            row.insert(place, extra.format(rng.uniform(1, 900)))
-        header.insert(place, "extra")
-    if rng.random() < 0.25:
-        half = (len(body) + 1) // 2
-        body, header = [body[n] + (body[n + half] if n + half < len(body) else []) for n in range(half)], header * 2
-    lines = [header, *body] if rng.random() < 0.5 else body
-    if rng.random() < 0.1 and len(body) == len(orders):
-        lines = list(zip(*lines, strict=True))
-    between, opening, closing = rng.choice(
-        [*((mark, "", "") for mark in (" ", "   ", ",", ", ", ";", "\t")), (" & ", "", " \\\\"), (" | ", "| ", " |")]
-        + [(", ", "[", "],"), ('","', '"', '"')]
-    )
-    return "\n".join(opening + between.join(line) + closing for line in lines)
-
-
-def written(rng):
-    """Some terms by their orders, and one of the many ways to write them."""
-    terms = BATTERY[rng.choice(sorted(BATTERY))].terms()[rng.randrange(2) : rng.randrange(9, 30)]
-    mark = rng.choice(["", "", "", ",", " ", ".", "_", "'", "\u202f"])
-    cells = [_grouped(term, mark) for term in terms]
-    if rng.random() < 0.5:
-        orders, content = range(len(terms)), _as_list(rng, cells)
-    else:
-        orders = range(rng.choice([0, 1, 4, 100]), 1000, rng.choice([1, 1, 2]))[: len(terms)]
-        content = _as_table(rng, orders, cells)
-    title = rng.choice(["", "", "# 1 2 3\n", "Table 2\n", "Counts to order 20, May 2026\n\n", "12 terms\n"])
-    return dict(zip(orders, terms, strict=True)), title + content + rng.choice(["", "\n", "\r\n\r\n"])
-
-
 def test_a_series_is_read_back_whole_or_refused():
     read_back = 0
-    for seed in range(600):
+    for seed in range(1000):
         terms, content = written(random.Random(seed))
         try:
             found = read(content)
@@ -240,7 +257,7 @@ def test_a_series_is_read_back_whole_or_refused():
             continue
         assert found == terms, content
         read_back += 1
-    assert read_back > 450
+    assert read_back > 750
 
 
 STORED = [*sorted(FIXTURES.glob("result-*")), *sorted(ROOT.glob("results/*.json"))]

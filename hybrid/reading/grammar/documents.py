@@ -1,33 +1,58 @@
-"""Series in JSON, ours and others', and in the internal format of the OEIS."""
+"""This module reads series from JSON, ours and others', and from the internal format of the OEIS."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 from hybrid.errors import InputError
-from hybrid.reading.grammar import lists, named, tables
-from hybrid.reading.grammar.cells import UNNAMED, Cell, Cells, Reading, Row, names_orders, order_in, put, small_number
-from hybrid.reading.reading import Line, Text, check_version
+from hybrid.reading.grammar import lists, tables
+from hybrid.reading.grammar.cells import UNNAMED, Cell, Cells, Reading, Row, by_order, names_orders, order_in, put
+from hybrid.reading.reading import Text, check_version
+from hybrid.reading.tokens import Tokens
 from hybrid.results.counts import HIGHEST_NAMED, result_types, series_in_row
 
-_OEIS_LINE = re.compile(r"\s*+%([A-Za-z]) (A[0-9]{6})(?: (.*))?")
 _NO_COUNTS = "this JSON has no counts: give a result that hybrid saved, an OEIS entry, or terms by their orders"
 
 
-def _index(value: Any) -> int:
-    if (number := small_number(str(value))) is None:
-        raise ValueError(value)
-    return number
+def from_json(text: Text, value: Any, first_order: int) -> Reading:
+    """Read one of our results, OEIS entries, a record for each row, terms by their orders, or lists by their names."""
+    if isinstance(value, dict) and "format_version" in value:
+        check_version(text, value["format_version"])
+    if isinstance(value, dict) and ("format" in value or isinstance(value.get("series"), dict)):
+        return saved_counts(text, value)
+    entries = value.get("results", [value]) if isinstance(value, dict) else value
+    if not entries or not isinstance(entries, list) or not all(entry and isinstance(entry, dict) for entry in entries):
+        raise text.refuse(_NO_COUNTS)
+    first = entries[0]
+    if all(isinstance(entry.get("data"), str) for entry in entries):
+        return _json_entries(text, entries, first_order)
+    if len(entries) > 1:
+        rows = [Row(None, ["" if entry.get(name) is None else str(entry[name]) for name in first]) for entry in entries]
+        if reading := tables.read(text, [tables.Subtable(list(first), rows)], first_order):
+            return reading
+    elif all(key[:1].isdigit() for key in first):
+        return by_order(text, [(Cell(None, key), Cell(None, str(term))) for key, term in first.items()])
+    elif all(isinstance(terms, list) and not {list, dict} & set(map(type, terms)) for terms in first.values()):
+        rows = [Row(None, [name, *map(str, terms)]) for name, terms in first.items()]
+        rows.sort(key=lambda row: not names_orders(row.cells[0]))
+        columns = {row.cells[0]: {p: Cell(None, t) for p, t in enumerate(row.cells[1:], first_order)} for row in rows}
+        return tables.across(text, rows) or Reading("lists in JSON", columns, has_orders=False)
+    elif "counts" in first:
+        return saved_counts(text, first)
+    raise text.refuse(_NO_COUNTS)
 
 
 def saved_counts(text: Text, document: dict[str, Any]) -> Reading:
-    """The counts of one of our results. They are strings, which no reader of JSON rounds."""
+    """Read the counts in one of our results. They are strings, which no reader of JSON rounds."""
     columns: dict[str, Cells] = {}
     values = []
+
+    def index(label: str) -> int:
+        return order_in(text, Cell(None, str(entry[label])))
+
     try:
         for entry in document.get("counts", ()):
-            for quantity, name in (series_in_row(entry, lambda label: _index(entry[label])) or {}).items():  # noqa: B023
-                put(text, columns.setdefault(name, {}), _index(entry["crossings"]), Cell(None, str(entry[quantity])))
+            for quantity, name in (series_in_row(entry, index) or {}).items():
+                put(text, columns.setdefault(name, {}), index("crossings"), Cell(None, str(entry[quantity])))
                 values.append(entry[quantity])
         first = _index(document.get("first_order", 0))  # Only a sequence of sizes starts later than 0.
         for name, terms in document.get("series", {}).items():
@@ -46,90 +71,56 @@ def saved_counts(text: Text, document: dict[str, Any]) -> Reading:
     return Reading("a result", {name: columns[name] for name in (*usual, *columns)}, exact=exact)
 
 
-def _entry(text: Text, data: Sequence[Line], offset: Cell | None, first_order: int) -> Cells:
-    """The first number of an entry's offset is the order of its first term."""
-    first = order_in(text, Cell(offset.line, offset.text.split(",")[0].strip())) if offset else first_order
-    return dict(enumerate(lists.every_number(text, data), first))
-
-
 def _json_entries(text: Text, entries: list[dict[str, Any]], first_order: int) -> Reading:
     columns = {}
     for entry in entries:
         name = f"A{entry['number']:0>6}" if isinstance(entry.get("number"), int | str) else UNNAMED
         if name in columns:
             raise text.refuse("it has two entries of one name: keep one")
-        offset = Cell(None, str(entry["offset"])) if "offset" in entry else None
-        columns[name] = _entry(text, [Line(0, entry["data"])], offset, first_order)
+        offset = Tokens.of(str(entry.get("offset", first_order)))
+        columns[name] = _entry(text, Tokens.of(entry["data"]), offset)
     return Reading("an OEIS entry", columns, all("offset" in entry for entry in entries), exact=True)
 
 
-def _is_scalar(value: Any) -> bool:
-    return not isinstance(value, list | dict)
+def _entry(text: Text, data: Tokens, offset: Tokens) -> Cells:
+    """Number an entry's terms. The first number of its offset is the order of the first term."""
+    first = order_in(text, Cell(offset.line, offset.text.split(",")[0].strip()))
+    return dict(enumerate(lists.every_number(text, data), first))
 
 
-def _json_lists(text: Text, document: dict[str, Any], first_order: int) -> Reading:
-    """Lists by their names, one of which may have the orders."""
-    rows = [Row(None, [name, *map(str, terms)]) for name, terms in document.items()]
-    rows.sort(key=lambda row: not names_orders(row.cells[0]))
-    columns = {row.cells[0]: {p: Cell(None, t) for p, t in enumerate(row.cells[1:], first_order)} for row in rows}
-    return named.across(text, rows) or Reading("lists in JSON", columns, has_orders=False)
-
-
-def from_json(text: Text, value: Any, first_order: int) -> Reading:
-    if isinstance(value, dict) and "format_version" in value:
-        check_version(text, value["format_version"])
-    if isinstance(value, dict) and ("format" in value or isinstance(value.get("series"), dict)):
-        return saved_counts(text, value)
-    entries = value.get("results", [value]) if isinstance(value, dict) else value
-    if not entries or not isinstance(entries, list) or not all(entry and isinstance(entry, dict) for entry in entries):
-        raise text.refuse(_NO_COUNTS)
-    if all(isinstance(entry.get("data"), str) for entry in entries):
-        return _json_entries(text, entries, first_order)
-    if len(entries) > 1:  # a record for each row
-        header = list(entries[0])
-        rows = [
-            Row(None, ["" if entry.get(name) is None else str(entry[name]) for name in header]) for entry in entries
-        ]
-        if reading := tables.from_rows(text, rows, header, first_order):
-            return reading
-    elif all(small_number(key) is not None for key in entries[0]):
-        cells: Cells = {}
-        for key, term in entries[0].items():
-            put(text, cells, _index(key), Cell(None, str(term)))
-        return Reading("orders with their terms", {UNNAMED: cells})
-    elif all(isinstance(terms, list) and all(map(_is_scalar, terms)) for terms in entries[0].values()):
-        return _json_lists(text, entries[0], first_order)
-    elif "counts" in entries[0]:
-        return saved_counts(text, entries[0])
-    raise text.refuse(_NO_COUNTS)
+_OEIS_LINE = re.compile(r"\s*+%([A-Za-z])(?:\s++(A[0-9]{6}))?(?:\s++(.*))?")
+_OEIS_TERMS = re.compile(r"(?m)^[ \t]*+%(?:[A-Za-z] A[0-9]{6}\b|[STU][ \t]++[0-9]++,)")
 
 
 def oeis_entries(text: Text, first_order: int) -> Reading | None:
-    """%S, %T and %U have the terms, or %V, %W and %X if they have signs. %O has the offset. None for other text."""
-    fields: dict[str, dict[str, Line]] = {}
-    stray = None
-    in_terms = False
+    """Read the internal format, with or without an A-number on each line. Return None for any other text.
+
+    %S, %T and %U have the terms, or %V, %W and %X if they have signs. %O has the offset.
+    """
+    if not _OEIS_TERMS.search(text.content):
+        return None
+    entries: dict[str, dict[str, Tokens]] = {}
+    name, in_terms = UNNAMED, False
     for number, line in enumerate(text.content.splitlines(), 1):
         if match := _OEIS_LINE.fullmatch(line):
-            tag, entry = match[1], fields.setdefault(match[2], {})
-            if tag in "STUVWXO" and tag in entry:
-                raise text.refuse(f"%{tag} comes twice: keep one entry", number)
-            entry[tag], in_terms = Line(number, match[3] or ""), tag in "STUVWX"
+            tag, in_terms = match[1], match[1] in "STUVWX"
+            if tag in "ISTUVWXO":  # Any other line may start with the number of another entry.
+                name = match[2] or name
+            if tag in "STUVWXO":
+                if tag in entries.setdefault(name, {}):
+                    raise text.refuse(f"%{tag} comes twice: keep one entry", number)
+                entries[name][tag] = Tokens.of(match[3] or " ", number)
         elif in_terms and re.search("[0-9]", line):
-            stray = stray or number
-    if not fields:
-        return None
-    if stray:
-        raise text.refuse("a line of terms is broken: join it to the one before", stray)
+            raise text.refuse("a line of terms is broken: join it to the one before", number)
     columns = {}
-    for name, entry in fields.items():
+    for name, entry in entries.items():
         tags = "VWX" if "V" in entry else "STU"
         present = "".join(tag for tag in tags if tag in entry)
         if not present or not tags.startswith(present):
-            raise text.refuse(f"{name} lacks a line of its terms: copy the entry whole")
+            raise text.refuse("the entry lacks a line of its terms: copy it whole", next(iter(entry.values())).line)
         for tag in present[:-1]:
-            if not entry[tag].text.rstrip().endswith(","):
-                raise text.refuse("the line does not end in a comma, so it may be cut: mend it", entry[tag].number)
-        offset = Cell(*entry["O"]) if "O" in entry else None
-        columns[name] = _entry(text, [entry[tag] for tag in present], offset, first_order)
-    return Reading("an OEIS entry", columns, all("O" in entry for entry in fields.values()), exact=True)
+            if not entry[tag].strip().shape.endswith(","):
+                raise text.refuse("the line does not end in a comma, so it may be cut: mend it", entry[tag].line)
+        offset = entry.get("O", Tokens.of(str(first_order)))
+        columns[name] = _entry(text, Tokens.joined(entry[tag] for tag in present), offset)
+    return Reading("an OEIS entry", columns, all("O" in entry for entry in entries.values()), exact=True)

@@ -1,113 +1,127 @@
-"""Telling the lines that hold terms from titles, remarks, prompts and labels."""
+"""This module tells terms from titles, remarks and labels, and checks that no term hides in such text.
+
+Its patterns match shapes, which `hybrid.reading.tokens` explains.
+"""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
-from hybrid.reading.reading import Line
+from hybrid.reading.grammar.cells import Cell, Reading, is_number, small_number
+from hybrid.reading.reading import Text
+from hybrid.reading.tokens import Tokens
 
-_BETWEEN = r"""[\s,;|&"'\[\](){}]++"""
-_NUMBER = r"[0-9]++(?:[._'’][0-9]{3}(?![0-9]))*+"
-_RUN = re.compile(rf"(?<![\w.:/-]){_NUMBER}(?:{_BETWEEN}{_NUMBER}){{2}}(?![\w:/-])")  # three numbers in a row
-# What a title cannot end in, just above a list: a number after `=`, two numbers, or a number and a separator.
-_FIRST_TERMS = re.compile(rf"(?:[:=] ?|(?<![\w.:/-]){_NUMBER}[ ,;\t]++){_NUMBER}$|(?<![\w.:/-]){_NUMBER}[,;]$")
-_WORD = re.compile(r"(?<!\w)[^\W\d_]{2,}+")
-_NUMBER_FIRST = re.compile(r"""[\s,;|&"'=<\[({]*+[+-]?[0-9]""")
-# What stands in place of a number. Comments are gone by now, so a # starts a spreadsheet's error.
-_NO_VALUE = re.compile(r"""\s*+"?(?:#|(?i:nan|-?inf(?:inity)?|n/a|null|none|)"?\s*+$|NA\b)""")
-_DATE = re.compile(r"\W*+(?:[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{1,2}[./][0-9]{1,2}[./][0-9]{4})(?![0-9])")
-_PROMPT = re.compile(r"\s*+(?:>>>|sage:|In ?\[[0-9]+\]:=?|(?:\([0-9:]+\) )?gp ?>|\w+>|[?>$])(?:\s|$)")
-_LABEL = re.compile(
-    r"""\s*+(?:
-        (A[0-9]{6})[\s,:]++                             # an OEIS number
-        | ((?:[^\W\d]|[%"'])[^=:\n]{0,200}+)(?::=|=|:)  # a name that is given a value
-        | "?([^\W\d][^,;|&\t]{0,60}+)[,;|&\t]           # the first cell of a row
-    )""",
-    re.VERBOSE,
+
+def refuse_skipped_terms(text: Text, reading: Reading) -> None:
+    """Refuse text that could hold a term after the last that was read, or the row of an order before the first."""
+    columns = [cells for cells in reading.columns.values() if cells]
+    if not columns or not reading.skipped:
+        return
+    longest = max(columns, key=lambda cells: _size(cells[max(cells)].text))  # Others may hold times or ratios.
+    orders = sorted(longest)
+    known = {_size(cell.text) for cell in longest.values()}
+    last = min(_size(longest[order].text) for order in orders[-2:])  # The terms may swing with parity.
+    first = longest[orders[0]]
+    earlier = 2 * orders[0] - orders[1] if reading.has_orders and len(orders) > 1 else -1
+    for line in reading.skipped:
+        if line.line > (first.line or 0):
+            _refuse(text, [one for one in _loose_numbers(line) if last < _size(one.text) not in known])
+        for pair in line.find_all(r"(?=(0[)\]}]?[ \t,;|:=]++0))", 1):
+            if small_number(pair.texts[0]) == earlier and _size(pair.texts[-1]) <= _size(first.text):
+                _refuse(text, [Cell(pair.line, pair.texts[-1])])
+
+
+def refuse_earlier_terms(text: Text, above: Sequence[Tokens], first: Cell) -> None:
+    """Refuse a title or a label that could hold the first terms of a list without brackets."""
+    for line in above:
+        _refuse(text, [one for one in _loose_numbers(line) if _size(one.text) <= max(_size(first.text), _size("1"))])
+        if line.line + 1 == first.line:  # The list may have been wrapped after its label and a term or two.
+            ends = line.find_all(r"(?<!0)[:=] ?0$|(?<![-/:.])0(?:[ ,;\t]++0|[,;])$")
+            _refuse(text, [Cell(line.line, end.strip(" :=,;").text) for end in ends])
+
+
+_MAX_END = 100  # It is enough to look at this many tokens at the end of a title.
+
+
+def refuse_earlier_powers(text: Text, above: Sequence[Tokens], variables: set[str], first: Tokens) -> None:
+    """Refuse a title that ends like the start of a power series, or in a number that may belong to its first power."""
+    for line in above:
+        for end in line[-_MAX_END:].find_all(r"(?:^|(?<=[ =:,]))(?:0 *+[x*]|[0x][0x*^{} ]*\+|x\^$)[0x+*^{} ]*+$"):
+            if {variable.text for variable in end.find_all("x")} <= variables:
+                _refuse(text, [Cell(line.line, end.text)])
+        if "x" in first.shape and line.shape.endswith("0"):
+            _refuse(text, [one for one in _loose_numbers(line) if one.text == line.texts[-1]])
+
+
+def _refuse(text: Text, numbers: Sequence[Cell]) -> None:
+    if numbers:
+        problem = f"this looks like a title or a remark, but {numbers[0].text[:40]} in it could be a term"
+        raise text.refuse(f"{problem}: move it to the other terms, or put the text after #", numbers[0].line)
+
+
+def _size(number: str) -> tuple[int, str]:
+    """Return a key that sorts numbers of any length and grouping by their size."""
+    digits = re.sub(r"\D", "", re.sub(r"[.,](?:0{1,2}|0{4,})$", "", number)).lstrip("0")
+    return len(digits), digits
+
+
+# A number after one of these words names or measures something else.
+_NAMES_A_NUMBER = re.compile(
+    r"(?i:tab(?:le|elle|leau)?|fig(?:ure)?|eq(?:uation)?|sec(?:tion)?|chapter|page|part|row|column|line|example|case"
+    r"|version|run|no|orders?|dimension|genus|degree|level|type|size|width|length|offset|from|to|total|sum)\W*+$"
+    r"|\b[dkmnpq] ?[<>]?= ?$|[%#v]$"
 )
-_NAME_AND_NUMBER = re.compile(rf"\s*+(?!(?i:tab|fig|order))[^\s,;]++[\s,;]++({_NUMBER})\s*+")
+_CONNECTIVES = ("and", "then", "or", "is", "are", "followed", "comes")
+_SHORT = 4  # A number of more digits is rarely anything but a term.
 
 
-class Labelled(NamedTuple):
-    label: str
-    rest: str
-
-
-def starts_with_number(line: str) -> bool:
-    return bool(_NUMBER_FIRST.match(line)) and not _DATE.match(line)
-
-
-def has_run(line: str) -> bool:
-    return bool(_RUN.search(line))
-
-
-def may_end_in_terms(line: str, below: str) -> bool:
-    """Whether a title could as well be a label with the first terms of the list below it."""
-    if _DATE.match(line) or re.search("[0-9]:[0-9]{2}$", line):
-        return False
-    named, first = _NAME_AND_NUMBER.fullmatch(line), re.search(_NUMBER, below)
-    if named and first:  # a year is longer than the first term
-        return len(named[1]) <= len(first[0]) or "," in line
-    return bool(_FIRST_TERMS.search(line.rstrip()))
-
-
-def is_text(line: str) -> bool:
-    """Whether a line is a title or a remark. It may hold a number, such as a year, but no run of them."""
-    if _DATE.match(line):
-        return True
-    if _NO_VALUE.match(line):
-        return False
-    if starts_with_number(line):  # as in "20 terms of G"
-        return bool(re.match(r"\W*+[0-9]++\.? ++[^\W\d_]{2}", line)) and not has_run(line)
-    return not has_run(line)
-
-
-def is_remark(line: str) -> bool:
-    """Whether a line among or after the terms can be left aside: it has no digits, or it is a sentence."""
-    if starts_with_number(line):
-        return False
-    return not re.search("[0-9]", line) or (len(_WORD.findall(line)) >= 2 and not has_run(line))
-
-
-def labelled(line: str) -> Labelled | None:
-    """`G: 1, 2`, `L := [1, 2]`, `%1 = [1, 2]`, `Out[1]= {1, 2}`, `A054993 ,1,2` and `G,1,2`."""
-    match = _LABEL.match(line)
-    if not match:
-        return None
-    label = next(filter(None, match.groups())).strip(" \"'")
-    unclosed = len(re.findall(r"[\[({]", label)) != len(re.findall(r"[\])}]", label))
-    takes_a_term = match[3] is not None and re.search(r"\s[0-9]\S*+$", label)  # as in `G 1, 2, 8`
-    return None if has_run(label) or unclosed or takes_a_term else Labelled(label, line[match.end() :])
-
-
-def _continued(earlier: str, later: str) -> str | None:
-    """What `later` adds to a line that ends in a backslash. None if its indent may as well part two terms."""
-    if not later.startswith("  "):
-        return later
-    return later.lstrip() if "," in earlier or "," in later or earlier.strip(" \\").isdigit() else None
-
-
-def joined(lines: Sequence[Line]) -> list[Line]:
-    """Maple and Mathematica break a long number with a backslash. Mathematica starts the next line with `>`."""
-    found: list[tuple[int, list[str]]] = []
-    for line in lines:
-        content = re.sub(r"^\s*+>(?=\s++[0-9]|\s*+$)", " ", line.text)
-        if not content.strip():
+def _loose_numbers(line: Tokens) -> Iterator[Cell]:
+    """Yield the numbers in a text for which the words around them give no other explanation."""
+    for match in re.finditer("0", line.shape):
+        at, number = match.start(), line.texts[match.start()]
+        before, after = line[max(at - 5, 0) : at], line[at + 1 : at + 5]
+        if _NAMES_A_NUMBER.search(before.text):
             continue
-        pieces = found[-1][1] if found else [""]
-        if pieces[-1].endswith("\\") and (rest := _continued(pieces[-1], content)) is not None:
-            pieces[-1:] = pieces[-1][:-1], rest
-        else:
-            found.append((line.number, [content]))
-    return [Line(number, "".join(pieces).removesuffix("\\")) for number, pieces in found]
+        in_formula = re.search(r"(?:[-/*^+] ?|_|0:|0\.\.)$", before.shape) or re.match(r" ?[-/*^+:]|[ax]", after.shape)
+        is_index = re.search(r"[(\[{]$", before.shape) and re.match(r"[)\]}]", after.shape)
+        has_unit = re.match(r"\.? [ax]", after.shape) and after.text.strip(" .").split()[0] not in _CONNECTIVES
+        is_year = re.fullmatch("(?:19|20)[0-9]{2}", number)
+        if len(number) > _SHORT or not (in_formula or is_index or has_unit or is_year):
+            yield Cell(line.line, number)
+    for grouped in line.find_all("0[, ]0"):
+        if is_number(grouped.text):
+            yield Cell(line.line, grouped.text)
 
 
-def without_prompts(lines: Sequence[Line]) -> list[Line]:
-    """A session's commands are left out, if it also shows what they printed."""
-    printed = [
-        line for line in lines if not _PROMPT.match(line.text) or not _WORD.search(_PROMPT.sub("", line.text, 1))
-    ]
-    if not any(re.search("[0-9]", line.text) for line in printed):
-        printed = list(lines)
-    bare = [Line(line.number, line.text[m.end() :]) if (m := _PROMPT.match(line.text)) else line for line in printed]
-    return [line for line in bare if line.text.strip()]
+_RUN = re.compile(r"""(?<![-/_.])(?<!0:)0(?:[\s,;|&"'\[\](){}]++0){2}(?![-/:ax])""")
+
+
+def has_run(line: Tokens) -> bool:
+    """Tell whether three numbers follow each other, with only separators between them."""
+    return bool(_RUN.search(line.shape))
+
+
+def starts_with_number(line: Tokens) -> bool:
+    return bool(re.match(r"""[\s,;|&"'=<\[({]*+[-+~≈]?[0e]""", line.shape))
+
+
+# These stand in place of a number. Comments are gone by now, so a # starts a spreadsheet's error.
+_NO_VALUE = re.compile(r"""\s*+"?(?:#|(?i:nan|-?inf(?:inity)?|n/a|null|none|)"?\s*+$|NA\b)""")
+
+
+def is_text(line: Tokens) -> bool:
+    """Tell whether a line can be a title. It may hold a number, as "20 terms of G" does, but no run of numbers."""
+    if has_run(line) or _NO_VALUE.match(line.text):
+        return False
+    return not starts_with_number(line) or bool(re.match(r"[^0eax]*+0\.? ++a", line.shape))
+
+
+def is_remark(line: Tokens) -> bool:
+    """Tell whether a line among or after the terms can be a remark: it has no digits, or it is a sentence."""
+    if starts_with_number(line) or re.fullmatch("[ *+]++x[ ;+]*+", line.shape):  # A power series may end in `* x`.
+        return False
+    return not re.search("[0-9]", line.text) or (line.shape.count("a") >= 2 and not has_run(line))
+
+
+def is_command(line: Tokens) -> bool:
+    """Tell whether the text after a prompt is a command, and not the start of a series that goes on below."""
+    return "a" in line.shape and not re.search(r"(?:0 ?[,+]|0, ?0)$|[:=] ?[\[({]?0$", line.shape.rstrip()[-8:])
