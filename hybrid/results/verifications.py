@@ -67,6 +67,6 @@ class Verification(Tabular):
 
 
 def _orders(orders: list[int]) -> str:
-    if len(orders) > 1 and orders == list(range(orders[0], orders[-1] + 1)):
+    if len(orders) > 1 and all(b == a + 1 for a, b in itertools.pairwise(orders)):
         return f"{orders[0]}..{orders[-1]}"
     return ",".join(map(str, orders))
