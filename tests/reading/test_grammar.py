@@ -198,13 +198,13 @@ def test_every_name_that_a_message_offers_is_accepted(header):
     [
         "1 + 2*x + O(x^999999)",
         "1 + 2*x + x^999999999",
-        "".join(f"{10**9 - 20 + p} {term}\n" for p, term in PAIRS),
+        "".join(f"{10**9 - 20 + p} {term}\n" for p, term in PAIRS[:9]),
         "p,G,sigma2\n" + "".join(f"{10**9 - 20 + p},{term},{term}\n" for p, term in PAIRS[:9]),
         "".join(f"{p * 10**7} {term}\n" for p, term in PAIRS[:9]),
         "crossings,loops,count\n999999998,499999999,1\n999999999,499999999,2\n",
         "crossings,components,count\n999999999,99,1\n",
         "crossings,tangencies,count\n0,999999999,1\n",
-        ENTRY.replace("0,2\n", "999999900,2\n"),
+        f"%S {TIGHT[:38]}\n%O 999999900,2\n",
     ],
     ids=range(9),
 )
