@@ -54,7 +54,7 @@ def saved_counts(text: Text, document: dict[str, Any]) -> Reading:
             for quantity, name in (series_in_row(entry, index) or {}).items():
                 put(text, columns.setdefault(name, {}), index("crossings"), Cell(None, str(entry[quantity])))
                 values.append(entry[quantity])
-        first = _index(document.get("first_order", 0))  # Only a sequence of sizes starts later than 0.
+        first = order_in(text, Cell(None, str(document.get("first_order", 0))))  # Only a user's sizes start after 0.
         for name, terms in document.get("series", {}).items():
             if isinstance(terms, list):
                 columns[name] = {order: Cell(None, str(term)) for order, term in enumerate(terms, first)}
