@@ -97,6 +97,9 @@ def add_page(group: argparse._ActionsContainer) -> None:
 def _add_flag(group: argparse._ActionsContainer, flag: Flag, about: str) -> None:
     if flag.is_switch:
         group.add_argument(flag.option, action="store_true", help=about)
+    elif flag.metavar == "NAME=VALUE":  # A dict in Python is given one item at a time, under the singular of its name.
+        spellings = flag.option.removesuffix("s"), flag.option
+        group.add_argument(*spellings, dest=flag.name, action="append", metavar=flag.metavar, help=about)
     else:
         group.add_argument(flag.option, metavar=flag.metavar, help=about)
 

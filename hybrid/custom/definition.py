@@ -3,7 +3,9 @@
 import dataclasses
 import functools
 import inspect
+import numbers
 import os
+import reprlib
 import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -106,14 +108,13 @@ class Definition:
     def with_params(self, given: Mapping[str, Any] | None) -> "Definition":
         """Bind the function's keyword-only arguments, in it and in each of the decorator's arguments that has them."""
         names = inspect.getfullargspec(self.function).kwonlyargs
-        if given is not None and not isinstance(given, Mapping):
-            raise InputError(Option("params"), ' is not a dict: write it as {"rows": 5}')
         values = {**(self.function.__kwdefaults__ or {}), **self.params, **(given or {})}
         if unknown := [name for name in values if name not in names]:
             remedy = f"give one of {', '.join(names)}" if names else "make it a keyword-only argument, after a `*`"
             raise self.place.error(f"{self.name} has no parameter {unknown[0]!r}: {remedy}")
         if missing := [name for name in names if name not in values]:
-            raise self.place.error(f"the parameter {missing[0]} of {self.name} has no value: give it one, or a default")
+            cause = f"the parameter {missing[0]} of {self.name} has no value"
+            raise self.place.error(f"{cause}: give it a default, or a value with ", Option("params"))
         if not names:
             return self
         params = {name: self._checked(name, values[name]) for name in names}
@@ -128,10 +129,10 @@ class Definition:
             return tuple(self._checked(name, item) for item in value)
         if type(value) is bool:
             return value
-        try:
-            return int(value.__index__())
-        except (AttributeError, TypeError):
-            raise self.place.error(f"the parameter {name} holds {value!r}: give an int, or a tuple of ints") from None
+        if not isinstance(value, numbers.Integral) or not -(2**63) <= int(value) < 2**63:
+            remedy = "give an int of 64 bits with its sign, or a tuple of them"
+            raise self.place.error(f"the parameter {name} holds {reprlib.repr(value)}: {remedy}")
+        return int(value)
 
 
 class _Bound(functools.partial[Any]):

@@ -5,14 +5,15 @@ import functools
 import logging
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hybrid.custom.definition import Definition
 from hybrid.custom.faults import TooManyChildren
 from hybrid.custom.files import Defined, Source, definition_of
 from hybrid.custom.instance import Instance
+from hybrid.custom.parameters import as_json, read_params, write_params
 from hybrid.custom.proof import MAX_BITS, MAX_MODULI, TooFewModuli
 from hybrid.custom.results import PolynomialsResult, SequenceResult, TotalsResult, total_name
 from hybrid.custom.script import refuse_while_loading
@@ -38,7 +39,8 @@ log = logging.getLogger("hybrid")
 def _source_name(problem: str | os.PathLike[str] | Defined) -> str:
     if isinstance(problem, Defined):
         definition = definition_of(problem)
-        return f"{definition.place.file}:{definition.name}"
+        names = [name for name, value in definition.function.__globals__.items() if value is problem]
+        return f"{definition.place.file}:{names[0] if names else definition.name}"
     return os.fsdecode(problem)
 
 
@@ -57,6 +59,10 @@ _FILE = Flag(
     to_json=_source_name,
 )
 _BITS = Flag("bits", f"the bits that the weights need, up to {MAX_BITS} (default: estimated)", "N")
+_PARAMS = Flag(
+    "params", "a keyword-only argument of the problem; repeat it for more", "NAME=VALUE", to_word=write_params
+)
+_DIGEST = Flag("digest", "refuse to run unless the problem has this digest, as in a saved result's settings", "HEX")
 
 
 @dataclass(frozen=True)
@@ -68,12 +74,14 @@ class Run(Job):
         summary="run a transfer matrix of your own, from a Python file",
         example="walks.py 12 --memory 1G",
         order_help="the size n that the problem's functions are given, or a range of sizes such as 1..12",
-        flags=(_FILE, _BITS),
+        flags=(_FILE, _BITS, _PARAMS, _DIGEST),
         selector=_FILE,
     )
 
     run: str | os.PathLike[str] | Defined
     bits: int | None = None
+    params: Mapping[str, Any] | None = None
+    digest: str | None = None
     sizes: range | None = dataclasses.field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -82,6 +90,8 @@ class Run(Job):
             self.settle("order", sizes[-1])
         super().__post_init__()
         refuse_while_loading()
+        if self.params is not None:
+            self.settle("params", read_params(self.params))
         if self.bits is not None:
             self.settle("bits", whole_number(self.bits, Option("bits"), 1))
             if self.bits > MAX_BITS:
@@ -135,10 +145,10 @@ class Run(Job):
     def _source(self) -> Source:
         return Source(self.run)
 
-    @property
+    @functools.cached_property
     def _definition(self) -> Definition:
         """Call `_load` first, which loads the file within the run's limits."""
-        return self._source.load()
+        return self._source.load().with_params(self.params)
 
     def _load(self, settings: Settings) -> Watchdog:
         """Load the problem, and return the watchdog under which all of its Python code must run."""
@@ -163,8 +173,25 @@ class Run(Job):
         source = _source_name(self.run)
         problem = Problem(self.name, self.order, check=settings.check, method=definition.name, source=source)
         method = UserMethod(definition, problem, self.bits, watchdog)
+        if self.digest not in (None, method.problem.digest):
+            raise definition.place.error(
+                f"this process has loaded another problem than the one with the digest {self.digest}: "
+                "a fresh process sees only the problem's files, so put every change and every seed in them"
+            )
+        vars(self)["_found_digest"] = method.problem.digest
         self._follow_checkpoint(method, settings)
         return method
+
+    _found_digest = None  # `method` sets this to the identity of the problem as this process holds it.
+
+    def words(self) -> list[str]:
+        """A fresh process loads the problem again, so it is given the digest that it must find."""
+        params = self._definition.params if self._found_digest else self.params
+        return Job.words(dataclasses.replace(self, params=params or None, digest=self._found_digest or self.digest))
+
+    def recorded(self, method: Method, settings: Settings) -> dict[str, Any]:
+        params = {name: as_json(value) for name, value in self._definition.params.items()}
+        return super().recorded(method, settings) | {"params": params}
 
     def _follow_checkpoint(self, method: "UserMethod", settings: Settings) -> None:
         """Go on with the moduli that the checkpoint has, however they were chosen, or refuse a changed problem."""
@@ -175,7 +202,7 @@ class Run(Job):
             return  # The checkpoint itself refuses another problem.
         if was != now and was.digest != method.old_digest():
             raise self._definition.place.error(
-                f"{now.method}, its helpers or its constants have changed since the checkpoint in "
+                f"{now.method}, its helpers, its constants or its parameters have changed since the checkpoint in "
                 f"{settings.checkpoint} was saved: change them back, or give another ",
                 Option("checkpoint"),
             )
@@ -185,7 +212,8 @@ class Run(Job):
     def how_to_compile(self, methods: Sequence[Method]) -> str:
         if isinstance(self.run, Defined):  # The command could not load a problem from a notebook or a running script.
             return "run this problem once at a small size with no cap"
-        return advice_to_compile(_source_name(self.run), str(self.order))
+        params = [f"--param={write_params(self._definition.params)}"] if self.params else []
+        return advice_to_compile(_source_name(self.run), str(self.order), *params)
 
     def result_type(self) -> type[Result]:
         return SequenceResult if self.sizes else PolynomialsResult if self._definition.degree else TotalsResult
