@@ -3,7 +3,7 @@
 import argparse
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NoReturn, TypeAlias
 
 from hybrid.cli.options import (
@@ -20,6 +20,7 @@ from hybrid.cli.options import (
 from hybrid.errors import InputError
 from hybrid.interface.problem import METHODS
 from hybrid.jobs.registry import JOBS, all_flags, default_job
+from hybrid.results.tabular import aligned
 from hybrid.settings import STRATEGIES
 from hybrid.version import VERSION
 
@@ -80,12 +81,18 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}: see `{self.prog} --help`")
 
 
-def _command(commands: _Commands, name: str, summary: str, example: str) -> argparse.ArgumentParser:
+def _command(
+    commands: _Commands, name: str, summary: str, example: str, columns: Mapping[str, str] | None = None
+) -> argparse.ArgumentParser:
+    epilog = f"example:\n  hybrid {name} {example}"
+    if columns:
+        rows = [["", column, meaning] for column, meaning in columns.items()]
+        epilog = f"columns of the output:\n{aligned(rows, left=(1, 2))}\n{epilog}"
     sub = commands.add_parser(
         name,
         help=summary,
         description=summary,
-        epilog=f"example:\n  hybrid {name} {example}",
+        epilog=epilog,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
@@ -95,7 +102,7 @@ def _command(commands: _Commands, name: str, summary: str, example: str) -> argp
 
 def _add_jobs(commands: _Commands) -> None:
     for job in JOBS.values():
-        sub = _command(commands, job.command.name, job.command.summary, job.command.example)
+        sub = _command(commands, job.command.name, job.command.summary, job.command.example, job.command.columns)
         add_request(sub, job)
         add_options(sub, RUN_OPTIONS)
         add_output(sub, counts=True, plot=True)
@@ -107,9 +114,21 @@ def _add_show(commands: _Commands) -> None:
     add_output(sub, counts=True)
 
 
+_PROFILE_COLUMNS = {
+    "stage": "transfer hashes, dfs recurses, and lmdb spills to disk",
+    "states, moves": "the states expanded and the children made, with repeats",
+    "live": "the states held as the step begins; in dfs, their maximum",
+    "tables, packed": "the RAM of the hash tables, and of the packed states",
+}
+
+
 def _add_profile(commands: _Commands) -> None:
     sub = _command(
-        commands, "profile", "record memory and work at each time step", "8 10 12 14 16 --reduce none --plot states.png"
+        commands,
+        "profile",
+        "record memory and work at each time step",
+        "8 10 12 14 16 --reduce none --plot states.png",
+        _PROFILE_COLUMNS,
     )
     sub.add_argument("orders", metavar="P", nargs="+", help=default_job().command.order_help)
     add_choice_of_job(sub)
@@ -133,12 +152,21 @@ def _add_plot(commands: _Commands) -> None:
     add_page(sub)
 
 
+_COMPARISON_COLUMNS = {
+    "seconds, CPU s": "the wall time and the CPU time, as medians of the repeats",
+    "range": "the shortest and the longest wall time",
+    "moves": "the children made, including those that recursion repeats",
+    "x pure": "the figure to its left, over that of a run that only hashes",
+}
+
+
 def _add_compare(commands: _Commands) -> None:
     sub = _command(
         commands,
         "compare",
         "time the strategies under several limits on memory, and check that their counts agree",
         "20 --max-states 120000 160000 240000 --strategy dfs lmdb --output c.json --plot c.pdf",
+        _COMPARISON_COLUMNS,
     )
     sub.add_argument("order", metavar="P", help=default_job().command.order_help).required = False  # See `_find_order`.
     group = sub.add_argument_group("what to compare (every combination is run)")

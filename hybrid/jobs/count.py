@@ -77,6 +77,12 @@ class Count(Job):
         summary="count knot diagrams: G, sigma1, sigma2 and no_tadpoles",
         example="22 --memory 300M",
         order_help=crossings_help(_MAX_ORDERS),
+        columns={
+            "G": "all diagrams with two open ends and p crossings",
+            "sigma1": "those that no single edge divides",
+            "sigma2": "the prime ones, which no two edges divide",
+            "no_tadpoles": "those in which no edge returns to its own crossing",
+        },
     )
     checks = CountChecks()
 

@@ -89,6 +89,9 @@ class Curves(Job):
         order_help=crossings_help(_MAX_ORDERS),
         flags=(_TANGENCIES,),
         selector=_TANGENCIES,
+        columns={
+            "j0, j1, ...": "open curves with the row's crossings, and 0, 1, ... tangencies",
+        },
     )
     checks = CurvesChecks()
 

@@ -6,7 +6,7 @@ and the job's own flags. The command passes these as text, so `__post_init__` ch
 
 import abc
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -191,6 +191,7 @@ class Command(NamedTuple):
     order_help: str = "the order"
     flags: tuple[Flag, ...] = ()  # The job has one flag for each field but the order.
     selector: Flag | None = None  # This switch, or one of `flags`, asks `plan`, `profile` and `compare` for the job.
+    columns: Mapping[str, str] = {}  # This says what each column of the output counts, unless the table itself does.
 
 
 def crossings_help(max_orders: MaxOrders) -> str:

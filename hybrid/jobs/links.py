@@ -75,6 +75,10 @@ class Links(Job):
         example="20 --series k1",
         order_help=crossings_help(_MAX_ORDERS),
         selector=Flag("links"),
+        columns={
+            "k0, k1, ...": "diagrams with one open strand and 0, 1, ... closed loops",
+            "prime_k0, ...": "the prime ones among them",
+        },
     )
     checks = LinksChecks()
 

@@ -100,6 +100,12 @@ class Tangles(Job):
         order_help=crossings_help(_MAX_ORDERS),
         flags=(Flag("loops", f"allow closed loops, and count by them (P <= {max(_MAX_WITH_LOOPS.values())})"),),
         selector=Flag("tangles"),
+        columns={
+            "gamma1": "tangles with p crossings whose strands join opposite legs",
+            "gamma2": "those whose strands join neighbouring legs, in one of the two ways",
+            "total": "all of them: gamma1 + 2 gamma2",
+            "total_k0, ...": "the same with 0, 1, ... closed loops, if those are allowed",
+        },
     )
     checks = TanglesChecks()
 

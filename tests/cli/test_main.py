@@ -150,3 +150,11 @@ def test_a_terminal_gets_a_bar():
     subprocess.run([*COMMAND, "count", "19"], stdout=subprocess.DEVNULL, stderr=terminal, check=True)
     shown = os.read(screen, 1 << 16).decode()
     assert "%|" in shown and "\r" in shown and "RSS" in shown and "left" in shown
+
+
+def test_help_explains_the_columns(cli, capsys):
+    header = cli("count", 2)[1].splitlines()[0].split()
+    with pytest.raises(SystemExit):
+        cli("count", "--help")
+    explained = capsys.readouterr().out.split("columns of the output:\n")[1].split("\n\n")[0]
+    assert [line.split()[0] for line in explained.splitlines()] == header[1:]
