@@ -1,4 +1,4 @@
-"""The results of the kind `knots`. No prime knot has 0 crossings, so every series starts with 0."""
+"""This module defines the results of `knots`. No prime knot has 0 crossings, so every series starts with 0."""
 
 import dataclasses
 import re
@@ -13,11 +13,11 @@ ALL_LINKS = "all_links"
 
 
 class KnotsResult(Result):
-    """Closed prime alternating knots or links, or shadows. `series` has what was asked for."""
+    """The series count closed prime alternating knots, links or shadows, whichever was asked for."""
 
     own_stages = ("symmetric",)
     own_method = True
-    counted: ClassVar[str]  # what the table shows
+    counted: ClassVar[str]  # This remark says what the table shows.
 
     @classmethod
     def describes(cls, document: Mapping[str, Any]) -> bool:
@@ -56,7 +56,7 @@ class AllLinks(KnotsResult):
 
 
 def max_components(crossings: int) -> int:
-    """Each has two crossings to itself, but in the Hopf link."""
+    """Return the most components that a prime link can have. Except in the Hopf link, each needs two crossings."""
     return max(crossings // 2, 2) if crossings >= 2 else 1
 
 
@@ -66,7 +66,7 @@ def _components_in(name: str) -> int | None:
 
 
 class ByComponents(KnotsResult):
-    """The series c1, c2, ... are the links with so many components."""
+    """The series `cK` counts the links with K components."""
 
     kind, main_series = "knots", ALL_LINKS
     row_label, quantities = "components", ("count",)
@@ -92,9 +92,9 @@ class ByComponents(KnotsResult):
 
     @classmethod
     def columns(cls, rows: Sequence[Sequence[int]]) -> dict[str, list[int]]:
-        """The series, from the counts by crossings and then by components, from one."""
-        most = max_components(len(rows) - 1)
-        series = {cls.column("count", k + 1): [row[k] if k < len(row) else 0 for row in rows] for k in range(most)}
+        """Make the series from one row for each number of crossings. A row starts at one component."""
+        widest = max_components(len(rows) - 1)
+        series = {cls.column("count", k + 1): [row[k] if k < len(row) else 0 for row in rows] for k in range(widest)}
         return series | {ALL_LINKS: [sum(row) for row in rows]}
 
     @classmethod
@@ -108,7 +108,7 @@ class ByComponents(KnotsResult):
         return series
 
     def only(self, name: str) -> Any:
-        """The sums by themselves have no rows."""
+        """Keep one series. The sum over all components is a result of another class, which has no columns."""
         if find_series(name, self.series) != ALL_LINKS:
             return super().only(name)
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -116,7 +116,7 @@ class ByComponents(KnotsResult):
 
     @property
     def counts(self) -> dict[tuple[int, int], int]:
-        """By (crossings, components)."""
+        """Return the counts by (crossings, components)."""
         found: dict[tuple[int, int], int] = {}
         for name, terms in self.series.items():
             if components := _components_in(name):
@@ -130,7 +130,7 @@ class ByComponents(KnotsResult):
         return {"counts": [{"crossings": p, "components": k, "count": str(n)} for (p, k), n in self.counts.items()]}
 
     def _blocks(self) -> list[Rows]:
-        """The sums come first, so that the rows can end where their counts do."""
+        """Put the sums in the first column, so that each row can end where its counts do."""
         names = sorted(self.series, key=lambda name: name != ALL_LINKS)
         orders = range(min(map(self.first_order, names)), len(self.series[names[0]]))
         body = ([p, *(self.series[name][p] for name in names if p >= self.first_order(name))] for p in orders)

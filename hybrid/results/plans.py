@@ -1,4 +1,4 @@
-"""The result of `plan`."""
+"""This module defines the result of `plan`, and its table."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ from hybrid.results.reports import Stage
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.system.sizes import show_duration, show_size
 
-_YEAR = 365 * 86400
+_YEAR = 365 * 86400  # A longer time is shown without a figure.
 
 
 @dataclass(frozen=True)
 class Plan(Tabular):
-    """A forecast. Memory and threads are for each rank; the states and the disk are for all together."""
+    """A plan is the forecast of a job. Memory and threads are for each rank, and states and disk for all together."""
 
     order: int
     cap_bytes: int
@@ -34,9 +34,9 @@ class Plan(Tabular):
     pilot_orders: list[int]
     method: str = "arches"
     loops: bool = False
-    checkpoint_seconds: float = 0.0  # what checkpoints add. `seconds` includes it if a folder was given
-    note: str = ""  # why the run does not fit; or how it could be faster, and what is in doubt
-    switches: tuple[str, ...] = ()  # those of the job that are on, for the table's title
+    checkpoint_seconds: float = 0.0  # Checkpoints add this much. `seconds` includes it if a folder was given.
+    note: str = ""  # This says why the job does not fit, or else how it could be faster and what is in doubt.
+    switches: tuple[str, ...] = ()  # These switches of the job are on. They go into the table's title.
 
     def _fields(self) -> dict[str, Any]:
         fields = dataclasses.asdict(self)

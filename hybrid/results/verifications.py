@@ -1,4 +1,4 @@
-"""The result of `verify`."""
+"""This module defines the result of `verify`, and its table."""
 
 import dataclasses
 import itertools
@@ -9,27 +9,8 @@ from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 
 
 @dataclass(frozen=True)
-class CheckedTerm:
-    """`status` is "agree", "differ" or "beyond" (what is published)."""
-
-    series: str
-    order: int
-    status: str
-    value: int
-    expected: int | None
-    source: str
-    method: str = ""  # that counted it, if `verify` did
-
-    @classmethod
-    def of(cls, series: str, order: int, value: int, expected: int | None, source: str) -> Self:
-        if expected is None:
-            return cls(series, order, "beyond", value, expected, source)
-        return cls(series, order, "agree" if value == expected else "differ", value, expected, source)
-
-
-@dataclass(frozen=True)
 class Verification(Tabular):
-    terms: list[CheckedTerm]
+    terms: list["CheckedTerm"]
 
     @property
     def ok(self) -> bool:
@@ -64,6 +45,25 @@ class Verification(Tabular):
 
     def to_table(self) -> str:
         return aligned(self._blocks()[0], left=range(5)) + f"\n{self._summary()}.\n"
+
+
+@dataclass(frozen=True)
+class CheckedTerm:
+    """`status` is "agree" or "differ", or "beyond" if nothing is published for this term."""
+
+    series: str
+    order: int
+    status: str
+    value: int
+    expected: int | None
+    source: str
+    method: str = ""  # This method counted the term, if `verify` recomputed it.
+
+    @classmethod
+    def of(cls, series: str, order: int, value: int, expected: int | None, source: str) -> Self:
+        if expected is None:
+            return cls(series, order, "beyond", value, expected, source)
+        return cls(series, order, "agree" if value == expected else "differ", value, expected, source)
 
 
 def _orders(orders: list[int]) -> str:

@@ -1,4 +1,4 @@
-"""Showing progress: a bar on a terminal or in a notebook, and plain lines in a log."""
+"""A display shows progress as a bar on a terminal or in a notebook, and as plain lines in a log."""
 
 import contextlib
 import html
@@ -13,30 +13,31 @@ from hybrid.system import outlet
 from hybrid.system.environment import import_plainly
 from hybrid.system.sizes import show_duration, show_size
 
-_LINE_SECONDS, _LONG_STEP_SECONDS = 1.0, 60.0
-_BAR_COLUMNS = 12  # the percentage, and the shortest bar that is worth drawing
+
+@contextlib.contextmanager
+def reporting(progress: Callable[[Progress], None] | bool, rank: int) -> Iterator[Callable[[Progress], None] | None]:
+    """Turn the option `progress` into a function to report to, or None. Only the first rank shows a bar."""
+    if progress is not True or rank:
+        yield progress if callable(progress) else None
+        return
+    display = choose_display()
+    try:
+        yield display.show
+    finally:
+        display.end()
 
 
-def _wordings(now: Progress) -> list[str]:
-    """From the fullest to the shortest. All end with the time left."""
-    count = f"{now.live_states / 1e6:.1f}M" if now.live_states >= 10**6 else str(now.live_states)
-    step, states = f"step {now.step}/{now.last_step}", "1 state" if now.live_states == 1 else f"{count} states"
-    rss, left = f"RSS {show_size(now.rss_bytes)}", f"{show_duration(now.seconds_left)} left"
-    return [
-        f"{step} {now.stage}, {states}, {rss}/{show_size(now.cap_bytes)}, {left}",
-        f"{step} {now.stage}, {states}, {rss}, {left}",
-        f"{step}, {states}, {left}",
-        f"{step}, {left}",
-        left,
-    ]
-
-
-def _write(text: str) -> None:
-    outlet.write(text, sys.stderr)
+def choose_display(notebook: bool = True) -> "Display":
+    if notebook and (ipython := sys.modules.get("IPython")) and hasattr(ipython.get_ipython(), "kernel"):
+        return NotebookBar()
+    with contextlib.suppress(AttributeError, ValueError):
+        if sys.stderr.isatty():
+            return TerminalBar()
+    return Lines()
 
 
 class Display:
-    """Nothing here waits for standard error. While that is blocked, progress is left out, and messages wait."""
+    """A display never waits for standard error. While that is blocked, progress is dropped and messages are queued."""
 
     def show(self, now: Progress) -> None:
         raise NotImplementedError
@@ -45,18 +46,19 @@ class Display:
         """Show the progress of something other than a run, such as compiling."""
 
     def clear(self) -> None:
-        """Take away what `show` left standing."""
+        """Erase what `show` has drawn."""
 
     def say(self, text: str) -> None:
         self.clear()
         _write(f"hybrid: {text}\n")
 
     def end(self) -> None:
-        """Make way for the result."""
+        """Erase the bar and flush the messages, so that the result can be printed."""
         self.clear()
         outlet.messages.wait()
 
 
+_LINE_SECONDS, _LONG_STEP_SECONDS = 1.0, 60.0  # A log gets a line this often at a new step, and within a step.
 _STATUS_SECONDS = 5.0
 
 
@@ -77,13 +79,16 @@ class Lines(Display):
             self.say(text)
 
 
+_BAR_COLUMNS = 12  # The percentage and the shortest useful bar take this many columns.
+
+
 class TerminalBar(Display):
     def __init__(self) -> None:
         self._meter = import_plainly("tqdm").tqdm.format_meter
         self._drawn = 0
 
     def _columns(self) -> int:
-        """One short of the width, since some terminals wrap at the last."""
+        """Return one less than the terminal's width, since some terminals wrap at the last column."""
         with contextlib.suppress(OSError, ValueError):
             return (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
         return 79
@@ -111,7 +116,7 @@ class TerminalBar(Display):
 
 
 class NotebookBar(Display):
-    """Plain HTML that is updated in place, which needs no widgets."""
+    """This bar is plain HTML that is updated in place, so it needs no widgets."""
 
     def __init__(self) -> None:
         self._display = import_plainly("IPython.display").display
@@ -131,23 +136,19 @@ class NotebookBar(Display):
             self._handle.update({"text/html": "", "text/plain": ""}, raw=True)
 
 
-def choose_display(notebook: bool = True) -> Display:
-    if notebook and (ipython := sys.modules.get("IPython")) and hasattr(ipython.get_ipython(), "kernel"):
-        return NotebookBar()
-    with contextlib.suppress(AttributeError, ValueError):
-        if sys.stderr.isatty():
-            return TerminalBar()
-    return Lines()
+def _wordings(now: Progress) -> list[str]:
+    """Word the progress in several ways, from the longest to the shortest. Each ends with the time left."""
+    count = f"{now.live_states / 1e6:.1f}M" if now.live_states >= 10**6 else str(now.live_states)
+    step, states = f"step {now.step}/{now.last_step}", "1 state" if now.live_states == 1 else f"{count} states"
+    rss, left = f"RSS {show_size(now.rss_bytes)}", f"{show_duration(now.seconds_left)} left"
+    return [
+        f"{step} {now.stage}, {states}, {rss}/{show_size(now.cap_bytes)}, {left}",
+        f"{step} {now.stage}, {states}, {rss}, {left}",
+        f"{step}, {states}, {left}",
+        f"{step}, {left}",
+        left,
+    ]
 
 
-@contextlib.contextmanager
-def reporting(progress: Callable[[Progress], None] | bool, rank: int) -> Iterator[Callable[[Progress], None] | None]:
-    """The function to tell, for the option `progress`. Only the first rank shows a bar."""
-    if progress is not True or rank:
-        yield progress if callable(progress) else None
-        return
-    display = choose_display()
-    try:
-        yield display.show
-    finally:
-        display.end()
+def _write(text: str) -> None:
+    outlet.write(text, sys.stderr)

@@ -1,0 +1,145 @@
+"""Each test provokes a refusal, follows every remedy that the refusal names, and expects the job to finish."""
+
+import re
+from pathlib import Path
+
+import pytest
+from support import ROOT, run, slow
+
+PROBLEM = ROOT / "examples" / "semimeanders.py"
+# Each job has a command line with a gap for its order, and an order at which it has about a thousand states.
+JOBS = {
+    "count": ("count {}", 14),
+    "count by faces": ("count {} --method=faces", 19),
+    "curves": ("curves {} --tangencies=2", 11),
+    "links": ("links {} --method=chords", 16),
+    "tangles": ("tangles {} --method=faces", 17),
+    "tangles with loops": ("tangles {} --loops", 17),
+    "knots": ("knots {} --method=chords", 14),
+    "run": (f"run {PROBLEM} {{}}", 18),
+}
+
+
+def remedies(messages, order):
+    """Yield the order and the further flags of each remedy in the last message."""
+    advice, _, lower = messages.splitlines()[-1].rpartition(": ")[2].partition("; ")
+    for remedy in advice.split(", or "):
+        yield order, [f"{flag}={value}" for flag, value in re.findall(r"(--[a-z-]+) (?:at least )?(\w+)", remedy)]
+    if lower:
+        yield int(re.fullmatch(r"order (\d+) would fit as it is", lower)[1]), []
+
+
+def follow(call, command, order, limits):
+    """Run a job that does not fit, and then with each remedy. Return the names of the options that they changed."""
+    code, _, messages = call(*command.format(order).split(), *limits.split())
+    assert code == 3, messages
+    changed = set()
+    for its_order, flags in remedies(messages, order):
+        code, _, later = call(*command.format(its_order).split(), *limits.split(), *flags)
+        assert code == 0, messages + later
+        changed |= {flag.partition("=")[0] for flag in flags} or {"order"}
+    return changed
+
+
+def in_fresh_process(*words):
+    done = run(*words)
+    return done.returncode, done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_advice_on_max_states(cli, job):
+    limits = "--strategy=transfer --max-states=400 --threads=1"
+    assert follow(cli, *JOBS[job], limits) == {"--strategy", "--max-states", "order"}
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_advice_on_max_disk(cli, job):
+    limits = "--strategy=lmdb --max-states=400 --max-disk=1K --threads=1"
+    assert follow(cli, *JOBS[job], limits) == {"--max-disk", "--max-states", "order"}
+
+
+def test_a_remedy_raises_every_limit_that_is_in_its_way(cli):
+    limits = "--strategy=transfer --max-states=400 --max-disk=1K --threads=1"
+    assert follow(cli, *JOBS["count"], limits) == {"--strategy", "--max-disk", "--max-states", "order"}
+
+
+def least_cap(*words):
+    code, _, messages = in_fresh_process(*words, "--memory=20M")
+    assert code == 2
+    return re.search(r"give at least (\w+)", messages)[1]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "curves 6",
+        "links 6",
+        "knots 12 --links",
+        "knots 24 --all-links",
+        f"run {PROBLEM} 12",
+        *slow(("knots 26",), ("knots 24 --links",), ("knots 26 --shadows",), ("knots 50 --all-links",)),
+    ],
+)
+def test_the_least_cap_serves_the_whole_job(words):
+    """`test_budget.py` covers `count` and `tangles`, and measures their peaks too."""
+    done = run(*words.split(), f"--memory={least_cap(*words.split())}")
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "order"),
+    [
+        (f"run {PROBLEM} {{}}", 31),
+        *slow(
+            ("count {}", 20),
+            ("count {} --method=chords", 25),
+            ("count {} --method=faces", 28),
+            ("curves {} --tangencies=3", 16),
+            ("links {}", 27),
+            ("tangles {} --method=faces", 26),
+            ("tangles {} --loops", 24),
+            ("knots {} --method=chords", 23),
+        ),
+    ],
+)
+def test_advice_on_memory(command, order):
+    limits = "--strategy=transfer --threads=1"
+    cap = least_cap(*command.format(order).split(), *limits.split())
+    assert follow(in_fresh_process, command, order, f"{limits} --memory={cap}") == {"--strategy", "--memory", "order"}
+
+
+@pytest.mark.parametrize(
+    ("command", "order", "small_order"),
+    [("knots {} --all-links", 32, 20), *slow(("knots {}", 28, 10), ("knots {} --links", 25, 10))],
+)
+def test_advice_on_memory_for_the_symmetric_part(command, order, small_order):
+    cap = least_cap(*command.format(small_order).split())
+    assert follow(in_fresh_process, command, order, f"--memory={cap}") == {"--memory", "order"}
+
+
+@pytest.mark.parametrize("job", [*JOBS.values(), ("knots {} --links", 8), ("knots {} --shadows", 8)], ids=str)
+def test_advice_on_the_time_limit(cli, job):
+    """The first attempt saves a checkpoint. The second gains nothing, says so, and names a limit that does."""
+    words = [*job[0].format(8).split(), "--checkpoint=ck"]
+
+    def manifests():
+        return [path.read_bytes() for path in Path("ck").rglob("manifest.json")]
+
+    assert cli(*words, "--time-limit=0")[0] == 6
+    saved = manifests()
+    code, _, messages = cli(*words, "--time-limit=0")
+    assert code == 7 and saved and manifests() == saved
+    limit = re.search(r"no progress .* the checkpoint is as it was, so run again with (.+) or more", messages)[1]
+    assert cli(*words, *limit.split())[0] == 0
+
+
+def test_a_count_that_cannot_be_saved_is_not_told_to_use_a_checkpoint(cli):
+    code, _, messages = cli("knots", 8, "--all-links", "--time-limit=0")
+    assert code == 6 and "without --time-limit" in messages and "--checkpoint" not in messages
+
+
+def test_a_plan_gives_the_remedies_of_the_refusal(cli):
+    limits = ["--strategy=transfer", "--max-states=400", "--threads=1"]
+    because = next(line for line in cli("plan", 14, *limits)[1].splitlines() if line.startswith("because"))
+    for order, flags in remedies(because, 14):
+        assert cli("count", order, *limits, *flags)[0] == 0
