@@ -4,6 +4,7 @@ Advice must work when it is followed. So each remedy lists every option that has
 and its figures allow for more states than the forecast has. A figure that is not sure comes with "at least".
 """
 
+import bisect
 import dataclasses
 import logging
 import math
@@ -65,17 +66,17 @@ def _to_spill(predictor: Predictor, max_cap: int | None, engine_failed: bool) ->
     predictor = predictor.with_settings(strategy="lmdb", max_disk=None)  # A bridge may be abandoned for the disk.
     if predictor.min_memory + (0 if settings.may_spill else ADVICE_BYTES) > predictor.cap:
         predictor = dataclasses.replace(predictor, cap=predictor.min_memory + ADVICE_BYTES)
-        changes["memory"] = _memory(predictor.cap, max_cap)
+        changes["memory"] = _memory(predictor.cap, max_cap, is_sure=True)
     prediction = predictor.predict()
     if prediction.obstacle is Obstacle.TIME:
         return {}
     disk = _enough_disk(prediction, predictor.ranks)
     if settings.max_disk is not None:
         if disk > settings.max_disk:
-            changes["max_disk"] = Message(Option("max_disk", size_flag(disk)))
+            changes["max_disk"] = _figure("max_disk", size_flag(disk), is_sure=not predictor.forecast.doubt)
         elif engine_failed and settings.may_spill:
             disk = 2 * max(settings.max_disk, MIB)
-            changes["max_disk"] = Message(Option("max_disk"), f" at least {size_flag(disk)}")
+            changes["max_disk"] = _figure("max_disk", size_flag(disk), is_sure=False)
     if disk > predictor.free_disk:
         changes["workdir"] = Message("a ", Option("workdir"), f" on a disk with {size_flag(disk)} free")
     return changes
@@ -95,32 +96,41 @@ _UNSURE_GROWTH = 1.5  # A limit that the forecast says is enough, and that was n
 
 def _to_stay_in_ram(predictor: Predictor, max_cap: int | None, engine_failed: bool) -> Changes:
     """Return the changes with which the job neither recurses nor spills."""
-    changes, max_states = {}, predictor.settings.max_states
+    changes, max_states, is_sure = {}, predictor.settings.max_states, not predictor.forecast.doubt
     # A round's children count against `max_states` too, and take up to an eighth of it.
     states = math.ceil(predictor.forecast.max_held / predictor.ranks * 8 / 7) + 8
     if max_states is not None and states > max_states:
-        changes["max_states"] = Message(Option("max_states", states))
+        changes["max_states"] = _figure("max_states", states, is_sure)
     if (memory := predictor.pure_memory + _SPARE_MEMORY) > predictor.cap:
-        changes["memory"] = _memory(memory, max_cap)
+        changes["memory"] = _memory(memory, max_cap, is_sure)
     if changes or not engine_failed:
         return changes
     budget = predictor.budget
     if max_states is not None and max_states * budget.state_bytes < budget.pool_bytes:
-        return {"max_states": Message(Option("max_states"), f" at least {math.ceil(_UNSURE_GROWTH * max_states)}")}
-    return {"memory": Message(Option("memory"), f" at least {size_flag(_UNSURE_GROWTH * predictor.cap)}")}
+        return {"max_states": _figure("max_states", math.ceil(_UNSURE_GROWTH * max_states), is_sure=False)}
+    return {"memory": _memory(_UNSURE_GROWTH * predictor.cap, max_cap, is_sure=False)}
 
 
-def _memory(size: int, max_cap: int | None) -> Message:
+def _memory(size: float, max_cap: int | None, is_sure: bool) -> Message:
     where = " where that much is available" if max_cap is not None and size > max_cap else ""
-    return Message(Option("memory", size_flag(size)), where)
+    return Message(_figure("memory", size_flag(size), is_sure), where)
+
+
+def _figure(option: str, value: object, is_sure: bool) -> Message:
+    return Message(Option(option, value)) if is_sure else Message(Option(option), f" at least {value}")
 
 
 def _highest_order(predictor: Predictor, may_spill: bool) -> int | None:
     """Return the highest lower order that fits with the same options, if any does."""
     if predictor.settings.bridge_steps:  # Those steps belong to this order.
         return None
-    lower = reversed(range(predictor.order))
-    return next((order for order in lower if _fits(_with_margin(predictor.at_order(order)), may_spill)), None)
+
+    def is_too_high(order: int) -> bool:
+        return not _fits(_with_margin(predictor.at_order(order)), may_spill)
+
+    # The search ends just above an order that it has found to fit, even if the growth is uneven.
+    order = bisect.bisect_left(range(predictor.order), True, key=is_too_high) - 1
+    return order if order >= 0 and not predictor.at_order(order).forecast.doubt else None
 
 
 def _fits(predictor: Predictor, may_spill: bool) -> bool:

@@ -90,11 +90,7 @@ class _Execution:
         self._store = self._open_store(scratch)
         show = stack.enter_context(reporting(self._settings.progress, self._ranks.rank))
         launch.stopper.listen()
-        try:
-            forecast = launch.pilots.quick_forecast()
-        except Stopped:
-            forecast = Forecast(launch.method)  # The job itself stops at its first pause, and says what to do.
-        self._predictor = launch.predictor(forecast)
+        self._predictor = launch.predictor(self._forecast())
         self._prediction = self._predictor.predict()
         self._progress = JobProgress(show, self._predictor, self._prediction) if show else None
         self.observer = Observer(
@@ -138,6 +134,14 @@ class _Execution:
         if not runs_engine:
             return None
         return self._stack.enter_context(contextlib.closing(Checkpoint(folder, self._launch.method, self._ranks)))
+
+    def _forecast(self) -> Forecast:
+        """Run the pilots, unless the checkpoint has the finished run."""
+        saved = self._checkpoint.saved if self._checkpoint else None
+        if not (saved and "record" in saved):
+            with contextlib.suppress(Stopped):  # The job itself then stops at its first pause, and says what to do.
+                return self._launch.pilots.quick_forecast()
+        return Forecast(self._launch.method)
 
     def warn(self, foresee: Callable[[Forecast, float], None] | None) -> None:
         forecast, prediction = self._predictor.forecast, self._prediction

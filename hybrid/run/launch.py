@@ -22,7 +22,6 @@ from hybrid.store.scratch import default_workdir
 from hybrid.system import limits, machine
 from hybrid.system.environment import import_plainly
 from hybrid.system.launcher import join_ranks
-from hybrid.system.mapping import huge_pages_within
 from hybrid.system.outlet import relayed_logging
 from hybrid.system.paths import reserve_standard_streams
 from hybrid.system.ranks import Ranks
@@ -38,6 +37,8 @@ def launched(
     method: Method, settings: Settings, first_part: FirstPart | None = None, how_to_compile: str = COMPILE_ALL
 ) -> Iterator["Launch"]:
     """Wait for this thread's turn and launch. A failure leaves no rank waiting. Signals are passed on at the end."""
+    from hybrid.system.mapping import huge_pages_within  # This imports numpy, which `import hybrid` must not.
+
     reserve_standard_streams()
     stopper, ranks = Stopper(time.monotonic(), settings.time_limit), join_ranks(settings.mpi)
     alone = settings.memory is not None or limits.mappable() is not None
@@ -94,7 +95,9 @@ class Launch:
     def peak_rss(self) -> int:
         """Return the peak RSS. If the process reached that before this launch, return the current RSS instead."""
         peak = machine.peak_rss()
-        return max(peak if peak > self._earlier_peak else machine.rss(), self._compiler_peak)
+        return max(
+            peak if peak > self._earlier_peak else machine.rss(), self._compiler_peak, self.method.setup_peak_rss
+        )
 
     def budget(self, forecast: Forecast) -> Budget:
         """Divide the cap. All ranks exchange their threads' batches together, so all take the smallest budget."""

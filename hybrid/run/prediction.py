@@ -196,7 +196,8 @@ class Prediction:
 
 def min_memory(method: Method, settings: Settings, held: int, first: Needs) -> int:
     """Return the least cap under which every part of a job starts."""
-    return max(held + first.min_bytes, min_cap(method, settings, held + first.retained_bytes))
+    engine = min_cap(method, settings, held + first.retained_bytes)
+    return max(method.setup_peak_rss, held + first.min_bytes, engine)
 
 
 def saved_state_bytes(method: Method) -> float:

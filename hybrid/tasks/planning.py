@@ -52,12 +52,12 @@ def plan(p: int, *, ranks: int = 1, **keywords: Any) -> Plan:
         free_disk_bytes=predictor.free_disk,
         checkpoint_bytes=prediction.checkpoint_bytes,
         seconds=round(_START_SECONDS + prediction.seconds + (saving if settings.checkpoint else 0), 1),
-        fits=not prediction.obstacle,
+        fits=not (prediction.obstacle or forecast.method.obstacle),
         method=job.recorded(forecast.method, settings)["method"],
         loops=forecast.method.problem.loops,
         switches=job.switches(),
         checkpoint_seconds=round(saving, 1),
-        note=_note(predictor, prediction).for_command,
+        note=Message.joined("; ", filter(None, [*_remarks(predictor, prediction), forecast.doubt])).for_command,
         pilot_orders=[pilot.method.problem.order for pilot in forecast.pilots],
     )
 
@@ -83,14 +83,15 @@ def _predictor(job: Job, settings: Settings, ranks: int) -> Predictor:
 _REMARKABLE_DISK = 1.25  # A plan says so if the store could take this many times its forecast.
 
 
-def _note(predictor: Predictor, prediction: Prediction) -> Message:
+def _remarks(predictor: Predictor, prediction: Prediction) -> list[str]:
     """Say why the job does not fit and what would. If it fits, say how it could be faster and what is in doubt."""
+    if obstacle := predictor.forecast.method.obstacle:
+        return [obstacle]
     if prediction.obstacle:
-        return Message(advice.why_not(predictor, prediction), ": ", advice.what_would_fit(predictor))
+        return [Message(advice.why_not(predictor, prediction), ": ", advice.what_would_fit(predictor))]
     remarks: list[str] = []
     if part := predictor.first_part:
         seconds, memory = show_duration(prediction.first_seconds), show_size(predictor.first_memory)
         remarks.append(f"the {part.stage} part takes {seconds} of the time, and needs {memory}")
     unremarkable_disk = min(_REMARKABLE_DISK * prediction.disk_bytes, predictor.room_for_store * predictor.ranks)
-    remarks += [advice.faster_by_spilling(predictor), advice.doubt_about_disk(predictor, unremarkable_disk)]
-    return Message.joined("; ", filter(None, remarks))
+    return [*remarks, advice.faster_by_spilling(predictor), advice.doubt_about_disk(predictor, unremarkable_disk)]

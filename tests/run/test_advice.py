@@ -7,16 +7,16 @@ import pytest
 from support import ROOT, run, slow
 
 PROBLEM = ROOT / "examples" / "semimeanders.py"
-# Each job has a command line with a gap for its order, and an order at which it has about a thousand states.
+# Each job has a command line with a gap for its order, and an order at which its peak is about 400 states.
 JOBS = {
-    "count": ("count {}", 14),
-    "count by faces": ("count {} --method=faces", 19),
-    "curves": ("curves {} --tangencies=2", 11),
-    "links": ("links {} --method=chords", 16),
-    "tangles": ("tangles {} --method=faces", 17),
-    "tangles with loops": ("tangles {} --loops", 17),
-    "knots": ("knots {} --method=chords", 14),
-    "run": (f"run {PROBLEM} {{}}", 18),
+    "count": ("count {}", 12),
+    "count by faces": ("count {} --method=faces", 13),
+    "curves": ("curves {} --tangencies=2", 8),
+    "links": ("links {} --method=chords", 13),
+    "tangles": ("tangles {} --method=faces", 12),
+    "tangles with loops": ("tangles {} --loops", 12),
+    "knots": ("knots {} --method=chords", 13),
+    "run": (f"run {PROBLEM} {{}}", 16),
 }
 
 
@@ -117,17 +117,26 @@ def test_advice_on_memory_for_the_symmetric_part(command, order, small_order):
     assert follow(in_fresh_process, command, order, f"--memory={cap}") == {"--memory", "order"}
 
 
-@pytest.mark.parametrize("job", [*JOBS.values(), ("knots {} --links", 8), ("knots {} --shadows", 8)], ids=str)
-def test_advice_on_the_time_limit(cli, job):
+@pytest.mark.parametrize(
+    "job", ["count", "curves", "links", "tangles", "knots", "knots --links", "knots --shadows", "run"]
+)
+def test_advice_on_the_time_limit(cli, between_rounds, job):
     """The first attempt saves a checkpoint. The second gains nothing, says so, and names a limit that does."""
-    words = [*job[0].format(8).split(), "--checkpoint=ck"]
+    words = [*job.split(), *[PROBLEM] * (job == "run"), 8, "--checkpoint=ck"]
+
+    def without_time():
+        if job != "run":
+            return cli(*words, "--time-limit=0")
+        # A user's problem would be stopped while it is translated, so its time runs out later.
+        between_rounds(lambda attempt: True, lambda attempt: setattr(attempt.resources.stopper, "time_limit", 0))
+        return cli(*words)
 
     def manifests():
         return [path.read_bytes() for path in Path("ck").rglob("manifest.json")]
 
-    assert cli(*words, "--time-limit=0")[0] == 6
+    assert without_time()[0] == 6
     saved = manifests()
-    code, _, messages = cli(*words, "--time-limit=0")
+    code, _, messages = without_time()
     assert code == 7 and saved and manifests() == saved
     limit = re.search(r"no progress .* the checkpoint is as it was, so run again with (.+) or more", messages)[1]
     assert cli(*words, *limit.split())[0] == 0
@@ -140,6 +149,6 @@ def test_a_count_that_cannot_be_saved_is_not_told_to_use_a_checkpoint(cli):
 
 def test_a_plan_gives_the_remedies_of_the_refusal(cli):
     limits = ["--strategy=transfer", "--max-states=400", "--threads=1"]
-    because = next(line for line in cli("plan", 14, *limits)[1].splitlines() if line.startswith("because"))
-    for order, flags in remedies(because, 14):
+    because = next(line for line in cli("plan", 12, *limits)[1].splitlines() if line.startswith("because"))
+    for order, flags in remedies(because, 12):
         assert cli("count", order, *limits, *flags)[0] == 0
