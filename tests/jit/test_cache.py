@@ -1,4 +1,4 @@
-"""The cache of compiled kernels: damaged, read-only, and under other settings."""
+"""The cache of compiled kernels copes with damage, read-only folders and other processors."""
 
 import ctypes
 import json
@@ -9,13 +9,13 @@ import subprocess
 import sys
 
 import pytest
+from kernel_cache import copy_of_cache, smallest_kernel
 from support import run
 
 from hybrid.jit import cache
 from hybrid.jit.cache import cache_folder
 from hybrid.jit.loading import module_from_source
 from hybrid.system.sizes import parse_size
-from hybrid.tables.reading import discard, rewind
 
 COUNT = ("count", 2, "--format=bfile")
 B_FILE = "0 1\n1 2\n2 8\n"
@@ -23,9 +23,9 @@ B_FILE = "0 1\n1 2\n2 8\n"
 
 @pytest.fixture
 def copy(tmp_path, monkeypatch):
-    """A warm cache of this test's own."""
+    """Give this test a warm cache of its own."""
     folder = tmp_path / "cache" / cache_folder().name
-    shutil.copytree(cache_folder(), folder)
+    copy_of_cache(cache_folder(), folder)
     monkeypatch.setenv("HYBRID_CACHE_DIR", str(folder.parent))
     return folder
 
@@ -45,16 +45,19 @@ def in_a_fresh_process(program):
 
 @pytest.mark.parametrize("damage", ["a bit", "the checksum", "emptied", "another kernel's"])
 def test_a_damaged_file_is_noticed(copy, damage):
-    path = copy / f"{rewind.key}.kernel"
+    path = copy / f"{smallest_kernel().key}.kernel"
     content = bytearray(path.read_bytes())
     content[3 if damage == "the checksum" else len(content) // 2] ^= 1
-    others = {"emptied": b"", "another kernel's": (copy / f"{discard.key}.kernel").read_bytes()}
+    others = {
+        "emptied": b"",
+        "another kernel's": (copy / f"{smallest_kernel('hybrid.methods').key}.kernel").read_bytes(),
+    }
     path.write_bytes(others.get(damage, content))
-    assert cache.read(copy, discard.key) and cache.read(copy, rewind.key) is None
+    assert cache.read(copy, smallest_kernel("hybrid.methods").key) and cache.read(copy, smallest_kernel().key) is None
 
 
 def test_the_cap_that_is_named_has_room_to_rebuild_what_is_missing(copy):
-    (copy / f"{rewind.key}.kernel").write_bytes(b"")  # as a crash may leave it
+    (copy / f"{smallest_kernel().key}.kernel").write_bytes(b"")  # A crash may leave it so.
     assert "`hybrid compile --method arches`" in run(*COUNT, "--memory=100M").stderr
     cold, warm = re.search(
         r"at least (\w+), or run `hybrid compile .* give (\w+)", run(*COUNT, "--memory=9M").stderr

@@ -1,4 +1,4 @@
-"""Kernels as machine code: calling them, linking them, and what goes wrong."""
+"""These tests call and link kernels, and check what happens when one cannot be compiled or raises."""
 
 import ctypes
 from typing import Annotated
