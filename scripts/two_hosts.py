@@ -24,12 +24,12 @@ import hybrid
 
 ADDRESSES = {"east": "10.0.0.1", "west": "10.0.0.2"}
 OVER_TCP = {"MPIR_CVAR_CH4_NETMOD": "ofi", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "cable"}
-SECONDS = 600  # for everything
+SECONDS = 600  # The whole trial must end within this time.
 COMMAND = [sys.executable, "-m", "hybrid"]
 
 
 class Host:
-    """A process that holds a host's namespaces open. The host sees its own disk as `work`."""
+    """This process holds a host's namespaces open. The host sees its own disk as `work`."""
 
     def __init__(self, name: str) -> None:
         self.name, self.disk = name, Path(f"disk-{name}")
@@ -60,9 +60,9 @@ class Cluster:
         self.east.ip(f"link add cable type veth peer name cable netns {self.west.holder.pid}")
         for host in self.hosts:
             host.ip(f"address add {ADDRESSES[host.name]}/30 dev cable")
-            host.ip("link set cable addrgenmode none")  # MPI would pick an IPv6 address that is not yet usable
+            host.ip("link set cable addrgenmode none")  # MPI would pick an IPv6 address that is not yet usable.
         self.connect()
-        # What mpiexec calls in place of ssh, as `login -x HOST COMMAND`.
+        # mpiexec calls this in place of ssh, as `login -x HOST COMMAND`.
         cases = "".join(f'{h.name}) shift; exec {shlex.join(h.enter)} sh -c "$*";;\n' for h in self.hosts)
         self._login = Path("login").absolute()
         self._login.write_text(f'#!/bin/sh\n[ "$1" = -x ] && shift\ncase "$1" in\n{cases}esac\nexit 1\n')
@@ -91,7 +91,7 @@ class Cluster:
         )
 
     def kill_job(self) -> None:
-        """All that this script has started, apart from the hosts themselves."""
+        """List all processes that this script has started, apart from the hosts themselves."""
         holders = {host.holder.pid for host in self.hosts}
         job = [process for process in psutil.Process().children(recursive=True) if process.pid not in holders]
         for process in job:
