@@ -45,7 +45,8 @@ class Settings:
 
     @property
     def may_spill(self) -> bool:
-        return self.strategy in ("auto", "lmdb")
+        """Whether the run may use the disk. A bridge over given steps is an experiment, which spilling would spoil."""
+        return self.strategy in ("auto", "lmdb") and not self.bridge_steps
 
     def after(self, seconds: float) -> "Settings":
         """Return the settings for a later part of the same command, with the time that is left as its limit."""

@@ -1,88 +1,87 @@
-"""The transfer matrix in hash tables.
+"""This module runs the transfer matrix in hash tables.
 
-Work goes in rounds of a few milliseconds. In the first half of a round the threads expand states and sort the
-children by shard; in the second they claim shards and insert. No table is shared, so none is locked. Between
-rounds every state lies in a table, in a frame or on disk, and the run can look at its memory, save or stop.
+Work goes in rounds of a few milliseconds. First the threads expand states and sort the children by shard. Then they
+claim shards and insert those children. No two threads share a table, so none is locked. When the pool is nearly full,
+the threads pack tables into sorted segments. Between rounds every state lies in a table, in a queue or on disk, so
+the run can check its memory, save a checkpoint or stop.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
-
-from hybrid.budget import DENSE_PACKING, Budget, CapReached
-from hybrid.errors import DoesNotFit, HybridError, IntegrityError
+from hybrid.budget import MIN_FREE, Budget, CapReached
+from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Option
 from hybrid.interface.method import Method
-from hybrid.interface.records import WEIGHT, Records, Workspace, new_records
-from hybrid.jit.structs import Words, padded_words
+from hybrid.jit.structs import Words
 from hybrid.system.mapping import Mappings
 from hybrid.system.ranks import Ranks
 from hybrid.system.team import Team
-from hybrid.tables.blocks import Codec
-from hybrid.tables.hashing import Inserter
-from hybrid.tables.headers import SHARDS
-from hybrid.tables.reading import Counters, Frame, discard, expand, post, rewind
-from hybrid.tables.routing import BY_RANK, BY_SHARD, Buckets, Delivery, deliver, route
+from hybrid.tables.packers import QUICK, Effort, Packers, Unpacked
+from hybrid.tables.queues import Queue, expand, post, rewind
+from hybrid.tables.routing import BY_RANK, BY_SHARD, deliver, route
+from hybrid.tables.sizes import SHARDS
+from hybrid.tables.stacks import Stack
 from hybrid.tables.tables import Tables
-
-_STATES_PER_THREAD = 32  # fewer are not worth waking a thread for
-_RECORDS_PER_THREAD = 128
-
-
-class Worker:
-    """One thread's buffers and counts."""
-
-    def __init__(self, method: Method, tables: Tables, buckets: Buckets, ranks: int, mappings: Mappings) -> None:
-        capacity, columns = buckets.records.capacity, buckets.records.columns
-        self.out = new_records(capacity, columns, mappings)
-        self.workspace = Workspace(
-            parent=new_records(max(partition.coefficients for partition in method.partitions), columns, mappings),
-            out=self.out,
-            finished=new_records(method.totals, columns, mappings),
-        )
-        self.buckets = buckets
-        self.outgoing = new_buckets(capacity if ranks > 1 else 0, columns, ranks, mappings)
-        self.inserter = Inserter()
-        self.codec = Codec(tables.shards, columns, mappings)
-        self.counters = Counters(
-            sent=padded_words(tables.ledger_rows[-1] * columns),
-            read=padded_words(tables.ledger_rows[-1] * columns),
-            found=padded_words(method.totals * columns),
-        )
-
-
-def new_buckets(capacity: int, columns: int, buckets: int, mappings: Mappings) -> Buckets:
-    return Buckets(
-        records=new_records(capacity, columns, mappings), starts=padded_words(buckets), stops=padded_words(buckets)
-    )
+from hybrid.tables.workers import Worker, new_workers
 
 
 class Transfer:
-    """The tables of one rank, and the rounds that move states from them to later ones."""
+    """A transfer holds one rank's tables, and moves their states on to later tables, one round at a time."""
 
-    def __init__(self, method: Method, budget: Budget, ranks: Ranks, make_room: Callable[[], None], salt: int) -> None:
-        """`make_room` is called when children find no room. It frees some, or raises."""
-        self.budget, self.ranks, self._make_room = budget, ranks, make_room
-        columns, threads, capacity = budget.columns, budget.threads, budget.buffer_records
+    failure: HybridError | None  # This is raised at the next pause, where all ranks can raise it together.
+
+    _STATES_PER_THREAD, _RECORDS_PER_THREAD = 32, 128  # Fewer are not worth waking a thread for.
+
+    def round(self, queue: Queue | None, max_records: int | None = None) -> None:
+        """Expand some of a queue's states, and insert the children. A rank with no queue only receives."""
+        members, share = self.share_round(queue.states if queue else 0, max_records)
+
+        def make_children(number: int) -> None:
+            if queue:
+                worker = self.workers[number]
+                expand(self.tables.shards, queue, worker.workspace, worker.counters, share)
+
+        self.run_round(make_children, members, queue)
+
+    def run_round(self, make_children: Callable[[int], None], members: int, queue: Queue | None) -> None:
+        """Let some threads fill their buffers with children, then route those to their shards and insert them."""
+
+        def make_and_route(number: int) -> None:
+            worker = self.workers[number]
+            make_children(number)
+            post(self.tables.shards, worker.out, worker.counters)
+            self._route(worker)
+
+        self.team.run(make_and_route, members)
+        self._count_expanded(queue)
+        self._send(members)
+        try:
+            for worker in self.workers[:members]:
+                self.rules.learn(worker.workspace)
+        except DoesNotFit as error:
+            self.failure = self.failure or CapReached(error, ": give a larger ", Option("memory"))
+        except HybridError as error:
+            self.failure = self.failure or error
+
+    def __init__(self, method: Method, budget: Budget, ranks: Ranks, spill: Callable[[], None], salt: int) -> None:
+        """`spill` is called when states find no room and packing does not help. It frees some room, or raises."""
+        self.budget, self.ranks, self._spill = budget, ranks, spill
         self.mappings = mappings = Mappings()
-        self.tables = Tables(method.partitions, columns, budget.pool_bytes, budget.page_bytes, salt, mappings)
-        self.tables.pack(DENSE_PACKING)
-        self.tables.shards.one_word_keys = max(partition.key_bits for partition in method.partitions) <= 64
-        self.tables.shards.capped = budget.table_states is not None
+        self.tables = Tables(method.partitions, budget.columns, budget.pool_bytes, budget.page_bytes, salt, mappings)
         self.rules = method.rules(budget.memo_bytes, mappings)
-        rows = mappings.zeros((threads, capacity, WEIGHT + columns), np.int64)
-        starts, stops = np.zeros((2, threads, SHARDS), np.int64)
-        everything = Records(rows=rows, columns=columns)
-        self._delivery = Delivery(records=everything, slice_length=capacity, starts=starts, stops=stops)
-        self.workers = []
-        for number in range(threads):
-            records = Records(rows=rows[number], capacity=capacity, columns=columns)
-            buckets = Buckets(records=records, starts=starts[number], stops=stops[number])
-            self.workers.append(Worker(method, self.tables, buckets, ranks.size, mappings))
-            self.rules.attach(self.workers[-1].workspace)
-        self.team = Team(threads)
-        self.failure: HybridError | None = None  # waits for the next pause, so that no rank leaves a collective
-        self.peak_held = 0  # the most states in tables and frames,
-        self.peak_states = 0  # and with the children on their way there
+        self.workers, self._delivery = new_workers(
+            method, budget.threads, budget.buffer_records, self.tables.ledger_rows[-1], ranks.size, mappings
+        )
+        for worker in self.workers:
+            self.rules.attach(worker.workspace)
+        self.team = Team(budget.threads)
+        buffers = [worker.out for worker in self.workers]
+        self.packers = Packers(self.tables, self.team, buffers, budget.chunk_limits, mappings)
+        self.effort = QUICK
+        self.reserve = 0.0  # Packing keeps this further share of the pool free, for a bridge's recursion.
+        self.stacks: list[Stack] = []  # A bridge that does not merge keeps each thread's pending children here.
+        self.failure = None
+        self.peak_held = 0  # This is the largest number of states in tables and queues,
+        self.peak_states = 0  # and this also counts the children on their way there.
         self.states_read = self.moves = 0
 
     def close(self) -> None:
@@ -90,73 +89,107 @@ class Transfer:
         self.mappings.release()
 
     def start(self) -> None:
-        """Put in the start states."""
+        """Insert the start states."""
         worker = self.workers[0]
         if self.ranks.rank == 0:
             self.rules.start(worker.workspace)
             post(self.tables.shards, worker.out, worker.counters)
         self.accept()
 
-    def take(self, tables: Words) -> Frame:
-        """Detach tables for reading. Each page is freed as soon as its states are expanded."""
-        frame = self.tables.frame(tables, detach=True)
-        self.tables.frames.append(frame)
-        return frame
+    @property
+    def states(self) -> int:
+        """The number of states that this rank holds in RAM."""
+        return self.tables.states + sum(stack.records.count for stack in self.stacks)
 
-    def take_some(self, tables: Words) -> Frame:
-        """Detach the first of these tables, and as many more as make a modest frame."""
-        pages, states = self.tables.pages[tables], self.tables.counts[tables]
-        return self.take(tables[: self.budget.frame_tables(pages, states, self.tables.pool.limit)])
-
-    def drop(self, frame: Frame) -> None:
-        """Forget a frame that has no state left, and free the pages that were still listed."""
-        self.tables.frames.remove(frame)
-        discard(self.tables.shards, frame)
-
-    def round(self, frame: Frame | None, max_records: int | None = None) -> None:
-        """Expand some of a frame's states, and insert the children. A rank with no frame only receives."""
+    def share_round(self, states: int, max_records: int | None) -> tuple[int, int]:
+        """Return how many threads are to expand this many states, and how many children each may make."""
         limit = min(max_records or self.budget.round_records, self.budget.round_records)
-        members = min(self.team.size, limit // _RECORDS_PER_THREAD, frame.states // _STATES_PER_THREAD if frame else 0)
-        members = max(members, 1)
-        share = min(limit // members, self.budget.thread_records)
+        members = max(min(self.team.size, limit // self._RECORDS_PER_THREAD, states // self._STATES_PER_THREAD), 1)
+        return members, min(limit // members, self.budget.thread_records)
 
-        def make_children(number: int) -> None:
-            worker = self.workers[number]
-            if frame:
-                expand(self.tables.shards, frame, worker.workspace, worker.counters, share)
-                post(self.tables.shards, worker.out, worker.counters)
-            self._route(worker)
+    def take(self, chosen: Words) -> Queue | None:
+        """Move the first states of some tables to a new queue, which may be empty. Return None if they have none."""
+        tables = self.tables
+        is_packed = tables.segments.number[chosen] > 0
+        plain = chosen[(tables.pages[chosen] > 0) & ~is_packed]
+        if len(plain):
+            count = self.budget.queue_tables(tables.pages[plain], tables.counts[plain], tables.pool.limit)
+            return tables.detach(plain[:count])
+        return self.unpack(chosen[is_packed], {}).queue if is_packed.any() else None
 
-        self.team.run(make_children, members)
-        if frame:
-            self._settle(frame)
-        self._send(members)
-        try:
-            for worker in self.workers[:members]:
-                self.rules.learn(worker.workspace)
-        except DoesNotFit as error:
-            self.failure = self.failure or CapReached(f"{error}: give a larger --memory")
-        except HybridError as error:
-            self.failure = self.failure or error
+    _UNPACKED_SHARE = 3  # A queue of unpacked states takes at most this part of the free pages.
 
-    def _settle(self, frame: Frame) -> None:
-        """Take the expanded states off the books."""
-        counters = [worker.counters for worker in self.workers]
-        self.states_read, self.moves = sum(t.states for t in counters), sum(t.moves for t in counters)
-        for own in counters:
-            self.tables.states -= own.taken
-            frame.states -= own.taken
-            own.taken = 0
-            if own.strays:
-                self.failure = IntegrityError("a child has no place in the tables, so no count is given: report this")
-        rewind(frame)
-        if not frame.states:
-            self.drop(frame)
+    def unpack(self, chosen: Words, bounds: Mapping[int, Sequence[int]]) -> Unpacked:
+        """Merge the first states of some tables with segments into a new queue. See `Packers.unpack`."""
+        pages = min(self.budget.unpacked_pages, self.tables.free_pages // self._UNPACKED_SHARE)
+        unpacked = self.packers.unpack(chosen, pages, bounds)
+        if not unpacked.queue.states:
+            self.tables.drop(unpacked.queue)
+            if unpacked.lacks_room:
+                self.make_room()
+        return unpacked
 
     def accept(self) -> None:
         """Insert the records that have been put in the first worker's `out`, on whichever rank owns them."""
         self._route(self.workers[0])
         self._send(1)
+
+    def flush_stacks(self) -> None:
+        """Insert the pending children of a bridge that does not merge, so that every state is in a table or queue."""
+        out = self.workers[0].out
+        for stack in self.stacks:
+            while stack.records.count:
+                out.count = min(stack.records.count, self.budget.thread_records, self.budget.round_records)
+                stack.records.count -= out.count
+                out.rows[: out.count] = stack.records.rows[stack.records.count :][: out.count]
+                self.accept()
+        if self.stacks and self.failure:
+            raise self.failure
+
+    _PACKED_AT_ONCE = 0.04  # Packing frees this share of the pool at a time, so that all threads have work.
+
+    def pack_if_nearly_full(self) -> None:
+        """Start to pack a little before a bridge would count the pool as full."""
+        wanted = (self.reserve + MIN_FREE + self._PACKED_AT_ONCE / 2) * self.tables.pool.limit
+        if self.tables.free_pages < wanted:
+            self.packers.pack(int(wanted + self._PACKED_AT_ONCE * self.tables.pool.limit), self.effort)
+
+    def pack(self, effort: Effort) -> bool:
+        """Try to free some more pages, and return whether any table changed."""
+        more = int(self._PACKED_AT_ONCE * self.tables.pool.limit) + 1
+        return self.packers.pack(self.tables.free_pages + more, effort)
+
+    def make_room(self) -> None:
+        """Free some room by the cheapest means that is left, or raise `DoesNotFit`."""
+        if self.is_at_state_limit or not (self.tables.tidy_directory() or self.pack(self.effort)):
+            self._spill()
+
+    @property
+    def is_at_state_limit(self) -> bool:
+        """Whether the tables hold as many states as they may. Packing does not help then."""
+        return self.budget.table_states is not None and self.states >= self.budget.table_states
+
+    def note_peak(self, on_their_way: int = 0) -> None:
+        held = self.states
+        self.peak_held = max(self.peak_held, held)
+        self.peak_states = max(self.peak_states, held + on_their_way)
+
+    def _count_expanded(self, queue: Queue | None) -> None:
+        """Subtract the expanded states from the counts of states, and drop the queue if it is empty."""
+        states = moves = taken = 0
+        for worker in self.workers:
+            counters = worker.counters
+            states, moves, taken = states + counters.states, moves + counters.moves, taken + counters.taken
+            counters.taken = 0
+            if counters.strays:
+                self.failure = IntegrityError("a child has no place in the tables, so no count is given: report this")
+        self.states_read, self.moves = states, moves
+        if queue:
+            self.tables.slot_states -= taken
+            queue.states -= taken
+            rewind(queue)
+            if not queue.states:
+                self.tables.drop(queue)
 
     def _route(self, worker: Worker) -> None:
         if self.ranks.size > 1:
@@ -165,12 +198,12 @@ class Transfer:
             route(worker.out, worker.buckets, SHARDS, BY_SHARD)
 
     def _send(self, members: int) -> None:
+        """Insert the routed records of the first few workers. Under MPI, first exchange them with the other ranks."""
         if self.ranks.size == 1:
             self._insert(members)
             return
-        for number, worker in enumerate(self.workers):
-            if number >= members:
-                worker.outgoing.stops[:] = worker.outgoing.starts
+        for worker in self.workers[members:]:
+            worker.outgoing.stops[:] = worker.outgoing.starts
         for _ in self.ranks.exchange([(worker.outgoing, worker.out) for worker in self.workers]):
             self.team.run(
                 lambda n: route(self.workers[n].out, self.workers[n].buckets, SHARDS, BY_SHARD), self.team.size
@@ -178,29 +211,29 @@ class Transfer:
             self._insert(self.team.size)
 
     def _insert(self, slices: int) -> None:
-        """Insert the routed records of the first few workers, making room as often as it takes."""
-        delivery = self._delivery
-        delivery.slices = slices
+        """Insert the records in the buckets of the first few workers, and make room as often as it takes."""
+        self._delivery.slices = slices
         left = sum(worker.buckets.records.count for worker in self.workers[:slices])
-        self.peak_states = max(self.peak_states, self.tables.states + left)
-        while left and not self.failure:
-            delivery.next_shard[0] = 0
-            members = max(min(self.team.size, left // _RECORDS_PER_THREAD), 1)
-            left = sum(self.fill(lambda worker: deliver(self.tables.shards, worker.inserter, delivery), members))
-            if left and not self.tables.tidy():
-                try:
-                    self._make_room()
-                except HybridError as error:
-                    self.failure = error
+        self.note_peak(left)
+        try:
+            while left and not self.failure:
+                if left := self._deliver(left):
+                    self.make_room()
+            self.pack_if_nearly_full()
+        except HybridError as error:
+            self.failure = error
 
-    def fill(self, task: Callable[[Worker], int], members: int) -> list[int]:
-        """Run a task that inserts on several threads, within the limit on states."""
+    def _deliver(self, records: int) -> int:
+        """Insert on several threads, within the limit on states. Return the number of records that found no room."""
+        shards, workers, delivery = self.tables.shards, self.workers, self._delivery
         if self.budget.table_states is not None:
-            self.tables.shards.vacancies[0] = self.budget.table_states - self.tables.states
-        results = self.team.run(lambda number: task(self.workers[number]), members)
-        for worker in self.workers[:members]:
-            self.tables.states += worker.inserter.added
+            shards.vacancies[0] = vacancies = self.budget.table_states - self.states
+            shards.capped = vacancies < records
+        delivery.next_shard[0] = 0
+        members = max(min(self.team.size, records // self._RECORDS_PER_THREAD), 1)
+        left = sum(self.team.run(lambda number: deliver(shards, workers[number].inserter, delivery), members))
+        for worker in workers[:members]:
+            self.tables.slot_states += worker.inserter.added
             worker.inserter.added = 0
-        self.peak_held = max(self.peak_held, self.tables.states)
-        self.peak_states = max(self.peak_states, self.peak_held)
-        return results
+        self.note_peak()
+        return left

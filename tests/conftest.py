@@ -56,11 +56,11 @@ def between_rounds(monkeypatch):
     pause = Attempt.measure
 
     def arrange(when, action=lambda run: signal.raise_signal(signal.SIGTERM)):
-        def wrapped(run, step, busy):
+        def wrapped(run, step, busy, shares):
             if run.resources.observe and when(run):  # a pilot has no observer
                 monkeypatch.setattr(Attempt, "measure", pause)
                 action(run)
-            return pause(run, step, busy)
+            return pause(run, step, busy, shares)
 
         monkeypatch.setattr(Attempt, "measure", wrapped)
 

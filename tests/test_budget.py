@@ -21,7 +21,7 @@ from hybrid.run.attempt import Attempt
 from hybrid.system import machine
 from hybrid.system.mapping import Mappings
 from hybrid.system.sizes import MIB, parse_duration, parse_size, size_flag
-from hybrid.tables.headers import NARROW, slot_bytes
+from hybrid.tables.sizes import NARROW, slot_bytes
 
 # A child's ru_maxrss starts from its parent's size, so a small process stands between pytest and the run.
 MEASURE = (

@@ -1,4 +1,4 @@
-"""Switches between stages, runs that cannot fit, and the ledger."""
+"""These tests cover the switches between stages, runs that cannot fit, and the ledger."""
 
 import functools
 import logging
@@ -47,8 +47,8 @@ def test_a_bridge_that_overflows_ends_in_lmdb(caplog):
 
 @pytest.mark.parametrize("depth", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_bridge_may_overflow_at_any_depth(monkeypatch, depth):
-    crowded = Bridge.crowded
-    monkeypatch.setattr(Bridge, "crowded", lambda bridge, at=0: at < depth and crowded(bridge, at))
+    crowded = Bridge.is_crowded
+    monkeypatch.setattr(Bridge, "is_crowded", lambda bridge, at=0: at < depth and crowded(bridge, at))
     result = hybrid.count(15, max_states=hybrid.count(15).run.peak_live_states // 5, bridge_cost=1e6)
     assert result.G == G[:16] and kinds(result)[:3] == ["transfer", "dfs", "lmdb"]
 
@@ -99,14 +99,13 @@ def test_the_advised_max_states_is_enough_and_not_much_more(job, order, states):
 
 def lose_a_table(run):
     tables = run.transfer.tables
-    tables.frame(np.array([tables.counts.argmax()]), detach=True)
+    tables.queue(np.array([tables.counts.argmax()]), detach=True)
 
 
-def lose_a_parcel(run):
-    piles = run._overflow.piles
-    table = int(piles.records.argmax())
-    with piles.store.using(piles.file_of(table)) as file:
-        next(piles.take(table, file, piles.porters[0]))
+def lose_a_chunk(run):
+    spilled, table = run._overflow.spilled, int(run._overflow.spilled.states.argmax())
+    run._overflow.states -= int(spilled.states[table])
+    spilled.states[table] = 0
 
 
 @pytest.mark.parametrize(
@@ -119,7 +118,7 @@ def lose_a_parcel(run):
             lambda run: run.stage == "dfs" and run.statistics.moves > 20_000,
             lose_a_table,
         ),
-        ({"strategy": "lmdb", "max_states": 300}, lambda run: run.step == 15, lose_a_parcel),
+        ({"strategy": "lmdb", "max_states": 300}, lambda run: run.step == 15, lose_a_chunk),
     ],
 )
 def test_a_lost_state_is_an_error_and_not_a_count(between_rounds, options, when, fault):

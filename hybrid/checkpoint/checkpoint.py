@@ -1,9 +1,9 @@
-"""Checkpoints: plain files, so that they work on shared file systems.
+"""A checkpoint is a folder of plain files, so that it works on shared file systems.
 
-Between rounds a run is just a bag of weighted states, a ledger and a statistics, whatever its stage. So a checkpoint
-does not depend on the cap, the strategy, the threads or the ranks. At each save, a rank writes what it has in RAM
-to a new file, and adds what it has spilled since the last save to a file for each partition. Then the manifest, which
-names and checksums the files, is replaced atomically; only then do those go that it no longer names.
+Between rounds a run is only its weighted states, its ledger and its statistics, whatever its stage. So a checkpoint
+does not depend on the cap, the strategy, the threads or the ranks. At each save, a rank writes what it has in RAM to
+a new file, and adds what it has spilled since the last save to a file for each partition. Then the manifest, which
+names and checksums the files, is replaced atomically. Only after that are the files removed that it no longer names.
 """
 
 import json
@@ -15,50 +15,32 @@ from typing import Any, NamedTuple, Protocol
 from hybrid.checkpoint import lists, manifest
 from hybrid.checkpoint.claim import token_in
 from hybrid.checkpoint.folder import Folder, unwritable
-from hybrid.checkpoint.states import Entry, StateFile, read_blocks
-from hybrid.errors import HybridError, InputError, StorageError
+from hybrid.checkpoint.states import Entry, StateFile, read_values
+from hybrid.errors import HybridError, InputError, Option, StorageError
 from hybrid.interface.method import Method
 from hybrid.system.durable import sync_folder
 from hybrid.system.hosts import host_name
 from hybrid.system.ranks import Ranks
-from hybrid.system.sizes import KIB
+from hybrid.system.sizes import KIB, MIB
+from hybrid.tables.sizes import chunk_limits
 from hybrid.version import VERSION
 
-VISIBLE_SECONDS = 10.0  # for a new file to show on another host
-INLINE_BYTES = 128 * KIB  # if all ranks' entries take more, they go into lists and not into the manifest
-
-
-class Spilled(Protocol):
-    """What a rank has on disk, and how that has changed since the last save. Its blocks have tags under 256."""
-
-    def partitions(self) -> list[int]: ...
-
-    def disturbed(self, partition: int) -> list[int]:
-        """The tags of which some blocks are gone."""
-
-    def changes(self, partition: int, everything: bool) -> Iterator[tuple[int, memoryview]]:
-        """(tag, block) for the new blocks and for all those of the disturbed tags, or else for everything."""
-
-    def mark(self) -> None:
-        """Changes count from now on."""
-
-
-class Sizes(NamedTuple):
-    """Of a save, in bytes, over all ranks."""
-
-    written: int
-    total: int
+_CHECKPOINT = Option("checkpoint")
+VISIBLE_SECONDS = 10.0  # A new file may take this long to show on another host.
+INLINE_BYTES = 128 * KIB  # If all ranks' entries take more than this, they go into lists and not into the manifest.
 
 
 class Checkpoint:
-    """A folder that this run holds. `saved` is the content of its manifest, if it has one, in the format `version`."""
+    """This run holds the folder. `saved` is the content of its manifest, if it has one, in the format `version`."""
 
     def __init__(self, folder: Path, method: Method, ranks: Ranks) -> None:
         self.folder, self._problem, self._ranks = folder, method.problem, ranks
+        self.partitions = method.partitions
+        self._max_chunk_bytes = max(chunk_limits(method, 0, None).buffer_bytes, MIB)  # Older blocks are under 1 MiB.
         self._moduli = [str(modulus) for modulus in method.moduli]
-        self._kept: Folder | None = None  # on rank 0
-        self._partitions: dict[int, StateFile] = {}
-        self.saved_bytes = 0  # of the checkpoint that this leg began with
+        self._kept: Folder | None = None  # Only rank 0 has this.
+        self._spilled_files: dict[int, StateFile] = {}
+        self.saved_bytes = 0  # This is the size of the checkpoint that this attempt began with.
         saved = None
         try:
             with ranks.together():
@@ -76,7 +58,7 @@ class Checkpoint:
             self.close()
             raise
         self.saved: dict[str, Any] | None = saved.content if saved else None
-        self.version = saved.version if saved else manifest.VERSION_WITHOUT_LISTS
+        self.version = saved.version if saved else manifest.FORMAT_VERSION
 
     def close(self) -> None:
         if self._kept:
@@ -86,13 +68,15 @@ class Checkpoint:
     def _accept(self, saved: manifest.Manifest) -> None:
         if saved.problem != self._problem:
             raise InputError(
-                f"the checkpoint in {self.folder} is of another problem, `{saved.problem.command()}`: "
-                "run that, or give another --checkpoint"
+                f"the checkpoint in {self.folder} is of another problem, `{saved.problem.command()}`: ",
+                "run that, or give another ",
+                _CHECKPOINT,
             )
         if saved.content["moduli"] != self._moduli:
             raise InputError(
                 f"the checkpoint in {self.folder} counts modulo other numbers than this release does: "
-                f"finish it with hybrid {saved.content['version']}, or give another --checkpoint"
+                f"finish it with hybrid {saved.content['version']}, or give another ",
+                _CHECKPOINT,
             )
 
     def _look_for_claim(self) -> None:
@@ -101,19 +85,20 @@ class Checkpoint:
         while token_in(self.folder) != self._token:
             if time.monotonic() > deadline:
                 raise InputError(
-                    f"{self.folder} on {host_name()!r} is not the folder that rank 0 holds: "
-                    "give --checkpoint a folder on a file system that all ranks share"
+                    f"{self.folder} on {host_name()!r} is not the folder that rank 0 holds: give ",
+                    _CHECKPOINT,
+                    " a folder on a file system that all ranks share",
                 )
             time.sleep(VISIBLE_SECONDS / 100)
 
     def damaged(self) -> StorageError:
-        return manifest.damaged(self.folder, "a block")
+        return manifest.damaged(self.folder, "a chunk")
 
-    def blocks(self) -> Iterator[bytes]:
-        """The blocks of this rank's share of the files. The caller checks each; a file is checked at its end."""
+    def chunks(self) -> Iterator[bytes]:
+        """Yield the chunks of this rank's share of the files. The caller checks each of them."""
         files = sorted(self.saved["files"] if self.saved else [], key=lambda entry: -entry["bytes"])
         for entry in lists.share_of(self.folder, files, self._ranks.rank, self._ranks.size):
-            yield from read_blocks(self.folder, entry)
+            yield from read_values(self.folder, entry, self._max_chunk_bytes)
 
     def _new_file(self, generation: int, part: int | str) -> StateFile:
         return StateFile(self.folder / f"states-{generation}-{self._ranks.rank}-{part}-{self._token}.bin")
@@ -127,18 +112,18 @@ class Checkpoint:
         return entries
 
     def _write(
-        self, generation: int, held: Iterable[memoryview], spilled: Spilled | None, heed: Callable[[], None]
+        self, generation: int, held: Iterable[memoryview], spilled: "Spilled | None", heed: Callable[[], None]
     ) -> tuple[list[Entry], int]:
-        """Write this rank's states. Gives the entries of all its files, and the bytes written."""
+        """Write this rank's states. Return the entries of all its files, and the bytes written."""
 
-        def heeding(blocks: Iterable[tuple[int, memoryview]]) -> Iterator[tuple[int, memoryview]]:
-            for block in blocks:
+        def heeding(chunks: Iterable[tuple[int, memoryview]]) -> Iterator[tuple[int, memoryview]]:
+            for chunk in chunks:
                 heed()
-                yield block
+                yield chunk
 
-        earlier, self._partitions, ram = self._partitions, {}, self._new_file(generation, "ram")
+        earlier, self._spilled_files, ram = self._spilled_files, {}, self._new_file(generation, "ram")
         try:
-            written = ram.extend(heeding((0, block) for block in held))
+            written = ram.extend(heeding((0, chunk) for chunk in held))
             if spilled:
                 for partition in spilled.partitions():
                     # A file that something has removed or cut meanwhile is written again.
@@ -149,21 +134,21 @@ class Checkpoint:
                     )
                     file.cancel(spilled.disturbed(partition) if file.size else [])
                     written += file.extend(heeding(spilled.changes(partition, everything=not file.size)))
-                    self._partitions[partition] = file
+                    self._spilled_files[partition] = file
                 spilled.mark()
             sync_folder(self.folder)
         except OSError as error:
             raise unwritable(self.folder, error) from None
-        return [file.entry for file in (ram, *self._partitions.values()) if file.size], written
+        return [file.entry for file in (ram, *self._spilled_files.values()) if file.size], written
 
     def save(
         self,
         held: Iterable[memoryview] | None,
         progress: Callable[[], dict[str, Any]],
-        spilled: Spilled | None = None,
+        spilled: "Spilled | None" = None,
         heed: Callable[[], None] = lambda: None,
-    ) -> Sizes:
-        """Save the blocks `held` in RAM (None for a finished run), those `spilled`, and then `progress()`.
+    ) -> "Sizes":
+        """Save the chunks `held` in RAM (None for a finished run), those `spilled`, and then `progress()`.
 
         `heed` is called often, so that a signal can be acknowledged.
         """
@@ -191,9 +176,31 @@ class Checkpoint:
                 if self._kept:
                     self._kept.commit(content)
         except HybridError:
-            self._partitions = {}
+            self._spilled_files = {}
             if self._kept:
                 self._kept.sweep()
             raise
-        self.saved, self.version = content, manifest.version_of(content)
+        self.saved, self.version = content, manifest.FORMAT_VERSION
         return Sizes(written, total)
+
+
+class Spilled(Protocol):
+    """This says what a rank has on disk, and what has changed since the last save. A chunk has a tag under 256."""
+
+    def partitions(self) -> list[int]: ...
+
+    def disturbed(self, partition: int) -> list[int]:
+        """Return the tags that have lost some of their chunks."""
+
+    def changes(self, partition: int, everything: bool) -> Iterator[tuple[int, memoryview]]:
+        """Yield (tag, chunk) for the new chunks and for all those of the disturbed tags, or else for everything."""
+
+    def mark(self) -> None:
+        """Count changes from now on."""
+
+
+class Sizes(NamedTuple):
+    """These are the bytes that a save wrote, and those of the whole checkpoint, over all ranks."""
+
+    written: int
+    total: int

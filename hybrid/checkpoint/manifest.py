@@ -11,8 +11,8 @@ import xxhash
 from hybrid.errors import HybridError, InputError, Option, StorageError
 from hybrid.interface.problem import Problem
 
-FORMAT, FORMAT_VERSION = "hybrid-checkpoint", 3
-VERSION_WITHOUT_LISTS = 2  # Version 3 added only lists of files, so earlier releases can read a manifest without.
+FORMAT, FORMAT_VERSION = "hybrid-checkpoint", 4
+FIRST_WITH_CHUNKS = 4  # Earlier formats have the blocks that `old_blocks.py` reads.
 MANIFEST = "manifest.json"
 _LONGEST = 16 << 20  # No more bytes than this are read, so that a wrong file cannot exhaust the memory.
 
@@ -50,12 +50,8 @@ def _digest(version: int, content: dict[str, Any]) -> str:
     return xxhash.xxh3_128_hexdigest(json.dumps(covered, sort_keys=True).encode())
 
 
-def version_of(content: dict[str, Any]) -> int:
-    return FORMAT_VERSION if any("files" in entry for entry in content["files"]) else VERSION_WITHOUT_LISTS
-
-
 def encode(content: dict[str, Any]) -> bytes:
-    version = version_of(content)
+    version = FORMAT_VERSION
     manifest = {"format": FORMAT, "format_version": version, "checksum": _digest(version, content), "content": content}
     if len(text := json.dumps(manifest).encode()) > _LONGEST:
         raise StorageError("a checkpoint of so many files could not be read back: use fewer ranks, or more memory")

@@ -1,8 +1,9 @@
-"""A checkpoint's files of states: blocks end to end, each after its length (3 bytes) and a tag (1 byte).
+"""A checkpoint's file of states holds values end to end, each after its length (3 bytes) and a tag (1 byte).
 
-A file is only ever extended, so an earlier manifest still describes its beginning. An *entry* of the manifest has
-a file's name, the bytes that count, their checksum, and pairs (tag, place): the blocks with that tag before that
-place are void. A block starts with its own checksum, so the file's covers only the first 12 bytes of each.
+The values are chunks, or the blocks of older formats. A file is only ever extended, so an earlier manifest still
+describes its beginning. An *entry* of the manifest has a file's name, the bytes that count, their checksum, and pairs
+(tag, place): the values with that tag before that place are void. A value starts with its own checksum, so the file's
+checksum covers only the first 12 bytes of each.
 """
 
 import contextlib
@@ -16,15 +17,16 @@ from typing import Any
 import xxhash
 
 from hybrid.checkpoint.manifest import damaged
+from hybrid.system.native import native
+from hybrid.system.sizes import MIB
 
 NAME = re.compile(r"states-\d+-(?P<rank>\d+)(-(ram|list|\d+)-[0-9a-f]{8})?\.bin")
-_LONGEST_BLOCK = 1 << 20
 
 Entry = dict[str, Any]
 
 
 def size_of(path: Path) -> int:
-    """-1 for what is not there. Opening makes a network file system tell the newest size."""
+    """Return -1 for a file that is not there. Opening a file makes a network file system tell its newest size."""
     with contextlib.suppress(FileNotFoundError):
         descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
         try:
@@ -35,7 +37,7 @@ def size_of(path: Path) -> int:
 
 
 class StateFile:
-    """A file that this process writes. It exists once it has a block."""
+    """This process writes the file, which exists once it has a value."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._digest = path, xxhash.xxh3_128()
@@ -52,43 +54,42 @@ class StateFile:
         return size_of(self._path) == self.size
 
     def cancel(self, tags: Iterable[int]) -> None:
-        """Make void the blocks so far that have these tags."""
+        """Make void the values so far that have these tags."""
         self._void.update(dict.fromkeys(tags, self.size))
 
-    def extend(self, blocks: Iterator[tuple[int, memoryview]]) -> int:
-        """Add (tag, block)s durably, and give the bytes added."""
-        if (first := next(blocks, None)) is None:
+    def extend(self, values: Iterator[tuple[int, memoryview]]) -> int:
+        """Add pairs (tag, value) durably, and return the bytes added."""
+        if (first := next(values, None)) is None:
             return 0
         before = self.size
         with open(self._path, "r+b" if before else "xb") as file:
             file.seek(before)
-            for tag, block in itertools.chain([first], blocks):
-                prefix = len(block).to_bytes(3, "little") + bytes([tag])
-                self._digest.update(prefix + block[:8])
+            for tag, value in itertools.chain([first], values):
+                prefix = len(value).to_bytes(3, "little") + bytes([tag])
+                self._digest.update(prefix + value[:8])
                 file.write(prefix)
-                file.write(block)
+                file.write(value)
             file.flush()
-            os.fsync(file.fileno())
+            native.sync_file(file.fileno())
             self.size = file.tell()
-            with contextlib.suppress(OSError):  # the page cache is of more use to the store
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            native.drop_cached(file.fileno())  # The page cache is of more use to the store.
         return self.size - before
 
 
-def read_blocks(folder: Path, entry: Entry) -> Iterator[bytes]:
-    """The blocks that are not void. The caller checks each, and keeps no result unless this comes to its end."""
+def read_values(folder: Path, entry: Entry, max_bytes: int = MIB) -> Iterator[bytes]:
+    """Yield the values that are not void. The caller checks each, and keeps no result unless this comes to its end."""
     digest, void, place = xxhash.xxh3_128(), dict(entry.get("void", [])), 0
     try:
         with open(folder / entry["name"], "rb") as file:
             while place < entry["bytes"]:
                 prefix = file.read(4)
                 tag, length = divmod(int.from_bytes(prefix, "little"), 1 << 24)
-                if not 0 < length <= _LONGEST_BLOCK:
+                if not 0 < length <= max_bytes:
                     break
-                block = file.read(length)
-                digest.update(prefix + block[:8])
+                value = file.read(length)
+                digest.update(prefix + value[:8])
                 if place >= void.get(tag, 0):
-                    yield block
+                    yield value
                 place += 4 + length
     except OSError as error:
         raise damaged(folder, entry["name"], f"cannot be read: {error.strerror}") from None

@@ -16,7 +16,7 @@ import xxhash
 
 from hybrid.checkpoint.folder import Folder, unwritable
 from hybrid.checkpoint.manifest import damaged, newer_format, of_another_problem
-from hybrid.checkpoint.states import StateFile, read_blocks
+from hybrid.checkpoint.states import StateFile, read_values
 from hybrid.closed_knots.bands import Series
 from hybrid.closed_knots.room import MemoRoom
 from hybrid.closed_knots.unrooting import Closed
@@ -77,7 +77,7 @@ class SymmetricCheckpoint:
         """Read the memo into `room`. Yield the size of each segment, so that the caller can pause between them."""
         room.expect(self._saved.get("entries", 0))
         for entry in self._saved.get("files", []):
-            for segment in read_blocks(self._path, entry):
+            for segment in read_values(self._path, entry):
                 if segment[:8] != xxhash.xxh3_64_digest(segment[8:]):
                     raise damaged(self._path, entry["name"])
                 words = np.frombuffer(segment, "<i8", offset=16).astype(np.int64)

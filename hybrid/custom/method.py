@@ -231,7 +231,6 @@ def _tuning(n: int, steps: int) -> Tuning:
     return Tuning(
         growth=2 ** min(_MAX_DOUBLINGS / max(n, 1), 1),
         is_growth_known=False,
-        records_per_state=2,
         bridge_exponent=_BRIDGE_EXPONENT * min(max(steps / max(n, 1), 1), _MAX_STEPS_PER_ORDER),
         bridge_reserve=_BRIDGE_RESERVE,
     )

@@ -28,6 +28,7 @@ class Forecast:
         self.total_moves, self.peak_live = correction * moves, correction * max(live)
         self.peak_step = live.index(max(live))
         last = self.pilots[-1]
+        self.total_states = self.total_moves * last.states / max(sum(last.moves), 1)
         self.surge = max(last.max_held / last.peak, 1)  # Within a step, the tables hold up to this many times more.
         self.max_held = self.peak_live * self.surge
 
@@ -104,6 +105,7 @@ class Pilot:
     moves: Sequence[int]
     seconds: float
     max_held: int  # These are the most states at any moment, also within a step.
+    states: int = 0  # This many were expanded.
 
     @property
     def peak(self) -> int:

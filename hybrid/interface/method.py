@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 
 # The moduli are pairwise coprime, since gcd(2^a - 1, 2^b - 1) = 2^gcd(a, b) - 1. `weights.py` has their arithmetic.
 MODULI = (2**64, 2**63 - 1, 2**62 - 1, 2**61 - 1)
-BLOCK_RECORDS = 8192  # At most this many records go to or from a disk at once.
 
 
 class Partition(NamedTuple):
     """A partition holds the states of one step whose keys and weights have the same layout."""
 
     step: int
-    key_bits: int  # A key has at most 144 bits.
+    # A key has at most 144 bits. Keys pack best when they are dense, as the digits of a mixed-radix number are.
+    key_bits: int
     # Most coefficients fit in this many bytes, as signed numbers. A wider one only takes more memory.
     coefficient_bytes: int
     coefficients: int = 1  # A weight has this many coefficients.
@@ -49,11 +49,15 @@ class Tuning:
     first_pilot: int = 4  # Pilots start at this order, unless the run itself is small.
     period: int = 2  # The growth is uneven, and its pattern repeats after this many orders.
     margin: float = 1.0  # Where forecasts err low, the states are multiplied by this for each order past the pilots.
-    # If everything is spilled, the disk holds this many unmerged records per state at the peak.
-    records_per_state: float = 4.5
+    packed_share: float = 0.5  # A packed state takes this share of the bytes of its slot.
     wide_share: float = 0.02  # About this share of the states at the peak also need a wide slot.
-    bridge_exponent: float = 1.65  # With a share s of the memory, a bridge makes s^-exponent times the moves.
+    bridge_exponent: float = 1.65  # With a share s of the memory, a bridge does s^-exponent times the work.
     bridge_reserve: float = 0.02  # A bridge reserves at least this share of the memory for its recursion.
+    moves_per_state: float = 2.0  # Expanding a state takes as long as this many moves, apart from its own moves.
+
+    def work(self, states: float, moves: float) -> float:
+        """Return a measure of work that follows the time, but is the same on every machine."""
+        return moves + self.moves_per_state * states
 
 
 class Rules(abc.ABC):

@@ -1,9 +1,9 @@
-"""Records: keys with their weights, in the form in which a method's kernel and the engine exchange them.
+"""Records are keys with their weights, in the form in which a method's kernel and the engine exchange them.
 
-A record is one term of one state's weight, as a row of words: two words of key; a tag; then one residue for each
-modulus, its *columns*. From the lowest bit up, the tag has 16 bits each of
+A record is one coefficient of one state's weight, as a row of words: two words of key, a tag, and then one residue
+for each modulus. Those residues are its *columns*. From the lowest bit up, the tag has 16 bits for each of these:
 
-    the end of the key | the partition | the term's place in the weight | the bucket, while it is being routed
+    the end of the key | the partition | the coefficient's index | the bucket, while the record is being routed
 """
 
 import numpy as np
@@ -19,13 +19,12 @@ Key = tuple[int, int, int]
 LOW, HIGH, TAG, WEIGHT = range(4)
 FIELD_BITS, FIELD_MASK = 16, 0xFFFF
 PARTITION_SHIFT, COEFFICIENT_SHIFT, BUCKET_SHIFT = 16, 32, 48
-# What a kernel answers, in place of its number of moves, if the memo lacks something: it can note more wants, or not.
+# If the memo lacks something, a kernel returns one of these in place of its number of moves. After LATER the round goes
+# on with other states, and after HALT it ends. Either way the state is expanded again in a later round.
 LATER, HALT = -1, -2
 
 
 class Records(Struct):
-    """A list of records."""
-
     rows: Words
     count: int
     capacity: int
@@ -33,21 +32,21 @@ class Records(Struct):
 
 
 class Workspace(Struct):
-    """Where one thread of the engine meets the method.
+    """A workspace is where one thread of the engine meets the method.
 
-    The engine lays out `parent` and calls `kernel(context)`. That appends at most `Method.max_records` to `out`
-    and to `finished`, and gives its number of moves. The engine may take both back, and ask again later.
+    The engine fills `parent` and calls `kernel(context)`. That appends at most `Method.max_records` to `out` and to
+    `finished`, and returns its number of moves. The engine may discard both, and ask again later.
     """
 
-    parent: Records  # one state: a record for each term that is not zero
-    out: Records  # children
-    finished: Records  # what goes into the totals: the term says which, and key and partition are not read
-    kernel: int  # the address of an `entry`
+    parent: Records  # This is one state, with a record for each coefficient that is not zero.
+    out: Records  # The children go here.
+    finished: Records  # These are added to the totals. The index says to which, and the key is not read.
+    kernel: int  # This is the address of an `entry`.
     context: int
 
 
 def new_records(capacity: int, columns: int, mappings: Mappings) -> Records:
-    rows = mappings.zeros((capacity + 1, WEIGHT + columns), np.int64)  # branch-free writers use the spare row
+    rows = mappings.zeros((capacity + 1, WEIGHT + columns), np.int64)  # Branch-free writers use the spare row.
     return Records(rows=rows, capacity=capacity, columns=columns)
 
 
@@ -67,20 +66,19 @@ def coefficient_of(record: Words) -> int:
 
 
 def partition_at(records: Records, index: int) -> int:
-    """`partition_of` for Python."""
+    """Do what `partition_of` does, in Python."""
     return (records.rows.item(index, TAG) >> PARTITION_SHIFT) & FIELD_MASK
 
 
 def coefficient_at(records: Records, index: int) -> int:
-    """`coefficient_of` for Python."""
+    """Do what `coefficient_of` does, in Python."""
     return (records.rows.item(index, TAG) >> COEFFICIENT_SHIFT) & FIELD_MASK
 
 
-def append_record(records: Records, key: int, partition: int, term: int, weight: int) -> None:
-    """From Python, for a key of one word and a small positive weight."""
-    records.rows[records.count] = [key, 0, (partition << PARTITION_SHIFT) | (term << COEFFICIENT_SHIFT)] + [
-        weight
-    ] * records.columns
+def append_record(records: Records, key: int, partition: int, coefficient: int, weight: int) -> None:
+    """Add a record from Python, with a key of one word and a small positive weight."""
+    tag = (partition << PARTITION_SHIFT) | (coefficient << COEFFICIENT_SHIFT)
+    records.rows[records.count] = [key, 0, tag, *[weight] * records.columns]
     records.count += 1
 
 
@@ -90,14 +88,14 @@ def key_of(record: Words) -> Key:
 
 
 @inline
-def set_key(record: Words, key: Key, partition: int, term: int) -> None:
+def set_key(record: Words, key: Key, partition: int, coefficient: int) -> None:
     record[LOW], record[HIGH] = key[0], key[1]
-    record[TAG] = key[2] | (partition << PARTITION_SHIFT) | (term << COEFFICIENT_SHIFT)
+    record[TAG] = key[2] | (partition << PARTITION_SHIFT) | (coefficient << COEFFICIENT_SHIFT)
 
 
 @inline
 def mix(low: int, high: int, top: int, salt: int) -> int:
-    """A hash of three words, best in its high bits. Different salts give unrelated hashes."""
+    """Return a hash of three words, whose high bits are the best. Different salts give unrelated hashes."""
     word = wrapping_multiply(low ^ salt, ODD_A)
     word ^= shift_right(word, 32)
     rest = wrapping_add(wrapping_multiply(high, ODD_B), top << 7)

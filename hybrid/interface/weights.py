@@ -1,4 +1,4 @@
-"""Weights, as one residue per column: modulo 2^64 in column 0, and modulo 2^(64-c) - 1 in column c."""
+"""A weight has one residue in each column: modulo 2^64 in column 0, and modulo 2^(64-c) - 1 in column c."""
 
 from hybrid.interface.records import WEIGHT
 from hybrid.jit.bits import sign_extended, sign_mask
@@ -6,12 +6,12 @@ from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import multiply_high, shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Words, address_of, words_at
 
-SPARE_BITS = 4  # a number that leaves so many bits of its word unused is within every modulus
+SPARE_BITS = 4  # A number that leaves this many bits of its word unused is within every modulus.
 
 
 @inline
 def _modulus(column: int) -> int:
-    """For any column but the first."""
+    """Return the modulus of any column but the first."""
     return shift_right(-1, column)
 
 
@@ -35,7 +35,7 @@ def multiply(a: int, b: int, column: int) -> int:
 
 @inline
 def residue(number: int, column: int) -> int:
-    """That of a signed number of at most 60 bits: residue(-1, 1) is 2^63 - 2."""
+    """Return the residue of a signed number of at most 60 bits: residue(-1, 1) is 2^63 - 2."""
     return number + (_modulus(column) & sign_mask(number)) if column else number
 
 
@@ -48,7 +48,7 @@ def set_number(record: Words, number: int, columns: int) -> None:
 
 @inline
 def are_one_number(residues: Words, columns: int, unused_bits: int) -> bool:
-    """Whether all residues are those of one signed number that leaves 4 or more bits of a word unused."""
+    """Tell whether all residues are those of one signed number that leaves 4 or more bits of a word unused."""
     number = residues[0]
     difference = sign_extended(number, unused_bits) ^ number
     for column in range(1, columns):
@@ -58,5 +58,29 @@ def are_one_number(residues: Words, columns: int, unused_bits: int) -> bool:
 
 @inline
 def is_number(record: Words, columns: int, unused_bits: int) -> bool:
-    """`are_one_number` for a record's weight."""
+    """Apply `are_one_number` to a record's weight."""
     return are_one_number(words_at(address_of(record) + 8 * WEIGHT), columns, unused_bits)
+
+
+@inline
+def reduce_word(word: int, column: int) -> int:
+    """Return the residue of any signed word, for any column but the first."""
+    return add(word & _modulus(column), residue(word >> (64 - column), column), column)
+
+
+@inline
+def to_excess(first: int, other: int, column: int) -> int:
+    """Return the signed amount by which the residue `other` exceeds the signed word `first`, which is column 0.
+
+    The excess is 0 for every weight that fits in a signed word, and small for one that is not much larger.
+    """
+    difference = other - reduce_word(first, column)
+    half = _modulus(column) >> 1
+    if difference > half:
+        return difference - _modulus(column)
+    return difference + _modulus(column) if difference < -half else difference
+
+
+@inline
+def from_excess(first: int, excess: int, column: int) -> int:
+    return add(reduce_word(first, column), residue(excess, column), column)

@@ -55,12 +55,14 @@ class Struct:
                 hint, length = get_args(hint)
                 inline_words = (length * _DTYPES[hint].itemsize + 7) // 8
             cls._fields[name] = _Field(cls._length, _DTYPES.get(hint, hint), inline_words)
+            if hint is int:  # A property is several times quicker than `__getattr__`, and every round reads dozens.
+                setattr(cls, name, property(lambda self, word=cls._length: self._view[word]))  # type: ignore[misc]
             cls._length += inline_words or 1
 
     def __init__(self, **values: Any) -> None:
         words = padded_words(self._length)
         address = words.ctypes.data
-        vars(self).update(_words=words, _address=address, _pointer=ctypes.c_void_p(address))
+        vars(self).update(_words=words, _view=words.data, _address=address, _pointer=ctypes.c_void_p(address))
         for name, field in self._fields.items():
             if field.inline_words:
                 vars(self)[name] = words[field.word :][: field.inline_words].view(field.kind)

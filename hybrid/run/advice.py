@@ -106,7 +106,7 @@ def _to_stay_in_ram(predictor: Predictor, max_cap: int | None, engine_failed: bo
     if changes or not engine_failed:
         return changes
     budget = predictor.budget
-    if max_states is not None and max_states * budget.state_bytes < budget.pool_bytes:
+    if max_states is not None and max_states * budget.hashed_bytes < budget.pool_bytes:
         return {"max_states": _figure("max_states", math.ceil(_UNSURE_GROWTH * max_states), is_sure=False)}
     return {"memory": _memory(_UNSURE_GROWTH * predictor.cap, max_cap, is_sure=False)}
 

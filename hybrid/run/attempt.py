@@ -1,17 +1,20 @@
 """An attempt is one start of the engine on a run. It measures the driver, and saves and restores its states."""
 
 import contextlib
+import dataclasses
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from hybrid.budget import Budget, watch
+from hybrid.budget import Budget, Switch, watch
 from hybrid.checkpoint.checkpoint import Checkpoint, Sizes
 from hybrid.checkpoint.snapshot import Snapshots
+from hybrid.dfs import Shares
 from hybrid.driver import Driver
 from hybrid.errors import DoesNotFit, Option
 from hybrid.interface.forecast import Forecast
+from hybrid.results import reports
 from hybrid.results.reports import Leg, RunRecord
 from hybrid.run.ledger import Ledger
 from hybrid.run.statistics import Reading, Readings, Statistics
@@ -95,16 +98,17 @@ class Attempt:
         return self._readings.total
 
     @property
-    def moves(self) -> int:
-        return self.statistics.moves
+    def expansions(self) -> tuple[int, int]:
+        return self.statistics.states, self.statistics.moves
 
     def begin_step(self) -> None:
+        """A step that is taken up again, after a checkpoint or a bridge that was abandoned, keeps its live states."""
         self._read(busy=False)
-        self.statistics.note(self.step, self._readings, live=not self.statistics.steps[self.step].live_states)
+        self.statistics.note(self.step, self._readings, not self.statistics.steps[self.step].live_states, {})
 
-    def measure(self, step: int, busy: bool) -> None:
+    def measure(self, step: int, busy: bool, shares: Shares) -> None:
         self._read(busy)
-        self.statistics.note(step, self._readings, live=self.stage == "dfs")
+        self.statistics.note(step, self._readings, self.stage == "dfs", shares)
         if self.totals.failed:
             self._ranks.raise_any(self.transfer.failure)
 
@@ -120,10 +124,11 @@ class Attempt:
             save=request.save,
             states=transfer.states_read,
             moves=transfer.moves,
-            live=transfer.tables.states + on_disk,
+            live=transfer.states + on_disk,
             on_disk=on_disk,
             peak_ram_states=transfer.peak_states,
             table_bytes=transfer.tables.used_bytes,
+            packed_bytes=transfer.tables.packed_bytes,
             disk_bytes=overflow.store.disk_bytes if overflow else 0,
             rss=self.rss,
             bytes_sent=self._ranks.bytes_sent,
@@ -137,11 +142,22 @@ class Attempt:
         if self.resources.observe:
             self.resources.observe(self)
 
-    def record_stage(self, last_step: int, why: str) -> None:
-        self.statistics.enter(self.stage, self.step, last_step)
+    def record_stage(self, stage: str, why: str, switch: Switch | None) -> None:
+        if stage != self.stage:
+            log.info("step %d: %s -> %s: %s", self.step, self.stage, stage, why)
+            forecast = (switch.end_step, switch.cost and round(switch.cost, 3)) if switch else ()
+            self.statistics.switches.append(reports.Switch(self.step, self.stage, stage, why, *forecast))
+        self.statistics.enter(stage, self.step, switch.end_step - 1 if switch else self.step)
 
     def finish_steps(self, end: int) -> None:
         self.ledger.close(end - 1)
+        switches = self.statistics.switches
+        if self.stage == "dfs":  # The bridge may have gone on for longer than was planned.
+            self.statistics.enter("dfs", self.step, end - 1)
+            switches[-1] = dataclasses.replace(switches[-1], end_step=end)
+        if end == self.method.steps:
+            cost = round(self.driver.monitor.cost_of(*self.expansions), 3)
+            switches[:] = [dataclasses.replace(s, real_cost=cost) if s.to_stage == "dfs" else s for s in switches]
 
     # The supervisor calls the following methods.
 
@@ -167,7 +183,7 @@ class Attempt:
         """Shrink the pool if something else has grown. Keep a failure until all ranks can raise it together."""
         transfer, budget = self.transfer, self.transfer.budget
         try:
-            reserved = 0 if self.driver.monitor.has_spilled else budget.store_bytes - budget.lent_bytes
+            reserved = 0 if self._overflow and self._overflow.store.written_bytes else budget.store_bytes
             self.rss, excess = watch(budget.cap, transfer.tables.untouched_bytes, reserved)
             transfer.tables.shrink(excess)
         except DoesNotFit as error:

@@ -1,7 +1,8 @@
-"""The ledger: for each term of each partition, the weights that were read must sum to the weights that were sent there.
+"""The ledger checks that no state was lost, and keeps the method's totals.
 
-A spare modulus cannot see a lost state, since all residues lose it alike. The ledger does, wherever it was
-lost: in a table, on disk, in a checkpoint or in a message. It also keeps the method's totals.
+For each coefficient of each partition, the weights that were read must sum to the weights that were sent there. A spare
+modulus cannot see a lost state, since all residues lose it alike. The ledger sees it wherever it was lost: in a table,
+on disk, in a checkpoint or in a message.
 """
 
 import base64
@@ -14,8 +15,8 @@ from hybrid.interface.method import MODULI
 from hybrid.transfer import Transfer
 
 ACCOUNTS = ("sent", "read", "found")
-_HALF_BITS = 32  # the halves of words can be summed over any number of ranks, without a carry being lost
-_ROWS_AT_ONCE = 1024  # in one message
+_HALF_BITS = 32  # Halves of words can be summed over any number of ranks without losing a carry.
+_ROWS_AT_ONCE = 1024  # One message carries this many.
 
 
 class Ledger:
@@ -31,9 +32,9 @@ class Ledger:
         self._parts = {
             name: [getattr(worker.counters, name).view(np.uint64) for worker in transfer.workers] for name in ACCOUNTS
         }
-        self._partition_steps = transfer.tables.partition_steps
-        self._partition_starts = np.array(transfer.tables.ledger_rows) * self._columns  # and the last partition's end
-        self._closed = -1  # the last step that was
+        self._tables, self._partition_steps = transfer.tables, transfer.tables.partition_steps
+        self._partition_starts = np.array(transfer.tables.ledger_rows) * self._columns
+        self._closed = -1  # This is the last step that was closed.
 
     def _sum_over_ranks(self, residues: np.ndarray) -> None:
         moduli = np.array(MODULI[: self._columns], object)
@@ -45,7 +46,7 @@ class Ledger:
             some[:] = (high * 2**_HALF_BITS + low) % moduli
 
     def _sum(self, name: str, places: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Modulo 2^64 the sums wrap, and the other moduli are too small for that."""
+        """Add up the threads' parts. Sums modulo 2^64 wrap, and the other moduli are too small to overflow."""
         total = np.zeros_like(self._parts[name][0][places])
         for part in self._parts[name]:
             total += part[places]
@@ -58,13 +59,12 @@ class Ledger:
     def _places_of(self, step: int) -> np.ndarray:
         starts = self._partition_starts
         ranges = [
-            np.arange(starts[partition], starts[partition + 1])
-            for partition in np.flatnonzero(self._partition_steps == step)
+            np.arange(starts[partition], starts[partition + 1]) for partition in self._tables.partitions_of_step(step)
         ]
         return np.concatenate(ranges) if ranges else np.arange(0)
 
     def close(self, step: int) -> None:
-        """Check the steps up to this one, of which no state is left anywhere, and strike out their partitions."""
+        """Check the steps up to this one, of which no state is left anywhere, and reset their accounts."""
         for closing in range(self._closed + 1, step + 1):
             places = self._places_of(closing)
             if not np.array_equal(self._sum("sent", places), self._sum("read", places)):
@@ -74,7 +74,7 @@ class Ledger:
             self._closed = closing
 
     def _check_closed(self, sent: np.ndarray) -> None:
-        """Nothing may have been sent to a step since it was closed."""
+        """Check that nothing was sent to a step after it was closed."""
         for partition in np.flatnonzero(self._partition_steps <= self._closed):
             if sent[self._partition_starts[partition] : self._partition_starts[partition + 1]].any():
                 raise _unbalanced(self._partition_steps[partition])
@@ -86,7 +86,7 @@ class Ledger:
         return self._sum("found").reshape(-1, self._columns).tolist()
 
     def to_dict(self) -> dict[str, str]:
-        """Each account as little-endian words, deflated, in base 64."""
+        """Return each account as little-endian words, deflated, in base 64."""
         self._check_closed(self._sum("sent"))
         return {
             name: base64.b64encode(zlib.compress(self._sum(name).astype("<u8", copy=False).data)).decode()
@@ -94,7 +94,7 @@ class Ledger:
         }
 
     def restore(self, saved: dict[str, str | list[str]]) -> None:
-        """The earlier legs' sums start the first thread's part. Format 1 has lists of decimal numbers."""
+        """Start the first thread's part with the sums of earlier attempts. Format 1 has lists of decimal numbers."""
         if self._ranks.rank > 0:
             return
         for name in ACCOUNTS:

@@ -40,6 +40,7 @@ class Observer:
         self._stopper, self._ranks, self._once = stopper, ranks, once
         self._reported = self._saved = -math.inf
         self._saved_step = -1
+        self._fraction, self._reported_moves = 0.0, 0
         self._pace = Pace()
 
     def look(self, run: "Attempt") -> None:
@@ -92,7 +93,13 @@ class Observer:
         done, current = statistics.moves, statistics.steps[run.step]
         left = forecast.moves_left([step.moves for step in statistics.steps[: run.step + 1]])
         if run.stage == "dfs":
-            left = max(forecast.total_moves * run.driver.monitor.cost - done, self._MIN_LEFT * done)
+            monitor = run.driver.monitor
+            spent = max(monitor.cost_of(*run.expansions), 1e-9)
+            left = done * max(monitor.cost / spent - 1, self._MIN_LEFT)
+        # The fraction covers the rest of its way in step with the moves, so a dearer forecast never sets it back.
+        new = done - self._reported_moves
+        self._fraction += (1 - self._fraction) * new / max(new + left, 1)
+        self._reported_moves = done
         # Until this attempt has made a move, a checkpoint's states may still be loading.
         live = statistics.live if statistics.attempt_states else max(statistics.live, current.live_states)
         return Progress(
@@ -102,7 +109,7 @@ class Observer:
             live_states=live,
             rss_bytes=run.rss,
             cap_bytes=run.budget.cap,
-            fraction=done / max(done + left, 1),
+            fraction=self._fraction,
             seconds_left=left * self._seconds_per_move(run),
         )
 

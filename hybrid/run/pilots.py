@@ -53,7 +53,7 @@ class Pilots:
             return forecast
         # All ranks use rank 0's pilots. Only the measurements are sent, since a method cannot always be pickled.
         measured: list[Any] = [
-            (p.method.problem.order, p.live, p.moves, p.seconds, p.max_held) for p in forecast.pilots
+            (p.method.problem.order, p.live, p.moves, p.seconds, p.max_held, p.states) for p in forecast.pilots
         ]
         pilots = [Pilot(self.method.at_order(order), *rest) for order, *rest in self.ranks.broadcast(measured)]
         return Forecast(self.method, pilots)
@@ -65,7 +65,7 @@ class Pilots:
         class LimitedAttempt(Attempt):
             def save_or_stop(self) -> None:
                 super().save_or_stop()
-                if _cost(self.step, self.moves) > max_cost or time.thread_time() > deadline:
+                if _cost(self.step, self.statistics.moves) > max_cost or time.thread_time() > deadline:
                     raise DoesNotFit("the pilot costs too much")
 
         deadline = time.thread_time() + max_cost * _SLOWEST_MOVE
@@ -77,8 +77,12 @@ class Pilots:
         run = LimitedAttempt(forecast, settings, budget, Resources(Ranks(), self.stopper, time.monotonic()))
         run.execute()
         steps = run.statistics.steps
+        if any(
+            step.packed_bytes for step in steps
+        ):  # Segments hold copies of states, which would mislead the forecast.
+            raise DoesNotFit("the pilot does not fit in hash tables")
         live, moves = [s.live_states for s in steps], [s.moves for s in steps]
-        return Pilot(method, live, moves, sum(s.seconds for s in steps), run.transfer.peak_held)
+        return Pilot(method, live, moves, sum(s.seconds for s in steps), run.transfer.peak_held, run.statistics.states)
 
 
 RunPilot = Callable[[Forecast, float], Pilot]

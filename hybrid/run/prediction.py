@@ -9,14 +9,14 @@ import functools
 from dataclasses import dataclass
 from typing import Any, Self
 
-from hybrid.budget import Budget, Monitor, divide_cap, memory_needed, min_cap, peak_slot_bytes
+from hybrid.budget import Budget, Monitor, divide_cap, memory_needed, min_cap, spill_cost
 from hybrid.interface.forecast import Forecast
-from hybrid.interface.method import Method, Partition
+from hybrid.interface.method import Method
 from hybrid.results.reports import Stage
 from hybrid.run.parts import FirstPart, Needs, needs_of, shifted
 from hybrid.settings import Settings
 from hybrid.system.sizes import MIB
-from hybrid.tables.headers import NARROW
+from hybrid.tables.sizes import SHARDS, packed_state_bytes
 
 
 @dataclass(frozen=True)
@@ -57,17 +57,17 @@ class Predictor:
         forecast = self.forecast
         monitor = Monitor(self.settings, self.budget, forecast, self.ranks)
         seconds = forecast.total_moves * forecast.seconds_per_move / self.ranks
-        in_ram = int(min(forecast.peak_live, monitor.capacity) * saved_state_bytes(forecast.method))
+        in_ram = int(min(forecast.peak_live, monitor.capacity) * packed_state_bytes(forecast.method))
         pure = Prediction([Stage("transfer", 0, forecast.method.steps - 1)], seconds, in_ram, monitor.share)
         for step, live in enumerate(forecast.live):
             switch = monitor.before_step(step, int(live))
             if not switch and max(forecast.live[step : step + 2]) > monitor.capacity:
-                switch = monitor.crowded(step)
+                switch = monitor.when_full(step)
             if switch:
                 is_endless = monitor.cost > self._ENDLESS_COST or seconds * monitor.cost > self._ENDLESS_SECONDS
                 return dataclasses.replace(
                     pure,
-                    stages=self._stages("dfs", step, switch.landing),
+                    stages=self._stages("dfs", step, switch.end_step),
                     seconds=seconds * monitor.cost,
                     obstacle=Obstacle.BRIDGE if is_endless else None,
                 )
@@ -80,18 +80,16 @@ class Predictor:
         return self._with_spilling(pure, max(over[0] - 1, 0), min(over[-1] + 2, forecast.method.steps))
 
     # These figures were fitted to measured runs, and rounded up, since too little disk costs more than too much.
-    _SPILL_EXPONENT = 1.5  # The share of records that spill is the share of the peak that does not fit, to this power.
-    _STORE_SLACK = 1.2  # A file keeps the data that has been read, until all of it has.
-    _SPILL_SECONDS = 60e-9  # One thread takes this long to write a record, read it and insert it again.
+    _COPIES = 3.0  # If nothing stayed in RAM, the store would hold each state of the peak this many times.
+    _MIN_CHUNK_BYTES = 100  # Under a small limit on states a chunk has few of them, and its key and headers count.
 
     def _with_spilling(self, pure: "Prediction", first_step: int, end: int) -> "Prediction":
         """Add the disk and the time that spilling takes. No other function predicts the size of the store."""
-        forecast, method = self.forecast, self.forecast.method
-        spilled = (1 - pure.share) ** self._SPILL_EXPONENT
-        waiting = forecast.peak_live * method.tuning.records_per_state * spilled
-        disk = int(self._STORE_SLACK * waiting * peak_slot_bytes(method, NARROW) + pure.checkpoint_bytes / 4)
-        records = forecast.total_moves * spilled / self.ranks
-        seconds = pure.seconds + records * self._SPILL_SECONDS / self.budget.disk_threads
+        forecast, budget = self.forecast, self.budget
+        spilled_states = self._COPIES * forecast.peak_live * (1 - pure.share)
+        chunk_states = max(pure.share * forecast.peak_live / self.ranks / (4 * SHARDS), 1)
+        disk = int(spilled_states * (budget.packed_bytes + self._MIN_CHUNK_BYTES / chunk_states))
+        seconds = pure.seconds * spill_cost(pure.share)
         obstacle = None
         if self.settings.max_disk is not None and disk / self.ranks > self.settings.max_disk:
             obstacle = Obstacle.MAX_DISK
@@ -103,7 +101,7 @@ class Predictor:
             pure,
             stages=self._stages("lmdb", first_step, end),
             seconds=seconds,
-            checkpoint_bytes=pure.checkpoint_bytes + int(waiting * saved_state_bytes(method)),
+            checkpoint_bytes=pure.checkpoint_bytes + disk,
             disk_bytes=disk,
             obstacle=obstacle,
         )
@@ -198,16 +196,3 @@ def min_memory(method: Method, settings: Settings, held: int, first: Needs) -> i
     """Return the least cap under which every part of a job starts."""
     engine = min_cap(method, settings, held + first.retained_bytes)
     return max(method.setup_peak_rss, held + first.min_bytes, engine)
-
-
-def saved_state_bytes(method: Method) -> float:
-    """Return the mean size of a state of the peak in a checkpoint."""
-    return sum(map(_saved_bytes, method.peak_partitions)) / len(method.peak_partitions)
-
-
-def _saved_bytes(partition: Partition) -> float:
-    """Most weights take about half of what their slots allow, and few coefficients differ from zero."""
-    weight = partition.coefficient_bytes / 2 + 1
-    if partition.coefficients > 1:
-        weight = (weight + 1) * partition.coefficients**0.5
-    return (partition.key_bits + 7) // 8 + weight

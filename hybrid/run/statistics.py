@@ -3,9 +3,12 @@
 import dataclasses
 import itertools
 import time
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from hybrid.results.reports import Leg, RunRecord, Stage, Step
+from hybrid.results.reports import Leg, RunRecord, Stage, Step, Switch
+
+_PEAKS = ("live_states", "table_bytes", "packed_bytes", "disk_bytes", "peak_rss_bytes")
 
 
 class Statistics:
@@ -13,8 +16,9 @@ class Statistics:
         """`began` is when this attempt started, by `time.monotonic`."""
         self.steps = [Step(step) for step in range(steps)]
         self.stages: list[Stage] = []
+        self.switches: list[Switch] = []
         self.attempt = attempt
-        self.moves = self.live = 0
+        self.states = self.moves = self.live = 0
         self.own_peak_live = 0  # This covers only this rank and this attempt.
         self._earlier_attempts: list[Leg] = []
         self._peak_ram_states = self._bytes_sent = 0
@@ -35,6 +39,8 @@ class Statistics:
         """Record the stage of the steps `first` to `last`, replacing what was recorded for them before."""
         for step in self.steps[first : last + 1]:
             step.stage = kind
+        if self.stages and self.stages[-1].last_step > last:
+            self._forget_bridge(self.steps[last], self.steps[last + 1 : self.stages[-1].last_step + 1])
         stages = [
             stage
             for stage in self.stages
@@ -46,23 +52,40 @@ class Statistics:
             stages[-1] = dataclasses.replace(stages[-1], last_step=max(first - 1, stages[-1].first_step))
         self.stages = [*stages, Stage(kind, first, last)]
 
-    def note(self, step: int, readings: "Readings", live: bool) -> None:
-        """Add to `step` all that happened since the last call. Record the live states too, if `live` is true."""
-        row, now = self.steps[step], time.monotonic()
-        total, largest, last = readings.total, readings.largest, self._last_total
-        row.states += total.states - last.states
-        row.moves += total.moves - last.moves
-        row.seconds = round(row.seconds + now - self._noted, 6)
-        row.table_bytes = max(row.table_bytes, total.table_bytes)
-        row.disk_bytes = max(row.disk_bytes, total.disk_bytes)
-        row.peak_rss_bytes = max(row.peak_rss_bytes, largest.rss)
-        self.moves += total.moves - last.moves
+    @staticmethod
+    def _forget_bridge(current: Step, later: list[Step]) -> None:
+        """Move the peaks of an unfinished bridge to the current step, since the later steps will be measured anew."""
+        for row, name in itertools.product(later, _PEAKS):
+            setattr(current, name, max(getattr(current, name), getattr(row, name)))
+            setattr(row, name, 0)
+            row.stage = "transfer"
+
+    def note(self, step: int, readings: "Readings", live: bool, shares: Mapping[int, tuple[int, int]]) -> None:
+        """Add to `step` all that happened since the last call. Record the live states too, if `live` is true.
+
+        If the work was of several steps, `shares` gives the states and moves of each.
+        """
+        now, total, largest, last = time.monotonic(), readings.total, readings.largest, self._last_total
+        new_states, new_moves = total.states - last.states, total.moves - last.moves
+        for number, (states, moves) in (shares or {step: (new_states, new_moves)}).items():
+            row = self.steps[number]
+            row.states += states
+            row.moves += moves
+            share = (states + moves) / (new_states + new_moves) if shares else 1
+            row.seconds = round(row.seconds + share * (now - self._noted), 6)
+            row.table_bytes = max(row.table_bytes, total.table_bytes)
+            row.packed_bytes = max(row.packed_bytes, total.packed_bytes)
+            row.disk_bytes = max(row.disk_bytes, total.disk_bytes)
+            row.peak_rss_bytes = max(row.peak_rss_bytes, largest.rss)
+            if live:
+                row.live_states = max(row.live_states, total.live)
+        self.states += new_states
+        self.moves += new_moves
         self.attempt.peak_rss_bytes = max(self.attempt.peak_rss_bytes, largest.rss)
         self._bytes_sent += total.bytes_sent - last.bytes_sent
         self._peak_ram_states = max(self._peak_ram_states, largest.peak_ram_states)
         self._last_total, self._noted, self.live = total, now, total.live
         if live:
-            row.live_states = max(row.live_states, total.live)
             self.own_peak_live = max(self.own_peak_live, readings.own.live)
 
     def note_peaks(self, rss: int, live_by_rank: list[int]) -> None:
@@ -84,7 +107,7 @@ class Statistics:
             seconds=round(sum(attempt.seconds for attempt in attempts), 3),
             peak_rss_bytes=max(attempt.peak_rss_bytes for attempt in attempts),
             peak_live_states=max(step.live_states for step in self.steps),
-            total_states=sum(step.states for step in self.steps),
+            total_states=self.states,
             moves=self.moves,
             stages=self.stages,
             cap_bytes=max(attempt.cap_bytes or attempt.peak_rss_bytes for attempt in attempts),
@@ -97,6 +120,7 @@ class Statistics:
             rank_peak_live_states=self._rank_peaks,
             bytes_sent=self._bytes_sent,
             each_leg=attempts,
+            switches=tuple(self.switches),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -104,6 +128,7 @@ class Statistics:
         return {
             "steps": [vars(step).copy() for step in self.steps],
             "stages": [dataclasses.asdict(stage) for stage in self.stages],
+            "switches": [dataclasses.asdict(switch) for switch in self.switches],
             "each_leg": [dataclasses.asdict(attempt) for attempt in record.each_leg],
             "rank_peak_live_states": record.rank_peak_live_states,
             "peak_rss_bytes": record.peak_rss_bytes,
@@ -116,7 +141,8 @@ class Statistics:
     def restore(self, saved: dict[str, Any]) -> None:
         self.steps = [Step(**step) for step in saved["steps"]]
         self.stages = [Stage(**stage) for stage in saved["stages"]]
-        self.moves = sum(step.moves for step in self.steps)
+        self.switches = [Switch(**switch) for switch in saved.get("switches", [])]
+        self.states, self.moves = sum(step.states for step in self.steps), sum(step.moves for step in self.steps)
         self._peak_ram_states, self._bytes_sent = saved["peak_ram_states"], saved["bytes_sent"]
         if "each_leg" in saved:
             self._earlier_attempts = [Leg(**attempt) for attempt in saved["each_leg"]]
@@ -142,6 +168,7 @@ class Reading(NamedTuple):
     on_disk: int = 0
     peak_ram_states: int = 0
     table_bytes: int = 0
+    packed_bytes: int = 0
     disk_bytes: int = 0
     rss: int = 0
     bytes_sent: int = 0

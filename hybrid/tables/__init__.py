@@ -1,1 +1,1 @@
-"""States in memory: a pool of pages, hash tables on those pages, and blocks for the disk."""
+"""This package holds the states in RAM: hash tables that take new states, and packed segments behind them."""

@@ -1,7 +1,7 @@
-"""The hash tables: one for each shard of each partition, with linear probing through a list of pages.
+"""Each shard of each partition has a hash table, with linear probing through a list of pages.
 
-A table is at most a 64th of a partition, so growing one copies little, and each is filled by one thread at a time,
-without locks. A record's home slot is prefetched some records before it is added.
+A table is a 64th of a partition, so growing one copies little. Only one thread at a time fills it, so it has no lock.
+A record's home slot is prefetched some records before it is added.
 """
 
 from typing import Annotated
@@ -12,58 +12,50 @@ from hybrid.jit.bits import sign_extended
 from hybrid.jit.decorators import inline, kernel, outline
 from hybrid.jit.intrinsics import clear, fetch_add, multiply_high, peek, poke, prefetch, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at
-from hybrid.tables.headers import COUNT, FIRST, HEADER_WORDS, LIMIT, NARROW, PAGES, SALT, WIDE
-from hybrid.tables.pool import Pool, allocate, page_address, release
+from hybrid.tables.pool import Pool, allocate, page_address, release_listed
+from hybrid.tables.sizes import COUNT, FIRST, HEADER_WORDS, LIMIT, NARROW, PAGES, SALT, WIDE
 from hybrid.tables.slots import (
+    COEFFICIENTS,
     FILLED,
-    KEY_BYTES,
     LOW_MASK,
     MOVED,
     OCCUPIED,
     SLOT_BYTES,
     SLOTS,
-    TERMS,
     UNUSED,
+    coefficient_word,
     copy_slot,
     flags,
     layout_of,
-    narrow_term,
+    narrow_coefficient,
     read_key,
     shorten,
-    term_word,
+    wide_residues,
     write_key,
 )
 
-_AHEAD = 32  # the records whose homes are on their way from memory. It is a power of two
-_CACHE_LINE = 64
-_TABLE_STRIDE = 8 * 2 * HEADER_WORDS
-_ADDED, _GROWN, _NO_ROOM = range(3)  # what became of a record. After the second it is added too
-Form = tuple[bool, int]  # of records: whether their keys have one word, and their columns
-_UTMOST_LOAD = 96  # per cent, for a table that finds no pages to grow into
+_AHEAD = 32  # The home slots of this many records are on their way from memory. It is a power of two.
 
 
 class Shards(Struct):
-    """Table number = shard * partitions + partition."""
+    """These are all hash tables. A table's number is shard * partitions + partition."""
 
     pool: Pool
     layouts: Words
     partitions: int
-    headers: Words  # table by table, tier by tier
-    pages: Words  # of each table, in both tiers
+    headers: Words  # Each table has one for each tier.
+    pages: Words  # This counts each table's pages of slots, in both tiers.
     salt: int
-    one_word_keys: int  # whether no partition has a longer one
-    load: int  # per cent full at which a table grows
-    growth: int  # its new size, in per cent
-    capped: int  # whether `vacancies` applies
-    vacancies: Annotated[Words, 8]  # how many more states may be stored
+    one_word_keys: int  # This is set if no partition has longer keys.
+    capped: int  # This is set if `vacancies` applies.
+    vacancies: Annotated[Words, 8]  # This many more states may be stored.
 
 
 class Inserter(Struct):
-    """What one thread needs in order to insert."""
+    """An inserter is one thread's workspace for inserting."""
 
-    added: int  # new states so far
-    expected: int  # if not 0, the number of states for which the next table to grow makes room
-    homes: Annotated[Words, 2 * _AHEAD]  # of the next records, each with its table's header
+    added: int  # This counts the new states.
+    homes: Annotated[Words, 2 * _AHEAD]  # This ring has the home slot and the table's header of each next record.
 
 
 @inline
@@ -72,8 +64,20 @@ def header_of(shards: Shards, table: int, tier: int) -> Words:
 
 
 @inline
+def empty_table(shards: Shards, table: int) -> None:
+    """Make a table forget its pages, which the caller has freed or listed elsewhere."""
+    shards.pages[table] = 0
+    for tier in range(2):
+        header = header_of(shards, table, tier)
+        header[FIRST] = header[PAGES] = header[COUNT] = header[LIMIT] = 0
+
+
+@inline
 def home_of(pool: Pool, header: Words, layout: Words, key: Key) -> tuple[int, int]:
-    """Where probing starts. Slots are in the order of their hashes, so growing is one sequential pass."""
+    """Return the slot where probing starts, and its page's place in the table.
+
+    Slots are in the order of their hashes, so growing a table is one sequential pass.
+    """
     hashed = mix(key[0], key[1], key[2], header[SALT])
     number = multiply_high(hashed, header[PAGES])
     slot = multiply_high(wrapping_multiply(hashed, header[PAGES]), layout[SLOTS])
@@ -93,7 +97,7 @@ def _are_equal(one: Key, other: Key) -> bool:
 
 @inline
 def probe(pool: Pool, header: Words, layout: Words, key: Key, home: tuple[int, int], new: bool) -> int:
-    """The slot that has this key, or else the empty one where it belongs. A key known to be `new` is not looked for."""
+    """Return the slot that has this key, or else the empty one where it belongs. A `new` key is not compared."""
     slot, number = home
     size = layout[SLOT_BYTES]
     while True:
@@ -121,7 +125,7 @@ def _move_slots(pool: Pool, header: Words, layout: Words, page: int) -> None:
 
 @inline
 def _move_words(pool: Pool, header: Words, layout: Words, page: int) -> None:
-    """`_move_slots` for the commonest slots, of one word. The full ones are first gathered, with no branch."""
+    """Do `_move_slots` for slots of one word, which are the commonest. It gathers the full ones with no branch."""
     words, count = words_at(page), 0
     for index in range(layout[SLOTS]):
         word = words[index]
@@ -132,21 +136,25 @@ def _move_words(pool: Pool, header: Words, layout: Words, page: int) -> None:
         poke(probe(pool, header, layout, key, home_of(pool, header, layout, key), True), words[index])
 
 
+# A table grows when it is this many per cent full, to this percentage of its size. Denser tables were measured to
+# cost more time than packing does.
+_MAX_LOAD, _GROWTH = 75, 180
+
+
 @outline
-def grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
-    """Make room in a tier for at least one more state."""
+def grow(shards: Shards, table: int, tier: int) -> bool:
+    """Make room in a tier for at least one more state. Return False if the pool has too few pages."""
     header, layout = header_of(shards, table, tier), layout_of(shards.layouts, table % shards.partitions, tier)
     pool, old_first, old_pages = shards.pool, header[FIRST], header[PAGES]
-    wanted = max(header[COUNT] * shards.growth // 100, expected, header[COUNT] + 2)
-    pages = max(old_pages + 1, 100 * wanted // (shards.load * layout[SLOTS]) + 1)
+    wanted = max(header[COUNT] * _GROWTH // 100, header[COUNT] + 2)
+    pages = max(old_pages + 1, 100 * wanted // (_MAX_LOAD * layout[SLOTS]) + 1)
     first = allocate(pool, pages)
     if first < 0:
-        header[LIMIT] = old_pages * layout[SLOTS] * _UTMOST_LOAD // 100
-        return header[COUNT] < header[LIMIT]
+        return False
     if not old_pages:
-        # States that come back from a disk are in their old table's order, and would pile up in that order.
+        # Keys that arrive in the order of another table's hashes would cluster here, so each table has its own salt.
         header[SALT] = mix(header[SALT], first, table, shards.salt)
-    header[FIRST], header[PAGES], header[LIMIT] = first, pages, pages * layout[SLOTS] * shards.load // 100
+    header[FIRST], header[PAGES], header[LIMIT] = first, pages, pages * layout[SLOTS] * _MAX_LOAD // 100
     shards.pages[table] += pages - old_pages
     for place in range(first, first + pages):
         clear(page_address(pool, pool.directory[place]), pool.page_bytes)
@@ -156,14 +164,14 @@ def grow(shards: Shards, table: int, tier: int, expected: int) -> bool:
             _move_words(pool, header, layout, page)
         else:
             _move_slots(pool, header, layout, page)
-        release(pool, pool.directory[place])
+    release_listed(pool, old_first, old_pages)
     return True
 
 
 @inline
 def _add_narrow(slot: int, layout: Words, record: Words, columns: int) -> bool:
     """Add a record to its narrow slot, unless that has moved or the sum would not fit."""
-    at, unused = term_word(slot, layout, coefficient_of(record)), layout[UNUSED]
+    at, unused = coefficient_word(slot, layout, coefficient_of(record)), layout[UNUSED]
     word = peek(at)
     total = wrapping_add(word >> unused, record[WEIGHT])
     if flags(slot) & MOVED or sign_extended(total, unused) != total or not is_number(record, columns, SPARE_BITS):
@@ -174,34 +182,36 @@ def _add_narrow(slot: int, layout: Words, record: Words, columns: int) -> bool:
 
 @outline
 def _add_wide(shards: Shards, table: int, narrow: int, record: Words, columns: int) -> bool:
-    """Add a record to its wide slot, and first move the narrow one's terms there. False if there is no room."""
+    """Add a record to its wide slot, after moving the narrow slot's weight there. Return False if there is no room."""
     header, layout = header_of(shards, table, WIDE), layout_of(shards.layouts, partition_of(record), WIDE)
     moving, key = not flags(narrow) & MOVED, shorten(key_of(record))
-    if moving and header[COUNT] >= header[LIMIT] and not grow(shards, table, WIDE, 0):
+    if moving and header[COUNT] >= header[LIMIT] and not grow(shards, table, WIDE):
         return False
     slot = probe(shards.pool, header, layout, key, home_of(shards.pool, header, layout, key), moving)
-    terms = slot + layout[KEY_BYTES]
     if moving:
         write_key(slot, layout, key)
-        for term in range(layout[TERMS]):
-            number = narrow_term(narrow, layout_of(shards.layouts, partition_of(record), NARROW), term)
+        for index in range(layout[COEFFICIENTS]):
+            number = narrow_coefficient(narrow, layout_of(shards.layouts, partition_of(record), NARROW), index)
             for column in range(columns):
-                poke(terms + 8 * (term * columns + column), residue(number, column))
+                poke(wide_residues(slot, layout, index) + 8 * column, residue(number, column))
         poke(narrow, peek(narrow) | MOVED)
         header[COUNT] += 1
     for column in range(columns):
-        at = terms + 8 * (coefficient_of(record) * columns + column)
+        at = wide_residues(slot, layout, coefficient_of(record)) + 8 * column
         poke(at, add(peek(at), record[WEIGHT + column], column))
     return True
 
 
+_ADDED, _GROWN, _NO_ROOM = range(3)  # With _GROWN the record was added too, after its table grew.
+
+
 @outline
 def _insert_one(shards: Shards, inserter: Inserter, record: Words, columns: int, shard: int) -> int:
-    """Add any record, whatever stands in the way."""
+    """Add a record by the general path, which can grow its table and widen its slot."""
     table, key, outcome = shard * shards.partitions + partition_of(record), shorten(key_of(record)), _ADDED
     header, layout = header_of(shards, table, NARROW), layout_of(shards.layouts, partition_of(record), NARROW)
     if header[COUNT] >= header[LIMIT]:
-        if not grow(shards, table, NARROW, inserter.expected):
+        if not grow(shards, table, NARROW):
             return _NO_ROOM
         outcome = _GROWN
     slot = probe(shards.pool, header, layout, key, home_of(shards.pool, header, layout, key), False)
@@ -216,6 +226,9 @@ def _insert_one(shards: Shards, inserter: Inserter, record: Words, columns: int,
     return _NO_ROOM
 
 
+Form = tuple[bool, int]  # A form says whether keys have one word, and gives the number of columns.
+
+
 @inline
 def _stored_key(record: Words, one_word: bool) -> Key:
     return shorten((record[LOW], 0, 0) if one_word else key_of(record))
@@ -223,7 +236,7 @@ def _stored_key(record: Words, one_word: bool) -> Key:
 
 @inline
 def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, form: Form) -> tuple[bool, bool]:
-    """Add a record whose slot lies in its home's page, if nothing has to grow. Gives: is it in? is it new?"""
+    """Add a record whose slot is in its home's page, if nothing must grow. Return whether it is in, and is new."""
     one_word, columns = form
     layout, key = layout_of(shards.layouts, partition_of(record), NARROW), _stored_key(record, one_word)
     if header[COUNT] >= header[LIMIT]:
@@ -244,15 +257,19 @@ def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, for
         poke(slot, key[0])
     else:
         write_key(slot, layout, key)
-    at = term_word(slot, layout, coefficient_of(record))
+    at = coefficient_word(slot, layout, coefficient_of(record))
     poke(at, peek(at) | (record[WEIGHT] << layout[UNUSED]))
     header[COUNT] += 1
     return True, True
 
 
+_CACHE_LINE = 64
+_TABLE_STRIDE = 8 * 2 * HEADER_WORDS
+
+
 @inline
 def _fetch_home(shards: Shards, inserter: Inserter, headers: int, record: Words, index: int, one_word: bool) -> None:
-    """Note a record's home and header in the ring of those that are on their way, and start to fetch the home."""
+    """Put a record's home slot and header in the ring, and prefetch the slot."""
     header, at = words_at(headers + _TABLE_STRIDE * partition_of(record)), 2 * (index & (_AHEAD - 1))
     layout = layout_of(shards.layouts, partition_of(record), NARROW)
     slot, _ = home_of(shards.pool, header, layout, _stored_key(record, one_word))
@@ -263,7 +280,7 @@ def _fetch_home(shards: Shards, inserter: Inserter, headers: int, record: Words,
 
 @inline
 def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard: int, form: Form) -> int:
-    """Add the records from the address `first` on. Gives the number that found room."""
+    """Add the records from the address `first` on. Return the number that found room."""
     (one_word, columns), homes = form, inserter.homes
     size, headers = 8 * (WEIGHT + columns), address_of(header_of(shards, shard * shards.partitions, NARROW))
     done = fetched = added = 0
@@ -280,7 +297,7 @@ def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard
             outcome = _insert_one(shards, inserter, record, columns, shard)
             if outcome == _NO_ROOM:
                 break
-            if outcome == _GROWN:  # and the homes that are on their way may have moved
+            if outcome == _GROWN:  # The home slots in the ring may have moved.
                 fetched = done + 1
         done += 1
     inserter.added += added
@@ -289,7 +306,7 @@ def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard
 
 @kernel
 def insert(shards: Shards, inserter: Inserter, records: Records, start: int, stop: int, shard: int) -> int:
-    """Add a range of one shard's records to the tables. Gives the first one that found no room, or `stop`.
+    """Add a range of one shard's records to the tables. Return the first one that found no room, or `stop`.
 
     The commonest forms of record are compiled apart, so that their sizes are constants.
     """

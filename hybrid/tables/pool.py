@@ -1,29 +1,32 @@
-"""The pool: one array, cut into equal pages, from which all tables are built.
+"""The pool is one array of equal pages, from which all tables and segments are built.
 
-A page that one table gives up serves any other, so there is no fragmentation, the bytes in use are known
-exactly, and the pool's size is a hard bound. Pages are first handed out in order, so the part of the pool that
-was never needed is never resident. `compacting.py` frees the top again.
+A page that one table frees can serve any other. So there is no fragmentation, the bytes in use are known exactly,
+and the pool's size is a hard bound. New pages are handed out in order, so a part that was never needed is never
+resident. `shrinking.py` gives the top of the pool back to the system.
 """
 
 from typing import Annotated
 
-from hybrid.jit.decorators import inline
+from hybrid.jit.decorators import inline, outline
 from hybrid.jit.locks import acquire, let_go
 from hybrid.jit.structs import Bytes, Halves, Struct, Words, address_of
 
 
 class Pool(Struct):
-    memory: Bytes  # aligned to a page
+    memory: Bytes  # This is aligned to a page.
     page_bytes: int
-    directory: Halves  # the lists of each table's pages, one after another
+    directory: Halves  # The lists of each hash table's pages follow one another here.
     directory_capacity: int
-    free_list: Halves
-    lock: Annotated[Words, 8]  # guards the fields below
-    limit: int  # the most pages that may ever be touched
+    links: Halves  # Each page of a segment or of the free list names the next one here.
+    spare: int  # Hash tables leave this many pages free, so that they can always be packed.
+    lock: Annotated[Words, 8]  # The lock guards the fields below.
+    limit: int  # At most this many pages may ever be touched.
     touched: int
     free: int
+    first_free: int
+    reserved: int  # This many pages are promised to threads that are writing segments.
     directory_used: int
-    directory_short: int  # set when only the directory stood in the way
+    directory_short: int  # This is set when pages were left but the directory was full.
 
 
 @inline
@@ -32,21 +35,28 @@ def page_address(pool: Pool, page: int) -> int:
 
 
 @inline
+def available(pool: Pool) -> int:
+    return pool.limit - pool.touched + pool.free - pool.reserved
+
+
+@inline
 def take_page(pool: Pool) -> int:
-    """The caller holds the lock, and knows that a page is left."""
+    """Take a free page. The caller holds the lock, and knows that a page is left."""
     if pool.free:
+        page = pool.first_free
+        pool.first_free = pool.links[page]
         pool.free -= 1
-        return pool.free_list[pool.free]
+        return page
     pool.touched += 1
     return pool.touched - 1
 
 
 @inline
 def allocate(pool: Pool, pages: int) -> int:
-    """List some pages in the directory and give the start of the list, or -1 if there are too few."""
+    """List some pages in the directory and return the start of the list, or -1 if too few are left."""
     acquire(pool.lock)
     first = pool.directory_used
-    if pages > pool.limit - pool.touched + pool.free:
+    if pages > available(pool) - pool.spare:
         first = -1
     elif first + pages > pool.directory_capacity:
         first, pool.directory_short = -1, 1
@@ -58,9 +68,44 @@ def allocate(pool: Pool, pages: int) -> int:
     return first
 
 
+@outline
+def reserve(pool: Pool, pages: int) -> bool:
+    """Promise some pages to the caller, if they are left. A negative number cancels a promise."""
+    acquire(pool.lock)
+    granted = pages <= available(pool)
+    if granted:
+        pool.reserved += pages
+    let_go(pool.lock)
+    return granted
+
+
+@outline
+def take_reserved(pool: Pool) -> int:
+    acquire(pool.lock)
+    pool.reserved -= 1
+    page = take_page(pool)
+    let_go(pool.lock)
+    return page
+
+
 @inline
+def add_to_free_list(pool: Pool, page: int) -> None:
+    pool.links[page] = pool.first_free
+    pool.first_free = page
+    pool.free += 1
+
+
+@outline
 def release(pool: Pool, page: int) -> None:
     acquire(pool.lock)
-    pool.free_list[pool.free] = page
-    pool.free += 1
+    add_to_free_list(pool, page)
+    let_go(pool.lock)
+
+
+@outline
+def release_listed(pool: Pool, first: int, pages: int) -> None:
+    """Free the pages of a list in the directory."""
+    acquire(pool.lock)
+    for place in range(first, first + pages):
+        add_to_free_list(pool, pool.directory[place])
     let_go(pool.lock)

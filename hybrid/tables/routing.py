@@ -1,4 +1,4 @@
-"""Routing: sorting records into buckets by a hash of their keys, and handing the shards' buckets to threads."""
+"""Routing sorts records into buckets by a hash of their keys, and delivery inserts each shard's bucket."""
 
 from typing import Annotated
 
@@ -9,16 +9,15 @@ from hybrid.jit.intrinsics import fetch_add, multiply_high, prefetch, shift_righ
 from hybrid.jit.shuffles import bytes_at, put_bytes
 from hybrid.jit.structs import Struct, Words, address_of, words_at
 from hybrid.tables.hashing import Inserter, Shards, insert
-from hybrid.tables.headers import SHARDS
+from hybrid.tables.sizes import SHARDS
 from hybrid.tables.slots import shard_of
 
-# Salts. Deeper splits of a shard on disk count on from BY_PART.
-BY_SHARD, BY_RANK, BY_PART = 0, 1, 2
-_LOOK_AHEAD = 192  # bytes, in a bucket that is being written
+BY_SHARD, BY_RANK = 0, 1  # Each is also the salt of its hash.
+_LOOK_AHEAD = 192  # A bucket that is being written is prefetched this many bytes ahead.
 
 
 class Buckets(Struct):
-    """Records sorted by bucket. Those of bucket b that are not yet delivered are starts[b] to stops[b]."""
+    """The records are sorted by bucket. Those of bucket b that are not yet delivered are starts[b] to stops[b]."""
 
     records: Records
     starts: Words
@@ -26,7 +25,7 @@ class Buckets(Struct):
 
 
 class Delivery(Struct):
-    """All threads' buckets: equal slices of one list, and rows of two tables."""
+    """A delivery joins all threads' buckets. Each thread has a slice of the records, and a row of starts and stops."""
 
     records: Records
     slice_length: int
@@ -62,7 +61,7 @@ def _route_as(source: Records, target: Buckets, buckets: int, salt: int, columns
         copy = copies + size * stops[bucket]
         stops[bucket] += 1
         prefetch(copy + _LOOK_AHEAD)
-        put_bytes(copy, bytes_at(at))  # the key, the tag and the first residue
+        put_bytes(copy, bytes_at(at))  # This copies the key, the tag and the first residue.
         for word in range(WEIGHT + 1, WEIGHT + columns):
             words_at(copy)[word] = words_at(at)[word]
         at += size
@@ -80,7 +79,7 @@ def route(source: Records, target: Buckets, buckets: int, salt: int) -> None:
 
 @kernel
 def deliver(shards: Shards, inserter: Inserter, delivery: Delivery) -> int:
-    """Claim shards until none is left, and insert their records. Gives the number that found no room."""
+    """Claim shards until none is left, and insert their records. Return the number that found no room."""
     left = 0
     while True:
         shard = fetch_add(address_of(delivery.next_shard), 1)

@@ -1,10 +1,10 @@
-"""Slots: a state as it lies in a page, in as few bytes as its partition needs.
+"""A slot is a state as it lies in a page, in as few bytes as its partition needs:
 
-    two flags and the key, less its six lowest bits | the terms of the weight
+    two flags and the key without its six lowest bits | the coefficients of the weight
 
-Those six bits follow from the shard and the rest of the key. In a *narrow* slot a term is one small signed number,
-whatever the moduli. When a term outgrows that, the slot is flagged as MOVED, and the state lives on in a *wide* slot
-of the same table, which has a word for every residue.
+Those six bits follow from the shard and the rest of the key. In a *narrow* slot a coefficient is one small signed
+number, whatever the moduli. When a coefficient outgrows that, the slot is flagged as MOVED, and the state continues
+in a *wide* slot of the same table, which has a word for every residue.
 """
 
 from hybrid.interface.method import Partition
@@ -14,24 +14,31 @@ from hybrid.jit.bits import GOLDEN, ODD_B, bits_from, first_bits
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import peek, peek_byte, poke, shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Words, address_of, words_at
-from hybrid.tables.headers import FLAG_BITS, SHARD_BITS, slot_bytes, slot_form
+from hybrid.tables.codec import LIMB_BITS
+from hybrid.tables.sizes import FLAG_BITS, SHARD_BITS, max_block_bytes, slot_bytes, slot_form
 
 OCCUPIED, MOVED = 1, 2
 _SAVED = SHARD_BITS - FLAG_BITS
-# The layout of a partition's tier. FILLED is the part of a page that whole slots fill, and the masks pick the key out of
-# three words. A narrow term is the top of the word at TERM_AT, and leaves UNUSED bits of it to what comes before.
+
+# A layout describes one tier of a partition. FILLED is the part of a page that whole slots fill, and the masks pick
+# the key out of three words. The first narrow coefficient is the top of the word at COEFFICIENT_AT, and leaves UNUSED
+# bits of that word to what comes before it. The last four fields describe the partition's packed entries.
 KEY_BYTES, SLOT_BYTES, SLOTS, FILLED, LOW_MASK, HIGH_MASK, TOP_MASK = range(7)
-TERMS, TERM_BYTES, TERM_AT, UNUSED, FULL_KEY_BYTES, LEDGER_ROW = range(7, 13)
+COEFFICIENTS, COEFFICIENT_BYTES, COEFFICIENT_AT, UNUSED, LEDGER_ROW = range(7, 12)
+KEY_BITS, INDEX_BITS, LIMBS, MAX_BLOCK_BYTES = range(12, 16)
 LAYOUT_WORDS = 16
 
 
 def new_layout(partition: Partition, tier: int, columns: int, page_bytes: int, ledger_row: int) -> list[int]:
-    (key_bytes, term_bytes), size = slot_form(partition, tier, columns), slot_bytes(partition, tier, columns)
+    (key_bytes, coefficient_bytes), size = slot_form(partition, tier, columns), slot_bytes(partition, tier, columns)
     slots = page_bytes // size
     masks = [-1 if left >= 8 else 256 ** max(left, 0) - 1 for left in (key_bytes, key_bytes - 8, key_bytes - 16)]
     masks[0] &= ~MOVED
-    terms = [partition.coefficients, term_bytes, key_bytes + term_bytes - 8, 64 - 8 * term_bytes]
-    return [key_bytes, size, slots, slots * size, *masks, *terms, (partition.key_bits + 7) // 8, ledger_row, 0, 0, 0]
+    weight = [partition.coefficients, coefficient_bytes, key_bytes + coefficient_bytes - 8, 64 - 8 * coefficient_bytes]
+    key_bits, index_bits = max(partition.key_bits - SHARD_BITS, 0), (partition.coefficients - 1).bit_length()
+    limbs = max((key_bits + index_bits + LIMB_BITS - 1) // LIMB_BITS, 1)
+    packed = [key_bits, index_bits, limbs, max_block_bytes(partition.coefficients, limbs, columns)]
+    return [key_bytes, size, slots, slots * size, *masks, *weight, ledger_row, *packed]
 
 
 @inline
@@ -46,7 +53,7 @@ def flags(slot: int) -> int:
 
 @inline
 def _scramble(key: Key) -> int:
-    """Six bits that depend on all of a key but its lowest six."""
+    """Return six bits that depend on all of a key but its lowest six."""
     rest = wrapping_add(shift_right(key[0], SHARD_BITS), wrapping_multiply(key[1] ^ (key[2] << 31), ODD_B))
     return shift_right(wrapping_multiply(rest, GOLDEN), 64 - SHARD_BITS)
 
@@ -58,19 +65,19 @@ def shard_of(key: Key) -> int:
 
 @inline
 def _straddling(below: int, above: int, start: int) -> int:
-    """The word that starts at a bit, from 1 to 63, of a number of two words."""
+    """Return the word that starts at a bit, from 1 to 63, of a number of two words."""
     return shift_right(below, start) | (above << (64 - start))
 
 
 @inline
 def shorten(key: Key) -> Key:
-    """A key as a slot has it."""
+    """Return a key as a slot holds it, with the flag OCCUPIED."""
     low = _straddling(key[0], key[1], _SAVED) & bits_from(FLAG_BITS)
     return low | OCCUPIED, _straddling(key[1], key[2], _SAVED), key[2] >> _SAVED
 
 
 @inline
-def _lengthen(short: Key, shard: int) -> Key:
+def full_key(short: Key, shard: int) -> Key:
     low = shift_right(short[0], FLAG_BITS) << SHARD_BITS
     high, top = _straddling(short[0], short[1], 64 - _SAVED), _straddling(short[1], short[2], 64 - _SAVED)
     return low | (shard ^ _scramble((low, high, top))), high, top
@@ -85,7 +92,7 @@ def read_key(slot: int, layout: Words) -> Key:
 
 @inline
 def write_key(slot: int, layout: Words, key: Key) -> None:
-    """Into an empty slot. The last word that is written ends where the key does, so that the next slot is spared."""
+    """Write a key into an empty slot. The last word ends where the key does, so that the next slot is untouched."""
     poke(slot, key[0])
     extra, below, above = layout[KEY_BYTES] - 8, key[0], key[1]
     if extra > 8:
@@ -106,34 +113,40 @@ def copy_slot(target: int, source: int, size: int) -> None:
 
 
 @inline
-def term_word(slot: int, layout: Words, term: int) -> int:
-    """The address of the word whose top is a term of a narrow slot."""
-    return slot + layout[TERM_AT] + term * layout[TERM_BYTES]
+def coefficient_word(slot: int, layout: Words, index: int) -> int:
+    """Return the address of the word whose top is a coefficient of a narrow slot."""
+    return slot + layout[COEFFICIENT_AT] + index * layout[COEFFICIENT_BYTES]
 
 
 @inline
-def narrow_term(slot: int, layout: Words, term: int) -> int:
-    return peek(term_word(slot, layout, term)) >> layout[UNUSED]
+def narrow_coefficient(slot: int, layout: Words, index: int) -> int:
+    return peek(coefficient_word(slot, layout, index)) >> layout[UNUSED]
 
 
 @inline
-def read_state(slot: int, layout: Words, home: tuple[int, int, int], out: Records, count: int) -> int:
-    """Write a record for each term that is not zero from `count` on, and give the new count.
+def wide_residues(slot: int, layout: Words, index: int) -> int:
+    """Return the address of the residues of a coefficient of a wide slot."""
+    return slot + layout[KEY_BYTES] + index * layout[COEFFICIENT_BYTES]
 
-    `home` is the slot's partition, tier and shard.
+
+@inline
+def read_state(slot: int, layout: Words, owner: tuple[int, int, int], out: Records) -> int:
+    """Write a record for each coefficient that is not zero, and return their number.
+
+    `owner` is the slot's partition, tier and shard.
     """
-    partition, wide, shard = home
-    key, columns = _lengthen(read_key(slot, layout), shard), out.columns
-    for term in range(layout[TERMS]):
+    partition, wide, shard = owner
+    key, columns, count = full_key(read_key(slot, layout), shard), out.columns, 0
+    for index in range(layout[COEFFICIENTS]):
         record = record_at(out, count)
         if wide:
-            nonzero, at = 0, slot + layout[KEY_BYTES] + term * layout[TERM_BYTES]
+            nonzero, at = 0, wide_residues(slot, layout, index)
             for column in range(columns):
                 record[WEIGHT + column] = peek(at + 8 * column)
                 nonzero |= record[WEIGHT + column]
         else:
-            nonzero = narrow_term(slot, layout, term)
+            nonzero = narrow_coefficient(slot, layout, index)
             set_number(record, nonzero, columns)
-        set_key(record, key, partition, term)
+        set_key(record, key, partition, index)
         count += nonzero != 0
     return count

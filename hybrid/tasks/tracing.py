@@ -79,17 +79,17 @@ def _states_by_step(chosen: Method, launch: Launch) -> list[list[TracedState]]:
         worker = transfer.workers[0]
         transfer.start()
         for step in range(chosen.steps):
-            frame = transfer.take(transfer.tables.of_step(step))
+            queue = transfer.tables.detach(transfer.tables.of_step(step))
             states = [
                 TracedState(
                     *transfer.rules.describe(worker.workspace, records, index), records.rows.item(index, WEIGHT)
                 )
-                for records in transfer.tables.contents(frame, worker.out, consume=False)
+                for records in transfer.packers.chunkers[0].records_of(queue, worker.buckets.records)
                 for index in range(records.count)
             ]
             steps.append(sorted(states, key=lambda state: (-len(state.state), state)))
-            while frame.states:
-                transfer.round(frame)
+            while queue.states:
+                transfer.round(queue)
             launch.ranks.raise_any(transfer.failure)
     return steps
 

@@ -84,13 +84,13 @@ class TimedEnvironment:
 
 def _call_overhead() -> float:
     """Measure the time that Python takes to call a kernel which has nothing to do."""
-    from hybrid.tables.reading import Frame, rewind
+    from hybrid.tables.queues import Queue, rewind
 
-    frame = Frame()
-    rewind(frame)
+    queue = Queue()
+    rewind(queue)
     began = time.thread_time()
     for _ in range(_CALIBRATING_CALLS):
-        rewind(frame)
+        rewind(queue)
     return (time.thread_time() - began) / _CALIBRATING_CALLS
 
 

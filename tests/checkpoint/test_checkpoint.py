@@ -24,11 +24,11 @@ def manifest(folder="ck"):
 
 
 def mid_step(run):
-    return run.step >= 16 and run.statistics.steps[run.step].states > 0 and run.transfer.tables.frames
+    return run.step >= 16 and run.statistics.steps[run.step].states > 0 and run.transfer.tables.queues
 
 
 def mid_bridge(run):
-    return run.stage == "dfs" and len(run.transfer.tables.frames) > 1
+    return run.stage == "dfs" and len(run.transfer.tables.queues) > 1
 
 
 FIRST_LEGS = {
@@ -181,8 +181,8 @@ def test_a_changed_version_is_damage(stored):
 
 
 def test_a_newer_format_is_refused(stored):
-    stored.write_text(json.dumps({**json.loads(stored.read_text()), "format_version": 4}))
-    with pytest.raises(hybrid.InputError, match="newer format 4"):
+    stored.write_text(json.dumps({**json.loads(stored.read_text()), "format_version": 5}))
+    with pytest.raises(hybrid.InputError, match="newer format 5"):
         hybrid.count(13, checkpoint="ck", check=True)
 
 

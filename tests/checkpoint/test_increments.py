@@ -13,7 +13,6 @@ from support import G
 
 import hybrid
 from hybrid.run.attempt import Attempt
-from hybrid.store.merging import Merger
 
 
 def save(run):
@@ -29,10 +28,10 @@ def at_each_pause(monkeypatch):
     def arrange(action):
         pause = Attempt.measure
 
-        def wrapped(run, step, busy):
+        def wrapped(run, step, busy, shares):
             if run._snapshots and not run.supervisor.is_restoring and run.statistics.attempts == 1:
                 action(run)
-            return pause(run, step, busy)
+            return pause(run, step, busy, shares)
 
         monkeypatch.setattr(Attempt, "measure", wrapped)
 
@@ -50,7 +49,7 @@ def test_a_save_soon_after_another_writes_under_a_quarter_of_the_store(at_each_p
             before = bytes_written()
             save(run)
             whole = sum(path.stat().st_size for path in Path("ck").iterdir())
-            shares.append((bytes_written() - before) / min(whole, run._overflow.store.disk_bytes))
+            shares.append((bytes_written() - before) / whole)
             if len(shares) == 6:
                 raise Enough
 
@@ -62,19 +61,8 @@ def test_a_save_soon_after_another_writes_under_a_quarter_of_the_store(at_each_p
 
 @pytest.mark.parametrize(("method", "order"), [("arches", 12), ("chords", 14)])
 def test_every_save_resumes(at_each_pause, monkeypatch, method, order):
-    """Also those that find piles half read or split, and whatever the saves before them."""
-    monkeypatch.setattr("hybrid.store.merging._LOAD_SECONDS", 0)
-    monkeypatch.setattr("hybrid.store.choosing.files_per_partition", lambda *_: 4)
-    copies, pauses, load = [], itertools.count(), Merger.load
-
-    def split_and_load(merger, step):
-        tables = merger._tables.of_step(step)
-        table = tables.item(merger._piles.spilled[tables].argmax())
-        if merger._piles.records[table] > 2 and merger._piles.depth(table) < 2:
-            merger._split(table)
-        return load(merger, step)
-
-    monkeypatch.setattr(Merger, "load", split_and_load)
+    """This includes saves that find spilled partitions half read, whatever the saves before them."""
+    copies, pauses = [], itertools.count()
 
     def save_and_copy(run):
         if run._overflow.states > 300 and next(pauses) % 7 == 0 and len(copies) < 5:

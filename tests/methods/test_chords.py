@@ -25,7 +25,7 @@ from hybrid.run.ledger import Ledger
 from hybrid.run.pilots import Pilots
 from hybrid.settings import Settings
 from hybrid.system.ranks import Ranks
-from hybrid.tables.reading import post
+from hybrid.tables.queues import post
 from hybrid.transfer import Transfer
 
 seeds = st.randoms(use_true_random=True)
@@ -71,9 +71,9 @@ def series_of(mates, order, rules=None, short_legs=32, loops=True):
         post(transfer.tables.shards, worker.out, worker.counters)
         transfer.accept()
         for at in range(method.steps):
-            frame = transfer.take(transfer.tables.of_step(at))
-            while frame.states and not transfer.failure:
-                transfer.round(frame)
+            queue = transfer.tables.detach(transfer.tables.of_step(at))
+            while queue.states and not transfer.failure:
+                transfer.round(queue)
         ledger.close(method.steps)
         terms = method.counts(ledger.totals, method.steps).terms
     return {(i - step, k): count for (_, i, _, k), count in terms.items() if i > step}

@@ -24,7 +24,7 @@ from hybrid.run.ledger import Ledger
 from hybrid.run.pilots import Pilots
 from hybrid.settings import Settings
 from hybrid.system.ranks import Ranks
-from hybrid.tables.reading import post
+from hybrid.tables.queues import post
 from hybrid.transfer import Transfer
 
 seeds = st.randoms(use_true_random=True)
@@ -71,9 +71,9 @@ def series_of(mates, marks, order, route=None):
         post(transfer.tables.shards, worker.out, worker.counters)
         transfer.accept()
         for step in range(method.steps):
-            frame = transfer.take(transfer.tables.of_step(step))
-            while frame.states:
-                transfer.round(frame)
+            queue = transfer.tables.detach(transfer.tables.of_step(step))
+            while queue.states:
+                transfer.round(queue)
                 assert not transfer.failure
         ledger.close(method.steps)
         terms = method.counts(ledger.totals, method.steps).terms

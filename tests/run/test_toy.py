@@ -13,7 +13,7 @@ from toy import walks
 import hybrid
 from hybrid.run.execution import perform
 from hybrid.settings import read_options
-from hybrid.tables.headers import COUNT, WIDE
+from hybrid.tables.sizes import COUNT, WIDE
 
 ORDER = 24
 EXPECTED = {(n,): math.comb(2 * n, n) ** 2 for n in range(ORDER + 1)}

@@ -1,4 +1,4 @@
-"""The store: its limits, its faults, and what it costs in disk and in reads."""
+"""These tests cover the store's limits and faults, and what it costs in disk and in reads."""
 
 import contextlib
 import os
@@ -8,11 +8,12 @@ import resource
 import time
 from pathlib import Path
 
+import lmdb
 import pytest
 from support import G
 
 import hybrid
-from hybrid.store.chains import PAGE
+from hybrid.store.files import PAGE
 from hybrid.store.scratch import Scratch
 from hybrid.store.store import Store
 
@@ -30,42 +31,41 @@ def store():
 
 
 def fill(store, sizes, count):
-    """Gives the crates by their numbers, newest first."""
-    rng, crates = random.Random(1), []
+    """Write some random values, and return them by their keys."""
+    rng, store.transaction_bytes = random.Random(1), 1 << 20
+    values = {rng.randbytes(12): rng.randbytes(sizes(rng)) for _ in range(count)}
     with store.using(0) as file:
-        for time_of_writing in range(1, count + 1):
-            crates.insert(0, (file.number_at(time_of_writing), rng.randbytes(sizes(rng))))
-            store.append(file, *crates[0])
-    return dict(crates)
+        for key, value in values.items():
+            store.put(file, key, value)
+    return values
 
 
-def test_crates_of_any_size_come_back_between_writes(store):
+def test_values_of_any_size_come_back_in_order_between_writes(store):
     edges = [pages * PAGE // 2 + offset for pages in range(1, 6) for offset in range(-110, 10)]
-    crates = fill(store, lambda rng: rng.choice([rng.choice(edges), rng.randrange(1, 300)]), 600)
+    values = fill(store, lambda rng: rng.choice([rng.choice(edges), rng.randrange(1, 300)]), 600)
     with store.using(0) as file:
-        for turn, (number, crate) in enumerate(crates.items()):
-            assert file.fetch(number) == crate
+        for turn, (key, value) in enumerate(sorted(values.items())):
+            assert file.first_from(b"\0") == (key, value)
+            file.delete(key)
             if turn % 100 == 0:
-                later = file.number_at(1000 + turn)
-                store.append(file, later, crate * 50)
-                assert file.fetch(later) == crate * 50
+                store.put(file, b"\xff" * 13 + bytes([turn // 100]), value * 50)
     assert stores()[0].stat().st_size == store.disk_bytes
 
 
 def test_little_disk_is_lost_to_whole_pages(store):
-    crates = fill(store, lambda rng: rng.randrange(100_000, 500_000), 30)
-    assert store.disk_bytes < 1.03 * sum(map(len, crates.values()))
+    values = fill(store, lambda rng: rng.randrange(64_000, 66_000), 200)
+    assert store.disk_bytes < 1.06 * sum(map(len, values.values()))
 
 
 def test_reading_a_long_file_keeps_little_of_it_mapped(store):
     def mapped():
         return int(re.search(r"RssFile:\s*(\d+)", Path("/proc/self/status").read_text())[1]) << 10
 
-    crates = fill(store, lambda rng: 500_000, 40)
+    values = fill(store, lambda rng: 65_000, 300)
     before, peak = mapped(), 0
     with store.using(0) as file:
-        for number, crate in crates.items():
-            assert bytes(file.fetch(number)) == crate
+        for key, value in values.items():
+            assert bytes(file.first_from(key)[1]) == value
             peak = max(peak, mapped())
     assert peak - before < 3 << 20 < store.disk_bytes // 5
 
@@ -76,18 +76,18 @@ def from_disk():
     return size, int(Path("/proc/self/stat").read_text().rsplit(")", 1)[1].split()[9])
 
 
-def test_a_cold_file_is_read_ahead_but_not_far(store):
-    crates = fill(store, lambda rng: rng.randrange(300_000, 500_000), 50)
+def test_a_cold_file_is_read_ahead(store):
+    values = fill(store, lambda rng: 65_000, 100)
     with open(stores()[0], "rb") as file:
         os.fsync(file.fileno())
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    wanted, before = list(crates.items())[5:25], from_disk()
-    with store.using(0) as file:
-        assert all(bytes(file.fetch(number)) == crate for number, crate in wanted)
+    before = from_disk()
+    with store.using(0, read_ahead=True) as file:
+        assert all(bytes(file.first_from(key)[1]) == value for key, value in values.items())
     size, waits = (now - then for now, then in zip(from_disk(), before, strict=True))
     if not size:
         pytest.skip("this file system does not count its reads")
-    needed = sum(len(crate) for _, crate in wanted)
+    needed = sum(map(len, values.values()))
     assert needed <= size < 1.5 * needed and waits < needed / PAGE / 20
 
 
@@ -110,10 +110,12 @@ def scribble(path):
 
 
 def rot(path):
-    """Damage to every parcel's number of slots that leaves the size and the time alone, as a failing disk would."""
-    status = path.stat()
-    slots = rb"(?s)(?<=\0{24})[^\0](?=\0{15}[^\0])"  # after an empty link, and before no wide slots
-    path.write_bytes(re.sub(slots, lambda byte: bytes([byte[0][0] ^ 1]), path.read_bytes()))
+    """Damage every chunk, and leave the file's size and time alone, as a failing disk would."""
+    status, content = path.stat(), path.read_bytes()
+    with lmdb.open(str(path), subdir=False, readonly=True, lock=False, lib_version=0) as file, file.begin() as reader:
+        for _, chunk in reader.cursor():
+            content = content.replace(chunk, chunk[:-1] + bytes([chunk[-1] ^ 1]))
+    path.write_bytes(content)
     os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
@@ -132,7 +134,7 @@ def test_an_altered_store_is_refused(between_rounds, fault):
 def test_a_damaged_store_does_not_get_into_a_checkpoint(between_rounds):
     def save_rot_and_save(run):
         run.save()
-        run._overflow.evict(run.step)
+        run._overflow.evict()
         for path in stores():
             rot(path)
         run.save()

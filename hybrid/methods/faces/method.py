@@ -46,7 +46,7 @@ class Faces(PrimeMethod):
         first_pilot=12,
         period=4,
         margin=1.04,
-        records_per_state=3.8,
+        packed_share=0.27,
         bridge_exponent=0.9,
     )
     steps_per_order = STEPS_PER_ORDER

@@ -1,0 +1,134 @@
+"""This module runs the packing and unpacking kernels on a team of threads."""
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.errors import IntegrityError
+from hybrid.interface.records import Records
+from hybrid.jit.structs import Words
+from hybrid.system.mapping import Mappings
+from hybrid.system.sizes import MIB
+from hybrid.system.team import Team
+from hybrid.tables.chunks import Chunker
+from hybrid.tables.codec import Shape
+from hybrid.tables.merging import NO_BOUND
+from hybrid.tables.packer import Packer
+from hybrid.tables.packing import Packing, pack_shards
+from hybrid.tables.queues import Queue
+from hybrid.tables.segments import Writer
+from hybrid.tables.sizes import BLOCK_ENTRIES, MAX_LIMBS, SHARDS, ChunkLimits
+from hybrid.tables.slots import COEFFICIENTS
+from hybrid.tables.tables import Tables
+from hybrid.tables.unpacking import (
+    BATCH_PAGES,
+    BOUND,
+    FINISHED,
+    NO_ROOM,
+    OUTCOME,
+    REQUEST_WORDS,
+    TABLE,
+    Unpacking,
+    unpack,
+)
+
+
+class Effort(NamedTuple):
+    """An effort says how far packing goes. See `packing.Packing` for the two percentages."""
+
+    min_slots: int
+    min_scattered: int
+
+
+# A smaller write buffer and more merges hold more states, and cost more time. These were fitted to runs by faces.
+QUICK, THOROUGH = Effort(20, 30), Effort(6, 8)
+
+
+class Unpacked(NamedTuple):
+    queue: Queue
+    finished: list[int]  # These tables have no state left before their bounds.
+    lacks_room: bool
+
+
+class Packers:
+    """Each thread has a packer, whose scratch is that thread's buffer of children."""
+
+    def __init__(
+        self, tables: Tables, team: Team, buffers: Sequence[Records], limits: ChunkLimits, mappings: Mappings
+    ) -> None:
+        self._tables, self._team, self._packing = tables, team, Packing()
+        columns, stride = buffers[0].columns, BLOCK_ENTRIES + int(tables.shards.layouts[:, COEFFICIENTS].max())
+        self.each = [
+            Packer(
+                shards=tables.shards,
+                segments=tables.segments,
+                writer=Writer(),
+                shape=Shape(columns=columns),
+                scratch=buffer.rows,
+                scratch_words=buffer.rows.size,
+                buffer=mappings.zeros((limits.buffer_bytes,), np.uint8),
+                batch=mappings.zeros((stride * (MAX_LIMBS + columns),), np.int64),
+                block_entries=limits.block_entries,
+            )
+            for buffer in buffers
+        ]
+        self.chunkers = [Chunker(packer, limits.max_bytes, limits.max_states) for packer in self.each]
+
+    def pack(self, wanted_pages: int, effort: Effort) -> bool:
+        """Pack and merge tables until hash tables can take `wanted_pages`. Return whether any table changed.
+
+        It stops sooner if no shard has anything left to do with this effort, or if it has taken long.
+        """
+        tables, packing, changed = self._tables, self._packing, False
+        packing.wanted_pages = wanted_pages + tables.pool.spare
+        packing.min_slots, packing.min_scattered = effort
+        largest = max(int(tables.pages.max()), 1)
+        # A table is freed only after it is packed, so each thread needs that much room.
+        members = max(min((tables.free_pages + tables.pool.spare) // largest, self._team.size), 1)
+        table_bytes = max(largest, int(tables.segments.pages.max())) * tables.pool.page_bytes
+        turns = min(members * max(_BYTES_PER_CALL // table_bytes, 1), SHARDS)
+        idle_turns, deadline = 0, time.monotonic() + _PACKING_SECONDS
+        while tables.free_pages < wanted_pages and idle_turns < SHARDS and time.monotonic() < deadline:
+            packing.last_turn = packing.turn.item(0) + turns
+            results = self._team.run(lambda number: pack_shards(self.each[number], packing), members)
+            packing.turn[0] = min(packing.turn.item(0), packing.last_turn)
+            changed, idle_turns = changed or any(results), 0 if any(results) else idle_turns + turns
+        self.settle()
+        return changed
+
+    def unpack(self, chosen: Words, pages: int, bounds: Mapping[int, Sequence[int]]) -> Unpacked:
+        """Merge the first states of some tables into a new queue of about this many pages.
+
+        A table that has an entry in `bounds` gives only the states before the one with those limbs.
+        """
+        tables = self._tables
+        requests = np.zeros((len(chosen), REQUEST_WORDS), np.int64)
+        requests[:, TABLE], requests[:, BOUND] = chosen, NO_BOUND
+        for table, limbs in bounds.items():
+            requests[chosen == table, BOUND : BOUND + len(limbs)] = limbs
+        states = int(tables.segments.states[chosen].sum())
+        members = max(min(self._team.size, len(chosen), pages // BATCH_PAGES, states // _STATES_PER_THREAD), 1)
+        share = max(pages // members, 1)
+        queue = Queue(entries=np.empty(members * (share + BATCH_PAGES), np.int64))
+        unpacking = Unpacking(queue=queue, requests=requests, length=len(chosen), pages_per_thread=share)
+        queue.states = sum(self._team.run(lambda number: unpack(self.each[number], unpacking), members))
+        queue.length = unpacking.next_entry.item(0)
+        tables.slot_states += queue.states
+        tables.queues.append(queue)
+        self.settle()
+        outcomes = requests[:, OUTCOME]
+        return Unpacked(queue, chosen[outcomes == FINISHED].tolist(), bool((outcomes == NO_ROOM).any()))
+
+    def settle(self) -> None:
+        """Subtract the slots that were packed from the count of states, and raise if a key was too long to pack."""
+        for packer in self.each:
+            self._tables.slot_states -= packer.packed_slots
+            packer.packed_slots = 0
+            if packer.long_keys:
+                raise IntegrityError("a key has more bits than its partition, so no count is given: report this")
+
+
+_BYTES_PER_CALL, _PACKING_SECONDS = 32 * MIB, 1.0  # These keep the run responsive to signals when tables are huge.
+_STATES_PER_THREAD = 2048  # Fewer are not worth waking a thread for.

@@ -1,0 +1,165 @@
+"""Sorting turns hash slots into batches of entries, in the order of their keys. It leaves the slots as they are.
+
+The caller gathers as many pages as the scratch can list, sorts that run, and then takes one batch after another.
+The sort is a least-significant-digit radix sort of words, each of which holds a part of a key and a slot's number.
+"""
+
+from hybrid.interface.weights import to_excess
+from hybrid.jit.bits import bit, bit_field, first_bits
+from hybrid.jit.decorators import inline, outline
+from hybrid.jit.intrinsics import bit_length, clear, peek, prefetch, shift_right
+from hybrid.jit.structs import Words, address_of, words_at
+from hybrid.tables.codec import LIMB_BITS, column_of
+from hybrid.tables.packer import MAX_DIGIT_BITS, Packer, clear_excesses, selected_layout
+from hybrid.tables.pool import page_address
+from hybrid.tables.sizes import FLAG_BITS, NARROW, WIDE
+from hybrid.tables.slots import (
+    COEFFICIENTS,
+    FILLED,
+    KEY_BITS,
+    KEY_BYTES,
+    OCCUPIED,
+    SLOT_BYTES,
+    SLOTS,
+    flags,
+    narrow_coefficient,
+    wide_residues,
+)
+
+_NUMBER_BITS = 20  # A run has at most a million slots,
+_PART_BITS = 64 - _NUMBER_BITS  # and the rest of a sorted word is a part of the key.
+
+
+@inline
+def _capacity(packer: Packer) -> int:
+    """The scratch holds three arrays: each slot's address and tier, and the sort's source and target."""
+    return min(packer.scratch_words // 3, bit(_NUMBER_BITS))
+
+
+@outline
+def gather(packer: Packer, page: int, tier: int) -> bool:
+    """Add a page's states to the run. Return False if the run may have no room for them."""
+    layout, slots, count = selected_layout(packer, tier), packer.scratch, packer.gathered
+    if count + layout[SLOTS] > _capacity(packer):
+        return False
+    slot, size = page_address(packer.shards.pool, page), layout[SLOT_BYTES]
+    stop = slot + layout[FILLED]
+    while slot < stop:
+        slots[count] = 2 * slot + tier
+        count += flags(slot) == OCCUPIED
+        slot += size
+    packer.gathered = count
+    return True
+
+
+@inline
+def _key_part(slot: int, start: int, count: int) -> int:
+    """Return up to 56 bits of a slot's key."""
+    place = FLAG_BITS + start
+    return bit_field(peek(slot + (place >> 3)), place & 7, count)
+
+
+@outline
+def sort_run(packer: Packer) -> None:
+    slots, count = packer.scratch, packer.gathered
+    words = words_at(address_of(slots) + 8 * count)
+    spare = words_at(address_of(slots) + 16 * count)
+    for index in range(count):
+        words[index] = index
+    stored_bits = 8 * selected_layout(packer, WIDE)[KEY_BYTES] - FLAG_BITS
+    max_digit_bits = min(max(bit_length(count) - 1, 4), MAX_DIGIT_BITS)
+    for start in range(0, stored_bits, _PART_BITS):
+        width, any_bits = min(stored_bits - start, _PART_BITS), 0
+        for index in range(count):
+            number = words[index] & first_bits(_NUMBER_BITS)
+            part = _key_part(slots[number] >> 1, start, width)
+            words[index] = (part << _NUMBER_BITS) | number
+            any_bits |= part
+        left = bit_length(any_bits)
+        if left and start + left > selected_layout(packer, WIDE)[KEY_BITS]:
+            packer.long_keys += 1
+        shift = _NUMBER_BITS
+        for passes_left in range((left + max_digit_bits - 1) // max_digit_bits, 0, -1):
+            digit_bits = (left + passes_left - 1) // passes_left
+            _sort_by_digit(packer, words, spare, shift, digit_bits)
+            words, spare, shift, left = spare, words, shift + digit_bits, left - digit_bits
+    packer.order, packer.position = address_of(words), 0
+
+
+@inline
+def _sort_by_digit(packer: Packer, source: Words, target: Words, shift: int, digit_bits: int) -> None:
+    """Make one stable pass of counting sort."""
+    counts, count, mask = packer.digit_counts, packer.gathered, first_bits(digit_bits)
+    clear(address_of(counts), 4 << digit_bits)
+    for index in range(count):
+        counts[shift_right(source[index], shift) & mask] += 1
+    total = 0
+    for digit in range(mask + 1):
+        counts[digit], total = total, total + counts[digit]
+    for index in range(count):
+        word = source[index]
+        digit = shift_right(word, shift) & mask
+        place = counts[digit]
+        counts[digit] = place + 1
+        target[place] = word
+
+
+@outline
+def next_sorted_batch(packer: Packer) -> int:
+    """Fill the batch with the run's next states, and return its entries. At the end it returns 0 and empties the run.
+
+    The commonest shape of entries is compiled apart.
+    """
+    clear_excesses(packer)
+    shape = packer.shape
+    if shape.limbs == 1 and not shape.index_bits:
+        entries = _fill_batch(packer, 1, 1, 0)
+    else:
+        entries = _fill_batch(packer, shape.limbs, selected_layout(packer, NARROW)[COEFFICIENTS], shape.index_bits)
+    if not entries:
+        packer.gathered = packer.position = 0
+    return entries
+
+
+_AHEAD = 16  # A slot is prefetched this many places before its turn.
+
+
+@inline
+def _fill_batch(packer: Packer, limbs: int, coefficients: int, index_bits: int) -> int:
+    shape, batch, layout = packer.shape, address_of(packer.batch), selected_layout(packer, NARROW)
+    slots, order, position, count = packer.scratch, words_at(packer.order), packer.position, packer.gathered
+    lowest_limbs, weights = column_of(shape, batch, limbs - 1), column_of(shape, batch, limbs)
+    key_bits, wanted, entries, states = layout[KEY_BITS], packer.block_entries, 0, 0
+    low_bits = min(key_bits, LIMB_BITS - index_bits)
+    while position < count and entries < wanted:
+        prefetch(slots[order[min(position + _AHEAD, count - 1)] & first_bits(_NUMBER_BITS)] >> 1)
+        tagged = slots[order[position] & first_bits(_NUMBER_BITS)]
+        slot, before = tagged >> 1, entries
+        for index in range(coefficients):
+            if tagged & WIDE:
+                nonzero = _copy_wide_weight(packer, slot, index, entries)
+            else:
+                nonzero = weights[entries] = narrow_coefficient(slot, layout, index)
+            lowest_limbs[entries] = (_key_part(slot, 0, low_bits) << index_bits) | index
+            for higher in range(limbs - 1):
+                start = low_bits + LIMB_BITS * higher
+                limb = _key_part(slot, start, min(key_bits - start, LIMB_BITS))
+                column_of(shape, batch, limbs - 2 - higher)[entries] = limb
+            entries += nonzero != 0
+        states += entries > before
+        position += 1
+    packer.position, packer.batch_states = position, states
+    return entries
+
+
+@outline
+def _copy_wide_weight(packer: Packer, slot: int, index: int, entry: int) -> int:
+    """Write one coefficient of a wide slot to an entry of the batch. Return 0 only if it is zero."""
+    shape, batch = packer.shape, address_of(packer.batch)
+    residues = wide_residues(slot, selected_layout(packer, WIDE), index)
+    nonzero = first = column_of(shape, batch, shape.limbs)[entry] = peek(residues)
+    for column in range(1, shape.columns):
+        excess = to_excess(first, peek(residues + 8 * column), column)
+        column_of(shape, batch, shape.limbs + column)[entry] = excess
+        nonzero |= excess
+    return nonzero
