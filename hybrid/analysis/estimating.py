@@ -9,7 +9,7 @@ from typing import Any
 from hybrid.analysis import fits, ratios
 from hybrid.analysis.fits import Numbers, Parameters
 from hybrid.analysis.growth import MIN_TERMS, Finding, examine
-from hybrid.analysis.results import CONJECTURES, Approximants, Estimate, Fits, Growth, is_diagrams, shown
+from hybrid.analysis.results import CONJECTURES, Approximants, Estimate, Fits, Growth, is_diagrams, shown, status
 
 _MAX_WINDOWS = 41  # A fit's history, which the plot shows, has at most this many windows.
 _SPREAD_WINDOWS = 4  # A fit's spread is its range over this many of the last windows.
@@ -46,11 +46,12 @@ def fits_of(
         mu2 = dataclasses.replace(mu2, confirmed=bool(logarithm and logarithm.settles))
     growth = finding.settled and Growth(*finding.settled, "approximants" if finding.by_approximants else "ratios")
     free = [fit for fit in (logarithm, pure, *corrected.values()) if fit]
+    shows_held = alpha is not None or bool(expected)
+    verdict = [*_verdict(finding, growth, orders.step), *_on_zeros(terms, orders)]
+    verdict += _on_least_squares(free, [fit for _, fit in held if fit and shows_held], growth, diagrams)
     return Fits(
         *(name, logarithm, pure, corrected, held, mu2),
-        verdict="\n".join(
-            [*_verdict(finding, growth, orders.step), *_on_zeros(terms, orders), *_on_least_squares(free, diagrams)]
-        ),
+        verdict="\n".join(verdict),
         approximants=_approximants(finding),
         loop_weight=loop_weight,
         held_alphas=[value for value in alphas for _ in range(2)],
@@ -59,7 +60,7 @@ def fits_of(
         stride=finding.period,
         growth=growth,
         step=orders.step,
-        shows_held=alpha is not None or bool(expected),
+        shows_held=shows_held,
     )
 
 
@@ -112,20 +113,31 @@ def _answer(growth: Growth, step: int) -> str:
 _DECIDED = 0.1  # Fits whose alphas differ by more than this do not decide between the conjectures.
 
 
-def _on_least_squares(free: list[Estimate], diagrams: bool) -> list[str]:
-    steady = [fit for fit in free if fit.settles]
-    if len(steady) < 2:
+def _on_least_squares(free: list[Estimate], held: list[Estimate], growth: Growth | None, diagrams: bool) -> list[str]:
+    """Sum up the fits in which alpha is free, by the statuses that the table gives them."""
+    steady = [fit for fit in free if status(fit, growth) != "unsettled"]
+    if not steady and any(status(fit, growth) != "unsettled" for fit in held):
+        return ["Of the least-squares fits, only some that hold alpha fixed are borne out."]
+    if not steady:
         return ["The least-squares fits do not settle: they drift, or nothing else bears them out."]
+    with_alpha = status(steady[0], growth) == "settled"
     mus, alphas = ([fit.values[name] for fit in steady] for name in ("mu", "alpha"))
+    subject = (
+        "The one free fit that settles puts" if len(steady) == 1 else f"The {len(steady)} free fits that settle put"
+    )
     lines = [
-        f"The {len(steady)} free fits that settle put mu between {shown(min(mus), 3)} and {shown(max(mus), 3)}, "
-        f"and alpha between {shown(min(alphas), 2)} and {shown(max(alphas), 2)}.",
-        f"Their +- is only the drift over the last {_SPREAD_WINDOWS} windows; the choice of form matters more.",
+        f"{subject} mu {_range(mus, 3)}" + (f", and alpha {_range(alphas, 2)}." if with_alpha else "."),
+        f"A fit's +- is only its drift over the last {_SPREAD_WINDOWS} windows; the choice of form matters more.",
     ]
-    if diagrams and max(alphas) - min(alphas) > _DECIDED:
+    if diagrams and (not with_alpha or max(alphas) - min(alphas) > _DECIDED):
         both = " and ".join(f"alpha = {alpha:.4g}" for alpha in CONJECTURES.values())
         lines.append(f"The data do not decide between the conjectures {both}.")
     return lines
+
+
+def _range(values: list[float], decimals: int) -> str:
+    low, high = shown(min(values), decimals), shown(max(values), decimals)
+    return f"at {low}" if low == high else f"between {low} and {high}"
 
 
 def _verdict(finding: Finding, growth: Growth | None, step: int) -> list[str]:

@@ -60,6 +60,9 @@ def examine(terms: Numbers, orders: range) -> Finding:
         return Finding(period, found, "the ratios keep rising, as those of terms that outgrow every power do")
     if not exact and ratios.speeds_up(terms, orders, period):
         return Finding(period, found, "the running exponent moves ever faster, as if another singularity took over")
+    if found and _fails_to_converge(terms, orders, found):
+        cause = "the approximants stay scattered, and corrections in 1/n do not bring the ratios to them"
+        return Finding(period, found, f"the terms do not yet behave like mu^n n^-alpha, since {cause}")
     doubt = limit.doubt * orders.step  # Like the width, this is for one term.
     if found and _meets_a_demand(found, len(orders), doubt):
         return Finding(period, found, "", _confirmed(found.value, limit, orders[-1]), True, limit.alpha)
@@ -122,6 +125,23 @@ def _contradicts(limit: ratios.Limit, found: Approximated) -> bool:
     return apart > 2 * (limit.doubt + found.width) + _SLACK
 
 
+_SHARP = 0.0005  # A cluster of roots this narrow needs little support from the ratios.
+_LOOSE, _LOOSE_TERMS = 0.003, 16  # A cluster may be this wide at this many terms.
+_CLOSER = 0.25  # Two corrections in 1/n should cut the ratios' distance from mu to this share.
+
+
+def _fails_to_converge(terms: Numbers, orders: range, found: Approximated) -> bool:
+    """Tell whether neither sign of the assumed form is present.
+
+    In a series of that form, the approximants draw together as terms are added, and corrections in 1/n bring the
+    ratios nearer to mu. Irregular terms can lack both, and still give steady estimates that are 2% off.
+    """
+    if len(orders) < _LOOSE_TERMS or found.width <= max(_SHARP, _LOOSE * (_LOOSE_TERMS / len(orders)) ** 2):
+        return False
+    plain, corrected = (ratios.distance(terms, orders, found.value.values["mu"], powers) for powers in (0, 2))
+    return corrected > _CLOSER * plain
+
+
 class _Demand(NamedTuple):
     """This is one condition under which the approximants are trusted."""
 
@@ -133,9 +153,9 @@ class _Demand(NamedTuple):
 # The less the ratios confirm, the better the approximants must agree with each other.
 _DEMANDS = (
     _Demand(MIN_TERMS, _EXACT, 0.05),
-    _Demand(10, 0.0005, 0.02),
-    _Demand(16, 0.003, 0.03),
-    _Demand(16, 0.0005, 0.25),
+    _Demand(10, _SHARP, 0.02),
+    _Demand(_LOOSE_TERMS, _LOOSE, 0.03),
+    _Demand(_LOOSE_TERMS, _SHARP, 0.25),
 )
 
 

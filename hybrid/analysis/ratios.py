@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hybrid.analysis.fits import Numbers, power_law, running
+from hybrid.analysis.fits import Numbers, Parameters, power_law, running
 
 PERIODS = (1, 2, 3, 4, 6)  # The terms may swing with one of these periods.
 _NOISE = 1e-6  # Rounding moves a running exponent by up to this much.
@@ -72,23 +72,34 @@ _POWERS = (0, 1, 2)  # An extrapolation has this many corrections in 1/n.
 _ENDS = 4  # It takes this many windows to show a drift.
 
 
-def _limit(terms: Numbers, windows: Windows, powers: int) -> Limit | None:
+def _extrapolations(terms: Numbers, windows: Windows, powers: int) -> list[Parameters]:
+    """Fit the last few windows, so as to cover every phase. Return nothing if any of them fails."""
     ends = max(_ENDS, windows.period + 1)
     try:
         fits = [power_law(terms, window, powers) for window in windows.latest(powers + 3, ends)]
     except OverflowError:
+        return []
+    return fits if len(fits) == ends and all(fit["mu"] for fit in fits) else []
+
+
+def _limit(terms: Numbers, windows: Windows, powers: int) -> Limit | None:
+    if not (fits := _extrapolations(terms, windows, powers)):
         return None
     mus = [fit["mu"] for fit in fits]
-    if len(fits) < ends or not min(mus):
-        return None
     drift = math.log(max(mus)) - math.log(min(mus))
-    return Limit(mus[-1], fits[-1]["alpha"], drift * len(windows.orders) / ((ends - 1) * windows.gap))
+    return Limit(mus[-1], fits[-1]["alpha"], drift * len(windows.orders) / ((len(fits) - 1) * windows.gap))
 
 
 def limit(terms: Numbers, orders: range, periods: Sequence[int] = PERIODS) -> Limit | None:
     """Return the steadiest extrapolation of the ratios, over each period and with up to two corrections in 1/n."""
     found = (_limit(terms, Windows(orders, period), powers) for period in periods for powers in _POWERS)
     return min(filter(None, found), key=lambda one: one.doubt, default=None)
+
+
+def distance(terms: Numbers, orders: range, mu: float, powers: int) -> float:
+    """Measure how far, relatively, the extrapolations with so many corrections stray from mu, over the best period."""
+    each = (_extrapolations(terms, Windows(orders, period), powers) for period in PERIODS)
+    return min((max(abs(fit["mu"] / mu - 1) for fit in fits) for fits in each if fits), default=math.inf)
 
 
 _AS_STEADY = 10  # A longer period must make the ratios this many times steadier.

@@ -95,7 +95,8 @@ def _cell(fit: Estimate | Approximants | Growth | None, name: str) -> str:
     return " +- ".join(f"{number:.{decimals}e}" if tiny else shown(number, decimals) for number in numbers)
 
 
-def _status(fit: Estimate | Approximants, growth: Growth | None) -> str:
+def status(fit: Estimate | Approximants, growth: Growth | None) -> str:
+    """Return a row's status. The table, the CSV and the verdict all take it from here."""
     if not fit.settles:
         return "unsettled"
     return "settled" if growth and "alpha" in growth.values else "mu only"
@@ -169,7 +170,7 @@ class Fits(Tabular):
         for label, fit in [*self._named(), ("mu2", self.mu2)]:
             if fit:
                 numbers = (source.get(name) for name in names for source in (fit.values, fit.spread))
-                rows.append([label, fit.first_order, fit.last_order, *numbers, _status(fit, self.growth)])
+                rows.append([label, fit.first_order, fit.last_order, *numbers, status(fit, self.growth)])
         return rows
 
     def _blocks(self) -> list[Rows]:
@@ -177,7 +178,7 @@ class Fits(Tabular):
         for label, fit in self._named(self.shows_held):
             if fit:
                 orders = f"{fit.first_order}..{fit.last_order}"
-                rows.append([label, orders, *(_cell(fit, name) for name in _COLUMNS), _status(fit, self.growth)])
+                rows.append([label, orders, *(_cell(fit, name) for name in _COLUMNS), status(fit, self.growth)])
             else:
                 rows.append([label, "-", "no solution"])
         return [rows]
@@ -231,7 +232,7 @@ class LoopFits(Tabular):
             found = fit.approximants
             cells = [_cell(found, "mu"), _cell(found, "alpha"), found.used, found.defective] if found else [None] * 4
             exact = [f"{value:.8g}" for value in self.exact[int(n)]] if n in self.exact else ["", ""]
-            rows.append([f"{n:g}", *cells, *exact, _status(found, fit.growth) if found else "unsettled"])
+            rows.append([f"{n:g}", *cells, *exact, status(found, fit.growth) if found else "unsettled"])
         return [rows]
 
     def _remarks(self) -> list[str]:

@@ -22,7 +22,11 @@ def test_no_settled_mu_is_wrong(name):
     for length in (8 + len(name) % 6, 20):
         fits = hybrid.fit(known.cut(length))
         assert not any(is_wrong(fit, known) for fit in settled(fits))
-    assert fits.growth or known.kind == NOT_OF_THE_FORM or name in ("free trees", "close behind")
+    assert (
+        fits.growth
+        or known.kind == NOT_OF_THE_FORM
+        or name in ("rooted trees", "free trees", "close behind", "honeycomb walks")
+    )
 
 
 def test_stray_roots_do_not_decide_at_the_loop_weight_1_5():
@@ -58,6 +62,25 @@ def test_what_is_unsettled_is_so_in_every_format():
 def test_the_verdict_names_the_cause(name, length, cause):
     fits = hybrid.fit(BATTERY[name].cut(length))
     assert fits.growth is None and cause in fits.verdict
+
+
+@pytest.mark.parametrize("length", [30, 36])
+def test_numerical_semigroups_are_not_settled(length):
+    """The approximants stand still at 1.587, and so do the ratios nearby, but mu is 1.618."""
+    fits = hybrid.fit(BATTERY["numerical semigroups"].cut(length))
+    assert not settled(fits) and "do not yet behave like" in fits.verdict
+
+
+@pytest.mark.parametrize(("series", "order"), [("k0", 14), ("k1", 16), ("k1", 20), ("k2", 20), ("prime_k0", 16)])
+def test_the_verdict_agrees_with_the_table(series, order):
+    fits = hybrid.fit(ROOT / "results/links-30-plain.json", series, last_order=order)
+    rows = [row for row in fits.to_table().split("\n\n")[1].splitlines() if row.endswith((" settled", "mu only"))]
+    rows = [row for row in rows if "approximants" not in row]
+    free = [row for row in rows if "fixed" not in row]
+    assert ("fits do not settle" in fits.verdict) == (not rows)
+    assert not free or ("The one free fit" if len(free) == 1 else f"The {len(free)} free fits") in fits.verdict
+    gives_alpha = "and alpha at" in fits.verdict or "and alpha between" in fits.verdict
+    assert gives_alpha == any(row.endswith(" settled") for row in free)
 
 
 def test_a_double_root_gives_the_dominant_exponent():
