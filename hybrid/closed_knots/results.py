@@ -17,6 +17,7 @@ class KnotsResult(Result):
 
     own_stages = ("symmetric",)
     own_method = True
+    oeis_offset = 1
     counted: ClassVar[str]  # This remark says what the table shows.
 
     @classmethod

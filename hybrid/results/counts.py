@@ -33,6 +33,7 @@ class Result(Tabular):
     own_stages: ClassVar[tuple[str, ...]] = ()  # Its steps may have these stages besides the engine's.
     own_method: ClassVar[bool] = False  # If the job brings its own method, that method may have any name.
     csv_header: ClassVar[str] = ""  # A CSV with this unusual header is known to be ours, so we may replace it.
+    oeis_offset: ClassVar[int] = 0  # The OEIS lists its series from this order on, or from their first row.
 
     # `fit` reads the next three.
     conjectured: ClassVar[tuple[str, ...]] = ()  # The conjectures on the exponent alpha apply to these series.
@@ -146,9 +147,10 @@ class Result(Tabular):
         return [["p", *self.series], *([p, *terms] for p, terms in enumerate(zip(*self.series.values(), strict=True)))]
 
     def to_bfile(self) -> str:
-        """Return an OEIS b-file of the main series, or of the only one."""
-        terms = self.terms(self.main_series if self.main_series in self.series else next(iter(self.series)))
-        return "".join(f"{p} {term}\n" for p, term in terms.items())
+        """Return an OEIS b-file of the main series, or of the only one. It starts at the sequence's offset."""
+        name = self.main_series if self.main_series in self.series else next(iter(self.series))
+        offset = max(self.oeis_offset, self.first_order(name))
+        return "".join(f"{p} {term}\n" for p, term in self.terms(name).items() if p >= offset)
 
     def to_profile(self) -> Profile:
         return Profile([ProfiledRun.of(self.kind, self.order, self.settings, self.run, self.steps)])

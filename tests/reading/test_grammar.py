@@ -277,7 +277,9 @@ def _reads_back(cli, result):
         if expected:
             assert hybrid.fit("f", last_order=min(result.order, 16)) == expected
     for name, terms in result.series.items():
-        assert read(result.only(name).to_bfile()) == dict(enumerate(terms))
+        bfile = result.only(name).to_bfile()
+        found = read(bfile) if bfile else {}  # No knot has 0 crossings, so that order alone gives no line.
+        assert dict.fromkeys(range(min(found, default=1)), 0) | found == dict(enumerate(terms))
 
 
 @pytest.mark.parametrize(
@@ -294,6 +296,21 @@ def test_every_stored_bfile_reads_back(cli, path):
     assert path.read_text().endswith(cli("show", path, "--format=bfile")[1])
     if not path.name.startswith(("run-", "tangles-loops-")):  # `verify` has no table by which to recognise these
         assert hybrid.verify(path).ok
+
+
+@pytest.mark.parametrize(
+    ("result", "series", "start"),
+    [
+        ("count-40-plain", "sigma1", "0 0\n1 2\n"),  # A067647
+        ("curves-30-plain", "j1", "0 2\n1 20\n"),  # A067641
+        ("links-37-plain", "k2", "4 4\n5 90\n"),  # A067767
+        ("knots-38-plain", "knots", "1 0\n2 0\n3 1\n"),  # A002864
+        ("knots-40-shadows-plain", "shadows", "1 0\n2 0\n3 1\n"),  # A264759
+        ("knots-34-links-plain", "all_links", "1 0\n2 1\n"),  # A049344
+    ],
+)
+def test_a_bfile_starts_at_the_offset_of_its_oeis_sequence(result, series, start):
+    assert hybrid.load_result(ROOT / f"results/{result}.json").only(series).to_bfile().startswith(start)
 
 
 @pytest.mark.parametrize("order", [2, *slow([0], [1], [3], [5], [12])])

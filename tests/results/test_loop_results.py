@@ -27,7 +27,7 @@ def test_format_2_opens_whole():
 def test_the_layout_of_links(links):
     assert links.to_dict()["counts"][3] == {"crossings": 2, "loops": 1, "count": "1", "prime": "1"}
     assert links.to_csv().startswith("crossings,loops,count,prime\n0,0,1,0\n1,0,2,2\n2,0,8,0\n2,1,1,1\n")
-    assert links.only("K1").to_bfile().startswith("0 0\n1 0\n2 1\n3 12\n4 114\n")
+    assert links.only("K1").to_bfile().startswith("2 1\n3 12\n4 114\n")
     assert links.to_bfile() == "".join(f"{p} {G[p]}\n" for p in range(11))
     assert (links.counts[4, 2], links.prime[4, 0], list(links.series)) == (4, 4, links.names(10))
 
