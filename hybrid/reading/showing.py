@@ -10,7 +10,7 @@ from hybrid.reading.profiles import is_profile, profile_from
 from hybrid.reading.reading import json_value, read_text
 from hybrid.reading.results import result_from
 from hybrid.reading.terms import Terms, series_in
-from hybrid.results.counts import Result, result_types
+from hybrid.results.counts import HIGHEST_NAMED, Result, result_types
 from hybrid.results.reports import RunRecord
 from hybrid.results.tabular import Rows, Tabular
 from hybrid.settings import PathLike
@@ -64,6 +64,9 @@ class Printout(Tabular):
 def _like(series: dict[str, Terms]) -> Result | None:
     """Build a result that has exactly these series, or return None if they belong to no job."""
     for stored in result_types():
+        named = [name for name in stored.names(HIGHEST_NAMED) if name in series]
+        if not named or any(min(series[name]) != stored.first_order(name) for name in named):
+            continue
         with contextlib.suppress(InputError):
             restored = stored.restore(series)
             whole = all(max(terms) == len(restored.get(name, ())) - 1 for name, terms in series.items())

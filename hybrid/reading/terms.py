@@ -58,6 +58,8 @@ def series_in(text: Text, first_order: int = 0, layout: str | None = None) -> "S
 
 def series_in_json(text: Text, document: dict[str, Any]) -> dict[str, Terms]:
     file = SeriesFile(text, documents.saved_counts(text, document))
+    if any(min(column, default=0) > MAX_NUMBERS for column in file.columns.values()):  # A result is padded with zeros.
+        raise text.refuse("its first order is altered: use the file as hybrid wrote it")
     return {name: file.terms(name) for name in file.columns}
 
 

@@ -202,11 +202,17 @@ def test_every_name_that_a_message_offers_is_accepted(header):
         "p,G,sigma2\n" + "".join(f"{10**9 - 20 + p},{term},{term}\n" for p, term in PAIRS[:9]),
         "".join(f"{p * 10**7} {term}\n" for p, term in PAIRS[:9]),
         "crossings,loops,count\n999999998,499999999,1\n999999999,499999999,2\n",
+        "n,total_0\n999999998,1\n999999999,2\n",
+        json.dumps(
+            json.loads((FIXTURES / "run-result.json").read_text())
+            | {"order": 10**9, "first_order": 10**9, "series": {"total_0": ["1"]}, "settings": {"sizes": 1}}
+        ),
+        json.dumps(json.loads((FIXTURES / "result-1-curves.json").read_text()) | {"order": 10**9}),
         "crossings,components,count\n999999999,99,1\n",
         "crossings,tangencies,count\n0,999999999,1\n",
         f"%S {TIGHT[:38]}\n%O 999999900,2\n",
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_no_number_decides_how_much_memory_is_used(cli, content):
     Path("f").write_text(content)
