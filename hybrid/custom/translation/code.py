@@ -120,4 +120,5 @@ class Choices:
     def turn_on(self, name: str) -> None:
         if not getattr(self, name):
             setattr(self, name, True)
+            self.wider.clear()  # A shape may have been widened for a row that is now in memory.
             raise StartAgain

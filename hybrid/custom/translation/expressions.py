@@ -71,12 +71,13 @@ class Expressions(abc.ABC):
         text = textwrap.shorten(ast.unparse(node).splitlines()[0], _QUOTED_LENGTH, placeholder=" ...")
         return self.code.refuse(f"`{text}`{reason}", remedy)
 
-    def value(self, node: ast.expr) -> Value:
+    def value(self, node: ast.expr, is_only_read: bool = False) -> Value:
+        """Translate an expression. `is_only_read` promises that the value will not be kept, and so cannot change."""
         with self.at(node):
             if self.names.is_outer(node):
                 return self.constant(node, self.names.outer(node))
             if isinstance(node, ast.Call | ast.Subscript | ast.Attribute) and (fixed := self.names.fixed(node)):
-                return self._interpreted(node, fixed)
+                return self._interpreted(node, fixed, is_only_read)
             return self._compiled(node)
 
     def callee(self, node: ast.expr) -> Any:
@@ -108,11 +109,10 @@ class Expressions(abc.ABC):
             remedy = "keep to ints of 64 bits with their sign, bools, and tuples, lists or numpy arrays of them"
             raise self.refuse(node, remedy, reason) from None
 
-    def _interpreted(self, node: ast.expr, fixed: Fixed) -> Value:
+    def _interpreted(self, node: ast.expr, fixed: Fixed, is_only_read: bool) -> Value:
         """Let the interpreter evaluate an expression. If that gives no constant, the expression may yet compile."""
         callee = self.callee(node)
-        is_copy = callee is list and self.code.choices.lists_in_memory  # Each state needs its own list to change.
-        if is_copy or inspect.isgeneratorfunction(callee) or any(callee is each for each in (Total, Child, *ITERATORS)):
+        if inspect.isgeneratorfunction(callee) or any(callee is each for each in (Total, Child, *ITERATORS)):
             return self._compiled(node)
         try:
             shape = self._evaluated_shape(node, fixed)
@@ -124,9 +124,16 @@ class Expressions(abc.ABC):
         if fixed.second_value is not fixed.value and object_digest(fixed.second_value) != object_digest(fixed.value):
             raise self.refuse(node, "make it depend on its arguments alone", ", which differs from call to call")
         self.record.objects[node] = fixed.value
-        if not fixed.varies:
-            return self.constants.constant(self.code, fixed.value)
-        # The shape is kept for other sizes, at which an empty table would not show the shape of its items.
+        value = self._varying(node, fixed, shape) if fixed.varies else self.constants.constant(self.code, fixed.value)
+        is_new_list = type(fixed.value) is list and fixed.value is not fixed.second_value
+        # Each state gets a copy that it may change, but a long table is copied only if the user asks for that.
+        is_copied = is_new_list and (len(fixed.value) <= sequences.LONGEST_ROW or callee is list)
+        if is_copied and self.code.choices.lists_in_memory and not is_only_read:
+            return sequences.concatenated(self.code, [sequences.as_sequence(self.code, value)], list)
+        return value
+
+    def _varying(self, node: ast.expr, fixed: Fixed, shape: Value) -> Value:
+        """The shape is kept for other sizes, at which an empty table would not show the shape of its items."""
         key = self.code.owner, node
         shape = common_shape(self.code, [self.code.choices.wider.setdefault(key, shape), shape], "this value")
         if shape != self.code.choices.wider[key]:
@@ -172,7 +179,7 @@ class Expressions(abc.ABC):
                 part = self.shared_slice(whole, bounds)
                 return sequences.concatenated(self.code, [part], part.kind) if part.kind in (list, Mixed) else part
             case ast.Subscript():
-                return sequences.item_at(self.code, self.value(node.value), self.value(node.slice))
+                return sequences.item_at(self.code, self.value(node.value, is_only_read=True), self.value(node.slice))
             case ast.Attribute():
                 return self._field(node)
             case ast.Call():
@@ -200,7 +207,7 @@ class Expressions(abc.ABC):
 
     def shared_slice(self, whole: ast.expr, bounds: ast.Slice) -> Sequence:
         """Return a slice that may share the memory of a list."""
-        sequence = sequences.as_sequence(self.code, self.value(whole))
+        sequence = sequences.as_sequence(self.code, self.value(whole, is_only_read=True))
         return sequences.sliced(self.code, sequence, self.bounds(bounds))
 
     def _field(self, node: ast.Attribute) -> Value:

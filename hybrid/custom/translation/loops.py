@@ -20,7 +20,7 @@ class Loops(Expressions):
 
     def items(self, node: ast.expr) -> Items:
         if not isinstance(node, ast.Call) or not self._is_iterator(node):
-            return items_of(self.code, self.code.copy(self.value(node)))
+            return items_of(self.code, self.code.copy(self.value(node, is_only_read=True)))
         callee, keywords = self.callee(node), {keyword.arg: keyword.value for keyword in node.keywords}
         if callee is range:
             return range_items(self.code, *self._range_arguments(node))
@@ -81,7 +81,7 @@ class Loops(Expressions):
         elif isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Slice):
             whole = self.shared_slice(node.value, node.slice)
         else:
-            whole = as_sequence(self.code, self.value(node))
+            whole = as_sequence(self.code, self.value(node, is_only_read=True))
         return concatenated(self.code, [whole], kind) if kind else whole
 
     def _comprehension(self, node: Comprehension, kind: type) -> Sequence:
