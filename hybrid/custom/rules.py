@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid.custom import proof
+from hybrid.custom.cells import run_starts
 from hybrid.custom.faults import CROWDED, MAX_TURNS, TooManyChildren, explain
 from hybrid.custom.heap import give_memory
 from hybrid.custom.instance import Instance
@@ -32,6 +33,7 @@ class UserRules(Rules):
         self._should_stop = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(lambda _: watchdog.stop_cause())
         self._shared_arrays = {
             "fields": program.field_words,
+            "run_starts": run_starts(program.field_words),
             "moduli": _words([modulus % 2**WORD_BITS for modulus in moduli] * block),
             "fractions": _words(fractions(moduli)),
         }

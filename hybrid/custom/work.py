@@ -20,6 +20,7 @@ class Work(Struct):
     totals: int  # This counts the user's totals.
     fields: Words  # These are the words of each `packing.Field`, step by step.
     field_count: int
+    run_starts: Words  # See `cells.py`.
 
     # These hold the user's tables and lists. See `heap.py`.
     constants: Words

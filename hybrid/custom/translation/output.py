@@ -53,7 +53,8 @@ def read_state(code: Code, named: int, fields: int | None) -> list[Value]:
     values: list[Value] = [code.let(f"value_of(field_at(work, work.step, {count}, {at}), key)") for at in range(named)]
     if fields is None:
         cells = allocated(code, f"{count} - {named}", 0, tuple)
-        code.write(f"unpack_cells(work, key, {named}, {cells.start}, {cells.length})")
+        with code.block(f"if {cells.length}"):
+            code.write(f"unpack_cells(work, key, {named}, {cells.start})")
         values.append(cells)
     return values
 
