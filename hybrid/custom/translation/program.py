@@ -21,7 +21,7 @@ from hybrid.custom.translation.values import shape_of
 from hybrid.errors import InputError
 
 TOO_DEEP = "cannot compile code that is nested so deeply, or has so many `elif`s: use helpers, or a table"
-_MAX_ATTEMPTS = 300  # Each attempt widens one shape. Only a tuple that is nested in itself widens without end.
+_MAX_ATTEMPTS = 1000  # Each attempt widens one shape, and a large function needs some tens of them.
 
 
 def translate(definition: Definition, n: int) -> "Translation":
@@ -68,7 +68,7 @@ class Translation:
             except RecursionError:
                 raise definition.place.error(TOO_DEEP) from None
         else:
-            raise definition.place.error("cannot compile a tuple or list that holds itself: keep its depth constant")
+            raise definition.place.error("cannot compile so many changes of shape: give each variable one shape")
         # The digest is computed at once, since the user may change a constant later.
         self.digest: str = earlier.digest if earlier else digest_of(self.record, definition.params)
 

@@ -53,7 +53,16 @@ def common_shape(code: Code, values: Iterable[Value], what: str) -> Value:
         except Mismatch:
             cause = f"{what}, which may be {noun_for(shape)} or {noun_for(value)}"
             raise code.refuse(cause, "give it one shape throughout") from None
+    if _depth(shape) > _MAX_DEPTH:
+        raise code.refuse(f"{what}, which holds itself or is nested too deeply", "keep its depth small and constant")
     return shape
+
+
+_MAX_DEPTH = 12  # Without a limit, `t = (t,)` in a loop would widen its shape for ever.
+
+
+def _depth(shape: Value) -> int:
+    return 1 + max(map(_depth, item_shapes(shape)), default=0)
 
 
 def converted(code: Code, value: Value, shape: Value) -> Value:
