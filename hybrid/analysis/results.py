@@ -173,7 +173,7 @@ class Fits(Tabular):
                 rows.append([label, fit.first_order, fit.last_order, *numbers, status(fit, self.growth)])
         return rows
 
-    def _blocks(self) -> list[Rows]:
+    def _subtables(self) -> list[Rows]:
         rows: Rows = [["fit", "orders", *_COLUMNS, "status"]]
         for label, fit in self._named(self.shows_held):
             if fit:
@@ -199,7 +199,7 @@ class Fits(Tabular):
         form = f"{self.series}(p) ~ mu^n n^-alpha (a ln n + b), with n = p + 1"
         weight = "" if self.loop_weight is None else f" and the weight {self.loop_weight:g} for each closed loop"
         return "\n".join(
-            [f"{form}{weight}\n", aligned(self._blocks()[0], left=range(7)), *(f"{r}\n" for r in self._remarks())]
+            [f"{form}{weight}\n", aligned(self._subtables()[0], left=range(7)), *(f"{r}\n" for r in self._remarks())]
         )
 
 
@@ -226,7 +226,7 @@ class LoopFits(Tabular):
         body = ([*row[:-1], n, row[-1]] for n, rows in tables.items() for row in rows[1:])
         return [[*header[:-1], "loop_weight", header[-1]], *body]
 
-    def _blocks(self) -> list[Rows]:
+    def _subtables(self) -> list[Rows]:
         rows: Rows = [["loop weight", "mu", "alpha", "used", "defective", "exact mu", "exact alpha", "status"]]
         for n, fit in self.fits.items():
             found = fit.approximants

@@ -191,16 +191,34 @@ def _add_plan(commands: _Commands) -> None:
     add_output(sub)
 
 
+_TRACE_COLUMNS = {
+    "state": "what the method remembers of a partial diagram; j= gives its tangencies",
+    "weight": "the factor with which the state counts",
+}
+
+
 def _add_trace(commands: _Commands) -> None:
-    sub = _command(commands, "trace", "print each step's states and weights, for small P", "4 --reduce none")
+    summary = "print each step's states and weights, for small P"
+    sub = _command(commands, "trace", summary, "4 --reduce none", _TRACE_COLUMNS)
     sub.add_argument("order", metavar="P", help="the highest number of crossings, up to 12 (8 with tangencies)")
     sub.add_argument("--tangencies", metavar="K", default=0, help="the most tangencies (default: 0)")
     add_options(sub, ["method", "reduce"])
     add_output(sub)
 
 
+_FIT_COLUMNS = {
+    "fit, orders": "the form that is fitted, and the terms that it uses",
+    "mu, alpha": "the growth rate and the exponent; +- is drift or scatter, and no error bar",
+    "a, b": "the amplitudes in a ln n + b, for the fits with a logarithm",
+    "status": "settled, mu only (alpha is not settled), or unsettled (do not quote it)",
+    "used, defective": "the approximants that were kept and left out, at each loop weight",
+}
+
+
 def _add_fit(commands: _Commands) -> None:
-    sub = _command(commands, "fit", "fit the asymptotic growth of a series", "result.json --plot fits.png")
+    sub = _command(
+        commands, "fit", "fit the asymptotic growth of a series", "result.json --plot fits.png", _FIT_COLUMNS
+    )
     sub.add_argument(
         "file",
         metavar="FILE",
@@ -221,8 +239,16 @@ def _add_fit(commands: _Commands) -> None:
     add_output(sub, plot=True)
 
 
+_VERIFY_COLUMNS = {
+    "series, orders": "the terms that were checked; G_n1 is G with the weight 1 for each closed loop",
+    "status": "agree, DIFFER, or beyond what is published",
+    "compared with": "the source of the expected terms",
+}
+
+
 def _add_verify(commands: _Commands) -> None:
-    sub = _command(commands, "verify", "compare a file, or fresh counts, with the published tables", "result.json")
+    summary = "compare a file, or fresh counts, with the published tables"
+    sub = _command(commands, "verify", summary, "result.json", _VERIFY_COLUMNS)
     sub.add_argument(
         "file", metavar="FILE", nargs="?", help="any file that fit reads; without one, every method counts afresh"
     )

@@ -103,6 +103,14 @@ class Knots(Job):
         summary="count closed prime alternating knots, links or shadows",
         example="24",
         order_help=crossings_help(_MAX_ORDERS),
+        columns={
+            "knots": "prime alternating knots with p crossings, mirror images identified",
+            "amphichiral": "those that are their own mirror images",
+            "with_mirrors": "all of them, with mirror images counted apart",
+            "c1, c2, ...": "prime alternating links with 1, 2, ... components",
+            "all_links": "those with any number of components",
+            "shadows": "prime closed curves with p crossings, on the unoriented sphere",
+        },
         flags=(
             Flag("links", f"count links, by their components (P <= {HIGHEST_OF_LINKS})"),
             Flag("shadows", "count knot shadows: no flypes"),

@@ -130,7 +130,7 @@ class ByComponents(KnotsResult):
     def _counts(self) -> dict[str, Any]:
         return {"counts": [{"crossings": p, "components": k, "count": str(n)} for (p, k), n in self.counts.items()]}
 
-    def _blocks(self) -> list[Rows]:
+    def _subtables(self) -> list[Rows]:
         """Put the sums in the first column, so that each row can end where its counts do."""
         names = sorted(self.series, key=lambda name: name != ALL_LINKS)
         orders = range(min(map(self.first_order, names)), len(self.series[names[0]]))

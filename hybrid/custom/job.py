@@ -76,6 +76,11 @@ class Run(Job):
         order_help="the size n that the problem's functions are given, or a range of sizes such as 1..12",
         flags=(_FILE, _BITS, _PARAMS, _DIGEST),
         selector=_FILE,
+        columns={
+            "i, totals": "the index of a total, and the weight that was added to it",
+            "k, total_0, ...": "for polynomials: the power of x, and its coefficient in each total",
+            "n, total_0": "for a range of sizes: the size, and its total 0",
+        },
     )
 
     run: str | os.PathLike[str] | Defined

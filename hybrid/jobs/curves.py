@@ -58,7 +58,7 @@ class CurvesResult(Result):
     def _rows(self) -> Rows:
         return [["crossings", "tangencies", "count"], *([i, j, n] for (i, j), n in self.counts.items())]
 
-    def _blocks(self) -> list[Rows]:
+    def _subtables(self) -> list[Rows]:
         columns = list(self.series.values())
         body = ([i, *(terms[i] for terms in columns if i < len(terms))] for i in range(len(columns[0])))
         return [[["crossings", *self.series], *body]]

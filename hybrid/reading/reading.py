@@ -61,7 +61,7 @@ def read_text(source: PathLike) -> Text:
     if "\0" in content or data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"%PDF")):
         raise InputError(f"{name} is not text: unpack it, or save it as CSV")
     content = _RAISED.sub(r"^\g<0>", content.translate(_INVISIBLE))
-    content = unicodedata.normalize("NFKC", content)
+    content = re.sub("\r\n?", "\n", unicodedata.normalize("NFKC", content))
     if not content.strip():
         raise InputError(f"{name} is empty: check the name")
     return Text(name, content)

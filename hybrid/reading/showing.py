@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from hybrid.errors import InputError, Message, Option
 from hybrid.reading.comparisons import comparison_from, is_comparison
+from hybrid.reading.grammar.cells import is_number
 from hybrid.reading.profiles import is_profile, profile_from
 from hybrid.reading.reading import json_value, read_text
 from hybrid.reading.results import result_from
@@ -28,7 +29,8 @@ def load_to_show(source: PathLike, only: str | None) -> Tabular:
     if isinstance(document, dict) and "format" in document:
         return result_from(text, document)
     file = series_in(text)
-    names = list(file.columns) if only is None else [file.choose(only)]
+    numeric = [name for name, column in file.columns.items() if any(is_number(cell.text) for cell in column.values())]
+    names = (numeric or list(file.columns)) if only is None else [file.choose(only)]
     series = {name: file.terms(name, spaced=True, skip_estimates=True) for name in names}
     file.announce(names)
     return Printout(series, _like(series))

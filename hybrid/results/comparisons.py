@@ -49,14 +49,14 @@ class Comparison(Tabular):
         shared |= {"job_flags": " ".join(self.switches), "format_version": COMPARISON_VERSION}
         return [[*names, *shared], *([*(getattr(run, name) for name in names), *shared.values()] for run in self.runs)]
 
-    def _blocks(self) -> list[Rows]:
+    def _subtables(self) -> list[Rows]:
         """Leave out the columns that no run fills."""
         rows = [run.cells() for run in self.runs]
         shown = [n for n in range(len(rows[0])) if any(row[n][1] is not None for row in rows)]
         return [[[rows[0][n][0] for n in shown], *([row[n][1] for n in shown] for row in rows)]]
 
     def to_table(self) -> str:
-        (rows,) = self._blocks()
+        (rows,) = self._subtables()
         words = [n for n, heading in enumerate(rows[0]) if heading in ("strategy", "method", "stages")]
         lines = [f"{self._outcome()}.", *self._remarks()]
         return aligned(rows, left=words) + "".join(f"\n{one_line(line)}" for line in lines) + "\n"

@@ -69,7 +69,7 @@ class ByLoops(Result):
         cells = ([p, k, *map(str, counts)] for p, k, *counts in rows)
         return {"counts": [dict(zip(header, row, strict=True)) for row in cells]}
 
-    def _blocks(self) -> list[Rows]:
+    def _subtables(self) -> list[Rows]:
         """Give each quantity its own table, with a column for each number of loops."""
         tables: list[Rows] = []
         for quantity, found in self._present().items():

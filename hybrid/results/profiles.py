@@ -46,7 +46,7 @@ class Profile(Tabular):
     def _summary(self) -> str:
         return ", ".join(run.title for run in self.runs)
 
-    def _blocks(self) -> list[Rows]:
+    def _subtables(self) -> list[Rows]:
         memory = ["tables", "packed", "peak RSS", "disk"]
         rows: Rows = [["order", "step", "stage", "states", "live", *memory, "moves", "seconds"]]
         for run in self.runs:

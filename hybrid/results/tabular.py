@@ -37,7 +37,7 @@ class Tabular(abc.ABC):
     def _rows(self) -> Rows:
         """Return the rows of the CSV."""
 
-    def _blocks(self) -> list[Rows]:
+    def _subtables(self) -> list[Rows]:
         """Return the tables that a terminal or a notebook shows."""
         return [self._rows()]
 
@@ -57,11 +57,11 @@ class Tabular(abc.ABC):
         title = f"<p><b>{type(self).__name__}</b>: {html.escape(self._summary())}</p>"
         remarks = (f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
         # The classes keep a notebook from reading a pair of dollar signs as mathematics.
-        parts = [title, *map(_html_table, self._blocks()), *remarks]
+        parts = [title, *map(_html_table, self._subtables()), *remarks]
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def to_table(self) -> str:
-        return "\n".join([*map(aligned, self._blocks()), *(f"{remark}\n" for remark in self._remarks())])
+        return "\n".join([*map(aligned, self._subtables()), *(f"{remark}\n" for remark in self._remarks())])
 
     def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
         """Write JSON, or what the name suggests: .csv, .txt for the table, b054993.txt or .b.txt for a b-file.

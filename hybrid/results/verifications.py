@@ -26,7 +26,7 @@ class Verification(Tabular):
     def _rows(self) -> Rows:
         return [list(CheckedTerm.__dataclass_fields__), *(list(dataclasses.astuple(term)) for term in self.terms)]
 
-    def _blocks(self) -> list[Rows]:
+    def _subtables(self) -> list[Rows]:
         rows: Rows = [["method", "series", "orders", "status", "compared with"]]
         groups = itertools.groupby(self.terms, lambda t: (t.method, t.series, t.status, t.source))
         for (method, series, status, source), group in groups:
@@ -44,7 +44,7 @@ class Verification(Tabular):
         return f"{agree} terms agree, {differ} differ, and {beyond} go beyond what is published"
 
     def to_table(self) -> str:
-        return aligned(self._blocks()[0], left=range(5)) + f"\n{self._summary()}.\n"
+        return aligned(self._subtables()[0], left=range(5)) + f"\n{self._summary()}.\n"
 
 
 @dataclass(frozen=True)

@@ -84,6 +84,7 @@ READABLE = {
     "latex halves": halves("{} & {:,} & {} & {:,} \\\\").replace(",", "{,}"),
     "oeis": ENTRY,
     "oeis without numbers": ENTRY.replace(" A054993", "").replace("%N", "%N A000108 with"),
+    "oeis with carriage returns": ENTRY.replace(" A054993", "").replace("\n", "\r"),
     "oeis with one number": ENTRY.replace(" A054993", "").replace("%I", "%I A054993"),
     "grouped by points": ", ".join(f"{term:,}".replace(",", ".") for term in TERMS),
     "numbers that the text explains": f"Genus 1, k = 1, 1-irreducible, 1 loop\n\n{LIST}\nThe last term is {G[19]}",
@@ -267,6 +268,11 @@ def test_a_series_is_read_back_whole_or_refused():
 
 
 STORED = [*sorted(FIXTURES.glob("result-*")), *sorted(ROOT.glob("results/*.json"))]
+
+
+def test_show_leaves_out_a_column_of_notes(cli):
+    Path("f").write_text("n,a,note\n" + rows("{p},{term},checked"))
+    assert cli("show", "f", "--format=bfile")[:2] == (0, rows("{p} {term}"))
 
 
 def _reads_back(cli, result):
