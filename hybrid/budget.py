@@ -260,6 +260,7 @@ MPI_BYTES = 16 * MIB  # The MPI library grows by this much once messages flow.
 _THREAD_BYTES = 512 * KIB  # Each thread needs this for its stack, its packer, its counters and its memo requests.
 _SERIES_COPIES = 12  # The totals are copied this often while they are made into series.
 _THREADS_SHARE, _MEMO_SHARE = 5, 8  # The threads with their least buffers, and the memo, each take at most this part.
+_TIGHT_MEMO_SHARE = 16
 _SPILLED_TABLE_BYTES = 17  # RAM holds this much about each table's chunks on disk.
 _ROOMY = 2  # Memory is tight unless it would hold the hashed peak this many times.
 
@@ -278,7 +279,7 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
     table_bytes = expected_states * hashed_state_bytes(method)
     is_tight = _ROOMY * table_bytes > room
     records = _buffer_records(room // (threads * record_bytes), is_tight)
-    memo_bytes = min(method.memo_bytes, max(room // _MEMO_SHARE, method.min_memo_bytes))
+    memo_bytes = min(method.memo_bytes, max(room // (_TIGHT_MEMO_SHARE if is_tight else _MEMO_SHARE), method.min_memo_bytes))
     disk_threads, disk_thread_bytes = _disk_threads(room, threads)
     store_bytes = disk_threads * disk_thread_bytes if settings.may_spill else 0
     pool_bytes = room - _margin(cap) - memo_bytes - store_bytes - threads * (thread_bytes + records * record_bytes)

@@ -15,7 +15,7 @@ from hybrid.jit.structs import Words
 from hybrid.system.mapping import Mappings
 from hybrid.system.ranks import Ranks
 from hybrid.system.team import Team
-from hybrid.tables.packers import QUICK, Effort, Packers, Unpacked
+from hybrid.tables.packers import QUICK, Packers, Unpacked
 from hybrid.tables.queues import Queue, expand, post, rewind
 from hybrid.tables.routing import BY_RANK, BY_SHARD, deliver, route
 from hybrid.tables.sizes import SHARDS
@@ -154,7 +154,7 @@ class Transfer:
         if self.tables.free_pages < wanted:
             self.packers.pack(int(wanted + self._PACKED_AT_ONCE * self.tables.pool.limit), self.effort)
 
-    def pack(self, effort: Effort) -> bool:
+    def pack(self, effort: int) -> bool:
         """Try to free some more pages, and return whether any table changed."""
         more = int(self._PACKED_AT_ONCE * self.tables.pool.limit) + 1
         return self.packers.pack(self.tables.free_pages + more, effort)

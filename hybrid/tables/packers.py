@@ -35,15 +35,10 @@ from hybrid.tables.unpacking import (
 )
 
 
-class Effort(NamedTuple):
-    """An effort says how far packing goes. See `packing.Packing` for the two percentages."""
-
-    min_slots: int
-    min_scattered: int
-
-
-# A smaller write buffer and more merges hold more states, and cost more time. These were fitted to runs by faces.
-QUICK, THOROUGH = Effort(20, 30), Effort(6, 8)
+# Each effort is the two percentages of a `Packing`. A smaller write buffer and more merges hold more states, and cost
+# more time. The figures were fitted to runs by faces.
+EFFORTS = [(30, 55), (18, 35), (10, 18), (5, 8)]
+QUICK, THOROUGH = 1, 3
 
 
 class Unpacked(NamedTuple):
@@ -76,25 +71,27 @@ class Packers:
         ]
         self.chunkers = [Chunker(packer, limits.max_bytes, limits.max_states) for packer in self.each]
 
-    def pack(self, wanted_pages: int, effort: Effort) -> bool:
+    def pack(self, wanted_pages: int, max_effort: int) -> bool:
         """Pack and merge tables until hash tables can take `wanted_pages`. Return whether any table changed.
 
-        It stops sooner if no shard has anything left to do with this effort, or if it has taken long.
+        It goes on to the next of the `EFFORTS` only when no shard has anything left to do with the last one. It also
+        stops when it has taken long.
         """
         tables, packing, changed = self._tables, self._packing, False
         packing.wanted_pages = wanted_pages + tables.pool.spare
-        packing.min_slots, packing.min_scattered = effort
         largest = max(int(tables.pages.max()), 1)
         # A table is freed only after it is packed, so each thread needs that much room.
         members = max(min((tables.free_pages + tables.pool.spare) // largest, self._team.size), 1)
         table_bytes = max(largest, int(tables.segments.pages.max())) * tables.pool.page_bytes
         turns = min(members * max(_BYTES_PER_CALL // table_bytes, 1), SHARDS)
-        idle_turns, deadline = 0, time.monotonic() + _PACKING_SECONDS
-        while tables.free_pages < wanted_pages and idle_turns < SHARDS and time.monotonic() < deadline:
-            packing.last_turn = packing.turn.item(0) + turns
-            results = self._team.run(lambda number: pack_shards(self.each[number], packing), members)
-            packing.turn[0] = min(packing.turn.item(0), packing.last_turn)
-            changed, idle_turns = changed or any(results), 0 if any(results) else idle_turns + turns
+        deadline = time.monotonic() + _PACKING_SECONDS
+        for packing.min_slots, packing.min_scattered in EFFORTS[: max_effort + 1]:
+            idle_turns = 0
+            while tables.free_pages < wanted_pages and idle_turns < SHARDS and time.monotonic() < deadline:
+                packing.last_turn = packing.turn.item(0) + turns
+                results = self._team.run(lambda number: pack_shards(self.each[number], packing), members)
+                packing.turn[0] = min(packing.turn.item(0), packing.last_turn)
+                changed, idle_turns = changed or any(results), 0 if any(results) else idle_turns + turns
         self.settle()
         return changed
 
