@@ -112,9 +112,8 @@ def _encode_list(numbers: Words, count: int, start: int) -> int:
         order, flags = bits // (sampled - zeros), _SPARSE
         at, count = at + (count + 7) // 8, _drop_zeros(numbers, count, at)
     order = min(order, 63)
-    lengths = _put_payloads(numbers, count, order, at)
+    lengths, stop = _put_numbers(numbers, count, order, at)
     header = order | flags | ((lengths - at) << 8)
-    stop = _put_lengths(numbers, count, order, lengths)
     poke(start, header | (peek(start) & ~first_bits(8 * _LIST_HEADER_BYTES)))
     return stop
 
@@ -171,33 +170,30 @@ def _put_short(stream: Stream, bits: int, width: int) -> Stream:
 
 
 @inline
-def _end_of(stream: Stream) -> int:
-    return stream[0] + (stream[2] > 0)
+def _put_numbers(numbers: Words, count: int, order: int, payloads: int) -> tuple[int, int]:
+    """Encode some numbers, and return the addresses where their lengths start and end.
 
-
-@inline
-def _put_payloads(numbers: Words, count: int, order: int, at: int) -> int:
-    stream = (at, 0, 0)
+    A length is that many zeros and a one. The lengths first go beyond the longest possible payloads, and then move down.
+    """
+    stream, first_word = (payloads, 0, 0), payloads + 8 * (count + 1)
+    word, ones, place = first_word, 0, -1
     for index in range(count):
         number = numbers[index]
+        place += bit_length(shift_right(number, order)) + 1
+        while rarely(place >= 64):
+            poke(word, ones)
+            word, ones, place = word + 8, 0, place - 64
+        ones |= bit(place)
         width = bit_length(shift_right(number, 1) | first_bits(order))
         if rarely(width > _MAX_SHORT_BITS):
             stream = _put_short(stream, number & first_bits(32), 32)
             number, width = shift_right(number, 32), width - 32
         stream = _put_short(stream, number & first_bits(width), width)
-    return _end_of(stream)
-
-
-@inline
-def _put_lengths(numbers: Words, count: int, order: int, at: int) -> int:
-    """Write each length as that many zeros and a one."""
-    stream = (at, 0, 0)
-    for index in range(count):
-        length = bit_length(shift_right(numbers[index], order))
-        if rarely(length >= _MAX_SHORT_BITS):
-            stream, length = _put_short(stream, 0, 32), length - 32
-        stream = _put_short(stream, bit(length), length + 1)
-    return _end_of(stream)
+    poke(word, ones)
+    lengths, size = stream[0] + (stream[2] > 0), word - first_word + (place >> 3) + 1
+    for offset in range(0, size, 8):
+        poke(lengths + offset, peek(first_word + offset))
+    return lengths, lengths + size
 
 
 @inline
