@@ -55,7 +55,7 @@ class Monitor:
         """Decide whether to recurse now that the tables are nearly full, whatever the forecast said."""
         return self._bridge(step, "the tables are nearly full")
 
-    _LAND_SHARE = 0.25  # A bridge ends where the states would fill this share of the room, since they wait in it.
+    _LAND_SHARE = 0.1  # A bridge ends where the states would fill this share of the room, since they wait in it.
 
     def _bridge(self, step: int, why: str) -> "Switch | None":
         if not self.may_bridge:
