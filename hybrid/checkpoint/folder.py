@@ -11,7 +11,7 @@ from hybrid.checkpoint.claim import LOCK, Claim
 from hybrid.checkpoint.manifest import MANIFEST, Manifest, damaged
 from hybrid.errors import InputError, Option, StorageError
 from hybrid.system.durable import make_folder, sync_folder
-from hybrid.system.faults import remedy_for
+from hybrid.system.faults import full_disk, remedy_for
 from hybrid.system.native import native
 
 log = logging.getLogger("hybrid")
@@ -45,8 +45,10 @@ class Folder:
                 f"{self.path} holds other files, such as {names[0]}: give ", Option("checkpoint"), " an empty folder"
             )
 
-    def _unusable(self, error: OSError) -> InputError:
-        return InputError(f"cannot keep checkpoints in {self.path} ({error.strerror}): give another folder")
+    def _unusable(self, error: OSError) -> InputError | StorageError:
+        return full_disk(error, self.path, Option("checkpoint")) or InputError(
+            f"cannot keep checkpoints in {self.path} ({error.strerror}): give another folder"
+        )
 
     def read(self) -> Manifest | None:
         """Return the manifest, or None if no save was ever finished."""

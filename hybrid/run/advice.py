@@ -10,7 +10,7 @@ import logging
 import math
 import shutil
 
-from hybrid.budget import ADVICE_BYTES
+from hybrid.budget import ADVICE_BYTES, Monitor
 from hybrid.errors import Message, Option
 from hybrid.interface.forecast import Forecast
 from hybrid.run.prediction import Obstacle, Prediction, Predictor
@@ -23,20 +23,24 @@ Changes = dict[str, Message]  # This maps the name of each option that must chan
 
 
 def what_would_fit(predictor: Predictor, max_cap: int | None = None, engine_failed: bool = False) -> Message:
-    """Name the ways to make a job fit: by spilling, by staying in RAM, and at a lower order.
+    """Name the ways to make a job fit: by spilling or a longer bridge, by staying in RAM, and at a lower order.
 
     `max_cap` is the largest cap that this machine allows. If the engine has failed where the forecast says that it
     would not, the forecast is too low by an unknown amount.
     """
     cautious = _with_margin(predictor)
-    spilling, in_ram = _to_spill(cautious, max_cap, engine_failed), _to_stay_in_ram(cautious, max_cap, engine_failed)
-    if in_ram.items() <= spilling.items():
-        spilling = {}
-    elif in_ram.keys() == spilling.keys():
+    in_ram = _to_stay_in_ram(cautious, max_cap, engine_failed)
+    if predictor.settings.bridge_steps:
+        smaller = _to_bridge(cautious, *predictor.settings.bridge_steps)
+    else:
+        smaller = _to_spill(cautious, max_cap, engine_failed)
+    if in_ram.items() <= smaller.items():
+        smaller = {}
+    elif in_ram.keys() == smaller.keys():
         in_ram = {}
     remedies = [
         Message("use " if "strategy" in changes else "give ", Message.joined(" and ", changes.values()))
-        for changes in (spilling, in_ram)
+        for changes in (smaller, in_ram)
         if changes
     ]
     advice = Message.joined(", or ", remedies)
@@ -80,6 +84,19 @@ def _to_spill(predictor: Predictor, max_cap: int | None, engine_failed: bool) ->
     if disk > predictor.free_disk:
         changes["workdir"] = Message("a ", Option("workdir"), f" on a disk with {size_flag(disk)} free")
     return changes
+
+
+_BRIDGE_END_SHARE = 0.3  # The states at a bridge's two ends may take this share of the room, since both wait in it.
+
+
+def _to_bridge(predictor: Predictor, first_step: int, end: int) -> Changes:
+    """Widen a bridge over given steps until the states at both ends fit. Such a run never spills."""
+    monitor = Monitor(predictor.settings, predictor.budget, predictor.forecast, predictor.ranks)
+    fitting = monitor.steps_that_fit(_BRIDGE_END_SHARE)
+    steps = min(first_step, fitting[0]), max(end, fitting[1])
+    if steps == (first_step, end) or predictor.with_settings(bridge_steps=steps).predict().obstacle:
+        return {}
+    return {"bridge_steps": Message(Option("bridge_steps", "{}:{}".format(*steps)))}
 
 
 # A store holds states unmerged, so its size is less certain than their number. Even a small one has LMDB's own pages.
@@ -149,6 +166,8 @@ def why_not(predictor: Predictor, prediction: Prediction) -> Message:
         case Obstacle.FIRST_PART:
             stage = prediction.stages[0].kind
             return Message(f"the {stage} part does not fit in {show_size(predictor.cap)}, and cannot use the disk")
+        case Obstacle.TABLES if predictor.settings.bridge_steps:
+            return Message("the states outside ", Option("bridge_steps"), " do not fit")
         case Obstacle.BRIDGE:
             return Message(f"{little}, too little for a bridge")
         case Obstacle.MAX_DISK:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 
 from hybrid.budget import Budget, divide_cap, min_cap
+from hybrid.errors import InputError, Option
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.method import Method
 from hybrid.jit.compiling import COMPILE_ALL
@@ -39,6 +40,10 @@ def launched(
     """Wait for this thread's turn and launch. A failure leaves no rank waiting. Signals are passed on at the end."""
     from hybrid.system.mapping import huge_pages_within  # This imports numpy, which `import hybrid` must not.
 
+    if settings.bridge_steps and settings.bridge_steps[1] > method.steps:
+        raise InputError(
+            Option("bridge_steps"), f" ends after the run's last step: end it at {method.steps} or earlier"
+        )
     reserve_standard_streams()
     stopper, ranks = Stopper(time.monotonic(), settings.time_limit), join_ranks(settings.mpi)
     alone = settings.memory is not None or limits.mappable() is not None

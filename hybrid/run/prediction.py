@@ -59,6 +59,10 @@ class Predictor:
         seconds = forecast.total_moves * forecast.seconds_per_move / self.ranks
         in_ram = int(min(forecast.peak_live, monitor.capacity) * packed_state_bytes(forecast.method))
         pure = Prediction([Stage("transfer", 0, forecast.method.steps - 1)], seconds, in_ram, monitor.share)
+        if self.settings.bridge_steps:
+            first_step, end = self.settings.bridge_steps
+            if max(forecast.live[: first_step + 1] + forecast.live[end:]) > monitor.capacity:
+                return dataclasses.replace(pure, stages=self._stages("dfs", first_step, end), obstacle=Obstacle.TABLES)
         for step, live in enumerate(forecast.live):
             switch = monitor.before_step(step, int(live))
             if not switch and max(forecast.live[step : step + 2]) > monitor.capacity:

@@ -9,8 +9,9 @@ import threading
 import time
 from pathlib import Path
 
-from hybrid.errors import InputError
+from hybrid.errors import InputError, Option
 from hybrid.system import machine
+from hybrid.system.faults import full_disk
 from hybrid.system.hosts import host_id, host_name
 from hybrid.system.locks import LockFile
 
@@ -78,7 +79,10 @@ class Scratch:
             self._marker = self._mark()
         except OSError as error:
             _remove(self.folder)
-            raise InputError(f"cannot write in {workdir} ({error.strerror}): give another --workdir") from None
+            option = Option("workdir")
+            raise full_disk(error, workdir, option) or InputError(
+                f"cannot write in {workdir} ({error.strerror}): give another ", option
+            ) from None
 
     def _mark(self) -> LockFile:
         marker = LockFile(self.folder / _MARKER, os.O_RDWR | os.O_CREAT | os.O_EXCL)

@@ -14,7 +14,7 @@ import lmdb
 from hybrid.errors import DoesNotFit, InputError, Option, StorageError
 from hybrid.store.files import PAGE, TREE_BYTES, Altered, ChunkFile
 from hybrid.store.scratch import Scratch
-from hybrid.system.faults import remedy_for
+from hybrid.system.faults import full_disk, remedy_for
 from hybrid.system.sizes import show_size
 
 _WORKDIR = Option("workdir")
@@ -36,7 +36,7 @@ class Store:
                 probe.first_from(b"?")
             os.unlink(probe.path)
         except (Altered, lmdb.Error, OSError) as error:
-            raise InputError(
+            raise full_disk(error, self.workdir, _WORKDIR) or InputError(
                 f"LMDB cannot write in {self.workdir} ({error}): give a ", _WORKDIR, " on a local disk with room"
             ) from None
 
@@ -89,7 +89,7 @@ class Store:
                 ", and run the command again",
             )
         if type(error) is lmdb.Error or isinstance(error, (OSError, lmdb.DiskError, lmdb.ReadonlyError)):
-            return StorageError(
+            return full_disk(error, self.workdir, _WORKDIR) or StorageError(
                 f"cannot write the overflow store in {self.workdir} ({error}): {remedy_for(error)} or give another ",
                 _WORKDIR,
                 ", and run the command again",

@@ -1,5 +1,7 @@
 """Each test provokes a refusal, follows every remedy that the refusal names, and expects the job to finish."""
 
+import errno
+import os
 import re
 from pathlib import Path
 
@@ -24,7 +26,7 @@ def remedies(messages, order):
     """Yield the order and the further flags of each remedy in the last message."""
     advice, _, lower = messages.splitlines()[-1].rpartition(": ")[2].partition("; ")
     for remedy in advice.split(", or "):
-        yield order, [f"{flag}={value}" for flag, value in re.findall(r"(--[a-z-]+) (?:at least )?(\w+)", remedy)]
+        yield order, [f"{flag}={value}" for flag, value in re.findall(r"(--[a-z-]+) (?:at least )?([\w:]+)", remedy)]
     if lower:
         yield int(re.fullmatch(r"order (\d+) would fit as it is", lower)[1]), []
 
@@ -61,6 +63,33 @@ def test_advice_on_max_disk(cli, job):
 def test_a_remedy_raises_every_limit_that_is_in_its_way(cli):
     limits = "--strategy=transfer --max-states=400 --max-disk=1K --threads=1"
     assert follow(cli, *JOBS["count"], limits) == {"--strategy", "--max-disk", "--max-states", "order"}
+
+
+@pytest.mark.parametrize("merge", ["", "--no-merge"])
+@pytest.mark.parametrize(("job", "steps"), [("count by faces", "20:22"), *slow(("count", "14:15"))])
+def test_advice_on_the_steps_of_a_bridge(cli, job, steps, merge):
+    limits = f"--bridge-steps={steps} {merge} --max-states=400 --threads=1"
+    assert follow(cli, *JOBS[job], limits) == {"--bridge-steps", "--max-states"}
+
+
+def test_a_bridge_past_the_last_step_is_refused(cli):
+    code, _, messages = cli("count", 4, "--bridge-steps=2:99")
+    last = re.search(r"end it at (\d+) or earlier", messages)[1]
+    assert code == 2 and cli("count", 4, f"--bridge-steps=2:{last}")[0] == 0
+
+
+@pytest.mark.parametrize("option", ["--checkpoint", "--workdir"])
+def test_a_disk_that_is_full_at_the_start_is_called_full(cli, monkeypatch, option):
+    make = os.mkdir
+
+    def on_full_disk(path, *arguments):
+        if Path(path).name == "full":
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        make(path, *arguments)
+
+    monkeypatch.setattr(os, "mkdir", on_full_disk)
+    code, _, messages = cli("count", 4, option, "full")
+    assert code == 4 and f"is full: make room or give another {option}" in messages
 
 
 def least_cap(*words):
