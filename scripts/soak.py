@@ -1,6 +1,7 @@
 """Kill checkpointed runs at random moments, damage checkpoints and stores at random, and check every count.
 
-Each leg is a fork of this process, which has the kernels loaded.
+Each attempt is a fork of this process, which has the kernels loaded. The jobs are too small to fill a pool, so most
+attempts are made to pack and merge some tables after every round.
 """
 
 import argparse
@@ -21,8 +22,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import hybrid
 from hybrid.cli.main import main as command
+from hybrid.tables.packing import merge_segments, pack_table
+from hybrid.transfer import Transfer
 
 JOBS = (
     "count 15 --method arches",
@@ -38,10 +43,26 @@ HANG_SECONDS = 120
 CHECKPOINT, SCRATCH, MANIFEST = Path("checkpoint"), Path("scratch"), Path("checkpoint/manifest.json")
 
 
-class Leg:
-    """The command, in a child process."""
+def pack_at_random(seed: int) -> None:
+    rng = np.random.default_rng(seed)
 
-    def __init__(self, words: list[str]) -> None:
+    def pack(transfer: Transfer) -> None:
+        tables, packer = transfer.tables, transfer.packers.each[0]
+        if transfer.budget.table_states is None:  # This spares the pilots.
+            return
+        for table in rng.permutation(np.flatnonzero(tables.pages))[:8].tolist():
+            pack_table(packer, table)
+        for table in rng.permutation(np.flatnonzero(tables.segments.number > 1))[:4].tolist():
+            merge_segments(packer, table)
+        transfer.packers.settle()
+
+    Transfer.pack_if_nearly_full = pack  # type: ignore[method-assign]
+
+
+class Attempt:
+    """An attempt runs the command in a child process."""
+
+    def __init__(self, words: list[str], packing_seed: int | None = None) -> None:
         self.words, self.began = words, time.monotonic()
         self.code: int | None = None
         sys.stdout.flush()
@@ -51,6 +72,8 @@ class Leg:
             try:
                 for stream, name in ((1, "output.json"), (2, "messages.txt")):
                     os.dup2(os.open(name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), stream)
+                if packing_seed is not None:
+                    pack_at_random(packing_seed)
                 signal.alarm(HANG_SECONDS)
                 code = command([*words, f"--workdir={SCRATCH}", "--format=json"])
                 sys.stdout.flush()
@@ -60,7 +83,7 @@ class Leg:
                 os._exit(code)
 
     def wait(self, until: Callable[[], Any] = lambda: False, seconds: float = 2 * HANG_SECONDS) -> bool:
-        """Wait for a condition, for some time, or for the end. True if the leg is still running."""
+        """Wait for a condition, for some time, or for the end. Return True if the attempt is still running."""
         deadline = time.monotonic() + seconds
         while self.code is None:
             pid, status = os.waitpid(self.pid, os.WNOHANG)
@@ -73,7 +96,7 @@ class Leg:
         return False
 
     def end(self, *allowed: int) -> int:
-        """The exit code, which must be 0 or one of these."""
+        """Return the exit code, which must be 0 or one of these."""
         self.wait()
         messages = Path("messages.txt").read_text()
         if self.code is None or self.code not in (0, *allowed) or "Traceback" in messages:
@@ -90,7 +113,8 @@ def terms() -> tuple[Any, ...]:
 class Job:
     words: list[str]
     terms: tuple[Any, ...]
-    peak: int  # of the live states
+    peak: int  # This is the largest number of live states.
+    peak_step: int
 
     @classmethod
     def prepare(cls, line: str) -> "Job":
@@ -100,11 +124,12 @@ class Job:
         result = hybrid.load_result("output.json")
         if not hybrid.verify(result).ok:
             sys.exit(f"WRONG COUNTS from hybrid {line}")
-        job = cls(line.split(), terms(), result.run.peak_live_states)
+        peak_step = max(result.steps, key=lambda step: step.live_states).step
+        job = cls(line.split(), terms(), result.run.peak_live_states, peak_step)
         os.unlink("output.json")
         return job
 
-    def start(self, rng: random.Random, strategy: str, every: float | None = None) -> Leg:
+    def start(self, rng: random.Random, strategy: str, every: float | None = None) -> Attempt:
         shares = {"transfer": [3.0], "dfs": [0.7, 0.9, 1.2], "lmdb": [0.15, 0.3, 0.6], "auto": [0.2, 0.6, 0.9]}
         settings = {
             "checkpoint": CHECKPOINT,
@@ -114,21 +139,28 @@ class Job:
             "memory": rng.choice(["400M", "1G"]),
             "checkpoint-every": every or rng.choice([0.005, 0.02, 0.05]),
         }
-        return Leg([*self.words, *(f"--{name}={value}" for name, value in settings.items())])
+        if strategy == "transfer" and rng.random() < 0.5:  # Without a limit on states, saved chunks stay packed.
+            del settings["max-states"]
+        if strategy == "dfs" and rng.random() < 0.2:
+            settings["bridge-steps"] = f"{self.peak_step - 1}:{self.peak_step + 2}"
+        flags = [f"--{name}={value}" for name, value in settings.items()] + ["--no-merge"] * (
+            "bridge-steps" in settings
+        )
+        return Attempt([*self.words, *flags], rng.getrandbits(32) if rng.random() < 0.7 else None)
 
-    def check(self, leg: Leg) -> None:
+    def check(self, attempt: Attempt) -> None:
         if terms() != self.terms:
-            sys.exit(f"WRONG COUNTS from hybrid {' '.join(leg.words)}:\n{Path('output.json').read_text()}")
+            sys.exit(f"WRONG COUNTS from hybrid {' '.join(attempt.words)}:\n{Path('output.json').read_text()}")
 
     def finish(self) -> None:
         """Resume with ample room, and check the counts."""
-        leg = Leg([*self.words, f"--checkpoint={CHECKPOINT}", "--threads=1"])
-        leg.end()
-        self.check(leg)
+        attempt = Attempt([*self.words, f"--checkpoint={CHECKPOINT}", "--threads=1"])
+        attempt.end()
+        self.check(attempt)
 
 
 def unfinished_write() -> bool:
-    """Whether the folder has bytes that its manifest does not cover."""
+    """Tell whether the folder has bytes that its manifest does not cover."""
     try:
         files = json.loads(MANIFEST.read_text())["content"]["files"] if MANIFEST.exists() else []
         sizes = {entry["name"]: entry["bytes"] for entry in files}
@@ -180,55 +212,59 @@ class Soak:
         rng, seen = self.rng, self.seen
         while seen["kills"] < kills:
             job = rng.choice(self.jobs)
-            while not self._killed_leg(job, kill=seen["kills"] < kills):
+            while not self._killed_attempt(job, kill=seen["kills"] < kills):
                 pass
             if left := [path for path in SCRATCH.rglob("*") if path.is_file() and path.stat().st_size]:
                 sys.exit(f"scratch was left behind: {left}")
             seen["kills: runs that ended with the right counts"] += 1
             shutil.rmtree(CHECKPOINT)
 
-    def _killed_leg(self, job: Job, kill: bool) -> bool:
-        """True if the leg got to the end."""
+    def _killed_attempt(self, job: Job, kill: bool) -> bool:
+        """Return True if the attempt got to the end."""
         rng, seen = self.rng, self.seen
         strategy = rng.choice(["auto", "auto", "transfer", "dfs", "lmdb", "lmdb"])
         before = MANIFEST.read_bytes() if MANIFEST.exists() else None
-        seen["kills: legs that resumed a checkpoint"] += before is not None
-        leg = job.start(rng, strategy)
+        seen["kills: attempts that resumed a checkpoint"] += before is not None
+        attempt = job.start(rng, strategy)
         if kill:
-            if rng.random() < 0.8:  # otherwise the kill may come during start-up or restoring
-                leg.wait(lambda: MANIFEST.exists() and MANIFEST.read_bytes() != before)
-            leg.wait(seconds=rng.uniform(0, 0.15))
-            if leg.wait(unfinished_write, 0.1 * (rng.random() < 0.3)):  # some kills lie in wait for a write
-                os.kill(leg.pid, signal.SIGKILL)
-        code = leg.end(-signal.SIGKILL, *[hybrid.DoesNotFit.exit_code] * (strategy in ("transfer", "dfs")))
+            if rng.random() < 0.8:  # Otherwise the kill may come during start-up or restoring.
+                attempt.wait(lambda: MANIFEST.exists() and MANIFEST.read_bytes() != before)
+            attempt.wait(seconds=rng.uniform(0, 0.15))
+            if attempt.wait(unfinished_write, 0.1 * (rng.random() < 0.3)):  # Some kills wait for a write.
+                os.kill(attempt.pid, signal.SIGKILL)
+        code = attempt.end(-signal.SIGKILL, *[hybrid.DoesNotFit.exit_code] * (strategy in ("transfer", "dfs")))
         if code == -signal.SIGKILL:
             seen.update(["kills", f"kills under {strategy}", f"kills of {job.words[job.words.index('--method') + 1]}"])
+            steps = json.loads(MANIFEST.read_text())["content"]["journal"]["steps"] if MANIFEST.exists() else []
+            seen["kills after packing"] += any(step["packed_bytes"] for step in steps)
+            seen["kills after a bridge began"] += any(step["stage"] == "dfs" for step in steps)
+            seen["kills after spilling"] += any(step["disk_bytes"] for step in steps)
             seen["kills during a checkpoint's write"] += unfinished_write()
         elif code:
-            seen["kills: legs refused for lack of room"] += 1
+            seen["kills: attempts refused for lack of room"] += 1
         else:
-            job.check(leg)
+            job.check(attempt)
         return not code
 
-    def _spilling_leg(self, job: Job, every: float) -> Leg:
-        """A leg that is frozen at some moment when it has a store."""
+    def _spilling_attempt(self, job: Job, every: float) -> Attempt:
+        """Return an attempt that is frozen at some moment when it has a store."""
         while True:
             shutil.rmtree(CHECKPOINT, ignore_errors=True)
-            leg = job.start(self.rng, "lmdb", every)
-            if leg.wait(stores) and leg.wait(seconds=self.rng.uniform(0.01, 0.2)):
-                os.kill(leg.pid, signal.SIGSTOP)
-                os.waitid(os.P_PID, leg.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+            attempt = job.start(self.rng, "lmdb", every)
+            if attempt.wait(stores) and attempt.wait(seconds=self.rng.uniform(0.01, 0.2)):
+                os.kill(attempt.pid, signal.SIGSTOP)
+                os.waitid(os.P_PID, attempt.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
                 if any(path.stat().st_size for path in stores()):
-                    return leg
-                os.kill(leg.pid, signal.SIGCONT)
-            leg.end()
+                    return attempt
+                os.kill(attempt.pid, signal.SIGCONT)
+            attempt.end()
 
     def _stop_a_run(self, job: Job) -> None:
         while True:
-            leg = self._spilling_leg(job, 0.02)
-            os.kill(leg.pid, signal.SIGTERM)
-            os.kill(leg.pid, signal.SIGCONT)
-            if leg.end(hybrid.Stopped.exit_code, -signal.SIGTERM) == hybrid.Stopped.exit_code:
+            attempt = self._spilling_attempt(job, 0.02)
+            os.kill(attempt.pid, signal.SIGTERM)
+            os.kill(attempt.pid, signal.SIGCONT)
+            if attempt.end(hybrid.Stopped.exit_code, -signal.SIGTERM) == hybrid.Stopped.exit_code:
                 return
 
     def damage_checkpoints(self, times: int) -> None:
@@ -241,13 +277,13 @@ class Soak:
                 CHECKPOINT.rename(original)
             shutil.copytree(original, CHECKPOINT)
             kind = damage(MANIFEST if rng.random() < 0.2 else rng.choice(sorted(contents())), rng, self.KINDS)
-            before, leg = contents(), job.start(rng, rng.choice(["auto", "lmdb"]))
-            if leg.end(hybrid.StorageError.exit_code, hybrid.InputError.exit_code):
+            before, attempt = contents(), job.start(rng, rng.choice(["auto", "lmdb"]))
+            if attempt.end(hybrid.StorageError.exit_code, hybrid.InputError.exit_code):
                 if contents() != before:
                     sys.exit("a refused checkpoint was changed")
             else:
-                job.check(leg)
-            outcome = "clear refusals" if leg.code else "right counts"
+                job.check(attempt)
+            outcome = "clear refusals" if attempt.code else "right counts"
             self.seen.update(["damaged checkpoints", f"damaged checkpoints with {kind}: {outcome}"])
             shutil.rmtree(CHECKPOINT)
 
@@ -256,13 +292,13 @@ class Soak:
         rng, crashes = self.rng, (-signal.SIGBUS, -signal.SIGSEGV, -signal.SIGABRT)
         for _ in range(times):
             job = rng.choice(self.jobs)
-            leg = self._spilling_leg(job, 0.1)
+            attempt = self._spilling_attempt(job, 0.1)
             kind = damage(rng.choice([path for path in stores() if path.stat().st_size]), rng, self.KINDS)
-            os.kill(leg.pid, signal.SIGCONT)
-            if code := leg.end(hybrid.StorageError.exit_code, *crashes):
+            os.kill(attempt.pid, signal.SIGCONT)
+            if code := attempt.end(hybrid.StorageError.exit_code, *crashes):
                 job.finish()
             else:
-                job.check(leg)
+                job.check(attempt)
             outcome = signal.Signals(-code).name if code < 0 else "clear refusals" if code else "right counts"
             outcome += ", and then the right counts" * bool(code)
             self.seen.update(["damaged stores", f"damaged stores with {kind}: {outcome}"])

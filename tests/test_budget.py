@@ -1,4 +1,4 @@
-"""The cap, as the kernel's own high-water mark sees it."""
+"""These tests check the cap against the system's own high-water mark."""
 
 import functools
 import json
@@ -8,20 +8,20 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import COMMAND, G, kinds, run, slow
 
 import hybrid
-from hybrid.budget import peak_slot_bytes
 from hybrid.interface.problem import METHODS
 from hybrid.run import caps
 from hybrid.run.attempt import Attempt
 from hybrid.system import machine
 from hybrid.system.mapping import Mappings
 from hybrid.system.sizes import MIB, parse_duration, parse_size, size_flag
-from hybrid.tables.sizes import NARROW, slot_bytes
+from hybrid.tables.sizes import NARROW, peak_slot_bytes, slot_bytes
 
 # A child's ru_maxrss starts from its parent's size, so a small process stands between pytest and the run.
 MEASURE = (
@@ -100,7 +100,7 @@ def test_the_size_of_a_state_at_the_peak_is_foreseen(monkeypatch, method, job, o
     def measuring(run):
         partitions, columns = run.method.partitions, len(run.method.moduli)
         if run.resources.observe:
-            counts = run.transfer.tables.partition_counts()
+            counts = run.transfer.tables.partition_counts(np.arange(len(partitions)))
             held = sum(
                 count * slot_bytes(partition, NARROW, columns)
                 for count, partition in zip(counts, partitions, strict=True)
@@ -112,6 +112,17 @@ def test_the_size_of_a_state_at_the_peak_is_foreseen(monkeypatch, method, job, o
     getattr(hybrid, job)(order, method=method, **options)
     held, states, foreseen = map(max, zip(*loads, strict=True))
     assert held / states == pytest.approx(foreseen, rel=0.2)
+
+
+def test_a_pure_run_packs_to_fit_and_repeats_no_move():
+    job = ["count", "17", "--reduce=none", "--strategy=transfer", "--format=json", "--profile=profile.json"]
+    loose = json.loads(run(*job).stdout)["run"]
+    assert not any(step["packed_bytes"] for step in json.loads(Path("profile.json").read_text())["runs"][0]["steps"])
+    cap = min_cap(*job) + loose["peak_table_bytes"] // 2
+    output, peak = measured(*COMMAND, *job, f"--memory={cap}B")
+    tight = json.loads(output)
+    assert tight["series"]["G"][-1] == str(G[17]) and peak <= cap and tight["run"]["moves"] == loose["moves"]
+    assert any(step["packed_bytes"] for step in json.loads(Path("profile.json").read_text())["runs"][0]["steps"])
 
 
 def test_the_cap_holds_in_a_busy_process_over_repeated_calls():

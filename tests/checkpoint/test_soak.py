@@ -10,4 +10,4 @@ def test_a_short_soak():
     soak = subprocess.run(command, capture_output=True, text=True, timeout=280)
     assert soak.returncode == 0, soak.stderr
     assert all(line in soak.stdout for line in ("3 kills\n", "1 damaged checkpoints\n", "1 damaged stores\n"))
-    assert int(re.search(r"(\d+) kills: legs that resumed", soak.stdout)[1])  # or the kills came too early
+    assert int(re.search(r"(\d+) kills: attempts that resumed", soak.stdout)[1])  # or the kills came too early
