@@ -140,9 +140,9 @@ def test_the_pool_gives_way_when_something_else_grows(between_rounds):
     ballast = []
     between_rounds(lambda run: run.step == 5, lambda run: ballast.append(b"x" * (40 * MIB)))
     machine.trim_heap()
-    cap = machine.rss() + 65 * MIB
+    cap = machine.rss() + 60 * MIB
     result = hybrid.count(17, memory=cap, strategy="lmdb", reduce="none", check=True)
-    assert result.G == G[:18] and result.run.peak_disk_bytes
+    assert result.G == G[:18] and any(step.packed_bytes for step in result.steps)
     assert max(step.peak_rss_bytes for step in result.steps) <= cap
 
 

@@ -8,6 +8,7 @@ import pytest
 from support import G, kinds
 
 import hybrid
+from hybrid.run.attempt import Attempt
 
 
 def plain_expansions(order, first, end):
@@ -15,7 +16,11 @@ def plain_expansions(order, first, end):
 
     def children(state, step):
         may_cross = step + oracle.arches(state) < 2 * order
-        return [child for move, child in oracle.children(state) if move == "join" or (move == "cross" and may_cross)]
+        found = [child for move, child in oracle.children(state) if move == "join" or (move == "cross" and may_cross)]
+        ends = state[0][1:]
+        # If one arch encloses the head, joining either end gives the same child. It is made once, with double weight.
+        has_twin = len(ends) > 1 and oracle.TAIL not in (ends[0], ends[-1]) and ends[0] == -ends[-1]
+        return found[:-1] if has_twin else found
 
     def recurse(state, step):
         if step < end:
@@ -86,12 +91,11 @@ def test_after_a_bridge_the_profile_is_that_of_the_pure_run():
 
 
 def test_after_an_abandoned_bridge_the_profile_has_the_states_that_are_held(monkeypatch):
-    from hybrid.run.attempt import Attempt
-
     begin, held = Attempt.begin_step, {}
 
     def measuring(run):
-        held.setdefault(run.step, run.transfer.states + run.driver.overflow.states) if run.driver.overflow else None
+        if run.driver.overflow:
+            held.setdefault(run.step, run.transfer.states + run.driver.overflow.states)
         begin(run)
 
     monkeypatch.setattr(Attempt, "begin_step", measuring)
@@ -104,7 +108,7 @@ def test_after_an_abandoned_bridge_the_profile_has_the_states_that_are_held(monk
 def test_progress_never_goes_back_and_moves_on_in_a_bridge(monkeypatch):
     monkeypatch.setattr("hybrid.run.observer._PROGRESS_SECONDS", 0)
     reports = []
-    hybrid.count(15, strategy="dfs", max_states=2500, progress=reports.append)
+    hybrid.count(13, strategy="dfs", max_states=700, progress=reports.append)
     assert all(a.fraction <= b.fraction for a, b in itertools.pairwise(reports))
     inside = [report.fraction for report in reports if report.stage == "dfs"]
     assert inside[-1] - inside[0] > 0.5

@@ -90,7 +90,7 @@ def test_a_run_that_cannot_fit_keeps_its_orders_and_its_remedies_work():
 def test_the_advised_max_states_is_enough_and_not_much_more(job, order, states):
     with pytest.raises(hybrid.DoesNotFit) as caught:
         job(order, strategy="transfer", max_states=states)
-    advised = int(re.search(r"max_states about (\d+)", str(caught.value))[1])
+    advised = int(re.search(r"max_states=(\d+)", str(caught.value))[1])
     real = job(order, strategy="transfer", max_states=advised)
     assert real.complete
     with pytest.raises(hybrid.DoesNotFit):

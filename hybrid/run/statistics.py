@@ -39,8 +39,8 @@ class Statistics:
         """Record the stage of the steps `first` to `last`, replacing what was recorded for them before."""
         for step in self.steps[first : last + 1]:
             step.stage = kind
-        if self.stages and self.stages[-1].last_step > last:
-            self._forget_bridge(self.steps[last], self.steps[last + 1 : self.stages[-1].last_step + 1])
+        if self.stages and self.stages[-1].kind == "dfs" and kind != "dfs":
+            self._forget_bridge(self.steps[last], self.steps[last + 1 :])
         stages = [
             stage
             for stage in self.stages
@@ -54,7 +54,7 @@ class Statistics:
 
     @staticmethod
     def _forget_bridge(current: Step, later: list[Step]) -> None:
-        """Move the peaks of an unfinished bridge to the current step, since the later steps will be measured anew."""
+        """Move what an unfinished bridge has recorded for later steps to the current one. They are measured anew."""
         for row, name in itertools.product(later, _PEAKS):
             setattr(current, name, max(getattr(current, name), getattr(row, name)))
             setattr(row, name, 0)
