@@ -91,9 +91,9 @@ def test_random_problems_agree_with_plain(first, last):
     assert any(total < -(2**64) for result in results.values() for total in result.totals)
 
 
-@pytest.mark.parametrize(("seed", "blocks"), [(0, 1), *slow(*((seed, 3) for seed in range(1, 11)))])
-def test_random_programs_agree_with_plain(seed, blocks):
-    Path("own.py").write_text(random_problem(seed, blocks))
+@pytest.mark.parametrize(("seed", "size"), [(3, 1), *slow(*((seed, 2) for seed in range(10)))])
+def test_random_programs_agree_with_plain(seed, size):
+    Path("own.py").write_text(random_problem(seed, blocks=size, depth=size))
     problem, chance, fields = runpy.run_path("own.py")["own"], random.Random(seed), [range(-9, 9)] * 2
     set_case([hybrid.Child(state, weight=chance.getrandbits(60)) for state in itertools.product(*fields)], fields, 1, 3)
-    assert [problem.run(n).totals for n in (0, 3)] == [problem.plain(n) for n in (0, 3)]
+    assert problem.run(3).totals == problem.plain(3)

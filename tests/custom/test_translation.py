@@ -17,6 +17,7 @@ from hybrid.custom.translation.program import translate
 STATES = [(0, 0), (1, -2), (5, 3), (-4, 7), (2, 2)]
 DECORATOR = "@transfer_matrix(start=lambda n: [(0, 0)], steps=lambda n: 2, fields=lambda n, step: [range(4)] * 2)"
 NUMPY = "import numpy as np; A = np.arange(6); B = A.astype(np.uint8)"
+PUT = "def put(s, k): s[0] = k; return s"
 PAIR = "import collections; Pair = collections.namedtuple('Pair', 'a b')"
 
 
@@ -61,6 +62,7 @@ def test_random_programs_yield_and_fail_as_in_python(first, stop):
         ("if x > 0 and (z := y): pass\nx = z", ""),
         ("rows = [[0] * 2] * 2; rows[0][1] = y; x = rows[1][1]", ""),
         ("s = [1, 2, 3]\nfor v in s: s[-1] += y; x += v", ""),
+        ("s = [0]; x = max([put(s, k) for k in (5, y, 1)])[0]", PUT),
         ("s = [n, 0]; x = push(s) + s[0]", "def push(s): s[0] += 1; return 1"),
         ("s = [0] * n; s[0] = A[y % 6]; x = s[0] * A[-1] + int(B[2]) + (1 if B[y % 6] > 2 else 0)", NUMPY),
         ("s = [()] * 2; s[y % 2] = (x, y); x = len(s[0]) + sum(s[1])", ""),
@@ -112,6 +114,7 @@ def test_the_largest_binomial_that_fits_is_exact():
         ("A[x] = 1", NUMPY, "may be a constant"),
         ("s = K; s[x] = 1", "K = [1, 2]", "may be a constant"),
         ("s = f(n); s[x] = 1", "import functools; f = functools.cache(lambda n: [n])", "may be a constant"),
+        ("s = [0, 0]; yield from [put(s, k) for k in (1, 2)]", PUT, "could change before it is yielded"),
         ("s = (x, y); s[0] = 1", "", "only a list can change"),
         ("s = [x]; s[0] = (1, 2)", "", r"may be int or \(int, int\)"),
         ("s = [x]; s += [y]", "", "a list keeps its length"),

@@ -64,7 +64,7 @@ class Calls(Library):
         call = Call(node, None, {}, {})
         for position, (name, parameter) in enumerate(_signature(callee).parameters.items()):
             if parameter.kind == parameter.VAR_KEYWORD:
-                raise self.refuse(node, "give the helper no `**` parameter")
+                raise self.refuse(node, "give the helper no `**` parameter, and no decorator that adds one")
             if any(keyword.arg == name for keyword in node.keywords):
                 call.keywords[name] = position
             if name not in given:

@@ -107,6 +107,7 @@ class Choices:
     """A later line can show that an earlier one needs other code. These choices carry that into the next attempt."""
 
     wider: dict[Hashable, Value] = field(default_factory=dict)  # This has the shapes that had to be widened.
+    lists_change: bool = False  # Some line assigns to an item of a list.
     lists_in_memory: bool = False  # A list is changed that would otherwise be a row.
     lists_keep_spans: bool = False  # A span is assigned to an item of a list, and so may outlive a loop's turn.
 

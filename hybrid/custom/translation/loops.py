@@ -100,7 +100,10 @@ class Loops(Expressions):
 
     def each(self, node: ast.expr, use: Callable[[Value], None], until: str | None = None) -> None:
         """Write a loop that uses each item. It leaves a generator as soon as the variable `until` is not 0."""
-        if isinstance(node, Comprehension):
+        # A list comprehension need not be built, unless making a later item could change an earlier one.
+        if isinstance(node, ast.GeneratorExp) or (
+            isinstance(node, ast.ListComp) and not self.code.choices.lists_change
+        ):
             self.comprehend(node, self.items(node.generators[0].iter), lambda: use(self.value(node.elt)), until)
             return
         with self.code.loop_over(self.items(node)) as item:

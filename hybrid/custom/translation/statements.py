@@ -18,7 +18,7 @@ from hybrid.custom.translation.output import write_child, write_key, write_total
 from hybrid.custom.translation.record import Record
 from hybrid.custom.translation.sequences import item_at, set_item
 from hybrid.custom.translation.sources import parameters_of, statements_of
-from hybrid.custom.translation.storage import Slot, store
+from hybrid.custom.translation.storage import Slot, may_change, store
 from hybrid.custom.translation.values import Sequence, Value, Word, base_kind, listed, shape_of, words_of
 
 _REMEDIES: dict[type, str] = {
@@ -190,17 +190,27 @@ class Function(Calls):
         if isinstance(node, ast.Call) and inspect.isgeneratorfunction(callee) and isinstance(callee, FunctionType):
             self.call_helper(callee, node)
         elif isinstance(node, Comprehension):
-            self.comprehend(node, self.items(node.generators[0].iter), lambda: self._yield(node.elt))
+            is_early = isinstance(node, ast.ListComp)
+            self.comprehend(node, self.items(node.generators[0].iter), lambda: self._yield(node.elt, is_early))
         elif isinstance(node, ast.Tuple | ast.List) and not has_stars(node.elts):
             for item in node.elts:
-                self._yield(item)
+                self._yield(item, is_early=True)
         else:
             self.each(node, self._child)
 
-    def _yield(self, node: ast.expr) -> None:
+    def _yield(self, node: ast.expr, is_early: bool = False) -> None:
+        """`is_early` means that Python would evaluate further items before it yields this one."""
+
+        def child(state: Value, **numbers: Word) -> None:
+            if is_early and may_change(self.code, state):
+                raise self.refuse(node, "the list could change before it is yielded, so put it in `tuple`")
+            self._child(state, **numbers)
+
         callee = self.callee(node)
         if isinstance(node, ast.IfExp):
-            self._branch(node.test, lambda: self._yield(node.body), lambda: self._yield(node.orelse))
+            self._branch(
+                node.test, lambda: self._yield(node.body, is_early), lambda: self._yield(node.orelse, is_early)
+            )
         elif isinstance(node, ast.Call) and (callee is Total or callee is Child):
             given = {name: argument.value for name, argument in self.bound(callee, node).items()}
             state = given.pop("state", 0)
@@ -208,11 +218,11 @@ class Function(Calls):
             if callee is Total:
                 write_total(self.code, **numbers)
             else:
-                self._child(state, **numbers)
+                child(state, **numbers)
         elif isinstance(node, ast.Call) and callee is tuple and len(node.args) == 1 and not has_stars(node.args):
             self._child(self.collected(node.args[0], None))  # The child is packed at once, so it needs no copy.
         else:
-            self._child(self.value(node))
+            child(self.value(node))
 
     def _child(self, state: Value, **numbers: Word) -> None:
         write_child(self.code, lambda step: write_key(self.code, state, self._program.fields, step), **numbers)

@@ -73,11 +73,18 @@ def converted(code: Code, value: Value, shape: Value) -> Value:
         pairs = zip(value.items, shape.items, strict=True)
         return Row(tuple(converted(code, item, wanted) for item, wanted in pairs), shape.kind)
     if isinstance(value, Row | Span) and isinstance(shape, Span):
-        if isinstance(value, Span) and value.item != shape.item and value.is_mutable:
-            _widen_lists(code, value.item, shape.item)  # A copy would miss later changes to the list.
+        if isinstance(value, Span) and value.item != shape.item and may_change(code, value):
+            if value.is_mutable:
+                _widen_lists(code, value.item, shape.item)  # A copy would miss later changes to the list.
+            raise code.refuse(f"{noun_for(value)} in place of {noun_for(shape)}", "make it a tuple first")
         if isinstance(value, Row) or value.item != shape.item:
             value = written_out(code, [value], shape.item)
     return filled(shape, iter(words_of(value)))
+
+
+def may_change(code: Code, value: Value) -> bool:
+    """Tell whether a value may be a list that some line changes, under this name or another."""
+    return code.choices.lists_change and isinstance(value, Span) and value.kind is not tuple
 
 
 def either(code: Code, condition: Word, a: Value, b: Value, what: str) -> Value:
@@ -186,6 +193,7 @@ def changeable(code: Code, whole: Value, new_items: list[Value]) -> Span:
     """Return a list whose items are about to be replaced by these, or refuse the change."""
     if isinstance(whole, Word) or issubclass(whole.kind, tuple):
         raise code.refuse(f"a change to an item of {noun_for(whole)}", "only a list can change, so copy it with `list`")
+    code.choices.turn_on("lists_change")
     if isinstance(whole, Row) or not whole.is_mutable:
         code.choices.turn_on("lists_in_memory")
         common_shape(code, item_shapes(whole), "an item of a list that changes")
