@@ -47,9 +47,8 @@ def series_in(text: Text, first_order: int = 0, layout: str | None = None) -> "S
         reading = documents.oeis_entries(text, first_order) or _read_lines(text, first_order, layout)
     columns = {name: column for name, column in reading.columns.items() if column}
     if not columns:
-        raise text.refuse(
-            "this is not a saved result, and has no terms: give a b-file, a table, an OEIS entry or a list of terms"
-        )
+        remedy = "give a b-file, a table, an OEIS entry, or a list or sum whose label ends in : or ="
+        raise text.refuse(f"this is not a saved result, and has no terms: {remedy}")
     exact = reading.exact or text.content.startswith(_OUR_MARK)
     file = SeriesFile(text, reading._replace(columns=columns, exact=exact))
     columns.update(_sums(file))

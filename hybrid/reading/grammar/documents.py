@@ -71,21 +71,16 @@ def saved_counts(text: Text, document: dict[str, Any]) -> Reading:
     return Reading("a result", {name: columns[name] for name in (*usual, *columns)}, exact=exact)
 
 
-def _json_entries(text: Text, entries: list[dict[str, Any]], first_order: int) -> Reading:
-    columns = {}
-    for entry in entries:
-        name = f"A{entry['number']:0>6}" if isinstance(entry.get("number"), int | str) else UNNAMED
-        if name in columns:
+def _json_entries(text: Text, records: list[dict[str, Any]], first_order: int) -> Reading:
+    entries = {}
+    for record in records:
+        name = f"A{record['number']:0>6}" if isinstance(record.get("number"), int | str) else UNNAMED
+        if name in entries:
             raise text.refuse("it has two entries of one name: keep one")
-        offset = Tokens.of(str(entry.get("offset", first_order)))
-        columns[name] = _entry(text, Tokens.of(entry["data"]), offset)
-    return Reading("an OEIS entry", columns, all("offset" in entry for entry in entries), exact=True)
-
-
-def _entry(text: Text, data: Tokens, offset: Tokens) -> Cells:
-    """Number an entry's terms. The first number of its offset is the order of the first term."""
-    first = order_in(text, Cell(offset.line, offset.text.split(",")[0].strip()))
-    return dict(enumerate(lists.every_number(text, data), first))
+        entries[name] = {
+            tag: Tokens.of(str(record[key])) for tag, key in (("S", "data"), ("O", "offset")) if key in record
+        }
+    return _entries(text, entries, first_order)
 
 
 _OEIS_LINE = re.compile(r"\s*+%([A-Za-z])(?:\s++(A[0-9]{6}))?(?:\s++(.*))?")
@@ -112,6 +107,11 @@ def oeis_entries(text: Text, first_order: int) -> Reading | None:
                 entries[name][tag] = Tokens.of(match[3] or " ", number)
         elif in_terms and re.search("[0-9]", line):
             raise text.refuse("a line of terms is broken: join it to the one before", number)
+    return _entries(text, entries, first_order)
+
+
+def _entries(text: Text, entries: dict[str, dict[str, Tokens]], first_order: int) -> Reading:
+    """Number the terms of entries, each of which has its lines by their tags."""
     columns = {}
     for name, entry in entries.items():
         tags = "VWX" if "V" in entry else "STU"
@@ -122,5 +122,6 @@ def oeis_entries(text: Text, first_order: int) -> Reading | None:
             if not entry[tag].strip().shape.endswith(","):
                 raise text.refuse("the line does not end in a comma, so it may be cut: mend it", entry[tag].line)
         offset = entry.get("O", Tokens.of(str(first_order)))
-        columns[name] = _entry(text, Tokens.joined(entry[tag] for tag in present), offset)
+        first = order_in(text, Cell(offset.line, offset.text.split(",")[0].strip()))
+        columns[name] = dict(enumerate(lists.every_number(text, Tokens.joined(entry[tag] for tag in present)), first))
     return Reading("an OEIS entry", columns, all("O" in entry for entry in entries.values()), exact=True)

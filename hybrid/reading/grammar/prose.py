@@ -25,7 +25,7 @@ def refuse_skipped_terms(text: Text, reading: Reading) -> None:
     for line in reading.skipped:
         if line.line > (first.line or 0):
             _refuse(text, [one for one in _loose_numbers(line) if last < _size(one.text) not in known])
-        for pair in line.find_all(r"(?=(0[)\]}]?[ \t,;|:=]++0))", 1):
+        for pair in line.find_all(r"(?<!x, )(?=(0[)\]}]?[ \t,;|:=]++0))", 1):
             if small_number(pair.texts[0]) == earlier and _size(pair.texts[-1]) <= _size(first.text):
                 _refuse(text, [Cell(pair.line, pair.texts[-1])])
 
@@ -39,15 +39,17 @@ def refuse_earlier_terms(text: Text, above: Sequence[Tokens], first: Cell) -> No
             _refuse(text, [Cell(line.line, end.strip(" :=,;").text) for end in ends])
 
 
+# A sum starts with a multiple of the variable, or with a monomial and a plus sign. Only words may follow it.
+_START_OF_SUM = r"(?:^|(?<=[ =:,]))((?:0 *+[x*]|[0x][0x*^{} ]*\+|x\^$)[0x+*^{} ]*+)[a ,.:]*+$"
 _MAX_END = 100  # It is enough to look at this many tokens at the end of a title.
 
 
 def refuse_earlier_powers(text: Text, above: Sequence[Tokens], variables: set[str], first: Tokens) -> None:
     """Refuse a title that ends like the start of a power series, or in a number that may belong to its first power."""
     for line in above:
-        for end in line[-_MAX_END:].find_all(r"(?:^|(?<=[ =:,]))(?:0 *+[x*]|[0x][0x*^{} ]*\+|x\^$)[0x+*^{} ]*+$"):
+        for end in line[-_MAX_END:].find_all(_START_OF_SUM, 1):
             if {variable.text for variable in end.find_all("x")} <= variables:
-                _refuse(text, [Cell(line.line, end.text)])
+                _refuse(text, [Cell(line.line, end.strip().text)])
         if "x" in first.shape and line.shape.endswith("0"):
             _refuse(text, [one for one in _loose_numbers(line) if one.text == line.texts[-1]])
 
@@ -67,7 +69,7 @@ def _size(number: str) -> tuple[int, str]:
 # A number after one of these words names or measures something else.
 _NAMES_A_NUMBER = re.compile(
     r"(?i:tab(?:le|elle|leau)?|fig(?:ure)?|eq(?:uation)?|sec(?:tion)?|chapter|page|part|row|column|line|example|case"
-    r"|version|run|no|orders?|dimension|genus|degree|level|type|size|width|length|offset|from|to|total|sum)\W*+$"
+    r"|version|run|no|orders?|dimension|genus|degree|level|type|size|width|length|offset|from|to|grand total)\W*+$"
     r"|\b[dkmnpq] ?[<>]?= ?$|[%#v]$"
 )
 _CONNECTIVES = ("and", "then", "or", "is", "are", "followed", "comes")

@@ -120,7 +120,7 @@ def _labelled(line: Tokens) -> tuple[Tokens, Tokens]:
     head = "" if prose.starts_with_number(line) else line.shape[:_MAX_LABEL]
     is_entry = re.match(r"\s*+A[0-9]{6}\b", line.text)
     first_cell = re.match(r"\s*+x[\s,:]++" if is_entry else r'\s*+"?[ax][^,;|&\t]*+(?<!\s0)[,;|&\t]', head)
-    for sign in filter(None, [*reversed(list(re.finditer("[=:]", head))), first_cell]):
+    for sign in filter(None, [*reversed(list(re.finditer("[=:]|~ ", head))), first_cell]):
         label, rest = line[: sign.end()], line[sign.end() :]
         only_terms = re.fullmatch(r"0[^ax]*+" if is_entry else r"\s*+0[0\s,;]*[,;]", rest.shape)
         is_list = only_terms or (prose.starts_with_number(rest) and prose.has_run(rest))
@@ -220,5 +220,8 @@ def _power_series(text: Text, tokens: Tokens, above: Sequence[Tokens]) -> Readin
     stop = order_in(text, Cell(items[-1].line, big_o[2])) if big_o else max(cells) + 1
     if stop > _MAX_ZEROS * len(cells):
         raise text.refuse(f"it lacks nearly all powers up to {stop - 1}: give each order with its term", tokens.line)
+    low_end = tokens.strip().shape[0 if next(iter(cells)) == min(cells) else -1]  # The powers may also descend.
+    if 0 not in cells and low_end in "+…":
+        raise text.refuse("the lowest powers are left out: copy the series whole", tokens.line)
     prose.refuse_earlier_powers(text, above, variables, items[0])
     return Reading("a power series", {UNNAMED: {p: Cell(tokens.line, "0") for p in range(stop)} | cells})
