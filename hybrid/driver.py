@@ -15,7 +15,7 @@ from hybrid.overflow import Overflow
 from hybrid.settings import Settings
 from hybrid.store.store import Store
 from hybrid.system.ranks import Ranks
-from hybrid.tables.packers import QUICK, THOROUGH
+from hybrid.tables.packers import BEFORE_SPILLING, QUICK, THOROUGH
 from hybrid.tables.queues import Queue
 from hybrid.transfer import Transfer
 
@@ -139,7 +139,7 @@ class Driver:
         self._supervisor.record_stage(stage, why, switch)
         self.stage = stage
         may_avoid_switch = stage == "transfer" and self._strategy != "lmdb" and self.monitor.may_fit
-        self.transfer.effort = THOROUGH if may_avoid_switch else QUICK
+        self.transfer.effort = THOROUGH if may_avoid_switch else BEFORE_SPILLING if stage == "lmdb" else QUICK
 
     def resume(self, restore: Callable[[Callable[[bool], bool], Callable[[], int]], None]) -> None:
         """Take in a checkpoint's states from `restore(pause, max_records)`.

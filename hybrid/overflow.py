@@ -1,6 +1,6 @@
 """The overflow is the fallback: tables that find no room in RAM go to the LMDB store, and come back in their step.
 
-Evicting writes a table's segments to disk as they are. Loading makes them segments again, and they are merged with
+Evicting writes a table's segments to disk. Loading makes them segments again, and they are merged with
 those that the table has in RAM before it is expanded, so no move is repeated. The threads work on different files.
 """
 
@@ -97,8 +97,10 @@ class Overflow:
         tables, packers = self._tables, self._transfer.packers
 
         def chunks_of(of_file: Words, thread: int) -> Iterator[Chunk]:
-            """Each table is freed as soon as it is written."""
+            """Merging a table first saves disk. It is freed as soon as it is written."""
             for table in of_file[tables.segments.number[of_file] > 0].tolist():
+                if tables.segments.number[table] > 1:
+                    merge_segments(packers.each[thread], table)
                 yield from packers.chunkers[thread].of_segments(table)
                 drop_segments(packers.each[thread], table, 0)
             if with_slots:

@@ -15,7 +15,7 @@ from hybrid.jit.structs import Words
 from hybrid.system.mapping import Mappings
 from hybrid.system.ranks import Ranks
 from hybrid.system.team import Team
-from hybrid.tables.packers import QUICK, Packers, Unpacked
+from hybrid.tables.packers import BEFORE_SPILLING, QUICK, Packers, Unpacked
 from hybrid.tables.queues import Queue, expand, post, rewind
 from hybrid.tables.routing import BY_RANK, BY_SHARD, deliver, route
 from hybrid.tables.sizes import SHARDS
@@ -149,10 +149,12 @@ class Transfer:
     _PACKED_AT_ONCE = 0.04  # Packing frees this share of the pool at a time, so that all threads have work.
 
     def pack_if_nearly_full(self) -> None:
-        """Start to pack a little before a bridge would count the pool as full."""
+        """Start to pack a little before a bridge would count the pool as full. A run that spills then also evicts."""
         wanted = (self.reserve + MIN_FREE + self._PACKED_AT_ONCE / 2) * self.tables.pool.limit
         if self.tables.free_pages < wanted:
             self.packers.pack(int(wanted + self._PACKED_AT_ONCE * self.tables.pool.limit), self.effort)
+        if self.tables.free_pages < wanted and self.effort == BEFORE_SPILLING:
+            self._spill()
 
     def pack(self, effort: int) -> bool:
         """Try to free some more pages, and return whether any table changed."""

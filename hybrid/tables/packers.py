@@ -35,10 +35,10 @@ from hybrid.tables.unpacking import (
 )
 
 
-# Each effort is the two percentages of a `Packing`. A smaller write buffer and more merges hold more states, and cost
+# Each effort is the three thresholds of a `Packing`. A smaller write buffer and more merges hold more states, and cost
 # more time. The figures were fitted to runs by faces.
-EFFORTS = [(30, 55), (18, 35), (10, 18), (5, 8)]
-QUICK, THOROUGH = 1, 3
+EFFORTS = [(25, 8, 50), (16, 6, 35), (8, 4, 18), (3, 2, 8)]
+BEFORE_SPILLING, QUICK, THOROUGH = 0, 1, 3
 
 
 class Unpacked(NamedTuple):
@@ -85,7 +85,7 @@ class Packers:
         table_bytes = max(largest, int(tables.segments.pages.max())) * tables.pool.page_bytes
         turns = min(members * max(_BYTES_PER_CALL // table_bytes, 1), SHARDS)
         deadline = time.monotonic() + _PACKING_SECONDS
-        for packing.min_slots, packing.min_scattered in EFFORTS[: max_effort + 1]:
+        for packing.min_slots, packing.min_pages, packing.min_scattered in EFFORTS[: max_effort + 1]:
             idle_turns = 0
             while tables.free_pages < wanted_pages and idle_turns < SHARDS and time.monotonic() < deadline:
                 packing.last_turn = packing.turn.item(0) + turns

@@ -26,6 +26,7 @@ class Packing(Struct):
 
     wanted_pages: int
     min_slots: int  # Slots are packed while they have this percentage of a shard's pages.
+    min_pages: int  # A smaller table is not packed, since its segment would be mostly an empty page.
     min_scattered: int  # Segments are merged when this percentage of a table's packed pages is outside the largest.
     last_turn: int  # No shard comes twice before this turn, so no two threads meet.
     turn: Annotated[Words, 8]
@@ -44,16 +45,13 @@ def pack_shards(packer: Packer, packing: Packing) -> int:
     return changed
 
 
-_MIN_PAGES = 2  # Packing a table of one page would free nothing.
-
-
 @inline
 def _pack_shard(packer: Packer, packing: Packing, shard: int) -> bool:
     slot_pages, segments, first = packer.shards.pages, packer.segments, shard * packer.shards.partitions
     slots = packed = max_scattered = 0
     fullest = most_scattered = first
     for table in range(first, first + packer.shards.partitions):
-        slots += slot_pages[table]
+        slots += max(slot_pages[table] - 1, 0)  # A table's first page is mostly empty.
         packed += segments.pages[table]
         if slot_pages[table] > slot_pages[fullest]:
             fullest = table
@@ -61,7 +59,7 @@ def _pack_shard(packer: Packer, packing: Packing, shard: int) -> bool:
         is_worth_merging = 100 * scattered >= packing.min_scattered * segments.pages[table]
         if scattered > max_scattered and is_worth_merging and segments.number[table] > 1:
             most_scattered, max_scattered = table, scattered
-    if slot_pages[fullest] >= _MIN_PAGES and 100 * slots >= packing.min_slots * (slots + packed):
+    if slot_pages[fullest] >= packing.min_pages and 100 * slots >= packing.min_slots * (slots + packed):
         return pack_table(packer, fullest)
     return max_scattered > 0 and merge_segments(packer, most_scattered)
 
