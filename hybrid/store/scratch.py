@@ -1,4 +1,4 @@
-"""The scratch folder of a run's overflow store, and the reclaiming of those that killed runs left behind."""
+"""This module makes the scratch folder of a run's overflow store, and removes those that killed runs left behind."""
 
 import contextlib
 import fcntl
@@ -17,15 +17,15 @@ from hybrid.system.locks import LockFile
 
 log = logging.getLogger("hybrid")
 
-_FOLDER = re.compile(r"hybrid-scratch-(?:([0-9a-f]{12})-)?[0-9a-f]{16}")  # format 1 did not name its host
-_STORE = re.compile(r"piles-\d+\.mdb")
+_FOLDER = re.compile(r"hybrid-scratch-(?:([0-9a-f]{12})-)?[0-9a-f]{16}")  # Format 1 did not name its host.
+_STORE = re.compile(r"(chunks|piles)-\d+\.mdb")  # Releases up to 1.2 used the second name.
 _MARKER, _MAGIC = "owner", b"hybrid scratch, format 2\n"
-_IDLE_SECONDS = 24 * 3600  # another host's folder that has not changed for so long is pointed out
-_UNMARKED_SECONDS = 60  # a folder that has no marker by then was cut off while it was being made
+_IDLE_SECONDS = 24 * 3600  # Another host's folder is pointed out if it has not changed for this long.
+_UNMARKED_SECONDS = 60  # A folder that has no marker after this long was cut off while it was being made.
 
 
 def default_workdir() -> Path | None:
-    """A writable folder on a real disk. A tmpfs would spill from RAM into RAM."""
+    """Return a writable folder on a real disk. A tmpfs would spill from RAM into RAM."""
     for name in (os.environ.get("TMPDIR"), "/var/tmp", "/tmp", ".", os.environ.get("HOME")):
         if name and os.path.isdir(name) and os.access(name, os.W_OK | os.X_OK) and not machine.is_in_ram(Path(name)):
             return Path(name).absolute()
@@ -33,7 +33,7 @@ def default_workdir() -> Path | None:
 
 
 def _remove(folder: Path) -> None:
-    """Remove what we put there. Anything else stays, and so does its folder."""
+    """Remove the files that hybrid has put in a folder. Anything else stays, and so does its folder."""
     with contextlib.suppress(OSError):
         for path in folder.iterdir():
             if _STORE.fullmatch(path.name):
@@ -65,7 +65,7 @@ def _reclaim(folder: Path, host: str | None) -> None:
 
 
 class Scratch:
-    """A folder of our own in `workdir`, locked for as long as this process lives."""
+    """This is a new folder in `workdir`, which is locked for as long as this process lives."""
 
     def __init__(self, workdir: Path) -> None:
         self.folder = workdir.absolute() / f"hybrid-scratch-{host_id()}-{os.urandom(8).hex()}"
@@ -87,7 +87,7 @@ class Scratch:
     def _mark(self) -> LockFile:
         marker = LockFile(self.folder / _MARKER, os.O_RDWR | os.O_CREAT | os.O_EXCL)
         try:
-            marker.lock(wait=True)  # where locks do not work, nothing is reclaimed either
+            marker.lock(wait=True)  # Where locks do not work, nothing is reclaimed either.
             os.write(marker.descriptor, _MAGIC + os.fsencode(f"process {os.getpid()} on {host_name()}\n"))
         except OSError:
             marker.close()
@@ -95,13 +95,13 @@ class Scratch:
         return marker
 
     def store_path(self, number: int) -> Path:
-        """For a new file. If a cleaner has removed the folder, it is made again: the store notices what it has lost."""
+        """Name a new file. If the folder was removed, it is made again, and the store notices what it has lost."""
         with self._making, contextlib.suppress(OSError):
             if not (self.folder / _MARKER).exists():
                 self.folder.mkdir(0o700, parents=True, exist_ok=True)
                 self._marker, lost = self._mark(), self._marker
                 lost.close()
-        return self.folder / f"piles-{number}.mdb"
+        return self.folder / f"chunks-{number}.mdb"
 
     def close(self) -> None:
         self._marker.close()
