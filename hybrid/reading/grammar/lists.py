@@ -83,9 +83,9 @@ def _grouped_terms(text: Text, tokens: Tokens) -> list[Cell] | None:
             if grouped and alike and len(cells) >= 3:
                 return cells
             break
-    parts = tokens.split(r", |[;|&\s]")
-    marked = [part for part in parts if part.shape == "0,0"]
-    if len(marked) > 2 and all(part.shape in ("0", "0,0") for part in parts):
+    words = tokens.split(r", |[;|&\s]")
+    marked = [word for word in words if word.shape == "0,0"]
+    if len(marked) > 2 and all(word.shape in ("0", "0,0") for word in words):
         raise _doubt(text, f"the comma in {marked[0].text[:40]} may start decimals: give whole numbers", marked[0].line)
     return None
 

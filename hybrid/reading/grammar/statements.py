@@ -106,7 +106,7 @@ def _opens_series(line: Tokens) -> bool:
     """Tell whether a line opens a list in brackets or a power series."""
     if opening := _OPENING.match(line.shape):
         return not re.search("[ax]", line.shape[opening.end() :]) or prose.has_run(line)
-    return bool(re.match(rf" *+{_ANY_MONOMIAL} *+\+ *+{_ANY_MONOMIAL} *+(?:[+;]|[*^]?$)", line.shape))
+    return bool(re.match(rf"[ …+]*+{_ANY_MONOMIAL} *+\+ *+{_ANY_MONOMIAL} *+(?:[+;]|[*^]?$)", line.shape))
 
 
 _MAX_LABEL = 200  # No label has more tokens.
