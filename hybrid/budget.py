@@ -23,6 +23,7 @@ from hybrid.tables.sizes import (
     hashed_state_bytes,
     packed_state_bytes,
     page_bytes,
+    part_filled_bytes,
 )
 
 if TYPE_CHECKING:
@@ -173,7 +174,7 @@ class Room(NamedTuple):
 
 
 MIN_FREE = 0.025  # The tables count as full when less than this share of the room is free.
-_PACKED_FILL = 0.72  # Of a full pool, this share is the packed states of the peak. The rest is slots, copies and gaps.
+_PACKED_FILL = 0.85  # Part-filled pages aside, packed states take this share of a full pool.
 
 
 @dataclass(frozen=True)
@@ -199,7 +200,8 @@ class Budget:
     def capacity(self, forecast: Forecast, packed_bytes: float | None = None) -> float:
         """Return about how many live states the tables can hold, with room for their surge within a step."""
         state_bytes = min(self.hashed_bytes, (packed_bytes or self.packed_bytes) / _PACKED_FILL)
-        return min(self.pool_bytes / state_bytes, self.table_states or math.inf) / forecast.surge
+        usable = max(self.pool_bytes - part_filled_bytes(forecast.method, self.page_bytes), self.pool_bytes / 2)
+        return min(usable / state_bytes, self.table_states or math.inf) / forecast.surge
 
     _QUEUE_SHARE = 8  # A queue cannot be packed, so it takes at most this part of the room.
 
@@ -279,7 +281,9 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
     table_bytes = expected_states * hashed_state_bytes(method)
     is_tight = _ROOMY * table_bytes > room
     records = _buffer_records(room // (threads * record_bytes), is_tight)
-    memo_bytes = min(method.memo_bytes, max(room // (_TIGHT_MEMO_SHARE if is_tight else _MEMO_SHARE), method.min_memo_bytes))
+    memo_bytes = min(
+        method.memo_bytes, max(room // (_TIGHT_MEMO_SHARE if is_tight else _MEMO_SHARE), method.min_memo_bytes)
+    )
     disk_threads, disk_thread_bytes = _disk_threads(room, threads)
     store_bytes = disk_threads * disk_thread_bytes if settings.may_spill else 0
     pool_bytes = room - _margin(cap) - memo_bytes - store_bytes - threads * (thread_bytes + records * record_bytes)
@@ -349,7 +353,9 @@ def memory_needed(forecast: Forecast, settings: Settings, held: int, threads: in
     """Return about the least cap under which this multiple of a pure transfer run's states fits."""
     method = forecast.method
     state_bytes = min(hashed_state_bytes(method), packed_state_bytes(method) / _PACKED_FILL)
-    return _cap_for(1.05 * share * forecast.max_held * state_bytes, method, settings, held, threads)
+    states = 1.05 * share * forecast.max_held * state_bytes
+    part_filled = part_filled_bytes(method, page_bytes(method, int(states), math.inf, is_tight=True))
+    return _cap_for(states + min(part_filled, states), method, settings, held, threads)
 
 
 def _cap_for(pool_bytes: float, method: Method, settings: Settings, held: int, threads: int) -> int:

@@ -56,7 +56,9 @@ class Predictor:
         """Replay the monitor's decisions on the forecast."""
         forecast = self.forecast
         monitor = Monitor(self.settings, self.budget, forecast, self.ranks)
-        seconds = forecast.total_moves * forecast.seconds_per_move / self.ranks
+        hashing = seconds = forecast.total_moves * forecast.seconds_per_move / self.ranks
+        if forecast.max_held * self.budget.hashed_bytes > self.budget.pool_bytes * self.ranks:
+            seconds *= spill_cost(share=1)  # The states have to be packed.
         in_ram = int(min(forecast.peak_live, monitor.capacity) * packed_state_bytes(forecast.method))
         pure = Prediction([Stage("transfer", 0, forecast.method.steps - 1)], seconds, in_ram, monitor.share)
         if self.settings.bridge_steps:
@@ -81,19 +83,19 @@ class Predictor:
         if not self.settings.may_spill:
             stages = [Stage("transfer", 0, max(over[0] - 1, 0))]
             return dataclasses.replace(pure, stages=stages, obstacle=Obstacle.TABLES)
-        return self._with_spilling(pure, max(over[0] - 1, 0), min(over[-1] + 2, forecast.method.steps))
+        return self._with_spilling(pure, hashing, max(over[0] - 1, 0), min(over[-1] + 2, forecast.method.steps))
 
     # These figures were fitted to measured runs, and rounded up, since too little disk costs more than too much.
-    _COPIES = 3.0  # If nothing stayed in RAM, the store would hold each state of the peak this many times.
+    _COPIES = 6.0  # If nothing stayed in RAM, the store would hold each state of the peak this many times.
     _MIN_CHUNK_BYTES = 100  # Under a small limit on states a chunk has few of them, and its key and headers count.
 
-    def _with_spilling(self, pure: "Prediction", first_step: int, end: int) -> "Prediction":
-        """Add the disk and the time that spilling takes. No other function predicts the size of the store."""
+    def _with_spilling(self, pure: "Prediction", hashing: float, first_step: int, end: int) -> "Prediction":
+        """Add the disk and the time that spilling takes. `hashing` is the time of the run with ample memory."""
         forecast, budget = self.forecast, self.budget
         spilled_states = self._COPIES * forecast.peak_live * (1 - pure.share)
         chunk_states = max(pure.share * forecast.peak_live / self.ranks / (4 * SHARDS), 1)
         disk = int(spilled_states * (budget.packed_bytes + self._MIN_CHUNK_BYTES / chunk_states))
-        seconds = pure.seconds * spill_cost(pure.share)
+        seconds = hashing * spill_cost(pure.share)
         obstacle = None
         if self.settings.max_disk is not None and disk / self.ranks > self.settings.max_disk:
             obstacle = Obstacle.MAX_DISK

@@ -109,5 +109,16 @@ def page_bytes(method: Method, pool_bytes: int, table_bytes: float, is_tight: bo
     return max(size, _MIN_PAGE, _power_of_two_above(widest_slot))
 
 
+def part_filled_bytes(method: Method, page_size: int) -> float:
+    """Return what a full pool loses because each live table ends in a page that is only partly filled.
+
+    The share was fitted to the least pools of the three methods. With one partition for each step, only a few are
+    live. A small pool packs all tables that it can, and then loses at most half of its bytes.
+    """
+    partitions = len(method.partitions)
+    live_partitions = 0.3 * partitions if partitions > method.steps else 3
+    return live_partitions * SHARDS * page_size
+
+
 def _power_of_two_above(size: float) -> int:
     return 1 << int(size).bit_length()

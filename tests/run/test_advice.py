@@ -21,6 +21,9 @@ JOBS = {
     "run": (f"run {PROBLEM} {{}}", 16),
 }
 
+_VARIANTS = ("count by faces", "tangles with loops")
+EACH_JOB = [pytest.param(job, marks=[pytest.mark.slow] * (job in _VARIANTS)) for job in JOBS]
+
 
 def remedies(messages, order):
     """Yield the order and the further flags of each remedy in the last message."""
@@ -48,18 +51,19 @@ def in_fresh_process(*words):
     return done.returncode, done.stdout, done.stderr
 
 
-@pytest.mark.parametrize("job", JOBS)
+@pytest.mark.parametrize("job", EACH_JOB)
 def test_advice_on_max_states(cli, job):
     limits = "--strategy=transfer --max-states=400 --threads=1"
     assert follow(cli, *JOBS[job], limits) == {"--strategy", "--max-states", "order"}
 
 
-@pytest.mark.parametrize("job", JOBS)
+@pytest.mark.parametrize("job", EACH_JOB)
 def test_advice_on_max_disk(cli, job):
     limits = "--strategy=lmdb --max-states=400 --max-disk=1K --threads=1"
     assert follow(cli, *JOBS[job], limits) == {"--max-disk", "--max-states", "order"}
 
 
+@pytest.mark.slow
 def test_a_remedy_raises_every_limit_that_is_in_its_way(cli):
     limits = "--strategy=transfer --max-states=400 --max-disk=1K --threads=1"
     assert follow(cli, *JOBS["count"], limits) == {"--strategy", "--max-disk", "--max-states", "order"}

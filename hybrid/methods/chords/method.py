@@ -1,5 +1,6 @@
 """This module describes the chord method to the engine: its partitions, its memory needs and its cost."""
 
+import dataclasses
 import math
 from typing import TYPE_CHECKING
 
@@ -26,10 +27,12 @@ _SLACK_WORTH = 5.0  # Each order of slack multiplies a state's descendants by ab
 
 class Chords(PrimeMethod):
     kernels = ("hybrid.methods.chords.rules",)
-    tuning = Tuning(growth=2.2, max_alpha=5.8, packed_share=0.33, bridge_exponent=0.9)
+    tuning = Tuning(growth=2.2, max_alpha=5.8, packed_share=0.45, bridge_exponent=0.9)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
+        if problem.loops:  # Many coefficients are zero. The share was measured on links of order 25.
+            self.tuning = dataclasses.replace(self.tuning, packed_share=0.28)
         self.model = model = Model(problem)
         self._head_start = _HEAD_START if model.cheap_tangencies else 0
         self.partitions = [self._partition(partition) for partition in model.partitions] or [Partition(0, 0, 1)]

@@ -46,7 +46,7 @@ class Faces(PrimeMethod):
         first_pilot=12,
         period=4,
         margin=1.04,
-        packed_share=0.27,
+        packed_share=0.33,
         bridge_exponent=0.9,
     )
     steps_per_order = STEPS_PER_ORDER
@@ -54,6 +54,11 @@ class Faces(PrimeMethod):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
+        # These shares were measured on curves of order 23, and on tangles of order 25, whose coefficients are sparse.
+        if problem.tangencies:
+            self.tuning = dataclasses.replace(self.tuning, packed_share=0.5)
+        elif problem.loops and problem.kind == "tangles":
+            self.tuning = dataclasses.replace(self.tuning, packed_share=0.1)
         self.model = model = Model(problem)
         if model.max_chords > MAX_CHORDS:
             raise InputError(f"the states of order {problem.order} would not fit in their keys: ask for a lower one")
