@@ -45,6 +45,8 @@ def comparison_from(text: Text) -> Comparison:
         # Version 1 did not save the job's flags. Only `tangles` has one that the other fields reveal.
         flags = job.get("job_flags", "loops" if about.get("loops") and about.get("kind") == "tangles" else "")
         flags = tuple(_value(text, None, "kind", flag) for flag in (flags.split() if isinstance(flags, str) else flags))
+        if document:
+            about |= {"settings": dict(document.get("settings", {})), "version": str(document["version"])}
     except KeyError as error:
         raise text.refuse(f"the comparison has no {error}: use the file as hybrid wrote it") from None
     except InputError:  # This is a ValueError that already says what is wrong.

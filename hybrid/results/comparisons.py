@@ -10,8 +10,9 @@ from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Message, Opti
 from hybrid.results.reports import Stage, Step, Switch
 from hybrid.results.tabular import Rows, Tabular, aligned, envelope
 from hybrid.system.sizes import show_size
+from hybrid.version import VERSION
 
-COMPARISON_VERSION = 2  # Version 2 added the fields of a run from `max_states` on, and the CSV's last columns.
+COMPARISON_VERSION = 2  # Version 2 added `settings`, and the columns of the CSV from `max_states` on.
 NESTED_FIELDS = ("stages", "steps", "switches")  # The CSV leaves these out.
 STATUSES = ("ok", "does not fit", "timed out", "failed")
 
@@ -30,6 +31,8 @@ class Comparison(Tabular):
     kind: str = "count"
     loops: bool = False
     switches: tuple[str, ...] = ()  # These flags of the job were on, such as "links". They go into the title.
+    settings: dict[str, Any] = field(default_factory=dict)  # All runs shared these options. Only JSON keeps them.
+    version: str = VERSION  # This release made the runs.
 
     @property
     def job_title(self) -> str:
@@ -115,6 +118,7 @@ class ComparedRun:
     steps: list[Step] = field(default_factory=list, repr=False)
     method: str = "arches"
     max_states: int | None = None
+    threads: int | None = None
     peak_live_states: int | None = None
     peak_ram_states: int | None = None
     cpu_seconds: float | None = None  # This adds up all threads. Like `seconds`, it leaves out Python's start-up.

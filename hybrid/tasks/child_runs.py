@@ -43,7 +43,7 @@ def measure(job: Job, method: str, settings: Settings) -> tuple[ComparedRun, Res
     if status != "ok":
         return run, result
     copied = ("seconds", "moves", "peak_rss_bytes", "peak_disk_bytes", "peak_live_states", "peak_ram_states")
-    figures = {name: getattr(result.run, name) for name in (*copied, "stages", "switches")}
+    figures = {name: getattr(result.run, name) for name in (*copied, "threads", "stages", "switches")}
     return dataclasses.replace(run, **figures, cpu_seconds=round(report.cpu_seconds, 3), steps=result.steps), result
 
 

@@ -62,7 +62,11 @@ def compare(
     if all(run.status == "failed" for run in runs):
         raise HybridError(f"no run gave a count: {runs[-1].note}")
     runs = [_with_ratios(run, runs) for run in runs]
-    return Comparison(job.order, _agreement(runs, results), runs, job.name, chosen.problem.loops, job.switches())
+    recorded = [case.settings.to_dict() for case in methods.values()]
+    shared = {name: recorded[0][name] for name in _SHARED_OPTIONS}
+    shared["reduce"] = next((each["reduce"] for each in recorded if each["reduce"]), None)  # Only arches has this.
+    about = job.command.name, chosen.problem.loops, job.switches()
+    return Comparison(job.order, _agreement(runs, results), runs, *about, settings=shared)
 
 
 class _Case(NamedTuple):

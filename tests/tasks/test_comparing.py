@@ -140,6 +140,7 @@ def test_two_methods_side_by_side(cli, in_this_process):
     compared = hybrid.compare(10, method=["arches", "chords"], reduce="none")
     assert compared.agree and [run.method for run in compared.runs] == ["arches", "chords"] * 4
     assert [run.moves_ratio for run in compared.runs[:2]] == [1, 1] and compared.runs[0].moves > compared.runs[1].moves
+    assert compared.settings["reduce"] == "none"
     assert "times the time of one by chords" in compared.to_table()
     assert "by arches and chords" in hybrid.plot(compared).get_suptitle()
     assert cli("compare", 10, "--method=chords", "--reduce=none")[0] == 2
@@ -164,7 +165,7 @@ def test_the_other_jobs(cli, in_this_process, words, kind, job):
 
 def without_details(compared):
     runs = [dataclasses.replace(run, stages=[], steps=[], switches=()) for run in compared.runs]
-    return dataclasses.replace(compared, runs=runs)
+    return dataclasses.replace(compared, runs=runs, settings={})
 
 
 def test_a_saved_comparison_opens_again(cli, in_this_process):
@@ -184,7 +185,7 @@ def test_a_saved_comparison_opens_again(cli, in_this_process):
 def test_comparisons_of_format_1_open_whole(cli):
     saved = json.loads((FIXTURES / "comparison-1.json").read_text())
     opened = hybrid.load_comparison(FIXTURES / "comparison-1.json").to_dict()
-    assert all(opened[name] == saved[name] for name in ("order", "agree", "kind", "loops"))
+    assert all(opened[name] == saved[name] for name in ("order", "agree", "kind", "loops", "version"))
     for old, new in zip(saved["runs"], opened["runs"], strict=True):
         old["steps"] = [step | {"packed_bytes": 0} for step in old["steps"]]
         assert old.items() <= new.items()
