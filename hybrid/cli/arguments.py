@@ -118,7 +118,7 @@ _PROFILE_COLUMNS = {
     "stage": "transfer hashes, dfs recurses, and lmdb spills to disk",
     "states, moves": "the states expanded and the children made, with repeats",
     "live": "the states held as the step begins; in dfs, their maximum",
-    "tables, packed": "the RAM of the hash tables, and of the packed states",
+    "tables, packed": "the RAM of all the states, and the part of it that is packed",
 }
 
 

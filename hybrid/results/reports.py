@@ -59,7 +59,7 @@ class Step:
     stage: str = "transfer"
     states: int = 0  # These were expanded at this step. A bridge expands some states more than once.
     live_states: int = 0  # These were held in RAM and on disk as the step began. In a bridge it is their maximum.
-    table_bytes: int = 0
+    table_bytes: int = 0  # This includes `packed_bytes`.
     peak_rss_bytes: int = 0
     disk_bytes: int = 0
     moves: int = 0
@@ -80,8 +80,9 @@ class Stage:
 class Switch:
     """A switch records that a run changed its stage at `step`, and why.
 
-    For a switch to "dfs", `end_step` is the step at which the bridge is to land. The costs are multiples of a pure
-    run's work. A field that does not apply, or is not known, is None.
+    For a switch to "dfs", `end_step` is the step at which the bridge is to land, or did. The costs are those of
+    the whole run, as multiples of the forecast work of a pure run. `real_cost` is set when the run has finished.
+    A field that does not apply, or is not known, is None.
     """
 
     step: int

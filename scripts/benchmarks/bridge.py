@@ -42,6 +42,5 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _cost(timing: Timing, name: str) -> float | None:
-    """Return the cost of the whole run, to which each of its bridges adds. Return None if it had no bridge."""
-    costs = [switch[name] for switch in timing.run["switches"] if switch["to_stage"] == "dfs" and switch[name]]
-    return 1 + sum(cost - 1 for cost in costs) if costs else None
+    """Return the highest cost that any of the run's bridges gives for the whole run, or None if it had no bridge."""
+    return max((s[name] for s in timing.run["switches"] if s["to_stage"] == "dfs" and s[name]), default=None)

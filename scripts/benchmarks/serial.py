@@ -59,27 +59,19 @@ class Stopwatch:
         return call
 
 
-class TimedTransaction:
-    """This class wraps a transaction of LMDB, whose own methods cannot be replaced by timed ones."""
+class TimedLmdb:
+    """This class wraps an environment, a transaction or a cursor of LMDB, whose own methods cannot be replaced."""
 
-    def __init__(self, transaction: Any, timed: Callable[[Any], Any]) -> None:
-        self.get, self.put, self._leave = map(timed, (transaction.get, transaction.put, transaction.__exit__))
-        self.abort = transaction.abort
+    _RELEASE_THE_GIL = ("put", "delete", "commit", "set_range", "value")
 
-    def __enter__(self) -> "TimedTransaction":
-        return self
+    def __init__(self, wrapped: Any, timed: Callable[[Any], Any]) -> None:
+        self._wrapped, self._timed = wrapped, timed
 
-    def __exit__(self, *exception: Any) -> None:
-        self._leave(*exception)
-
-
-class TimedEnvironment:
-    def __init__(self, environment: Any, timed: Callable[[Any], Any]) -> None:
-        self._environment, self._timed = environment, timed
-        self.close, self.set_mapsize = environment.close, environment.set_mapsize
-
-    def begin(self, **keywords: Any) -> TimedTransaction:
-        return TimedTransaction(self._environment.begin(**keywords), self._timed)
+    def __getattr__(self, name: str) -> Any:
+        method = getattr(self._wrapped, name)
+        if name in ("begin", "cursor"):
+            return lambda **keywords: TimedLmdb(method(**keywords), self._timed)
+        return self._timed(method) if name in self._RELEASE_THE_GIL else method
 
 
 def _call_overhead() -> float:
@@ -102,8 +94,8 @@ def _instrument(stopwatch: Stopwatch) -> None:
 
     overhead, open_environment, run_team = _call_overhead(), lmdb.open, Team.run
 
-    def open_timed(*args: Any, **keywords: Any) -> TimedEnvironment:
-        return TimedEnvironment(open_environment(*args, **keywords), lambda method: stopwatch.timed(method, overhead))
+    def open_timed(*args: Any, **keywords: Any) -> TimedLmdb:
+        return TimedLmdb(open_environment(*args, **keywords), lambda method: stopwatch.timed(method, overhead))
 
     def run_watched(self: Team, task: Callable[[int], Any], members: int) -> list[Any]:
         stopwatch.shared = min(members, self.size) > 1

@@ -75,7 +75,7 @@ def test_a_run_shows_its_switches_limit_and_packed_bytes():
     states, memory, _ = hybrid.plot(abandoned()).axes
     assert [line.get_xdata()[0] for line in states.lines if line.get_label() == "switch, step 2"] == [1.5]
     assert {"expanded, with repeats", "live, with copies on disk"} < {line.get_label() for line in states.lines}
-    assert [line.get_ydata()[3] for line in memory.lines if line.get_label() == "packed states"] == [10]
+    assert [line.get_ydata()[3] for line in memory.lines if line.get_label() == "of which packed"] == [10]
     assert lines(bridged(max_states=7000))["--max-states 7000"].get_ydata()[0] == 7000
 
 

@@ -37,7 +37,7 @@ def one_run(run: ProfiledRun) -> Figure:
     rss = draw(1, "peak_rss_bytes", unit, "peak RSS", 2)
     draw(1, "table_bytes", unit, "tables", 3)
     if any(step.packed_bytes for step in run.steps):
-        draw(1, "packed_bytes", unit, "packed states", 4)
+        draw(1, "packed_bytes", unit, "of which packed", 4)
     mark_limit(panels[1], run.cap_bytes / unit, rss, f"cap, {show_size(run.cap_bytes)}")
     labels = ["states", f"memory ({unit_name})"]
 
