@@ -32,8 +32,8 @@ def test_numpy_numbers_serve_the_other_functions_too():
     [
         ({"memory": "1M"}, "memory 1.0 MiB is too small"),
         ({"max_states": 1}, "max_states must be"),
-        ({"strategy": "transfer", "max_states": 4}, 'use strategy="auto", or give max_states about'),
-        ({"time_limit": 0}, "with checkpoint DIR"),
+        ({"strategy": "transfer", "max_states": 4}, 'use strategy="auto", or give max_states='),
+        ({"time_limit": 0}, 'with checkpoint="DIR"'),
         ({"strategy": "dfs", "mpi": True}, 'strategy="dfs" does not'),
         ({"bridge_steps": "3:5", "mpi": True}, "bridge_steps does not"),
     ],
