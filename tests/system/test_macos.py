@@ -57,19 +57,19 @@ def calls():
 
 @pytest.mark.parametrize("stage", ["dfs", "lmdb"])
 def test_a_count_bridges_and_spills(mac, stage):
-    run = counted_on_mac(14, f"--strategy={stage}", "--max-states=1000")
+    run = counted_on_mac(12, f"--strategy={stage}", "--max-states=400")
     assert {stage["kind"] for stage in run["stages"]} >= {"transfer", stage}
     assert "mmap" in calls()
 
 
 def test_a_signal_stops_a_run_durably_and_it_resumes(mac):
-    options = ["--checkpoint=ck", "--checkpoint-every=0", "--strategy=lmdb", "--max-states=5000"]
-    with subprocess.Popen([*COMMAND, "count", "17", *options], stderr=subprocess.PIPE, text=True) as process:
+    options = ["--checkpoint=ck", "--checkpoint-every=0.02", "--strategy=lmdb", "--max-states=5000"]
+    with subprocess.Popen([*COMMAND, "count", "16", *options], stderr=subprocess.PIPE, text=True) as process:
         wait_for(lambda: Path("ck/manifest.json").exists() or process.poll() is not None)
         process.send_signal(signal.SIGTERM)
         assert "SIGTERM" in process.stderr.read()
     assert process.returncode == 6
-    assert counted_on_mac(17, options[0], *options[2:])["legs"] == 2
+    assert counted_on_mac(16, options[0], *options[2:])["legs"] == 2
     assert "F_FULLFSYNC" in calls() and "fsync, which is not durable" not in calls()
 
 
