@@ -4,7 +4,6 @@ numba never frees its memory, so no run imports it. Each child takes one kernel 
 one when it is too large to take another. `compiler/main.py` is the other side.
 """
 
-import collections
 import contextlib
 import linecache
 import logging
@@ -15,8 +14,8 @@ import selectors
 import shlex
 import sys
 import time
-from collections.abc import Callable
-from types import ModuleType
+from collections.abc import Callable, Sequence
+from types import FunctionType, ModuleType
 from typing import IO, NamedTuple, cast
 
 from hybrid.errors import HybridError, InputError, Option, StorageError
@@ -33,9 +32,9 @@ COMPILE_ALL = "run `hybrid compile` once"
 
 
 def compile_in_children(
-    modules: dict[str, str], keep: Callable[[str, bytes], None], cap: int | None, cores: int | None, remedy: str
+    tasks: Sequence["Task"], keep: Callable[[str, bytes], None], cap: int | None, cores: int | None, remedy: str
 ) -> int:
-    """Compile the kernels whose keys and modules are given, and pass each key and its machine code to `keep`.
+    """Compile some kernels, and pass each one's key and machine code to `keep`.
 
     Return a bound on the joint peak RSS of this process and the children. `remedy` tells the user how to compile these
     kernels outside the cap.
@@ -49,9 +48,9 @@ def compile_in_children(
         )
     room = math.inf if cap is None else cap - own
     with_room = int(min(room, machine.memory_share() - own) // _SHARING_BYTES)
-    children = max(min(cores or machine.usable_cores(), with_room, len(set(modules.values()))), 1)
-    pool = _Pool(modules, keep)
-    log.info("compiling %s for this machine, which happens only once", _kernels(len(modules)))
+    children = max(min(cores or machine.usable_cores(), with_room, len({task.module for task in tasks})), 1)
+    pool = _Pool(tasks, keep)
+    log.info("compiling %s for this machine, which happens only once", _kernels(len(tasks)))
     # If a kernel outgrows its share of the room, the rest are compiled by one child that has it all.
     if pool.compile(children, room / children) or (children > 1 and pool.compile(1, room)):
         return own + pool.peak_rss
@@ -69,6 +68,12 @@ def advice_to_compile(*arguments: str) -> str:
 
 def _kernels(count: int) -> str:
     return "1 kernel" if count == 1 else f"{count} kernels"
+
+
+class Task(NamedTuple):
+    key: str
+    module: str
+    functions: frozenset[FunctionType]  # These are the kernel and all its subroutines.
 
 
 class Source(NamedTuple):
@@ -129,13 +134,15 @@ class _Compiler:
         self._requests, self.answers = cast(IO[bytes], process.stdin), cast(IO[bytes], process.stdout)
         self._stderr, self._messages = cast(IO[bytes], process.stderr), b""
         self.peak_rss = 0
+        self.functions: set[FunctionType] = set()  # The child has compiled these, or is compiling them.
         for stream in (self.answers, self._stderr):
             selector.register(stream, selectors.EVENT_READ, self)
 
-    def send(self, request: Request) -> None:
-        self.request = request
+    def send(self, task: Task, source: Source | None) -> None:
+        self.task = task
+        self.functions |= task.functions
         with contextlib.suppress(BrokenPipeError):  # If the child has died, `receive` says why.
-            pickle.dump(request, self._requests)
+            pickle.dump(Request(task.key, task.module, source), self._requests)
             self._requests.flush()
 
     def read_messages(self) -> None:
@@ -186,15 +193,14 @@ _PROGRESS_SECONDS = 0.5
 class _Pool:
     """The pool deals the kernels out to children.
 
-    The kernels of one package share most of their subroutines, and a child compiles each subroutine only once. So a
-    child stays with its package, and turns to the longest remaining queue only when its own is empty.
+    Kernels share many subroutines, and a child compiles each only once. So a child takes the kernel that is largest,
+    counting against it the subroutines that only other children have compiled. The small kernels are left to the end,
+    where they even out the load.
     """
 
-    def __init__(self, modules: dict[str, str], keep: Callable[[str, bytes], None]) -> None:
-        self._queues: dict[str, collections.deque[Request]] = collections.defaultdict(collections.deque)
-        for key, module in modules.items():
-            self._queues[_package(module)].append(Request(key, module, _source(module)))
-        self._keep, self._total, self._done = keep, len(modules), 0
+    def __init__(self, tasks: Sequence[Task], keep: Callable[[str, bytes], None]) -> None:
+        self._waiting, self._keep, self._total, self._done = list(tasks), keep, len(tasks), 0
+        self._sources = {task.module: _source(task.module) for task in tasks}
         self._busy: list[_Compiler] = []
         self._reported = time.monotonic()
         self.peak_rss = 0
@@ -213,31 +219,31 @@ class _Pool:
                 return True
             finally:
                 for compiler in list(self._busy):
-                    self._queues[_package(compiler.request.module)].appendleft(compiler.request)
+                    self._waiting.append(compiler.task)
                     self._dismiss(compiler)
 
     def _start(self, children: int, room: float, selector: selectors.BaseSelector) -> int:
         """Start children while there is work for them. Return how many the system allows, if that is fewer."""
-        while len(self._busy) < children and any(self._queues.values()):
+        while len(self._busy) < children and self._waiting:
             try:
                 compiler = _Compiler(room, selector)
             except (HybridError, OSError):
                 if not self._busy:
                     raise
                 return len(self._busy)
-            compiler.request = self._next_request(None)
             self._busy.append(compiler)
-            compiler.send(compiler.request)
+            self._send_next(compiler)
         return children
 
-    def _next_request(self, package: str | None) -> Request:
-        if package is not None and self._queues[package]:
-            return self._queues[package].popleft()
-        taken = {_package(compiler.request.module) for compiler in self._busy}
-        waiting = [name for name, queue in self._queues.items() if queue]
-        if free := [name for name in waiting if name not in taken]:
-            return self._queues[free[0]].popleft()
-        return max(self._queues.values(), key=len).pop()  # The far end shares the least with that package's child.
+    def _send_next(self, compiler: _Compiler) -> None:
+        elsewhere = {function for other in self._busy for function in other.functions} - compiler.functions
+
+        def preference(task: Task) -> int:
+            return sum(len(f.__code__.co_code) * (-1 if f in elsewhere else 1) for f in task.functions)
+
+        task = max(self._waiting, key=preference)
+        self._waiting.remove(task)
+        compiler.send(task, self._sources[task.module])
 
     def _take_answer(self, compiler: _Compiler) -> bool:
         answer = compiler.receive()
@@ -245,9 +251,9 @@ class _Pool:
         self.peak_rss = max(self.peak_rss, sum(other.peak_rss or largest for other in self._busy))
         if isinstance(answer, OutOfRoom):
             return False
-        finished = compiler.request
-        if answer.has_room and any(self._queues.values()):
-            compiler.send(self._next_request(_package(finished.module)))
+        finished = compiler.task
+        if answer.has_room and self._waiting:
+            self._send_next(compiler)
         else:
             self._dismiss(compiler)
         self._keep(finished.key, answer.code)
@@ -260,10 +266,6 @@ class _Pool:
     def _dismiss(self, compiler: _Compiler) -> None:
         self._busy.remove(compiler)
         compiler.close()
-
-
-def _package(module: str) -> str:
-    return module.rpartition(".")[0]
 
 
 def is_our_own(module: str) -> bool:

@@ -27,6 +27,13 @@ def fingerprint(kernel: Any) -> str:
     return f"{kernel.function.__name__}-{xxhash.xxh3_128_hexdigest(chr(0).join(description.words).encode())}"
 
 
+def functions_in(kernel: Subroutine) -> frozenset[FunctionType]:
+    """Return a kernel's function and every function that it uses, however indirectly."""
+    description = _Description()
+    description.add(kernel)
+    return frozenset(value for value in description.numbers if isinstance(value, FunctionType))
+
+
 @functools.cache
 def _compiler() -> str:
     """Hash the source files that decide what machine code a kernel becomes."""
@@ -57,7 +64,7 @@ class _Description:
 
     def __init__(self) -> None:
         self.words: list[str] = []
-        self._numbers: dict[Any, int] = {}  # This numbers the functions and classes that are already described.
+        self.numbers: dict[Any, int] = {}  # This numbers the functions and classes that are already described.
 
     def add(self, value: Any) -> None:
         if isinstance(value, int | str | None) and not isinstance(value, enum.Enum):
@@ -93,10 +100,10 @@ class _Description:
     def _add_definition(self, value: FunctionType | type) -> None:
         if _is_library(value.__module__):
             self.words.append(f"{value.__module__}.{value.__qualname__}")
-        elif value in self._numbers:
-            self.words.append(f"as number {self._numbers[value]}")
+        elif value in self.numbers:
+            self.words.append(f"as number {self.numbers[value]}")
         else:
-            self._numbers[value] = len(self._numbers)
+            self.numbers[value] = len(self.numbers)
             if isinstance(value, type):
                 self._add_class(value)
             else:

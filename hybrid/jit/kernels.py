@@ -8,7 +8,7 @@ from typing import Any, get_type_hints
 from hybrid.errors import IntegrityError
 from hybrid.jit import cache, compiling
 from hybrid.jit.emitting import Subroutine
-from hybrid.jit.fingerprints import fingerprint
+from hybrid.jit.fingerprints import fingerprint, functions_in
 from hybrid.jit.linking import FAULT, link
 
 _RESULTS = {int: ctypes.c_int64, bool: ctypes.c_bool, type(None): None}
@@ -100,5 +100,5 @@ def load(
                 if kernel.key == key:
                     kernel.install(code)
 
-        modules = {kernel.key: kernel.module for kernel in missing}
-        return compiling.compile_in_children(modules, keep, cap, cores, remedy)
+        tasks = [compiling.Task(kernel.key, kernel.module, functions_in(kernel)) for kernel in missing]
+        return compiling.compile_in_children(tasks, keep, cap, cores, remedy)

@@ -15,11 +15,14 @@ from hybrid.system import machine
 from hybrid.system.environment import take_over
 from hybrid.system.sizes import MIB
 
+_OBJECTS_PER_COLLECTION = 20_000  # With Python's default, collecting garbage takes about 4% of the compiler's time.
+
 
 def serve(arguments: list[str]) -> None:
     """Answer each request on standard input with one pickle on standard output. The argument is the RSS allowed."""
     room = float(arguments[0])
     take_over()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     os.chdir("/")  # numba would read settings from the current folder.
     answers, answering = sys.stdout.buffer, threading.Lock()
     sys.stdout = sys.stderr
