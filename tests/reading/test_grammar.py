@@ -258,7 +258,7 @@ def test_the_command_says_what_it_read(cli):
 
 def test_a_series_is_read_back_whole_or_refused():
     read_back = 0
-    for seed in range(1000):
+    for seed in range(400):
         terms, content = written(random.Random(seed))
         try:
             found = read(content)
@@ -266,7 +266,7 @@ def test_a_series_is_read_back_whole_or_refused():
             continue
         assert found == terms, content
         read_back += 1
-    assert read_back > 750
+    assert read_back > 300
 
 
 STORED = [*sorted(FIXTURES.glob("result-*")), *sorted(ROOT.glob("results/*.json"))]

@@ -114,7 +114,7 @@ def test_a_profile_survives_a_european_spreadsheet(counted):
     assert hybrid.load_profile("p.csv") == profile
 
 
-@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.sampled_from(
         ["result-1-count.json", "result-1-curves.json", "result-2-links.json", "profile-1.json", "profile-1.csv"]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hybrid.reading.grammar import prose, tables
-from hybrid.reading.grammar.cells import Reading, Row, is_number, names_orders
+from hybrid.reading.grammar.cells import UNNAMED, Reading, Row, is_number, names_orders, small_number
 from hybrid.reading.grammar.tables import Subtable
 from hybrid.reading.reading import Text
 from hybrid.reading.tokens import SPACED_CELL, Tokens, cells_of, delimiter_of
@@ -116,7 +116,10 @@ def _spaced(text: Text, section: _Section) -> Subtable:
     header, rows = section.subtable()
     joined = _regrouped(rows)
     if not header or not section.head:
-        return Subtable(None, joined)
+        # A b-file of one or two lines is too short to show equal steps, and need not start at 0.
+        orders = [small_number(row.cells[0]) for row in rows if len(row.cells) == 2]
+        is_short = len(orders) == len(rows) < 3 and orders[0] is not None and orders[-1] == orders[0] + len(rows) - 1
+        return Subtable(["n", UNNAMED] if is_short else None, joined)
     head, lines = section.head.line, [one.line for one in section.body]
     wide_header, *wide = ([cell.text for cell in line.split(r"\s{2,}")] for line in (head, *lines))
     one_long_name = joined == rows and len(rows) > 2 and len(wide_header) <= 2
