@@ -17,6 +17,7 @@ MIN_TERMS = 8
 _EXACT = 1e-10  # Approximants that agree this well have found the series' own equation.
 _STEADY_RATIOS = 0.002  # Ratios with so small a doubt need no approximants,
 _RATIOS_ALONE = 30  # provided that there are this many terms.
+_NO_EXPONENT = 0.5  # If the approximants' alpha scatters more, they show no power law, and so confirm no fit of one.
 
 
 class Value(NamedTuple):
@@ -38,7 +39,7 @@ class Finding(NamedTuple):
     doubt: str = ""  # This says why mu is not settled.
     settled: Value | None = None  # This lacks alpha if only mu is settled.
     by_approximants: bool = False
-    rough_alpha: float = math.nan  # The ratios give this estimate.
+    rough_alpha: float = math.nan  # The ratios give this estimate, if there is a power law at all.
 
 
 def examine(terms: Numbers, orders: range) -> Finding:
@@ -65,7 +66,8 @@ def examine(terms: Numbers, orders: range) -> Finding:
         return Finding(period, found, f"the terms do not yet behave like mu^n n^-alpha, since {cause}")
     doubt = limit.doubt * orders.step  # Like the width, this is for one term.
     if found and _meets_a_demand(found, len(orders), doubt):
-        return Finding(period, found, "", _confirmed(found.value, limit, orders[-1]), True, limit.alpha)
+        rough_alpha = limit.alpha if found.value.spread.get("alpha", 0) <= _NO_EXPONENT else math.nan
+        return Finding(period, found, "", _confirmed(found.value, limit, orders[-1]), True, rough_alpha)
     if len(orders) >= _RATIOS_ALONE and doubt <= _STEADY_RATIOS:
         spread = {"mu": limit.mu * limit.doubt, "alpha": orders[-1] * limit.doubt}
         value = Value({"mu": limit.mu, "alpha": limit.alpha}, spread)

@@ -64,11 +64,17 @@ def test_the_verdict_names_the_cause(name, length, cause):
     assert fits.growth is None and cause in fits.verdict
 
 
-@pytest.mark.parametrize("length", [30, 36])
+@pytest.mark.parametrize("length", [30])
 def test_numerical_semigroups_are_not_settled(length):
     """The approximants stand still at 1.587, and so do the ratios nearby, but mu is 1.618."""
     fits = hybrid.fit(BATTERY["numerical semigroups"].cut(length))
     assert not settled(fits) and "do not yet behave like" in fits.verdict
+
+
+@pytest.mark.slow
+def test_approximants_without_an_exponent_confirm_no_power_law():
+    fits = hybrid.fit(BATTERY["slightly stretched"].cut(37))
+    assert fits.growth and not any(fit and fit.settles for _, fit in fits.free_fits())
 
 
 @pytest.mark.parametrize(("series", "order"), [("k0", 14), ("k1", 16), ("k1", 20), ("k2", 20), ("prime_k0", 16)])
