@@ -8,7 +8,7 @@ import sys
 
 import pytest
 from kernel_cache import copy_of_cache, smallest_kernel
-from support import ROOT, run
+from support import ROOT, run, slow
 
 from hybrid.jit import compiling
 from hybrid.jit.cache import cache_folder
@@ -51,10 +51,12 @@ def test_a_refused_run_names_a_command_that_compiles_its_own_kernels_and_no_othe
     ("words", "command"),
     [
         (["knots", 6], "compile --knots --method faces"),
-        (["plan", 20, "--method=chords"], "compile --method chords"),
-        (["compare", 6, "--method", "arches", "faces"], "compile --method arches faces"),
         (["run", WALKS, 4], f"compile {shlex.quote(str(WALKS))} 4"),
-        (["verify", "--order=4"], "compile"),
+        *slow(
+            (["plan", 20, "--method=chords"], "compile --method chords"),
+            (["compare", 6, "--method", "arches", "faces"], "compile --method arches faces"),
+            (["verify", "--order=4"], "compile"),
+        ),
     ],
 )
 def test_each_command_names_its_own(cache, words, command):
@@ -108,6 +110,7 @@ def test_kernels_are_shared_among_children_that_all_end(started):
     assert len(started) == 2 and all(process.returncode is not None for process in started)
 
 
+@pytest.mark.slow
 def test_if_a_share_of_the_cap_is_too_small_one_child_takes_it_all(started, monkeypatch):
     monkeypatch.setattr(compiling, "_SHARING_BYTES", MIB)
     modules = tiny_modules(61, 62, 63, 64, 65, 66)
