@@ -18,6 +18,7 @@ from hybrid.system.children import Ended
 from hybrid.tasks import child_runs, comparing
 
 
+@pytest.mark.slow
 def test_fresh_processes_give_a_row_for_each_limit_and_a_baseline():
     compared = hybrid.compare(14, "300M", max_states=[1500, 9000], strategy=["transfer", "dfs"], threads=1)
     assert [(run.max_states, run.strategy, run.status) for run in compared.runs] == [
@@ -34,6 +35,7 @@ def test_fresh_processes_give_a_row_for_each_limit_and_a_baseline():
     assert bridged.peak_ram_states <= 1500 < pure.peak_ram_states
 
 
+@pytest.mark.slow
 def test_a_run_is_stopped_at_the_timeout():
     compared = hybrid.compare(26, "300M", strategy="lmdb", timeout=0.3)
     assert [run.status for run in compared.runs] == ["timed out"] * 2
