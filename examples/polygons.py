@@ -22,7 +22,7 @@ def with_edge(cut, place, end):
 
 
 def mate(cut, place):
-    """The place of the bracket that matches this one."""
+    """Return the place of the bracket that matches this one."""
     end, depth = edge(cut, place), 1
     while depth:
         place += 1 if end == OPENS else -1
@@ -55,12 +55,10 @@ def polygons(n, step, cut):
     elif NONE in (left, above):
         yield from leave(n, column, cut, left + above, NONE)
         yield from leave(n, column, cut, NONE, left + above)
-    elif (left, above) != (OPENS, CLOSES):  # two pieces become one
+    elif (left, above) != (OPENS, CLOSES):  # Two pieces become one.
         if left == above:
             inner = column + 1 if left == OPENS else column
             cut = with_edge(cut, mate(cut, inner), left)
         yield from leave(n, column, cut, NONE, NONE)
-    elif cut == with_edge(
-        with_edge(0, column, left), column + 1, above
-    ):  # the polygon closes, and nothing else is open
-        yield Total(0)
+    elif cut == with_edge(with_edge(0, column, left), column + 1, above):
+        yield Total(0)  # The polygon closes, and nothing else is open.

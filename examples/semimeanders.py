@@ -19,7 +19,7 @@ def pushed(stack, end):
 
 
 def turned_away(stack):
-    """The stack after an end that led AWAY has been taken off it, and the end that it led to now leads AWAY."""
+    """An end that led AWAY has been taken off the stack. Make the end that it led to lead AWAY in its place."""
     place, depth = 1, 0
     while depth or stack & place:
         depth += 1 if stack & place else -1
@@ -40,20 +40,20 @@ def banks(one, other):
 def semimeanders(n, step, near, far):
     near_rest, near_end = near >> 1, near & 1
     far_rest, far_end = far >> 1, far & 1
-    full = 1 << (n - step - 1)  # a stack this high has no crossing to spare for one more end
+    full = 1 << (n - step - 1)  # A stack this high has no crossing to spare for one more end.
     if far < full:
-        yield pushed(near, TOWARDS), pushed(far, TOWARDS)  # open a pair
+        yield pushed(near, TOWARDS), pushed(far, TOWARDS)  # Open a pair.
         if near != EMPTY:
-            yield near_rest, pushed(far, 1 - near_end)  # carry an end over
+            yield near_rest, pushed(far, 1 - near_end)  # Carry an end over.
     if near < full and far != EMPTY:
-        yield banks(pushed(near, 1 - far_end), far_rest)  # or back
+        yield banks(pushed(near, 1 - far_end), far_rest)  # Carry one back.
     if near == EMPTY:
         return
-    if near_end == AWAY or far_end == AWAY:  # join the nearest two
+    if near_end == AWAY or far_end == AWAY:  # Join the nearest two.
         if far_end == TOWARDS:
             near_rest = turned_away(near_rest)
         if near_end == TOWARDS:
             far_rest = turned_away(far_rest)
         yield banks(near_rest, far_rest)
-    elif near == far == ONE_END:  # they would close a loop, which only the last two may
+    elif near == far == ONE_END:  # They would close a loop, which only the last two may do.
         yield Total(step + 1)

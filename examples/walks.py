@@ -2,7 +2,7 @@
 
     hybrid run examples/walks.py 12
 
-A state is where the walk has got to.
+A state is the point that the walk has reached.
 """
 
 from hybrid import Total, transfer_matrix

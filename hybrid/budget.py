@@ -280,7 +280,7 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
     threads = max(min(threads, MAX_THREADS, room // _THREADS_SHARE // (thread_bytes + _MIN_RECORDS * record_bytes)), 1)
     table_bytes = expected_states * hashed_state_bytes(method)
     is_tight = _ROOMY * table_bytes > room
-    records = _buffer_records(room // (threads * record_bytes), is_tight)
+    records = _buffer_records(room // (threads * record_bytes), is_tight, columns)
     memo_bytes = min(
         method.memo_bytes, max(room // (_TIGHT_MEMO_SHARE if is_tight else _MEMO_SHARE), method.min_memo_bytes)
     )
@@ -317,11 +317,13 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
 # is tight. More than the maximum gains nothing, since the buffers then leave the processor's cache.
 _BUFFERS_SHARE, _TIGHT_BUFFERS_SHARE = 16, 20
 _MIN_RECORDS, _MAX_RECORDS = 8192, 196_608
+_LONG_RECORDS = 2048, 32_768  # These are the bounds for records with many columns.
 
 
-def _buffer_records(fitting: int, is_tight: bool) -> int:
+def _buffer_records(fitting: int, is_tight: bool, columns: int) -> int:
     """Return the length of each thread's buffers, if the whole room would hold buffers of length `fitting`."""
-    return min(max(fitting // (_TIGHT_BUFFERS_SHARE if is_tight else _BUFFERS_SHARE), _MIN_RECORDS), _MAX_RECORDS)
+    shortest, longest = (_MIN_RECORDS, _MAX_RECORDS) if columns <= 8 else _LONG_RECORDS
+    return min(max(fitting // (_TIGHT_BUFFERS_SHARE if is_tight else _BUFFERS_SHARE), shortest), longest)
 
 
 _LMDB_BYTES = 2600 * KIB  # An open file of LMDB holds this much in its own lists.

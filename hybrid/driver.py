@@ -91,6 +91,7 @@ class Driver:
         else:
             self.enter("transfer", "the store is empty, and the tables fit again")
         tables = self.transfer.tables
+        tables.expect_after(self.step)
         return self.monitor.before_step(self.step, totals.live, tables.packed_bytes, tables.packed_states)
 
     def next_queue(self) -> Queue | None:

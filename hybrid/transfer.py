@@ -17,7 +17,7 @@ from hybrid.system.ranks import Ranks
 from hybrid.system.team import Team
 from hybrid.tables.packers import BEFORE_SPILLING, QUICK, Packers, Unpacked
 from hybrid.tables.queues import Queue, expand, post, rewind
-from hybrid.tables.routing import BY_RANK, BY_SHARD, deliver, route
+from hybrid.tables.routing import BY_RANK, BY_SHARD, deliver, expand_alone, route
 from hybrid.tables.sizes import SHARDS
 from hybrid.tables.stacks import Stack
 from hybrid.tables.tables import Tables
@@ -34,6 +34,13 @@ class Transfer:
     def round(self, queue: Queue | None, max_records: int | None = None) -> None:
         """Expand some of a queue's states, and insert the children. A rank with no queue only receives."""
         members, share = self.share_round(queue.states if queue else 0, max_records)
+        if queue and members == self.ranks.size == 1 and self.budget.table_states is None:
+            worker = self.workers[0]
+            expand_alone(self.tables.shards, queue, worker.workspace, worker.counters, worker.inserter, share)
+            self._count_inserted(worker)
+            self._route(worker)
+            self._finish_round(1, queue)
+            return
 
         def make_children(number: int) -> None:
             if queue:
@@ -52,6 +59,9 @@ class Transfer:
             self._route(worker)
 
         self.team.run(make_and_route, members)
+        self._finish_round(members, queue)
+
+    def _finish_round(self, members: int, queue: Queue | None) -> None:
         self._count_expanded(queue)
         self._send(members)
         try:
@@ -66,7 +76,7 @@ class Transfer:
         """`spill` is called when states find no room and packing does not help. It frees some room, or raises."""
         self.budget, self.ranks, self._spill = budget, ranks, spill
         self.mappings = mappings = Mappings()
-        self.tables = Tables(method.partitions, budget.columns, budget.pool_bytes, budget.page_bytes, salt, mappings)
+        self.tables = Tables(method.partitions, method.moduli, budget.pool_bytes, budget.page_bytes, salt, mappings)
         self.rules = method.rules(budget.memo_bytes, mappings)
         self.workers, self._delivery = new_workers(
             method, budget.threads, budget.buffer_records, self.tables.ledger_rows[-1], ranks.size, mappings
@@ -89,12 +99,18 @@ class Transfer:
         self.mappings.release()
 
     def start(self) -> None:
-        """Insert the start states."""
-        worker = self.workers[0]
-        if self.ranks.rank == 0:
-            self.rules.start(worker.workspace)
-            post(self.tables.shards, worker.out, worker.counters)
-        self.accept()
+        """Insert the start states, which rank 0 gives a buffer at a time."""
+        worker, has_more = self.workers[0], True
+        while has_more:
+            with self.ranks.together():
+                if self.failure:
+                    raise self.failure
+                if self.ranks.rank == 0:
+                    self.rules.start(worker.workspace)
+                    post(self.tables.shards, worker.out, worker.counters)
+                    has_more = self.rules.has_more_starts
+            self.accept()
+            has_more = self.ranks.broadcast(has_more)
 
     @property
     def states(self) -> int:
@@ -235,7 +251,10 @@ class Transfer:
         members = max(min(self.team.size, records // self._RECORDS_PER_THREAD), 1)
         left = sum(self.team.run(lambda number: deliver(shards, workers[number].inserter, delivery), members))
         for worker in workers[:members]:
-            self.tables.slot_states += worker.inserter.added
-            worker.inserter.added = 0
+            self._count_inserted(worker)
         self.note_peak()
         return left
+
+    def _count_inserted(self, worker: Worker) -> None:
+        self.tables.slot_states += worker.inserter.added
+        worker.inserter.added = 0

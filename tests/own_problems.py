@@ -8,8 +8,9 @@ from types import SimpleNamespace
 from support import ROOT
 
 from hybrid import Child, Total, transfer_matrix
-from hybrid.custom.residues import multiply, scaled_size
+from hybrid.custom.magnitudes import scaled_size
 from hybrid.interface.records import Records
+from hybrid.interface.residues import multiply
 from hybrid.jit.decorators import kernel
 
 CASE = SimpleNamespace(starts=[], fields=[], steps=1, totals=1)  # read by the decorators' arguments alone

@@ -10,6 +10,7 @@ import pytest
 from toy import walks
 
 from hybrid.budget import divide_cap
+from hybrid.custom.proof import first_moduli
 from hybrid.interface.method import MODULI, Partition
 from hybrid.overflow import Overflow
 from hybrid.settings import Settings
@@ -31,6 +32,9 @@ class Model(contextlib.ExitStack):
         widths = [rng.choice([rng.choice(EDGE_WIDTHS), rng.randint(1, 144)]) for _ in range(3)]
         self.method.partitions = [Partition(0, bits, rng.randint(1, 7), rng.choice([1, 1, 3, 70])) for bits in widths]
         self.method.moduli = MODULI[: rng.randint(1, 4)]
+        if rng.random() < 0.3:  # A user's problem has wide slots, further moduli, and several numbers in a weight.
+            self.method.partitions = [Partition(0, bits, 8, is_wide=True) for bits in widths]
+            self.method.moduli = first_moduli(rng.choice([1, 3, 4, 7])) * rng.choice([1, 1, 5])
         budget = divide_cap(self.method, Settings(strategy="lmdb"), 96 << 20, 0, 2, 0)
         limits = budget.chunk_limits._replace(block_entries=rng.choice([1, 3, 128]), max_bytes=rng.choice([20, 60_000]))
         if max_states:

@@ -22,7 +22,7 @@ import xxhash
 
 from hybrid.interface.method import Partition
 from hybrid.interface.records import WEIGHT, Key, Records, record_at, set_key
-from hybrid.interface.weights import set_number
+from hybrid.interface.weights import residue
 from hybrid.jit.bits import bit_field, first_bits
 from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.intrinsics import lowest_bit, peek, peek_byte
@@ -104,7 +104,8 @@ def _get_short(at: int) -> tuple[int, int]:
 def _get_weight(at: int, record: Words, columns: int) -> int:
     if peek_byte(at):
         zigzag, at = _get_short(at)
-        set_number(record, (zigzag // 2) ^ -(zigzag % 2), columns)
+        for column in range(columns):
+            record[WEIGHT + column] = residue((zigzag // 2) ^ -(zigzag % 2), column)
         return at
     for column in range(columns):
         record[WEIGHT + column] = peek(at + 1 + 8 * column)

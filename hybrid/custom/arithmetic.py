@@ -10,6 +10,7 @@ from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import (
     add_overflows,
     bit_length,
+    divide_halves,
     multiply_overflows,
     popcount,
     rarely,
@@ -55,7 +56,7 @@ def quotient(work: Work, a: int, b: int, site: int) -> int:
         return 0
     if rarely(b == -1):  # This is the only divisor that can overflow.
         return minus(work, 0, a, site)
-    return a // b
+    return a // b if rarely((a | b) >> 32 != 0) else divide_halves(a, b)
 
 
 @inline
@@ -65,7 +66,7 @@ def remainder(work: Work, a: int, b: int, site: int) -> int:
         return 0
     if rarely(b == -1):
         return 0
-    return a % b
+    return a % b if rarely((a | b) >> 32 != 0) else a - b * divide_halves(a, b)
 
 
 @inline

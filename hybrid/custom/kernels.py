@@ -5,12 +5,13 @@ no gaps, and a weight that is only copied each take a short path, through a bran
 """
 
 from hybrid.custom.faults import CROWDED, IN_PYTHON_TOO, MAX_CHILDREN
+from hybrid.custom.magnitudes import LEVEL_BITS, scaled_size
 from hybrid.custom.packing import FIELD_WORDS, GREATEST, IS_PLAIN, LEAST, MASK, START, STRIDE, WORD_BITS
-from hybrid.custom.residues import LEVEL_BITS, add, multiply, scaled_size
 from hybrid.custom.work import Work, note_fault
 from hybrid.interface.records import HALT, WEIGHT, Key, coefficient_of, key_of, partition_of, record_at, set_key
+from hybrid.interface.residues import add_weight, copy_residues, multiply
 from hybrid.jit.decorators import inline, outline
-from hybrid.jit.intrinsics import bit_length, clear, copy, rarely, shift_right
+from hybrid.jit.intrinsics import bit_length, clear, copy, divide_halves, rarely, shift_right
 from hybrid.jit.structs import Words, address_of, words_at
 
 
@@ -133,7 +134,8 @@ def _blocks_reached(work: Work, power: int) -> tuple[int, int]:
     if power < 0 or power > work.degree - work.lowest_power:
         return 0, 0
     lowest = work.lowest_power + power
-    return lowest // work.block, min(lowest + work.block - 1, work.degree) // work.block + 1
+    highest = min(lowest + work.block - 1, work.degree)
+    return divide_halves(lowest, work.block), divide_halves(highest, work.block) + 1
 
 
 @inline
@@ -144,15 +146,13 @@ def _write_product(work: Work, record: Words, block: int, factor: int, power: in
     first, stop = max(shift, 0), min(work.block * moduli + min(shift, 0), (work.degree + 1 - lowest) * moduli)
     if work.block > 1:
         clear(address_of(record) + 8 * WEIGHT, 8 * work.block * moduli)
-    ones = 0
-    for column in range(first, stop):
-        record[WEIGHT + column] = parent[WEIGHT + column - shift]
-        ones |= parent[WEIGHT + column - shift]
+    target, source = address_of(record) + 8 * (WEIGHT + first), address_of(parent) + 8 * (WEIGHT + first - shift)
+    is_nonzero = copy_residues(target, source, stop - first)
     if factor != 1:
         work.factors |= factor - 1 if factor > 0 else ~factor if factor < 0 else 0
         for column in range(first, stop):
             record[WEIGHT + column] = multiply(record[WEIGHT + column], factor, work.moduli[column])
-    return ones != 0
+    return is_nonzero
 
 
 @outline
@@ -172,9 +172,7 @@ def add_total(work: Work, index: int, factor: int, power: int, site: int) -> Non
         if at == finished.count:
             finished.count += 1
         else:
-            old = record_at(finished, at)
-            for column in range(finished.columns):
-                old[WEIGHT + column] = add(old[WEIGHT + column], new[WEIGHT + column], work.moduli[column])
+            add_weight(address_of(record_at(finished, at)) + 8 * WEIGHT, new, work.moduli, finished.columns)
     work.additions += 1
 
 
@@ -183,19 +181,17 @@ _NEGLIGIBLE_BITS = 8  # The rounding error of a size may be multiplied by a fact
 
 @inline
 def _count_mass(work: Work, yielded: int) -> None:
-    """Enter the mass that the state has passed on in the histogram of `proof.py`."""
-    finished, factor_bits = work.workspace.finished, bit_length(work.factors)
+    """Enter the mass that the state has passed on in the histogram of `proof.py`.
+
+    A state that the engine takes back is counted again later, which only makes the bound larger.
+    """
+    factor_bits = bit_length(work.factors)
     residues = words_at(address_of(record_at(work.workspace.parent, 0)) + 8 * WEIGHT)
     size = scaled_size(residues, work.modulus_count, work.block, work.fractions)
     if rarely(factor_bits > _NEGLIGIBLE_BITS):
         size = _finer_size(work, residues, size, factor_bits)
     number = max(size + work.bin_offset + factor_bits + bit_length(yielded - 1), 0)
-    work.histogram[number] += 1
-    record = record_at(finished, finished.count)
-    finished.count += 1
-    set_key(record, (0, 0, 0), 0, work.totals * work.blocks + number)
-    for column in range(finished.columns):
-        record[WEIGHT + column] = 1
+    work.histogram[number * work.workspace.out.columns] += 1
 
 
 @outline

@@ -55,7 +55,6 @@ class UserMethod(Method):
         self._setup_seconds = time.thread_time() - began
         super().__init__(dataclasses.replace(problem, digest=_digest(self._translation.digest, self._sizes_digest())))
         self.tuning = _tuning(problem.order, self.steps)
-        self.max_records = self._starts.count
         self.size_by(survey(self._instance, self._fields, self._starts, watchdog))
 
     def _set_up(self, definition: Definition, n: int) -> None:
@@ -98,10 +97,6 @@ class UserMethod(Method):
         return _digest(function, self._watchdog.call("listing the start states", self._instance.old_digest))
 
     @property
-    def degree(self) -> int | None:
-        return self._instance.degree
-
-    @property
     def setup_peak_rss(self) -> int:  # type: ignore[override]
         return self._watchdog.peak_rss
 
@@ -110,7 +105,7 @@ class UserMethod(Method):
 
     # The survey's mass is more often too low than too high, and the more so the fewer states it keeps.
     _MARGIN_SHARE, _MARGIN_PER_KEPT, _MARGIN_BITS = 0.04, 0.4, 6
-    _BLOCK_COLUMNS = 1
+    _BLOCK_COLUMNS = 48  # Independent sets of a grid ran no faster with twice as many.
 
     def size_by(self, found: Survey) -> None:
         """Choose the moduli, the slots and the buffers from a survey."""
@@ -119,18 +114,17 @@ class UserMethod(Method):
             self.obstacle = f"the weights add up to about {found.bits} bits, and the limit is {proof.MAX_BITS}: lower n"
         bits = math.ceil(found.bits * (1 + self._MARGIN_SHARE + self._MARGIN_PER_KEPT / found.kept)) + self._MARGIN_BITS
         self.use_moduli(proof.moduli_for(self._bits or bits) + self.problem.check)
-        self.max_records = max(self.max_records, 4 * found.max_children, 64)
+        self.max_records = max(4 * found.max_children, 64)
 
     def use_moduli(self, count: int, block: int | None = None) -> None:
         """Keep each coefficient modulo this many moduli, and put `block` coefficients in a record."""
         self.own_moduli = proof.first_moduli(min(count, proof.MAX_MODULI))
-        self._block = block or max(min(self._BLOCK_COLUMNS // len(self.own_moduli), self.survey.max_powers // 2), 1)
+        coefficients = (self._instance.degree or 0) + 1
+        self._block = block or max(min(self._BLOCK_COLUMNS // len(self.own_moduli), coefficients), 1)
         self.moduli = self.own_moduli * self._block
         step_bits = _stretched(self.survey.step_bits or [0], self.steps)
         widths = map(_coefficient_bytes, step_bits, self._key_bits) if self._block == 1 else [_WIDE] * self.steps
         self._make_partitions(list(widths))
-        if self.peak_partitions[0].coefficient_bytes == _WIDE:
-            self.tuning = dataclasses.replace(self.tuning, wide_share=1)
 
     def make_room_for(self, children: int) -> bool:
         """Lengthen the buffers for a state with this many children, unless that is past the limit."""
@@ -142,7 +136,10 @@ class UserMethod(Method):
     _PEAK_AT = 0.6  # The tables are taken to be largest after this share of the steps.
 
     def _make_partitions(self, coefficient_bytes: Sequence[int]) -> None:
-        self.partitions = list(map(Partition, range(self.steps), self._key_bits, coefficient_bytes))
+        self.partitions = [
+            Partition(step, bits, size, is_wide=size == _WIDE)
+            for step, (bits, size) in enumerate(zip(self._key_bits, coefficient_bytes, strict=True))
+        ]
         self.peak_partitions = [self.partitions[int(self._PEAK_AT * self.steps)]]
         self._blocks = (self._instance.degree or 0) // self._block + 1
         self.totals = self._instance.totals * self._blocks + proof.BINS
@@ -178,8 +175,6 @@ class UserMethod(Method):
             starts = self._starts or self._watchdog.call("making the forecast", self._list_starts, seconds)
         except TooSlow as error:
             raise DoesNotFit(error) from None
-        if starts.count > self.max_records:
-            raise DoesNotFit("too many start states")
         address = self._module.expand_state.address
         program = Program(
             self._instance, self._fields, self._field_words, starts, self._translation, address, self._is_pilot

@@ -18,7 +18,7 @@ from hybrid.custom.definition import Place
 from hybrid.errors import InputError, IntegrityError, Option
 from hybrid.interface.method import MODULI
 
-MAX_MODULI = 4
+MAX_MODULI = 64  # A state then takes half a kilobyte.
 
 
 @functools.cache

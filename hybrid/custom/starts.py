@@ -20,7 +20,7 @@ from hybrid.errors import Option, StorageError
 from hybrid.store.scratch import default_workdir
 from hybrid.system.sizes import KIB
 
-BATCH_STATES = 2048
+_BATCH_STATES = 2048  # The engine's shortest buffer has room for these.
 MAX_STARTS = 2**28  # A generator that never ends becomes an error here, before it has filled the disk.
 _BYTES_IN_RAM = 128 * KIB
 
@@ -30,7 +30,7 @@ class Starts:
 
     def __init__(self, instance: Instance, fields: np.ndarray, workdir: Path | None) -> None:
         """`fields` has the words of each `packing.Field`, by step."""
-        self._instance, self._fields, self._batches = instance, fields, 0
+        self._instance, self._fields, self.batches = instance, fields, 0
         folder = workdir if workdir and workdir.is_dir() else default_workdir()
         self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_RAM, dir=str(folder) if folder else None)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
@@ -44,7 +44,7 @@ class Starts:
 
     def __iter__(self) -> Iterator["Batch"]:
         self._file.seek(0)
-        for _ in range(self._batches):
+        for _ in range(self.batches):
             yield pickle.load(self._file)
 
     def _save(self, batch: "Batch") -> None:
@@ -54,7 +54,7 @@ class Starts:
         except OSError as error:
             cause = f"cannot keep the start states on disk ({error.strerror}): "
             raise StorageError(cause, "give a ", Option("workdir"), " that has room") from None
-        self._batches += 1
+        self.batches += 1
 
     def _list(self) -> Iterator["Batch"]:
         instance = self._instance
@@ -64,7 +64,7 @@ class Starts:
                 item if type(item) in (int, tuple) else instance.start_move(item)
                 for item in instance.definition.start(instance.n)
             )
-            while some := list(itertools.islice(items, BATCH_STATES)):
+            while some := list(itertools.islice(items, _BATCH_STATES)):
                 self.count += len(some)
                 if self.count > MAX_STARTS:
                     raise BadValue(f"there are over {MAX_STARTS:,} states: see that it ends, or make them in a step")

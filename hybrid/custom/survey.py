@@ -27,7 +27,6 @@ class Survey:
     bits: int = 0  # These are the bits of the mass, as `proof.py` defines it.
     kept: int = 1  # This many states were kept at each step.
     max_children: int = 0
-    max_powers: int = 1  # No polynomial that was seen has more coefficients that are not zero.
 
 
 # The interpreter expands this many states in about 0.05 s, with int weights and with polynomials.
@@ -86,8 +85,6 @@ class _Sample:
 
     def _expand(self, step: int, state: State, weight: Weight) -> None:
         found, size = self._found, abs(weight)
-        if self._instance.degree:
-            found.max_powers = max(found.max_powers, len(weight.coefficients) - weight.coefficients.count(0))
         for children, item in enumerate(itertools.islice(self._instance.expand(step, state), self._MAX_CHILDREN), 1):
             found.max_children = max(found.max_children, children)
             self.mass += size * abs(item.weight)

@@ -39,9 +39,9 @@ class Work(Struct):
     power_mask: int  # These bits of a key hold the lowest power of its block.
 
     # These serve the proof in `proof.py`.
-    fractions: Words  # They come from `residues.fractions`.
-    bin_offset: int  # This turns a result of `residues.scaled_size` into a bin.
-    histogram: Words  # This thread's share of the histogram gives an early warning.
+    fractions: Words  # They come from `magnitudes.fractions`.
+    bin_offset: int  # This turns a result of `magnitudes.scaled_size` into a bin.
+    histogram: Words  # This is a part of the thread's totals. A bin is the first column of a row.
 
     # These describe the state that is being expanded.
     step: int

@@ -36,6 +36,7 @@ class Partition(NamedTuple):
     # A bridge expands partitions in the order of (place, step). A child's place is never less than its parent's.
     place: int = 0
     worth: float = 1.0  # A bridge multiplies a partition's size by this when it chooses where to recurse.
+    is_wide: bool = False  # If this is set, few weights are small, so every slot holds all the residues.
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,11 @@ class Rules(abc.ABC):
 
     @abc.abstractmethod
     def start(self, workspace: "Workspace") -> None:
-        """Put the start states in `workspace.out`."""
+        """Put the start states in `workspace.out`, or the next of them while `has_more_starts` is true."""
+
+    @property
+    def has_more_starts(self) -> bool:
+        return False
 
     def learn(self, workspace: "Workspace") -> None:  # noqa: B027
         """Compute what the kernel needed when it returned LATER or HALT. One thread calls this between rounds."""
@@ -93,7 +98,7 @@ class Method(abc.ABC):
     peak_partitions: Sequence[Partition]  # This sample gives the mean size of a state at the peak.
     steps: int
     steps_per_order = 1  # Steps come in groups of this many, and the sizes within each group follow the same pattern.
-    moduli: tuple[int, ...]  # Each column of a record has one. For hybrid's own methods, they start MODULI.
+    moduli: tuple[int, ...]  # Each column of a record has one. `residues.py` says which are allowed.
     totals: int  # The run keeps this many totals.
     max_records: int  # Expanding one state makes at most this many records.
     memo_bytes: int  # The method asks for a memo of this size.

@@ -41,6 +41,7 @@ class Workspace(Struct):
     parent: Records  # This is one state, with a record for each coefficient that is not zero.
     out: Records  # The children go here.
     finished: Records  # These are added to the totals. The index says to which, and the key is not read.
+    totals: Words  # These are the thread's totals. A kernel may add here what need not be taken back.
     kernel: int  # This is the address of an `entry`.
     context: int
 

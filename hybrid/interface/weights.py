@@ -1,10 +1,12 @@
-"""A weight has one residue in each column: modulo 2^64 in column 0, and modulo 2^(64-c) - 1 in column c."""
+"""A weight has one residue in each column: modulo 2^64 in column 0, and modulo 2^(64-c) - 1 in column c.
 
-from hybrid.interface.records import WEIGHT
+Hybrid's own methods compute with these fixed moduli. The engine reads the moduli from a table: see `residues.py`.
+"""
+
 from hybrid.jit.bits import sign_extended, sign_mask
 from hybrid.jit.decorators import inline
 from hybrid.jit.intrinsics import multiply_high, shift_right, wrapping_add, wrapping_multiply
-from hybrid.jit.structs import Words, address_of, words_at
+from hybrid.jit.structs import Words
 
 SPARE_BITS = 4  # A number that leaves this many bits of its word unused is within every modulus.
 
@@ -40,13 +42,6 @@ def residue(number: int, column: int) -> int:
 
 
 @inline
-def set_number(record: Words, number: int, columns: int) -> None:
-    record[WEIGHT] = number
-    for column in range(1, columns):
-        record[WEIGHT + column] = residue(number, column)
-
-
-@inline
 def are_one_number(residues: Words, columns: int, unused_bits: int) -> bool:
     """Tell whether all residues are those of one signed number that leaves 4 or more bits of a word unused."""
     number = residues[0]
@@ -54,33 +49,3 @@ def are_one_number(residues: Words, columns: int, unused_bits: int) -> bool:
     for column in range(1, columns):
         difference |= residues[column] ^ wrapping_add(number, _modulus(column) & sign_mask(number))
     return difference == 0
-
-
-@inline
-def is_number(record: Words, columns: int, unused_bits: int) -> bool:
-    """Apply `are_one_number` to a record's weight."""
-    return are_one_number(words_at(address_of(record) + 8 * WEIGHT), columns, unused_bits)
-
-
-@inline
-def reduce_word(word: int, column: int) -> int:
-    """Return the residue of any signed word, for any column but the first."""
-    return add(word & _modulus(column), residue(word >> (64 - column), column), column)
-
-
-@inline
-def to_excess(first: int, other: int, column: int) -> int:
-    """Return the signed amount by which the residue `other` exceeds the signed word `first`, which is column 0.
-
-    The excess is 0 for every weight that fits in a signed word, and small for one that is not much larger.
-    """
-    difference = other - reduce_word(first, column)
-    half = _modulus(column) >> 1
-    if difference > half:
-        return difference - _modulus(column)
-    return difference + _modulus(column) if difference < -half else difference
-
-
-@inline
-def from_excess(first: int, excess: int, column: int) -> int:
-    return add(reduce_word(first, column), residue(excess, column), column)

@@ -145,6 +145,24 @@ def call(builder: Any, address: Any, context: Any) -> Any:
 
 
 @_operation
+def add_eight_residues(builder: Any, target: Any, source: Any, moduli: Any) -> None:
+    """Add eight words to eight others as one vector. Each sum is reduced by its modulus, of which 0 stands for 2^64."""
+    kind = ir.VectorType(integer(64), 8)
+    pointers = [builder.inttoptr(address, kind.as_pointer()) for address in (target, source, moduli)]
+    a, b, modulus = (builder.load(pointer, align=1) for pointer in pointers)
+    total = builder.add(a, b)
+    excess = builder.sub(total, modulus)
+    is_negative = builder.icmp_signed("<", excess, ir.Constant(kind, None))
+    builder.store(builder.select(is_negative, total, excess), pointers[0], align=1)
+
+
+@_operation
+def divide_halves(builder: Any, a: Any, b: Any) -> Any:
+    """Divide two numbers under 2^32. Many processors do that several times faster than for whole words."""
+    return builder.zext(builder.udiv(builder.trunc(a, integer(32)), builder.trunc(b, integer(32))), integer(64))
+
+
+@_operation
 def clear(builder: Any, address: Any, size: Any) -> None:
     """Write `size` zero bytes."""
     cgutils.memset(builder, builder.inttoptr(address, cgutils.voidptr_t), size, 0)

@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 
 from hybrid.errors import IntegrityError
-from hybrid.interface.method import MODULI
+from hybrid.interface.residues import moduli_table
 from hybrid.transfer import Transfer
 
 ACCOUNTS = ("sent", "read", "found")
@@ -28,7 +28,8 @@ class Ledger:
     """
 
     def __init__(self, transfer: Transfer) -> None:
-        self._columns, self._ranks = transfer.budget.columns, transfer.ranks
+        self._moduli, self._columns, self._ranks = transfer.tables.moduli, transfer.budget.columns, transfer.ranks
+        self._modulus_words = moduli_table(self._moduli).view(np.uint64)
         self._parts = {
             name: [getattr(worker.counters, name).view(np.uint64) for worker in transfer.workers] for name in ACCOUNTS
         }
@@ -37,7 +38,7 @@ class Ledger:
         self._closed = -1  # This is the last step that was closed.
 
     def _sum_over_ranks(self, residues: np.ndarray) -> None:
-        moduli = np.array(MODULI[: self._columns], object)
+        moduli = np.array(self._moduli, object)
         rows = residues.reshape(-1, self._columns)
         for first in range(0, len(rows), _ROWS_AT_ONCE):
             some = rows[first : first + _ROWS_AT_ONCE]
@@ -47,11 +48,12 @@ class Ledger:
 
     def _sum(self, name: str, places: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Add up the threads' parts. Sums modulo 2^64 wrap, and the other moduli are too small to overflow."""
-        total = np.zeros_like(self._parts[name][0][places])
-        for part in self._parts[name]:
+        first, *others = self._parts[name]
+        total = first[places].copy()
+        rows = total.reshape(-1, self._columns)
+        for part in others:
             total += part[places]
-            for column in range(1, self._columns):
-                total[column :: self._columns] %= np.uint64(MODULI[column])
+            np.subtract(rows, self._modulus_words, out=rows, where=rows >= self._modulus_words)
         if self._ranks.size > 1:
             self._sum_over_ranks(total)
         return total

@@ -3,7 +3,9 @@
 An *entry* is one coefficient of one state. Its sort key is the state's key, without the six bits that the shard
 implies, followed by the coefficient's index. That key is cut into *limbs* of 56 bits. A *batch* holds entries by
 columns: the limbs from the highest down, the weight modulo 2^64 as a signed number, and its excess for each further
-modulus (see `weights.to_excess`). A block holds whole states, and can be decoded alone:
+modulus (see `residues.to_excess`). If a weight has several numbers, each has such columns.
+
+A block holds whole states, and can be decoded alone:
 
     size (3 bytes) | entries (2) | states (1) | the first entry's limbs (7 each) | one coded list for each column
 
@@ -36,6 +38,7 @@ class Shape(Struct):
     limbs: int
     index_bits: int  # The coefficient's index takes this many bits at the low end of the lowest limb.
     columns: int  # This is the number of moduli.
+    moduli: Words
     stride: int  # Each column of a batch has room for this many entries.
 
 

@@ -7,13 +7,14 @@ A record's home slot is prefetched some records before it is added.
 from typing import Annotated
 
 from hybrid.interface.records import LOW, WEIGHT, Key, Records, coefficient_of, key_of, mix, partition_of, record_at
-from hybrid.interface.weights import SPARE_BITS, add, is_number, residue
+from hybrid.interface.residues import add_weight, is_number, residue
+from hybrid.interface.weights import SPARE_BITS
 from hybrid.jit.bits import sign_extended
 from hybrid.jit.decorators import inline, kernel, outline
 from hybrid.jit.intrinsics import clear, fetch_add, multiply_high, peek, poke, prefetch, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at
 from hybrid.tables.pool import Pool, allocate, page_address, release_listed
-from hybrid.tables.sizes import COUNT, FIRST, HEADER_WORDS, LIMIT, NARROW, PAGES, SALT, WIDE
+from hybrid.tables.sizes import COUNT, FIRST, HEADER_WORDS, LIMIT, NARROW, PAGES, SALT, SHARDS, WIDE
 from hybrid.tables.slots import (
     COEFFICIENTS,
     FILLED,
@@ -26,9 +27,11 @@ from hybrid.tables.slots import (
     coefficient_word,
     copy_slot,
     flags,
+    is_wide,
     layout_of,
     narrow_coefficient,
     read_key,
+    shard_of,
     shorten,
     wide_residues,
     write_key,
@@ -42,11 +45,14 @@ class Shards(Struct):
 
     pool: Pool
     layouts: Words
+    moduli: Words
     partitions: int
     headers: Words  # Each table has one for each tier.
     pages: Words  # This counts each table's pages of slots, in both tiers.
     salt: int
     one_word_keys: int  # This is set if no partition has longer keys.
+    expected_partition: int
+    expected_states: int  # Each table of that partition is expected to reach about this many states.
     capped: int  # This is set if `vacancies` applies.
     vacancies: Annotated[Words, 8]  # This many more states may be stored.
 
@@ -139,6 +145,7 @@ def _move_words(pool: Pool, header: Words, layout: Words, page: int) -> None:
 # A table grows when it is this many per cent full, to this percentage of its size. Denser tables were measured to
 # cost more time than packing does.
 _MAX_LOAD, _GROWTH = 75, 180
+_ROOMY = 4  # A table grows to its expected size at once only if the pool has this many times the room that all need.
 
 
 @outline
@@ -148,6 +155,10 @@ def grow(shards: Shards, table: int, tier: int) -> bool:
     pool, old_first, old_pages = shards.pool, header[FIRST], header[PAGES]
     wanted = max(header[COUNT] * _GROWTH // 100, header[COUNT] + 2)
     pages = max(old_pages + 1, 100 * wanted // (_MAX_LOAD * layout[SLOTS]) + 1)
+    if tier == NARROW and table % shards.partitions == shards.expected_partition:
+        expected_pages = 100 * shards.expected_states // (_MAX_LOAD * layout[SLOTS]) + 1
+        if _ROOMY * SHARDS * expected_pages < pool.limit - pool.touched + pool.free:
+            pages = max(pages, expected_pages)
     first = allocate(pool, pages)
     if first < 0:
         return False
@@ -169,12 +180,16 @@ def grow(shards: Shards, table: int, tier: int) -> bool:
 
 
 @inline
-def _add_narrow(slot: int, layout: Words, record: Words, columns: int) -> bool:
+def _add_narrow(slot: int, layout: Words, record: Words, moduli: Words, columns: int) -> bool:
     """Add a record to its narrow slot, unless that has moved or the sum would not fit."""
     at, unused = coefficient_word(slot, layout, coefficient_of(record)), layout[UNUSED]
     word = peek(at)
     total = wrapping_add(word >> unused, record[WEIGHT])
-    if flags(slot) & MOVED or sign_extended(total, unused) != total or not is_number(record, columns, SPARE_BITS):
+    if (
+        flags(slot) & MOVED
+        or sign_extended(total, unused) != total
+        or not is_number(record, moduli, columns, SPARE_BITS)
+    ):
         return False
     poke(at, wrapping_add(word, record[WEIGHT] << unused))
     return True
@@ -193,12 +208,10 @@ def _add_wide(shards: Shards, table: int, narrow: int, record: Words, columns: i
         for index in range(layout[COEFFICIENTS]):
             number = narrow_coefficient(narrow, layout_of(shards.layouts, partition_of(record), NARROW), index)
             for column in range(columns):
-                poke(wide_residues(slot, layout, index) + 8 * column, residue(number, column))
+                poke(wide_residues(slot, layout, index) + 8 * column, residue(number, shards.moduli[column]))
         poke(narrow, peek(narrow) | MOVED)
         header[COUNT] += 1
-    for column in range(columns):
-        at = wide_residues(slot, layout, coefficient_of(record)) + 8 * column
-        poke(at, add(peek(at), record[WEIGHT + column], column))
+    add_weight(wide_residues(slot, layout, coefficient_of(record)), record, shards.moduli, columns)
     return True
 
 
@@ -206,9 +219,10 @@ _ADDED, _GROWN, _NO_ROOM = range(3)  # With _GROWN the record was added too, aft
 
 
 @outline
-def _insert_one(shards: Shards, inserter: Inserter, record: Words, columns: int, shard: int) -> int:
+def _insert_one(shards: Shards, inserter: Inserter, record: Words, columns: int) -> int:
     """Add a record by the general path, which can grow its table and widen its slot."""
-    table, key, outcome = shard * shards.partitions + partition_of(record), shorten(key_of(record)), _ADDED
+    table = shard_of(key_of(record)) * shards.partitions + partition_of(record)
+    key, outcome = shorten(key_of(record)), _ADDED
     header, layout = header_of(shards, table, NARROW), layout_of(shards.layouts, partition_of(record), NARROW)
     if header[COUNT] >= header[LIMIT]:
         if not grow(shards, table, NARROW):
@@ -221,7 +235,10 @@ def _insert_one(shards: Shards, inserter: Inserter, record: Words, columns: int,
         write_key(slot, layout, key)
         header[COUNT] += 1
         inserter.added += 1
-    if _add_narrow(slot, layout, record, columns) or _add_wide(shards, table, slot, record, columns):
+    if is_wide(layout):
+        add_weight(wide_residues(slot, layout, coefficient_of(record)), record, shards.moduli, columns)
+        return outcome
+    if _add_narrow(slot, layout, record, shards.moduli, columns) or _add_wide(shards, table, slot, record, columns):
         return outcome
     return _NO_ROOM
 
@@ -249,9 +266,18 @@ def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, for
         slot += layout[SLOT_BYTES]
     else:
         return False, False
+    if is_wide(layout):
+        if not one_word or shards.capped:
+            if not found[0]:
+                return False, False
+        else:  # An empty slot is zero, so it takes the same path as a full one.
+            poke(slot, key[0])
+        add_weight(wide_residues(slot, layout, coefficient_of(record)), record, shards.moduli, columns)
+        header[COUNT] += found[0] == 0
+        return True, found[0] == 0
     if found[0]:
-        return _add_narrow(slot, layout, record, columns), False
-    if shards.capped or not is_number(record, columns, layout[UNUSED]):
+        return _add_narrow(slot, layout, record, shards.moduli, columns), False
+    if shards.capped or not is_number(record, shards.moduli, columns, layout[UNUSED]):
         return False, False
     if one_word:
         poke(slot, key[0])
@@ -264,13 +290,15 @@ def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, for
 
 
 _CACHE_LINE = 64
-_TABLE_STRIDE = 8 * 2 * HEADER_WORDS
+ANY_SHARD = -1
 
 
 @inline
-def _fetch_home(shards: Shards, inserter: Inserter, headers: int, record: Words, index: int, one_word: bool) -> None:
+def _fetch_home(shards: Shards, inserter: Inserter, shard: int, record: Words, index: int, one_word: bool) -> None:
     """Put a record's home slot and header in the ring, and prefetch the slot."""
-    header, at = words_at(headers + _TABLE_STRIDE * partition_of(record)), 2 * (index & (_AHEAD - 1))
+    if shard == ANY_SHARD:
+        shard = shard_of((record[LOW], 0, 0) if one_word else key_of(record))
+    header, at = header_of(shards, shard * shards.partitions + partition_of(record), NARROW), 2 * (index & (_AHEAD - 1))
     layout = layout_of(shards.layouts, partition_of(record), NARROW)
     slot, _ = home_of(shards.pool, header, layout, _stored_key(record, one_word))
     inserter.homes[at], inserter.homes[at + 1] = slot, address_of(header)
@@ -282,11 +310,11 @@ def _fetch_home(shards: Shards, inserter: Inserter, headers: int, record: Words,
 def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard: int, form: Form) -> int:
     """Add the records from the address `first` on. Return the number that found room."""
     (one_word, columns), homes = form, inserter.homes
-    size, headers = 8 * (WEIGHT + columns), address_of(header_of(shards, shard * shards.partitions, NARROW))
+    size = 8 * (WEIGHT + columns)
     done = fetched = added = 0
     while done < count:
         if fetched < count:
-            _fetch_home(shards, inserter, headers, words_at(first + size * fetched), fetched, one_word)
+            _fetch_home(shards, inserter, shard, words_at(first + size * fetched), fetched, one_word)
             fetched += 1
             if fetched - done < _AHEAD:
                 continue
@@ -294,7 +322,7 @@ def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard
         is_in, is_new = _insert_quickly(shards, words_at(homes[at + 1]), record, homes[at], form)
         added += is_new
         if not is_in:
-            outcome = _insert_one(shards, inserter, record, columns, shard)
+            outcome = _insert_one(shards, inserter, record, columns)
             if outcome == _NO_ROOM:
                 break
             if outcome == _GROWN:  # The home slots in the ring may have moved.
@@ -306,7 +334,7 @@ def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard
 
 @kernel
 def insert(shards: Shards, inserter: Inserter, records: Records, start: int, stop: int, shard: int) -> int:
-    """Add a range of one shard's records to the tables. Return the first one that found no room, or `stop`.
+    """Add a range of records of one shard, or of ANY_SHARD. Return the first one that found no room, or `stop`.
 
     The commonest forms of record are compiled apart, so that their sizes are constants.
     """

@@ -7,7 +7,7 @@ The next entry is chosen with a loser tree. A node is one word: the highest limb
 it the source's number. With one limb, a match between two nodes is therefore a minimum and a maximum, with no branch.
 """
 
-from hybrid.interface.weights import add, from_excess, to_excess
+from hybrid.interface.residues import add, from_excess, to_excess
 from hybrid.jit.bits import bit, bits_from, first_bits
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import add_overflows, bit_length, choose, peek, poke, rarely, wrapping_add
@@ -128,10 +128,14 @@ def _add_excesses(shape: Shape, target: int, target_first: int, source: int) -> 
     """Add the excesses of one weight to those of another. Return 0 only if they are then all zero."""
     source_first, nonzero = peek(source), 0
     for column in range(1, shape.columns):
-        offset = 8 * shape.stride * column
-        one = from_excess(target_first, peek(target + offset), column)
-        other = from_excess(source_first, peek(source + offset), column)
-        excess = to_excess(wrapping_add(target_first, source_first), add(one, other, column), column)
+        offset, modulus = 8 * shape.stride * column, shape.moduli[column]
+        if modulus:
+            one = from_excess(target_first, peek(target + offset), modulus)
+            other = from_excess(source_first, peek(source + offset), modulus)
+            excess = to_excess(wrapping_add(target_first, source_first), add(one, other, modulus), modulus)
+        else:
+            target_first, source_first = peek(target + offset), peek(source + offset)
+            excess = wrapping_add(target_first, source_first)
         poke(target + offset, excess)
         nonzero |= excess
     return nonzero

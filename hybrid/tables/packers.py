@@ -34,7 +34,6 @@ from hybrid.tables.unpacking import (
     unpack,
 )
 
-
 # Each effort is the three thresholds of a `Packing`. A smaller write buffer and more merges hold more states, and cost
 # more time. The figures were fitted to runs by faces.
 EFFORTS = [(25, 8, 50), (16, 6, 35), (8, 4, 18), (3, 2, 8)]
@@ -60,7 +59,7 @@ class Packers:
                 shards=tables.shards,
                 segments=tables.segments,
                 writer=Writer(),
-                shape=Shape(columns=columns),
+                shape=Shape(columns=columns, moduli=tables.shards.moduli),
                 scratch=buffer.rows,
                 scratch_words=buffer.rows.size,
                 buffer=mappings.zeros((limits.buffer_bytes,), np.uint8),

@@ -16,10 +16,10 @@ from hybrid.interface.records import (
     partition_of,
     record_at,
 )
-from hybrid.interface.weights import add
-from hybrid.jit.bits import bit_field, has_bit
-from hybrid.jit.decorators import inline, kernel
-from hybrid.jit.intrinsics import call, exchange, fetch_add, observe, poke_byte, wrapping_add
+from hybrid.interface.residues import add_weight
+from hybrid.jit.bits import bit_field, has_bit, without_lowest
+from hybrid.jit.decorators import inline, kernel, outline
+from hybrid.jit.intrinsics import call, exchange, fetch_add, lowest_bit, observe, poke_byte
 from hybrid.jit.structs import Struct, Words, address_of, words_at
 from hybrid.tables.hashing import Shards, empty_table, header_of
 from hybrid.tables.pool import page_address, release
@@ -88,10 +88,8 @@ def list_pages(shards: Shards, tables: int, count: int, queue: Queue, detach: in
 
 
 @inline
-def _credit(account: Words, row: int, record: Words, columns: int) -> None:
-    account[row * columns] = wrapping_add(account[row * columns], record[WEIGHT])
-    for column in range(1, columns):
-        account[row * columns + column] = add(account[row * columns + column], record[WEIGHT + column], column)
+def _credit(shards: Shards, account: Words, row: int, record: Words, columns: int) -> None:
+    add_weight(address_of(account) + 8 * row * columns, record, shards.moduli, columns)
 
 
 @inline
@@ -103,9 +101,14 @@ def count_expansion(shards: Shards, workspace: Workspace, counters: Counters, mo
     for at in range(parent.count):
         record = record_at(parent, at)
         row = layout_of(shards.layouts, partition_of(record), NARROW)[LEDGER_ROW] + coefficient_of(record)
-        _credit(counters.read, row, record, columns)
+        _credit(shards, counters.read, row, record, columns)
     for at in range(finished.count):
-        _credit(counters.found, coefficient_of(record_at(finished, at)), record_at(finished, at), columns)
+        _credit(shards, counters.found, coefficient_of(record_at(finished, at)), record_at(finished, at), columns)
+
+
+_SLOTS_AT_ONCE = (
+    63  # The full slots among these become the bits of a word, since a branch on each would be mispredicted.
+)
 
 
 @inline
@@ -115,13 +118,18 @@ def _expand_page(
     """Expand a page's states until `workspace.out` would pass `limit`. Return True if none is left."""
     home, parent, out, finished, emptied = owner_of(entry), workspace.parent, workspace.out, workspace.finished, True
     layout, start = layout_of(shards.layouts, home[0], home[1]), page_address(shards.pool, entry & PAGE_MASK)
-    for index in range(layout[SLOTS]):
-        slot = start + index * layout[SLOT_BYTES]
-        if flags(slot) != OCCUPIED:
-            continue
+    size, slots, first, full = layout[SLOT_BYTES], layout[SLOTS], -_SLOTS_AT_ONCE, 0
+    while True:
+        while not full:
+            first += _SLOTS_AT_ONCE
+            if first >= slots:
+                return emptied
+            for index in range(min(slots - first, _SLOTS_AT_ONCE)):
+                full |= (flags(start + (first + index) * size) == OCCUPIED) << index
+        slot, full = start + (first + lowest_bit(full)) * size, without_lowest(full)
         if observe(address_of(queue.halt)):
             return False
-        parent.count, finished.count, before = read_state(slot, layout, home, parent), 0, out.count
+        parent.count, finished.count, before = read_state(slot, layout, home, shards.moduli, parent), 0, out.count
         moves = call(workspace.kernel, workspace.context) if parent.count else 0
         if moves < 0 or (out.count > limit and before):
             out.count, emptied = before, False
@@ -132,20 +140,28 @@ def _expand_page(
         poke_byte(slot, 0)
         counters.taken += 1
         count_expansion(shards, workspace, counters, moves)
-    return emptied
 
 
 @kernel
 def expand(shards: Shards, queue: Queue, workspace: Workspace, counters: Counters, limit: int) -> None:
     """Claim pages and expand their states, until the queue is empty or a thread's `out` is full."""
-    while not observe(address_of(queue.halt)):
-        index = fetch_add(address_of(queue.cursor), 1)
-        if index >= queue.length:
-            break
-        entry = queue.entries[index]
-        if entry != DONE and _expand_page(shards, queue, entry, workspace, counters, limit):
-            release(shards.pool, entry & PAGE_MASK)
-            queue.entries[index] = DONE
+    while expand_next_page(shards, queue, workspace, counters, limit):
+        pass
+
+
+@outline
+def expand_next_page(shards: Shards, queue: Queue, workspace: Workspace, counters: Counters, limit: int) -> bool:
+    """Claim a page and expand its states. Return False if there is none, or if the round has been halted."""
+    if observe(address_of(queue.halt)):
+        return False
+    index = fetch_add(address_of(queue.cursor), 1)
+    if index >= queue.length:
+        return False
+    entry = queue.entries[index]
+    if entry != DONE and _expand_page(shards, queue, entry, workspace, counters, limit):
+        release(shards.pool, entry & PAGE_MASK)
+        queue.entries[index] = DONE
+    return True
 
 
 @inline
@@ -154,7 +170,7 @@ def post_record(shards: Shards, record: Words, sent: Words, columns: int) -> boo
     layout = layout_of(shards.layouts, partition_of(record), NARROW)
     if partition_of(record) >= shards.partitions or coefficient_of(record) >= layout[COEFFICIENTS]:
         return False
-    _credit(sent, layout[LEDGER_ROW] + coefficient_of(record), record, columns)
+    _credit(shards, sent, layout[LEDGER_ROW] + coefficient_of(record), record, columns)
     return True
 
 

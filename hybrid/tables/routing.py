@@ -2,13 +2,14 @@
 
 from typing import Annotated
 
-from hybrid.interface.records import BUCKET_SHIFT, TAG, WEIGHT, Records, key_of, mix
+from hybrid.interface.records import BUCKET_SHIFT, TAG, WEIGHT, Records, Workspace, key_of, mix, record_at
 from hybrid.jit.bits import first_bits
 from hybrid.jit.decorators import inline, kernel
-from hybrid.jit.intrinsics import fetch_add, multiply_high, prefetch, shift_right
+from hybrid.jit.intrinsics import copy, fetch_add, multiply_high, prefetch, shift_right
 from hybrid.jit.shuffles import bytes_at, put_bytes
 from hybrid.jit.structs import Struct, Words, address_of, words_at
-from hybrid.tables.hashing import Inserter, Shards, insert
+from hybrid.tables.hashing import ANY_SHARD, Inserter, Shards, insert
+from hybrid.tables.queues import Counters, Queue, expand_next_page, post
 from hybrid.tables.sizes import SHARDS
 from hybrid.tables.slots import shard_of
 
@@ -58,12 +59,14 @@ def _route_as(source: Records, target: Buckets, buckets: int, salt: int, columns
     at = first
     while at < last:
         bucket = shift_right(words_at(at)[TAG], BUCKET_SHIFT)
-        copy = copies + size * stops[bucket]
+        place = copies + size * stops[bucket]
         stops[bucket] += 1
-        prefetch(copy + _LOOK_AHEAD)
-        put_bytes(copy, bytes_at(at))  # This copies the key, the tag and the first residue.
-        for word in range(WEIGHT + 1, WEIGHT + columns):
-            words_at(copy)[word] = words_at(at)[word]
+        prefetch(place + _LOOK_AHEAD)
+        put_bytes(place, bytes_at(at))  # This copies the key, the tag and the first residue.
+        if columns > 5:
+            copy(place + 32, at + 32, size - 32)
+        elif columns > 1:  # The record's last four words overlap its first four.
+            put_bytes(place + size - 32, bytes_at(at + size - 32))
         at += size
     target.records.count, source.count = source.count, 0
 
@@ -91,3 +94,31 @@ def deliver(shards: Shards, inserter: Inserter, delivery: Delivery) -> int:
             start = insert(shards, inserter, delivery.records, start, stop, shard)
             delivery.starts[at] = start - offset
             left += stop - start
+
+
+_BATCH_RECORDS = 256  # These stay in the processor's cache, and are enough for the prefetching to pay.
+
+
+@kernel
+def expand_alone(
+    shards: Shards, queue: Queue, workspace: Workspace, counters: Counters, inserter: Inserter, limit: int
+) -> None:
+    """Do `expand` and `post` on a round's only thread, which needs no routing and inserts each few children at once.
+
+    Children that find no room end the round, and stay in `workspace.out`.
+    """
+    out, goes_on = workspace.out, True
+    while goes_on and limit > 0:
+        while goes_on and out.count < _BATCH_RECORDS:
+            goes_on = expand_next_page(shards, queue, workspace, counters, limit)
+        post(shards, out, counters)
+        done = insert(shards, inserter, out, 0, out.count, ANY_SHARD)
+        limit, out.count = limit - out.count, out.count - done
+        if out.count:
+            for index in range(out.count if done else 0):
+                copy(
+                    address_of(record_at(out, index)),
+                    address_of(record_at(out, done + index)),
+                    8 * (WEIGHT + out.columns),
+                )
+            return

@@ -21,6 +21,8 @@ TABLE_BYTES = 8 * (2 * HEADER_WORDS + 1) + 24  # These are the headers, the page
 def slot_form(partition: Partition, tier: int, columns: int) -> tuple[int, int]:
     """Return the bytes of a slot's key and of each coefficient. The key and the first one fill at least a word."""
     key_bytes = (max(partition.key_bits - SHARD_BITS, 0) + FLAG_BITS + 7) // 8
+    if partition.is_wide:  # Whole words are quicker to add to, and the key is a small part of such a slot.
+        return 8 * math.ceil(key_bytes / 8), 8 * columns
     if tier == WIDE:
         return key_bytes, 8 * columns
     wanted = (
@@ -104,9 +106,13 @@ def page_bytes(method: Method, pool_bytes: int, table_bytes: float, is_tight: bo
     if is_tight:
         live_tables = _LIVE_TABLES * SHARDS * len(method.partitions)
         size = min(size, _power_of_two_above(math.sqrt(2 * BOOKKEEPING_BYTES * pool_bytes / live_tables)))
+    else:  # A table has some tens of pages, unless all tables together could then waste much of the pool.
+        tables = SHARDS * len(method.partitions)
+        size = max(size, _power_of_two_above(min(table_bytes * method.steps / 64, pool_bytes / 8) / tables))
     size = min(max(size, _power_of_two_above(pool_bytes / _MAX_PAGES)), _MAX_PAGE)
     widest_slot = max(slot_bytes(partition, WIDE, len(method.moduli)) for partition in method.partitions)
-    return max(size, _MIN_PAGE, _power_of_two_above(widest_slot))
+    slots = 4 if any(partition.is_wide for partition in method.partitions) else 1
+    return max(size, _MIN_PAGE, _power_of_two_above(slots * widest_slot))
 
 
 def part_filled_bytes(method: Method, page_size: int) -> float:

@@ -4,15 +4,16 @@
 
 Those six bits follow from the shard and the rest of the key. In a *narrow* slot a coefficient is one small signed
 number, whatever the moduli. When a coefficient outgrows that, the slot is flagged as MOVED, and the state continues
-in a *wide* slot of the same table, which has a word for every residue.
+in a *wide* slot of the same table, which has a word for every residue. If the partition itself is wide, the first
+tier has wide slots, and the second stays empty.
 """
 
 from hybrid.interface.method import Partition
 from hybrid.interface.records import WEIGHT, Key, Records, record_at, set_key
-from hybrid.interface.weights import set_number
+from hybrid.interface.residues import UNROLLED_COLUMNS, copy_residues, set_number
 from hybrid.jit.bits import GOLDEN, ODD_B, bits_from, first_bits
 from hybrid.jit.decorators import inline
-from hybrid.jit.intrinsics import peek, peek_byte, poke, shift_right, wrapping_add, wrapping_multiply
+from hybrid.jit.intrinsics import copy, peek, peek_byte, poke, shift_right, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Words, address_of, words_at
 from hybrid.tables.codec import LIMB_BITS
 from hybrid.tables.sizes import FLAG_BITS, SHARD_BITS, max_block_bytes, slot_bytes, slot_form
@@ -44,6 +45,11 @@ def new_layout(partition: Partition, tier: int, columns: int, page_bytes: int, l
 @inline
 def layout_of(layouts: Words, partition: int, tier: int) -> Words:
     return words_at(address_of(layouts) + 8 * LAYOUT_WORDS * (2 * partition + tier))
+
+
+@inline
+def is_wide(layout: Words) -> bool:
+    return layout[COEFFICIENT_BYTES] >= 8
 
 
 @inline
@@ -104,6 +110,9 @@ def write_key(slot: int, layout: Words, key: Key) -> None:
 
 @inline
 def copy_slot(target: int, source: int, size: int) -> None:
+    if size > 64:
+        copy(target, source, size)
+        return
     poke(target, peek(source))
     offset = 8
     while offset < size - 8:
@@ -130,23 +139,32 @@ def wide_residues(slot: int, layout: Words, index: int) -> int:
 
 
 @inline
-def read_state(slot: int, layout: Words, owner: tuple[int, int, int], out: Records) -> int:
+def read_state(slot: int, layout: Words, owner: tuple[int, int, int], moduli: Words, out: Records) -> int:
     """Write a record for each coefficient that is not zero, and return their number.
 
     `owner` is the slot's partition, tier and shard.
     """
-    partition, wide, shard = owner
+    partition, _, shard = owner
     key, columns, count = full_key(read_key(slot, layout), shard), out.columns, 0
     for index in range(layout[COEFFICIENTS]):
         record = record_at(out, count)
-        if wide:
-            nonzero, at = 0, wide_residues(slot, layout, index)
-            for column in range(columns):
-                record[WEIGHT + column] = peek(at + 8 * column)
-                nonzero |= record[WEIGHT + column]
+        if is_wide(layout):
+            nonzero = _read_residues(wide_residues(slot, layout, index), record, columns)
         else:
             nonzero = narrow_coefficient(slot, layout, index)
-            set_number(record, nonzero, columns)
+            set_number(record, nonzero, moduli, columns)
         set_key(record, key, partition, index)
         count += nonzero != 0
     return count
+
+
+@inline
+def _read_residues(at: int, record: Words, columns: int) -> int:
+    """Copy the residues at an address to a record. Return 0 only if all are zero."""
+    if columns > UNROLLED_COLUMNS:
+        return int(copy_residues(address_of(record) + 8 * WEIGHT, at, columns))
+    ones = 0
+    for column in (0, (columns - 1) >> 1, columns >> 1, columns - 1):  # These cover one to four columns.
+        record[WEIGHT + column] = word = peek(at + 8 * column)
+        ones |= word
+    return ones

@@ -4,7 +4,7 @@ The caller gathers as many pages as the scratch can list, sorts that run, and th
 The sort is a least-significant-digit radix sort of words, each of which holds a part of a key and a slot's number.
 """
 
-from hybrid.interface.weights import to_excess
+from hybrid.interface.residues import to_excess
 from hybrid.jit.bits import bit, bit_field, first_bits
 from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import bit_length, clear, peek, prefetch, shift_right
@@ -22,6 +22,7 @@ from hybrid.tables.slots import (
     SLOT_BYTES,
     SLOTS,
     flags,
+    is_wide,
     narrow_coefficient,
     wide_residues,
 )
@@ -32,7 +33,7 @@ _PART_BITS = 64 - _NUMBER_BITS  # and the rest of a sorted word is a part of the
 
 @inline
 def _capacity(packer: Packer) -> int:
-    """The scratch holds three arrays: each slot's address and tier, and the sort's source and target."""
+    """The scratch holds three arrays: each slot's address and width, and the sort's source and target."""
     return min(packer.scratch_words // 3, bit(_NUMBER_BITS))
 
 
@@ -45,7 +46,7 @@ def gather(packer: Packer, page: int, tier: int) -> bool:
     slot, size = page_address(packer.shards.pool, page), layout[SLOT_BYTES]
     stop = slot + layout[FILLED]
     while slot < stop:
-        slots[count] = 2 * slot + tier
+        slots[count] = 2 * slot + is_wide(layout)
         count += flags(slot) == OCCUPIED
         slot += size
     packer.gathered = count
@@ -159,7 +160,11 @@ def _copy_wide_weight(packer: Packer, slot: int, index: int, entry: int) -> int:
     residues = wide_residues(slot, selected_layout(packer, WIDE), index)
     nonzero = first = column_of(shape, batch, shape.limbs)[entry] = peek(residues)
     for column in range(1, shape.columns):
-        excess = to_excess(first, peek(residues + 8 * column), column)
+        excess = peek(residues + 8 * column)
+        if shape.moduli[column]:
+            excess = to_excess(first, excess, shape.moduli[column])
+        else:
+            first = excess
         column_of(shape, batch, shape.limbs + column)[entry] = excess
         nonzero |= excess
     return nonzero

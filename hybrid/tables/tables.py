@@ -7,6 +7,7 @@ import numpy as np
 
 from hybrid.errors import IntegrityError
 from hybrid.interface.method import Partition
+from hybrid.interface.residues import moduli_table
 from hybrid.jit.decorators import kernel
 from hybrid.jit.structs import Words, words_at
 from hybrid.system.mapping import HUGE_PAGE, Mappings
@@ -29,8 +30,15 @@ class Tables:
     """
 
     def __init__(
-        self, partitions: Sequence[Partition], columns: int, size: int, page_bytes: int, salt: int, mappings: Mappings
+        self,
+        partitions: Sequence[Partition],
+        moduli: Sequence[int],
+        size: int,
+        page_bytes: int,
+        salt: int,
+        mappings: Mappings,
     ) -> None:
+        self.moduli, columns = tuple(moduli), len(moduli)
         pages = min(size // (page_bytes + BOOKKEEPING_BYTES), _MAX_PAGES)
         self._arena = mappings.arena(pages * page_bytes + _OVERREACH_BYTES)
         self.pool = Pool(
@@ -56,6 +64,7 @@ class Tables:
         self.shards = Shards(
             pool=self.pool,
             layouts=layouts,
+            moduli=moduli_table(moduli),
             partitions=self.partitions,
             headers=headers,
             pages=self.pages,
@@ -104,6 +113,16 @@ class Tables:
     def partitions_of_step(self, step: int) -> Words:
         start, stop = self._sorted_steps.searchsorted((step, step + 1))
         return self._by_step[start:stop]
+
+    _EXPECTED_GROWTH = 1.4  # The next step may have more states, and its tables should not be nearly full.
+
+    def expect_after(self, step: int) -> None:
+        """If this step and the next have one partition each, let the next one's tables start at this one's size."""
+        now, following = self.partitions_of_step(step), self.partitions_of_step(step + 1)
+        self.shards.expected_states = 0
+        if len(now) == len(following) == 1:
+            self.shards.expected_partition = following.item(0)
+            self.shards.expected_states = int(self._EXPECTED_GROWTH * self.partition_counts(now).item(0) / SHARDS)
 
     def of_partitions(self, partitions: Words) -> Words:
         """Return the numbers of all tables of some partitions, partition by partition."""

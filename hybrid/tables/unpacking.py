@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from hybrid.interface.weights import from_excess
+from hybrid.interface.residues import from_excess
 from hybrid.jit.bits import first_bits, sign_extended
 from hybrid.jit.decorators import inline, kernel, outline
 from hybrid.jit.intrinsics import clear, fetch_add, peek, poke
@@ -15,7 +15,17 @@ from hybrid.tables.pool import page_address
 from hybrid.tables.queues import Queue, entry_for
 from hybrid.tables.segments import ensure_reserved, new_page
 from hybrid.tables.sizes import FLAG_BITS, MAX_LIMBS, NARROW, WIDE
-from hybrid.tables.slots import FILLED, OCCUPIED, SLOT_BYTES, SLOTS, UNUSED, coefficient_word, wide_residues, write_key
+from hybrid.tables.slots import (
+    FILLED,
+    OCCUPIED,
+    SLOT_BYTES,
+    SLOTS,
+    UNUSED,
+    coefficient_word,
+    is_wide,
+    wide_residues,
+    write_key,
+)
 
 # A request is a row of words: a table, what became of it, and the limbs of the key at which to stop.
 TABLE, OUTCOME, BOUND = range(3)
@@ -98,8 +108,8 @@ def _write_slots(packer: Packer, unpacking: Unpacking, table: int, entries: int)
         stop = start + 1
         while shape.index_bits and stop < entries and same_state(shape, batch + 8 * start, batch + 8 * stop):
             stop += 1
-        misfit = 0
-        for entry in range(start, stop):
+        misfit = int(is_wide(narrow))
+        for entry in range(start, start if misfit else stop):
             misfit |= sign_extended(weights[entry], narrow[UNUSED]) ^ weights[entry]
             for column in range(1, shape.columns):
                 misfit |= column_of(shape, batch, shape.limbs + column)[entry]
@@ -149,4 +159,9 @@ def write_residues(shape: Shape, batch: int, entry: int, target: int) -> None:
     first = column_of(shape, batch, shape.limbs)[entry]
     poke(target, first)
     for column in range(1, shape.columns):
-        poke(target + 8 * column, from_excess(first, column_of(shape, batch, shape.limbs + column)[entry], column))
+        word = column_of(shape, batch, shape.limbs + column)[entry]
+        if shape.moduli[column]:
+            word = from_excess(first, word, shape.moduli[column])
+        else:
+            first = word
+        poke(target + 8 * column, word)

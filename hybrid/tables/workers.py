@@ -18,10 +18,12 @@ class Worker:
     def __init__(self, method: Method, buckets: Buckets, ledger_rows: int, ranks: int, mappings: Mappings) -> None:
         capacity, columns = buckets.records.capacity, buckets.records.columns
         self.out = new_records(capacity, columns, mappings)
+        totals = padded_words(method.totals * columns)
         self.workspace = Workspace(
             parent=new_records(max(partition.coefficients for partition in method.partitions), columns, mappings),
             out=self.out,
             finished=new_records(method.totals, columns, mappings),
+            totals=totals,
         )
         self.buckets = buckets
         self.outgoing = Buckets(
@@ -33,7 +35,7 @@ class Worker:
         self.counters = Counters(
             sent=padded_words(ledger_rows * columns),
             read=padded_words(ledger_rows * columns),
-            found=padded_words(method.totals * columns),
+            found=totals,
         )
 
 

@@ -31,7 +31,12 @@ def ledger_of(ranks, sent, read, found):
         budget=types.SimpleNamespace(columns=len(MODULI)),
         ranks=ranks,
         workers=[types.SimpleNamespace(counters=counters)],
-        tables=types.SimpleNamespace(partition_steps=np.array([0, 1]), ledger_rows=[0, 1, 2]),
+        tables=types.SimpleNamespace(
+            moduli=MODULI,
+            partition_steps=np.array([0, 1]),
+            ledger_rows=[0, 1, 2],
+            partitions_of_step=lambda step: [step],
+        ),
     )
     return Ledger(transfer), counters
 

@@ -1,53 +1,12 @@
-"""This module does a kernel's arithmetic on residues, and finds the size of a weight from them.
-
-A modulus is either 2^64, which a table holds as 0, or a number of the form 2^k - d with k up to 63 and a small d.
-"""
+"""This module finds the size of a weight from its residues, for the proof in `proof.py`."""
 
 import math
 from collections.abc import Sequence
 
-from hybrid.jit.bits import first_bits, sign_mask
+from hybrid.jit.bits import sign_mask
 from hybrid.jit.decorators import inline
-from hybrid.jit.intrinsics import (
-    bit_length,
-    multiply_high,
-    shift_right,
-    wrapping_add,
-    wrapping_multiply,
-    wrapping_subtract,
-)
+from hybrid.jit.intrinsics import bit_length, multiply_high, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Words
-
-
-@inline
-def add(a: int, b: int, modulus: int) -> int:
-    excess = wrapping_subtract(wrapping_add(a, b), modulus)
-    return wrapping_add(excess, modulus & sign_mask(excess))
-
-
-@inline
-def _reduced(word: int, modulus: int) -> int:
-    """Reduce an unsigned word. Since 2^k is d modulo 2^k - d, the bits from the k-th on count d times."""
-    bits = bit_length(modulus)
-    return add(word & first_bits(bits), shift_right(word, bits) * (first_bits(bits) - modulus + 1), modulus)
-
-
-@inline
-def multiply(residue: int, factor: int, modulus: int) -> int:
-    """Multiply a residue by any signed word."""
-    if modulus == 0:
-        return wrapping_multiply(residue, factor)
-    size = factor if factor >= 0 else wrapping_subtract(0, factor)
-    word_unit = wrapping_subtract(
-        0, wrapping_multiply(modulus, 1 << (64 - bit_length(modulus)))
-    )  # It is 2^64, reduced.
-    high = multiply_high(residue, size)
-    product = add(
-        _reduced(wrapping_multiply(residue, size), modulus), multiply_high(high, word_unit) * word_unit, modulus
-    )
-    product = add(product, _reduced(wrapping_multiply(high, word_unit), modulus), modulus)
-    return modulus - product if factor < 0 and product else product
-
 
 # By the Chinese remainder theorem, weight / product is, modulo 1, the sum of each residue times a constant fraction.
 # The kernel computes that sum to 64 binary places. Where those are all but zero, a further *level* of fractions gives
