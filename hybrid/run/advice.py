@@ -71,7 +71,7 @@ def _to_spill(predictor: Predictor, max_cap: int | None, engine_failed: bool) ->
     if predictor.min_memory + (0 if settings.may_spill else ADVICE_BYTES) > predictor.cap:
         predictor = dataclasses.replace(predictor, cap=predictor.min_memory + ADVICE_BYTES)
         changes["memory"] = _memory(predictor.cap, max_cap, is_sure=True)
-    prediction = predictor.predict()
+    prediction = _with_less_room(predictor).predict()
     if prediction.obstacle is Obstacle.TIME:
         return {}
     disk = _enough_disk(prediction, predictor.ranks)
@@ -109,6 +109,11 @@ def _enough_disk(prediction: Prediction, ranks: int) -> float:
 
 _SPARE_MEMORY = 4 * MIB  # This is added to an advised cap, since the margin on the states is little for small tables.
 _UNSURE_GROWTH = 1.5  # A limit that the forecast says is enough, and that was not, is raised by this factor.
+
+
+def _with_less_room(predictor: Predictor) -> Predictor:
+    """Keep the same spare memory within a given cap. The first part has its own margin, so it keeps what it needs."""
+    return dataclasses.replace(predictor, cap=max(predictor.cap - _SPARE_MEMORY, predictor.first_memory))
 
 
 def _to_stay_in_ram(predictor: Predictor, max_cap: int | None, engine_failed: bool) -> Changes:
@@ -154,7 +159,8 @@ def _fits(predictor: Predictor, may_spill: bool) -> bool:
     """Return whether the job fits in RAM, or else on disk. It is not sure that a bridge fits, so none is counted on."""
     if predictor.first_part and predictor.first_memory + ADVICE_BYTES > predictor.cap:
         return False
-    prediction = predictor.with_settings(strategy="lmdb" if predictor.settings.may_spill else "transfer").predict()
+    strategy = "lmdb" if predictor.settings.may_spill else "transfer"
+    prediction = _with_less_room(predictor).with_settings(strategy=strategy).predict()
     room = predictor.room_for_store if may_spill else 0
     return not prediction.obstacle and _enough_disk(prediction, predictor.ranks) <= room
 

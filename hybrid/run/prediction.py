@@ -6,10 +6,12 @@
 import dataclasses
 import enum
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
 from hybrid.budget import Budget, Monitor, divide_cap, memory_needed, min_cap, spill_cost
+from hybrid.errors import InputError
 from hybrid.interface.forecast import Forecast
 from hybrid.interface.method import Method
 from hybrid.results.reports import Stage
@@ -143,8 +145,10 @@ class Predictor:
     def budget(self) -> Budget:
         """Return the engine's budget. A cap that is too small for any is taken to be the least that has one."""
         method, held = self.forecast.method, self._engine_held
-        cap = max(self.cap, min_cap(method, self.settings, held))
-        return divide_cap(method, self.settings, cap, held, self.threads, self.forecast.peak_live / self.ranks)
+        try:
+            return divide_cap(method, self.settings, self.cap, held, self.threads, self.forecast.peak_live / self.ranks)
+        except InputError:
+            return divide_cap(method, self.settings, min_cap(method, self.settings, held), held, 1, math.inf)
 
     @property
     def room_for_store(self) -> int:
