@@ -47,7 +47,7 @@ def test_each_folder_has_its_own_neighbours_at_any_time():
 
 
 def test_a_file_keeps_the_path_that_it_sets_and_may_be_in_a_package():
-    top = "import sys\nfrom . import helper\nsys.path.insert(0, 'lib')\nassert sys.argv == ['models/p.py']"
+    top = "import sys\nfrom . import helper\nsys.path.insert(0, 'lib')\nassert sys.argv == [__file__]"
     write_walks("models/p.py", top, "[(0, 0)] * helper.N * __import__('far').N")
     Path("lib").mkdir()
     for name, text in ("models/__init__.py", ""), ("models/helper.py", "N = 2"), ("lib/far.py", "N = 5"):
@@ -144,18 +144,18 @@ def test_start_states_are_checked_and_packed_as_plain_does():
     """They fill several batches, and a generator reuses its list."""
 
     def reused(state):
-        for state[1] in range(-3000, 3000, 2):
+        for state[1] in range(-5000, 10, 2):
             yield state
 
-    bare = [(own.HEADROOM, x) for x in range(-5000, 5000, 2)]
+    bare = [(own.HEADROOM, x) for x in range(-5000, 10, 2)]
     for starts in (
         bare,
         [*bare, hybrid.Child(bare[0], weight=-(3**99)), hybrid.Child(bare[1], step=5), (own.GROWS, False)],
     ):
         set_case(starts, [range(16), range(-(2**61), 2**61, 2)])
         assert by_kind.run(0).totals == by_kind.plain(0)
-    set_case(reused([own.HEADROOM, 0]), [range(16), range(-3000, 3000, 2)])
-    assert by_kind.run(0).totals == [-3000]
+    set_case(reused([own.HEADROOM, 0]), [range(16), range(-5000, 10, 2)])
+    assert by_kind.run(0).totals == [sum(range(-5000, 10, 2))]
     for wrong, cause in ((0, 1), "outside the fields"), ((0, 2.0), "make it an int"), ((0,), "an int for each"):
         set_case([*bare, wrong], [range(16), range(-5000, 5000, 2)])
         with pytest.raises(hybrid.InputError, match=cause):

@@ -33,8 +33,8 @@ def test_a_fit_takes_a_sequence_as_it_is(cli):
     )
     result = hybrid.custom.job.Run("5..18", "p.py").perform(hybrid.settings.Settings(threads=1))
     result.save("r.json")
-    expected = hybrid.fit({n: 3**n * n for n in range(5, 19)}).to_dict()["fits"]
-    assert hybrid.fit(result).to_dict()["fits"] == hybrid.fit("r.json").to_dict()["fits"] == expected
+    expected = hybrid.fit({n: 3**n * n for n in range(5, 19)}).to_csv()
+    assert hybrid.fit(result).to_csv() == hybrid.fit("r.json").to_csv() == expected
 
 
 def test_a_sequence_resumes_and_can_be_extended(between_rounds, caplog):
