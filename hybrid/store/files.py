@@ -15,6 +15,7 @@ from hybrid.system.sizes import KIB
 PAGE = mmap.PAGESIZE
 TREE_BYTES = 16 * PAGE  # A transaction may add this much for the pages of the tree and the free list that it copies.
 _MAPPED_AROUND = 64 * KIB  # The system maps this much around each page that is touched.
+_ENTRY_BYTES = 128  # An entry takes at most this much beside its value, in pages that are half full.
 _HINT_BYTES = 128 * KIB  # Linux cuts a longer hint down to the device's readahead.
 # The store has one user and need not outlive a crash. The system's own readahead would count against the cap.
 _MODE = {"lock": False, "sync": False, "metasync": False, "meminit": False, "max_spare_txns": 0, "readahead": False}
@@ -33,6 +34,7 @@ class ChunkFile:
         "_modified",
         "_max_bytes",
         "_bytes",
+        "_operations",
         "_hinted",
         "promised",
         "_environment",
@@ -41,7 +43,7 @@ class ChunkFile:
 
     def __init__(self, path: bytes, transaction_bytes: int) -> None:
         self.path, self._max_bytes = path, transaction_bytes
-        self.size = self._modified = self._bytes = self._hinted = 0
+        self.size = self._modified = self._bytes = self._operations = self._hinted = 0
         self.promised = 0  # The store has allowed the file to grow by this much.
         self._environment: lmdb.Environment | None = None
         self._transaction: lmdb.Transaction | None = None
@@ -79,19 +81,24 @@ class ChunkFile:
         self._transaction.delete(key)
 
     def _begin(self, size: int) -> lmdb.Transaction:
-        """Return a transaction that has room for one more operation, which writes `size` bytes."""
-        if self._bytes + size > self._max_bytes:
+        """Return a transaction that has room for one more operation, which writes `size` bytes.
+
+        The budget allows twice `_max_bytes`, since what is written is held twice. The pages around it count once.
+        """
+        mapped = min((self._operations + 1) * _MAPPED_AROUND, self.size)
+        if self._bytes + size + mapped // 2 > self._max_bytes:
             self.commit()
         if self._transaction is None:
             self._check()
-            map_size = (self.size + 2 * (self._max_bytes + size) + TREE_BYTES) // PAGE * PAGE
+            map_size = (self.size + 4 * (self._max_bytes + size) + TREE_BYTES) // PAGE * PAGE
             if self._environment is None:
                 self._environment = lmdb.open(self.path, map_size, subdir=False, lib_version=0, **_MODE)
                 self._note_status()
             else:
                 self._environment.set_mapsize(map_size)  # This drops the mapped pages, even if the size is the same.
+            self._operations = 0
             self._transaction = self._environment.begin(write=True, buffers=True)
-        self._bytes += size + _MAPPED_AROUND
+        self._bytes, self._operations = self._bytes + size + _ENTRY_BYTES, self._operations + 1
         return self._transaction
 
     def commit(self) -> None:

@@ -67,6 +67,7 @@ class Chunker:
         """A chunk ends with the block that brings it to `max_bytes` or to `max_states`."""
         self._packer, self._max_bytes, self._max_states = packer, max_bytes, max_states
         self._buffer, self._partitions = packer.buffer.data, packer.shards.partitions
+        self._limbs = packer.shards.layouts[::2, LIMBS]
 
     def of_segments(self, table: int) -> Iterator[Chunk]:
         packer = self._packer
@@ -108,9 +109,9 @@ class Chunker:
 
     def first_key(self, chunk: Chunk) -> list[int]:
         """Return the limbs of a chunk's first entry, from the highest down."""
-        limbs = self._packer.shards.layouts.item(2 * (chunk.table % self._partitions), LIMBS)
-        starts = (HEADER_BYTES + BLOCK_HEADER_BYTES + LIMB_BYTES * limb for limb in range(limbs))
-        return [int.from_bytes(chunk.content[start : start + LIMB_BYTES], "little") for start in starts]
+        start = HEADER_BYTES + BLOCK_HEADER_BYTES
+        stop = start + LIMB_BYTES * self._limbs.item(chunk.table % self._partitions)
+        return [int.from_bytes(chunk.content[at : at + LIMB_BYTES], "little") for at in range(start, stop, LIMB_BYTES)]
 
     def add_to_table(self, chunk: Chunk) -> bool:
         """Make the chunk that was just checked a segment of its table. Return False if the pool has no room."""
@@ -200,7 +201,7 @@ def _add_segment(packer: Packer, table: int, size: int, states: int, skipped: in
     return True
 
 
-_DECODED_RECORDS = 4096  # A buffer of children has room for this many records and a further block.
+_DECODED_RECORDS = 4096  # The caller copies the records, so one call gives only about this many.
 
 
 @kernel
@@ -208,7 +209,7 @@ def _decode_records(packer: Packer, table: int, start: int, stop: int, skipped: 
     select(packer, table)
     shape, batch = packer.shape, address_of(packer.batch)
     out.count = 0
-    while start < stop and out.count < _DECODED_RECORDS:
+    while start < stop and out.count + shape.stride <= min(out.capacity, shape.stride + _DECODED_RECORDS):
         size, entries, _ = block_header(address_of(packer.buffer) + start)
         decode_block(shape, address_of(packer.buffer) + start, batch)
         for entry in range(entries):
