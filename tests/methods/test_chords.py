@@ -285,8 +285,8 @@ def test_a_long_run_by_arches_mentions_the_fastest_method(caplog, between_rounds
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("count 9 --method chords --reduce none", "belongs to the arches"),
-        ("count 33 --reduce symmetry", "belongs to the arches"),
+        ("count 9 --method chords --reduce none", "is only for the arches"),
+        ("count 33 --reduce symmetry", "is only for the arches"),
         ("count 33 --method arches", "or use --method faces"),
         ("links 39 --method chords", "limit of 38"),
         ("tangles 37 --method chords", "limit of 36"),
