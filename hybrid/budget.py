@@ -110,8 +110,8 @@ class Monitor:
 
     @property
     def cost(self) -> float:
-        """The forecast work of a bridged run, as a multiple of a pure run's."""
-        return bridge_cost(self.share, self._forecast.method.tuning)
+        """The forecast time of a bridged run, as a multiple of a pure run's."""
+        return bridge_cost(self.share, self.capacity, self._forecast.method.tuning)
 
     def cost_of(self, states: int, moves: int) -> float:
         """Return the work of some expansions, as a multiple of the forecast for the whole of a pure run."""
@@ -141,11 +141,14 @@ class Switch:
 
 
 _CHEAPEST_BRIDGE_SHARE = 0.95  # No bridge costs less than one with this share of the peak.
+# The exponents are fitted with room for this many states. Larger bridges are cheaper, as arches from 14 to 22 show.
+_FITTED_STATES, _SIZE_EXPONENT = 1e5, 0.05
 
 
-def bridge_cost(share: float, tuning: Tuning) -> float:
-    """Forecast the work of a bridged run over that of a pure one, with this share of the pure run's memory."""
-    return min(max(share, 1e-9), _CHEAPEST_BRIDGE_SHARE) ** -tuning.bridge_exponent
+def bridge_cost(share: float, states: float, tuning: Tuning) -> float:
+    """Forecast the time of a bridged run over that of a pure one, if `states` fit, which are this share of the peak."""
+    exponent = tuning.bridge_exponent * (_FITTED_STATES / min(max(states, 100), 1e7)) ** _SIZE_EXPONENT
+    return min(max(share, 1e-9), _CHEAPEST_BRIDGE_SHARE) ** -exponent
 
 
 def spill_cost(share: float) -> float:
@@ -247,8 +250,8 @@ ADVICE_BYTES = 3 * MIB  # A cap that is advised has this to spare, since no two 
 
 def divide_cap(method: Method, settings: Settings, cap: int, held: int, threads: int, expected_states: float) -> Budget:
     """Divide what the cap leaves above the `held` bytes that the process has already."""
-    for tried in (threads, 1):
-        budget = _divide(method, settings, cap, held, tried, expected_states)
+    for tried_threads, states in ((threads, expected_states), (1, expected_states), (1, math.inf)):  # See `min_cap`.
+        budget = _divide(method, settings, cap, held, tried_threads, states)
         if budget.pool_bytes >= _min_pool(method):
             return budget
     raise InputError(

@@ -55,7 +55,7 @@ def test_a_bridge_may_overflow_at_any_depth(monkeypatch, depth):
 
 def test_auto_abandons_a_bridge_that_costs_far_more_than_forecast(pure, monkeypatch, caplog):
     caplog.set_level(logging.INFO, "hybrid")
-    monkeypatch.setattr("hybrid.budget.bridge_cost", lambda share, tuning: 1.0)
+    monkeypatch.setattr("hybrid.budget.bridge_cost", lambda *_: 1.0)
     result = hybrid.count(17, max_states=pure.peak_live_states // 3, bridge_cost=1)
     assert result.G == G[:18] and "dfs -> lmdb: the bridge has cost" in caplog.text
 

@@ -47,7 +47,8 @@ class Faces(PrimeMethod):
         period=4,
         margin=1.04,
         packed_share=0.33,
-        bridge_exponent=0.9,
+        bridge_exponent=1.5,
+        moves_per_state=6,
     )
     steps_per_order = STEPS_PER_ORDER
     thread_bytes = 768 * KIB  # Each thread has its own table of patterns and cache of low parts.
