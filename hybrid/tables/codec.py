@@ -176,7 +176,7 @@ def _put_short(stream: Stream, bits: int, width: int) -> Stream:
 def _put_numbers(numbers: Words, count: int, order: int, payloads: int) -> tuple[int, int]:
     """Encode some numbers, and return the addresses where their lengths start and end.
 
-    A length is that many zeros and a one. The lengths first go beyond the longest possible payloads, and then move down.
+    A length is that many zeros and a one. The lengths first go beyond all possible payloads, and then move down.
     """
     stream, first_word = (payloads, 0, 0), payloads + 8 * (count + 1)
     word, ones, place = first_word, 0, -1

@@ -18,6 +18,13 @@ HEADER_WORDS = 5
 TABLE_BYTES = 8 * (2 * HEADER_WORDS + 1) + 24  # These are the headers, the page count and the list of segments.
 
 
+def form_of(partition: Partition) -> Partition:
+    """Drop the fields that do not affect a partition's slots. A problem with many steps has only a few forms."""
+    return Partition(
+        0, partition.key_bits, partition.coefficient_bytes, partition.coefficients, is_wide=partition.is_wide
+    )
+
+
 def slot_form(partition: Partition, tier: int, columns: int) -> tuple[int, int]:
     """Return the bytes of a slot's key and of each coefficient. The key and the first one fill at least a word."""
     key_bytes = (max(partition.key_bits - SHARD_BITS, 0) + FLAG_BITS + 7) // 8
@@ -110,8 +117,9 @@ def page_bytes(method: Method, pool_bytes: int, table_bytes: float, is_tight: bo
         tables = SHARDS * len(method.partitions)
         size = max(size, _power_of_two_above(min(table_bytes * method.steps / 64, pool_bytes / 8) / tables))
     size = min(max(size, _power_of_two_above(pool_bytes / _MAX_PAGES)), _MAX_PAGE)
-    widest_slot = max(slot_bytes(partition, WIDE, len(method.moduli)) for partition in method.partitions)
-    slots = 4 if any(partition.is_wide for partition in method.partitions) else 1
+    forms = set(map(form_of, method.partitions))
+    widest_slot = max(slot_bytes(partition, WIDE, len(method.moduli)) for partition in forms)
+    slots = 4 if any(partition.is_wide for partition in forms) else 1
     return max(size, _MIN_PAGE, _power_of_two_above(slots * widest_slot))
 
 

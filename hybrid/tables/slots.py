@@ -30,7 +30,8 @@ KEY_BITS, INDEX_BITS, LIMBS, MAX_BLOCK_BYTES = range(12, 16)
 LAYOUT_WORDS = 16
 
 
-def new_layout(partition: Partition, tier: int, columns: int, page_bytes: int, ledger_row: int) -> list[int]:
+def new_layout(partition: Partition, tier: int, columns: int, page_bytes: int) -> list[int]:
+    """Return the layout of a tier, but with 0 for its row in the ledger."""
     (key_bytes, coefficient_bytes), size = slot_form(partition, tier, columns), slot_bytes(partition, tier, columns)
     slots = page_bytes // size
     masks = [-1 if left >= 8 else 256 ** max(left, 0) - 1 for left in (key_bytes, key_bytes - 8, key_bytes - 16)]
@@ -39,7 +40,7 @@ def new_layout(partition: Partition, tier: int, columns: int, page_bytes: int, l
     key_bits, index_bits = max(partition.key_bits - SHARD_BITS, 0), (partition.coefficients - 1).bit_length()
     limbs = max((key_bits + index_bits + LIMB_BITS - 1) // LIMB_BITS, 1)
     packed = [key_bits, index_bits, limbs, max_block_bytes(partition.coefficients, limbs, columns)]
-    return [key_bytes, size, slots, slots * size, *masks, *weight, ledger_row, *packed]
+    return [key_bytes, size, slots, slots * size, *masks, *weight, 0, *packed]
 
 
 @inline

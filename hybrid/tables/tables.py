@@ -16,8 +16,8 @@ from hybrid.tables.pool import Pool
 from hybrid.tables.queues import DONE, Queue, discard, list_pages
 from hybrid.tables.segments import CURSOR_WORDS, Segments
 from hybrid.tables.shrinking import close_gaps, draw_line, move_queue, move_segments, move_slots
-from hybrid.tables.sizes import BOOKKEEPING_BYTES, COUNT, FIRST, HEADER_WORDS, NARROW, PAGES, SHARDS, WIDE
-from hybrid.tables.slots import LAYOUT_WORDS, MAX_BLOCK_BYTES, new_layout
+from hybrid.tables.sizes import BOOKKEEPING_BYTES, COUNT, FIRST, HEADER_WORDS, NARROW, PAGES, SHARDS, WIDE, form_of
+from hybrid.tables.slots import LEDGER_ROW, MAX_BLOCK_BYTES, new_layout
 
 _MAX_PAGES = 1 << 30  # A page's number has 32 bits.
 _OVERREACH_BYTES = 64  # Reading a slot's key may read a few words past it.
@@ -55,10 +55,12 @@ class Tables:
         self._sorted_steps = self.partition_steps[self._by_step]
         # The ledger has a row for each coefficient. This lists each partition's first row, and then the end.
         self.ledger_rows = list(itertools.accumulate((partition.coefficients for partition in partitions), initial=0))
-        layouts = np.empty((2 * self.partitions, LAYOUT_WORDS), np.int64)
-        for number, partition in enumerate(partitions):
-            for tier in (NARROW, WIDE):
-                layouts[2 * number + tier] = new_layout(partition, tier, columns, page_bytes, self.ledger_rows[number])
+        by_form = {
+            form: np.array([new_layout(form, tier, columns, page_bytes) for tier in (NARROW, WIDE)])
+            for form in set(map(form_of, partitions))
+        }
+        layouts = np.concatenate([by_form[form_of(partition)] for partition in partitions])
+        layouts[:, LEDGER_ROW] = np.repeat(self.ledger_rows[:-1], 2)
         headers = mappings.zeros((2 * tables, HEADER_WORDS), np.int64)
         self.counts, self.pages = headers[NARROW::2, COUNT], mappings.zeros((tables,), np.int64)
         self.shards = Shards(
