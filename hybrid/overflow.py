@@ -66,10 +66,13 @@ class Overflow:
         self._bounds: dict[int, list[int]] = {}
         self._loaded = np.empty(0, np.int64)
 
+    _MIN_STATES = 50_000  # A smaller run would spend more on opening further files than its threads gain.
     _STATES_PER_FILE = 4_000_000  # A file is deleted only when all of it has been read, so a large run has more files.
 
     def _files_per_partition(self, peak_states: float) -> int:
         """Return a power of two that gives each thread a file of its own."""
+        if peak_states < self._MIN_STATES:
+            return 1
         wanted = min(max(self._budget.disk_threads, peak_states / self._STATES_PER_FILE), SHARDS)
         return 1 << (int(wanted) - 1).bit_length()
 
@@ -140,6 +143,7 @@ class Overflow:
         threads = min(self._budget.disk_threads, self._share(self._LOADED_SHARE).states)
         spilled, files = self.spilled, self._by_file(chosen)[:threads]
         usual, limit = self._share(self._LOADED_SHARE * len(files)), self._share(self._MAX_LOADED_SHARE * len(files))
+        usual = usual._replace(states=limit.states)  # Under a limit on states, opening the files is most of the cost.
         pages = states = 0
         for number, (name, of_file) in enumerate(files):
             self._limit_leftovers(of_file.item(0), limit)

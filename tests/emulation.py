@@ -61,6 +61,7 @@ _MACHINE = {
     "subtract_overflows": lambda a, b: _wrapped(a - b) != a - b,
     "multiply_overflows": lambda a, b: _wrapped(a * b) != a * b,
     "bit_length": lambda a: (a % 2**64).bit_length(),
+    "divide_halves": lambda a, b: a // b,
     "popcount": lambda a: (a % 2**64).bit_count(),
     "copy_words": _copy_words,
     "note_fault": _note_fault,

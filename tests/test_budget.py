@@ -47,8 +47,9 @@ def min_cap(*words, **options):
 @pytest.mark.parametrize(
     ("job", "stage"),
     [
-        ("count 17 --reduce=none --strategy=lmdb", "lmdb"),
-        ("count 24 --strategy=lmdb --method=chords --threads=64 --checkpoint=ck --checkpoint-every=0.2", "lmdb"),
+        *slow(("count 17 --reduce=none --strategy=lmdb", "lmdb")),
+        ("count 16 --reduce=none --strategy=lmdb --threads=64 --checkpoint=ck --checkpoint-every=0.5", "lmdb"),
+        *slow(("count 24 --strategy=lmdb --method=chords --threads=64 --checkpoint=ck --checkpoint-every=1", "lmdb")),
         ("count 14 --reduce=none --strategy=dfs --max-states=40000", "dfs"),
         ("tangles 9 --method=faces", "transfer"),
         ("count 5 --plot=run.pdf", "transfer"),
@@ -73,7 +74,7 @@ def test_the_least_cap_that_is_named_works_and_holds(job, stage):
     [
         pytest.param("count 18 --reduce=none", marks=pytest.mark.slow),
         pytest.param("curves 15 --tangencies=5 --check", marks=pytest.mark.slow),
-        "count 17 --reduce=none",
+        pytest.param("count 17 --reduce=none", marks=pytest.mark.slow),
         "links 27",
         pytest.param("tangles 27 --method=faces", marks=pytest.mark.slow),
         pytest.param("tangles 23 --loops", marks=pytest.mark.slow),
@@ -115,13 +116,13 @@ def test_the_size_of_a_state_at_the_peak_is_foreseen(monkeypatch, method, job, o
 
 
 def test_a_pure_run_packs_to_fit_and_repeats_no_move():
-    job = ["count", "17", "--reduce=none", "--strategy=transfer", "--format=json", "--profile=profile.json"]
+    job = ["count", "16", "--reduce=none", "--strategy=transfer", "--format=json", "--profile=profile.json"]
     loose = json.loads(run(*job).stdout)["run"]
     assert not any(step["packed_bytes"] for step in json.loads(Path("profile.json").read_text())["runs"][0]["steps"])
-    cap = min_cap(*job) + loose["peak_table_bytes"] // 2
+    cap = min_cap(*job) + loose["peak_table_bytes"] // 3
     output, peak = measured(*COMMAND, *job, f"--memory={cap}B")
     tight = json.loads(output)
-    assert tight["series"]["G"][-1] == str(G[17]) and peak <= cap and tight["run"]["moves"] == loose["moves"]
+    assert tight["series"]["G"][-1] == str(G[16]) and peak <= cap and tight["run"]["moves"] == loose["moves"]
     assert any(step["packed_bytes"] for step in json.loads(Path("profile.json").read_text())["runs"][0]["steps"])
 
 

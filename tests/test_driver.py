@@ -45,7 +45,7 @@ def test_a_bridge_that_overflows_ends_in_lmdb(caplog):
     assert "dfs -> lmdb: the bridge hit the budget" in caplog.text
 
 
-@pytest.mark.parametrize("depth", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("depth", [2, *slow((1,), (3,))])
 def test_a_bridge_may_overflow_at_any_depth(monkeypatch, depth):
     crowded = Bridge.is_crowded
     monkeypatch.setattr(Bridge, "is_crowded", lambda bridge, at=0: at < depth and crowded(bridge, at))
@@ -81,10 +81,8 @@ def test_a_run_that_cannot_fit_keeps_its_orders_and_its_remedies_work():
 @pytest.mark.parametrize(
     ("job", "order"),
     [
-        (hybrid.count, 18),
-        (hybrid.tangles, 13),
         (functools.partial(hybrid.count, method="chords"), 21),
-        *slow((hybrid.count, 19), (hybrid.count, 20), (hybrid.tangles, 14)),
+        *slow((hybrid.count, 18), (hybrid.tangles, 13), (hybrid.count, 19), (hybrid.count, 20), (hybrid.tangles, 14)),
     ],
 )
 def test_the_advised_max_states_is_enough_and_not_much_more(job, order, states):

@@ -2,9 +2,11 @@
 
 import nbclient
 import nbformat
+import pytest
 from support import ROOT, G
 
 
+@pytest.mark.slow
 def test_the_tour_runs_and_shows_tables_and_plots(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))

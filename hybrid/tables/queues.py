@@ -88,8 +88,8 @@ def list_pages(shards: Shards, tables: int, count: int, queue: Queue, detach: in
 
 
 @inline
-def _credit(shards: Shards, account: Words, row: int, record: Words, columns: int) -> None:
-    add_weight(address_of(account) + 8 * row * columns, record, shards.moduli, columns)
+def _credit(moduli: Words, account: Words, row: int, record: Words, columns: int) -> None:
+    add_weight(address_of(account) + 8 * row * columns, record, moduli, columns)
 
 
 @inline
@@ -101,14 +101,15 @@ def count_expansion(shards: Shards, workspace: Workspace, counters: Counters, mo
     for at in range(parent.count):
         record = record_at(parent, at)
         row = layout_of(shards.layouts, partition_of(record), NARROW)[LEDGER_ROW] + coefficient_of(record)
-        _credit(shards, counters.read, row, record, columns)
+        _credit(shards.moduli, counters.read, row, record, columns)
     for at in range(finished.count):
-        _credit(shards, counters.found, coefficient_of(record_at(finished, at)), record_at(finished, at), columns)
+        _credit(
+            shards.moduli, counters.found, coefficient_of(record_at(finished, at)), record_at(finished, at), columns
+        )
 
 
-_SLOTS_AT_ONCE = (
-    63  # The full slots among these become the bits of a word, since a branch on each would be mispredicted.
-)
+# The full slots among this many become the bits of a word, since a branch on each would be mispredicted.
+_SLOTS_AT_ONCE = 63
 
 
 @inline
@@ -167,18 +168,24 @@ def expand_next_page(shards: Shards, queue: Queue, workspace: Workspace, counter
 @inline
 def post_record(shards: Shards, record: Words, sent: Words, columns: int) -> bool:
     """Enter a child in the ledger. Return False if its partition or coefficient does not exist."""
-    layout = layout_of(shards.layouts, partition_of(record), NARROW)
-    if partition_of(record) >= shards.partitions or coefficient_of(record) >= layout[COEFFICIENTS]:
+    return _post(shards.layouts, shards.partitions, shards.moduli, record, sent, columns)
+
+
+@inline
+def _post(layouts: Words, partitions: int, moduli: Words, record: Words, sent: Words, columns: int) -> bool:
+    layout = layout_of(layouts, partition_of(record), NARROW)
+    if partition_of(record) >= partitions or coefficient_of(record) >= layout[COEFFICIENTS]:
         return False
-    _credit(shards, sent, layout[LEDGER_ROW] + coefficient_of(record), record, columns)
+    _credit(moduli, sent, layout[LEDGER_ROW] + coefficient_of(record), record, columns)
     return True
 
 
 @inline
 def _post_as(shards: Shards, out: Records, sent: Words, columns: int) -> bool:
-    first = address_of(out.rows)
+    """Do `post_record` for all children, with the fields of `shards` read only once."""
+    layouts, partitions, moduli, first = shards.layouts, shards.partitions, shards.moduli, address_of(out.rows)
     for index in range(out.count):
-        if not post_record(shards, words_at(first + 8 * (WEIGHT + columns) * index), sent, columns):
+        if not _post(layouts, partitions, moduli, words_at(first + 8 * (WEIGHT + columns) * index), sent, columns):
             return False
     return True
 

@@ -113,7 +113,7 @@ def page_bytes(method: Method, pool_bytes: int, table_bytes: float, is_tight: bo
     if is_tight:
         live_tables = _LIVE_TABLES * SHARDS * len(method.partitions)
         size = min(size, _power_of_two_above(math.sqrt(2 * BOOKKEEPING_BYTES * pool_bytes / live_tables)))
-    else:  # A table has some tens of pages, unless all tables together could then waste much of the pool.
+    elif len(method.partitions) == method.steps:  # Few tables are live, so each can have tens of large pages.
         tables = SHARDS * len(method.partitions)
         size = max(size, _power_of_two_above(min(table_bytes * method.steps / 64, pool_bytes / 8) / tables))
     size = min(max(size, _power_of_two_above(pool_bytes / _MAX_PAGES)), _MAX_PAGE)

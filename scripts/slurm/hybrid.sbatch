@@ -25,8 +25,8 @@ if [[ -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
 fi
 
 # Some versions of Slurm leave SLURM_NTASKS unset. The other variable lists each node's tasks, as in "4(x2),3".
-tasks=0
-for group in ${SLURM_TASKS_PER_NODE//,/ }; do
+tasks=0 per_node=${SLURM_TASKS_PER_NODE:-1}
+for group in ${per_node//,/ }; do
   [[ $group =~ ^([0-9]+)(\(x([0-9]+)\))?$ ]] && tasks=$((tasks + BASH_REMATCH[1] * ${BASH_REMATCH[3]:-1}))
 done
 tasks=${SLURM_NTASKS:-$tasks}

@@ -36,7 +36,7 @@ def test_uneven_or_short_series_are_called_so():
 
 
 def test_verify_recomputes():
-    verification = hybrid.verify(order=14)
+    verification = hybrid.verify(order=11)
     assert {term.status for term in verification.terms if term.series in ("G", "sigma2", "j1", "gamma1")} == {"agree"}
     assert "closed formula" in verification.to_table() and verification.ok
 

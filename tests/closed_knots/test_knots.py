@@ -110,7 +110,7 @@ def test_rows_that_miss_the_count_of_all_links_are_withheld(monkeypatch):
         ("8 --links --shadows", 2, "give one of them"),
         ("8 --all-links --checkpoint c", 2, "leave out --checkpoint"),
         ("8 --from-tangles absent.json", 2, "absent.json"),
-        ("40 --memory 1500M", 3, "cannot use the disk: give --memory"),
+        pytest.param("40 --memory 1500M", 3, "cannot use the disk: give --memory", marks=pytest.mark.slow),
     ],
 )
 def test_refusals_come_at_once(cli, words, code, message):

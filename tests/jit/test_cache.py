@@ -56,6 +56,7 @@ def test_a_damaged_file_is_noticed(copy, damage):
     assert cache.read(copy, smallest_kernel("hybrid.methods").key) and cache.read(copy, smallest_kernel().key) is None
 
 
+@pytest.mark.slow
 def test_the_cap_that_is_named_has_room_to_rebuild_what_is_missing(copy):
     (copy / f"{smallest_kernel().key}.kernel").write_bytes(b"")  # A crash may leave it so.
     assert "`hybrid compile --method arches`" in run(*COUNT, "--memory=100M").stderr

@@ -122,7 +122,7 @@ def test_the_least_cap_serves_the_whole_job(words):
 @pytest.mark.parametrize(
     ("command", "order"),
     [
-        (f"run {PROBLEM} {{}}", 31),
+        (f"run {PROBLEM} {{}}", 33),
         *slow(
             ("count {}", 20),
             ("count {} --method=chords", 25),
@@ -141,6 +141,7 @@ def test_advice_on_memory(command, order):
     assert follow(in_fresh_process, command, order, f"{limits} --memory={cap}") == {"--strategy", "--memory", "order"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "order", "small_order"),
     [("knots {} --all-links", 32, 20), *slow(("knots {}", 28, 10), ("knots {} --links", 25, 10))],

@@ -125,6 +125,7 @@ def test_separate_tasks_divide_their_nodes_memory(monkeypatch, variables):
     assert hybrid.count(2).run.cap_bytes == 1500 * MIB
 
 
+@pytest.mark.slow
 def test_calls_with_a_cap_take_turns():
     cap, counting, most = machine.rss() + 100 * MIB, set(), []
 

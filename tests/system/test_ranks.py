@@ -16,7 +16,7 @@ from thread_ranks import on_ranks
 
 import hybrid
 from hybrid.checkpoint.checkpoint import Checkpoint
-from hybrid.interface.method import MODULI
+from hybrid.interface.method import MODULI, Partition
 from hybrid.interface.problem import Problem
 from hybrid.run.ledger import Ledger
 from hybrid.system import launcher
@@ -78,7 +78,7 @@ def test_the_first_error_of_some_ranks_is_raised_on_all():
 def test_lists_of_files_are_swept_and_shared_among_other_ranks(monkeypatch):
     monkeypatch.setattr("hybrid.checkpoint.checkpoint.INLINE_BYTES", 0)
     monkeypatch.setattr("hybrid.checkpoint.folder.SWEPT_AT_ONCE", 2)
-    method = types.SimpleNamespace(problem=Problem("count", 5), moduli=MODULI[:1])
+    method = types.SimpleNamespace(problem=Problem("count", 5), moduli=MODULI[:1], partitions=[Partition(0, 8, 1)])
 
     def save_twice(ranks):
         with contextlib.closing(Checkpoint(Path("ck"), method, ranks)) as checkpoint:
@@ -87,7 +87,7 @@ def test_lists_of_files_are_swept_and_shared_among_other_ranks(monkeypatch):
 
     def read(ranks):
         with contextlib.closing(Checkpoint(Path("ck"), method, ranks)) as checkpoint:
-            return [block[0] for block in checkpoint.blocks()]
+            return [block[0] for block in checkpoint.chunks()]
 
     on_ranks(7, save_twice)
     assert [path.name[:9] for path in Path("ck").glob("states-*")] == ["states-2-"] * 10

@@ -26,7 +26,7 @@ def test_a_plan_of_a_small_run_is_exact():
 
 @pytest.mark.parametrize(
     ("method", "order", "states"),
-    [("arches", 21, 500_000), *slow(("arches", 21, 150_000), ("chords", 28, 2_000_000))],
+    [*slow(("arches", 21, 500_000), ("arches", 21, 150_000), ("chords", 28, 2_000_000))],
 )
 def test_a_plan_allows_enough_disk(method, order, states):
     options = {"method": method, "strategy": "lmdb", "max_states": states, "threads": 2}

@@ -68,7 +68,7 @@ def test_the_jobs_confirm_each_other_where_they_meet():
 
 
 def test_the_semi_meanders_are_the_published_ones_and_three_more():
-    lines = (ROOT / "tests" / "user" / "A000682.txt").read_text().splitlines()[1:]
+    lines = (ROOT / "tests" / "custom" / "A000682.txt").read_text().splitlines()[1:]
     known, (even, odd) = dict(map(int, line.split()) for line in lines), runs_of("run")
     found = {p: (odd if p % 2 else even).totals[p] for p in range(1, 49)}
     assert (RESULTS / "run-semimeanders.b.txt").read_text().splitlines()[1:] == [f"{p} {found[p]}" for p in found]
@@ -129,9 +129,9 @@ def test_the_moves_left_are_foreseen_all_through_a_run(kind, order):
 )
 def test_the_time_of_the_symmetric_part_is_foreseen_all_through_a_run(job, law):
     longest = runs_of(job)[0]
-    needs, seconds = symmetric.needs(law, longest.order, longest.run.threads), 0
-    assert needs.seconds == pytest.approx(longest.run.seconds, rel=0.5)
+    needs, seconds = symmetric.Request(longest.order, law, True, False, "").needs(longest.run.threads), 0
+    assert needs.min_seconds == pytest.approx(longest.run.seconds, rel=0.5)
     for step in longest.steps[:-1]:
         seconds += step.seconds
-        share = symmetric.share_of_time(step.live_states / needs.coefficients)
+        share = symmetric.share_of_time(step.live_states / needs.states)
         assert share == pytest.approx(seconds / longest.run.seconds, abs=0.2)

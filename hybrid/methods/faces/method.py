@@ -58,7 +58,7 @@ class Faces(PrimeMethod):
         # These shares were measured on curves of order 23, and on tangles of order 25, whose coefficients are sparse.
         if problem.tangencies:
             self.tuning = dataclasses.replace(self.tuning, packed_share=0.5)
-        elif problem.loops and problem.kind == "tangles":
+        elif problem.loops and problem.legs == 4:
             self.tuning = dataclasses.replace(self.tuning, packed_share=0.1)
         self.model = model = Model(problem)
         if model.max_chords > MAX_CHORDS:
