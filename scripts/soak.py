@@ -56,7 +56,7 @@ def pack_at_random(seed: int) -> None:
             merge_segments(packer, table)
         transfer.packers.settle()
 
-    Transfer.pack_if_nearly_full = pack  # type: ignore[method-assign]
+    Transfer.pack_if_nearly_full = pack  # type: ignore[assignment]
 
 
 class Attempt:

@@ -47,8 +47,7 @@ def min_cap(*words, **options):
 @pytest.mark.parametrize(
     ("job", "stage"),
     [
-        *slow(("count 17 --reduce=none --strategy=lmdb", "lmdb")),
-        ("count 16 --reduce=none --strategy=lmdb --threads=64 --checkpoint=ck --checkpoint-every=0.5", "lmdb"),
+        ("count 17 --reduce=none --strategy=lmdb --threads=64 --checkpoint=ck --checkpoint-every=2", "lmdb"),
         *slow(("count 24 --strategy=lmdb --method=chords --threads=64 --checkpoint=ck --checkpoint-every=1", "lmdb")),
         ("count 14 --reduce=none --strategy=dfs --max-states=40000", "dfs"),
         ("tangles 9 --method=faces", "transfer"),

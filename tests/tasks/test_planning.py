@@ -39,7 +39,12 @@ def test_a_plan_knows_the_size_of_a_checkpoint(between_rounds, options):
     between_rounds(lambda run: run.step == plan.peak_step)
     with pytest.raises(hybrid.Stopped):
         hybrid.count(19, **options, checkpoint="ck")
-    assert 0.95 < plan.checkpoint_bytes / sum(path.stat().st_size for path in Path("ck").glob("states-*")) < 1.6
+    # The forecast of spilled states has the same margin as that of the store.
+    assert (
+        0.95
+        < plan.checkpoint_bytes / sum(path.stat().st_size for path in Path("ck").glob("states-*"))
+        < (2 if "max_states" in options else 1.6)
+    )
 
 
 def test_a_plan_names_the_stages(small_pilots):
