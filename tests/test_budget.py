@@ -85,7 +85,7 @@ def test_the_advised_cap_is_enough_for_a_pure_run(job):
     words = [*job.split(), "--strategy=transfer"]
     failed = run(*words, f"--memory={min_cap(*words)}B")
     assert failed.returncode == 3
-    assert run(*words, "--memory", re.search(r"--memory (\w+)", failed.stderr)[1]).returncode == 0
+    assert run(*words, "--memory", re.search(r"give --memory (\w+)", failed.stderr)[1]).returncode == 0
 
 
 @pytest.mark.parametrize("method", ["chords", "faces"])

@@ -279,7 +279,7 @@ def _add_compile(commands: _Commands) -> None:
         "--for",
         dest="for_command",
         nargs=argparse.REMAINDER,
-        help="compile what the rest of the line needs, as in --for count 22 --memory 62M",
+        help="compile what the rest of the line needs, as in --for count 22 --memory 64M",
     )
 
 

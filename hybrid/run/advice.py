@@ -108,7 +108,6 @@ def _enough_disk(prediction: Prediction, ranks: int) -> float:
 
 
 _SPARE_MEMORY = 4 * MIB  # This is added to an advised cap, since the margin on the states is little for small tables.
-_MIN_RAISE = 16 * MIB  # A tiny cap cuts the pilots short, and their forecast then errs low by more than any margin.
 _UNSURE_GROWTH = 1.5  # A limit that the forecast says is enough, and that was not, is raised by this factor.
 
 
@@ -125,8 +124,7 @@ def _to_stay_in_ram(predictor: Predictor, max_cap: int | None, engine_failed: bo
     if max_states is not None and states > max_states:
         changes["max_states"] = _figure("max_states", states, is_sure)
     if (memory := predictor.pure_memory + _SPARE_MEMORY) > predictor.cap:
-        min_raise = _MIN_RAISE if engine_failed else 0
-        changes["memory"] = _memory(max(memory, predictor.cap + min_raise), max_cap, is_sure)
+        changes["memory"] = _memory(memory, max_cap, is_sure)
     if changes or not engine_failed:
         return changes
     budget = predictor.budget

@@ -122,9 +122,9 @@ def test_the_least_cap_serves_the_whole_job(words):
 @pytest.mark.parametrize(
     ("command", "order"),
     [
-        (f"run {PROBLEM} {{}}", 33),
+        ("count {}", 20),
         *slow(
-            ("count {}", 20),
+            (f"run {PROBLEM} {{}}", 36),
             ("count {} --method=chords", 25),
             ("count {} --method=faces", 28),
             ("curves {} --tangencies=3", 16),
