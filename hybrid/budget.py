@@ -266,7 +266,7 @@ _THREAD_BYTES = 512 * KIB  # Each thread needs this for its stack, its packer, i
 _SERIES_COPIES = 12  # The totals are copied this often while they are made into series.
 _THREADS_SHARE, _MEMO_SHARE = 5, 8  # The threads with their least buffers, and the memo, each take at most this part.
 _TIGHT_MEMO_SHARE = 16
-_SPILLED_TABLE_BYTES = 17  # RAM holds this much about each table's chunks on disk.
+_SPILLED_TABLE_BYTES = 25  # RAM holds this much about each table's chunks on disk.
 _ROOMY = 2  # Memory is tight unless it would hold the hashed peak this many times.
 
 

@@ -37,7 +37,7 @@ class SpilledTables:
         self._partitions, self._page_bytes = transfer.tables.partitions, transfer.tables.pool.page_bytes
         self._shards_per_file = SHARDS // files_per_partition
         tables = SHARDS * self._partitions
-        self.states, self.pages = (transfer.mappings.zeros((tables,), np.int64) for _ in range(2))
+        self.states, self.pages, self._unsaved_states = (transfer.mappings.zeros((tables,), np.int64) for _ in range(3))
         self._serials = itertools.count(1)
         # These say what has changed since the last checkpoint: the chunks after a serial number are new, and some
         # tables have lost chunks.
@@ -58,6 +58,7 @@ class SpilledTables:
                 key = self._first_key_of(chunk.table) + limbs + next(self._serials).to_bytes(_SERIAL_BYTES, "big")
                 self._store.put(file, key, chunk.content)
                 self.states[chunk.table] += chunk.states
+                self._unsaved_states[chunk.table] += chunk.states
                 self.pages[chunk.table] += self._pages_of(chunk)
                 states += chunk.states
         return states
@@ -119,9 +120,13 @@ class SpilledTables:
         for name, of_file in itertools.groupby(tables.tolist(), key=self.file_of):
             with self._store.using(name) as file:
                 for table in of_file:
-                    after = 0 if everything or self._was_read[table] else self._saved_serial
-                    for chunk in self._chunks_after(file, table, after):
+                    is_whole = everything or self._was_read[table]
+                    missing = (self.states if is_whole else self._unsaved_states).item(table)
+                    for chunk in self._chunks_after(file, table, 0 if is_whole else self._saved_serial):
+                        missing -= chunk.states
                         yield table // self._partitions, chunk.content
+                    if missing:  # No checksum covers the keys or LMDB's own pages, and damage there can hide a chunk.
+                        raise Altered
 
     def _chunks_after(self, file: ChunkFile, table: int, serial: int) -> Iterator[Chunk]:
         start = self._first_key_of(table)
@@ -133,6 +138,7 @@ class SpilledTables:
     def mark(self) -> None:
         self._saved_serial, self._saved_bytes = next(self._serials), self._store.written_bytes
         self._was_read[np.flatnonzero(self._was_read)] = False
+        self._unsaved_states[np.flatnonzero(self._unsaved_states)] = 0
 
     @property
     def unsaved_bytes(self) -> int:

@@ -147,6 +147,32 @@ def test_a_damaged_store_does_not_get_into_a_checkpoint(between_rounds):
     assert result.G == G[:14] and result.run.legs == 2
 
 
+@pytest.mark.parametrize("fault", ["lost", "taken for old", "taken for new"])
+def test_a_damaged_key_does_not_change_what_a_checkpoint_gets(between_rounds, fault):
+    def save_damage_and_save(run):
+        run.save()
+        on_disk = run._overflow.spilled
+        before = on_disk.states.copy()
+        run._overflow.evict()
+        table = int((before if fault == "taken for new" else on_disk.states - before).argmax())
+        with run._overflow.store.using(on_disk.file_of(table)) as file:
+            keys = [file.first_key_from(shard := on_disk._first_key_of(table))]
+            while (key := file.first_key_from(keys[-1] + b"\0")) and key.startswith(shard):
+                keys.append(key)
+            key = (min if fault == "taken for new" else max)(keys, key=lambda key: key[-8:])
+            chunk = bytes(file.first_from(key)[1])
+            file.delete(key)
+            if fault != "lost":
+                file.put(key[:-8] + (b"\xff" * 8 if fault == "taken for new" else bytes(8)), chunk)
+        run.save()
+        pytest.fail("the damage was saved")
+
+    between_rounds(lambda run: spilled(run) and run.transfer.tables.counts.any(), save_damage_and_save)
+    with pytest.raises(hybrid.StorageError, match="altered or damaged"):
+        hybrid.count(13, **SPILLING, checkpoint="ck")
+    assert hybrid.count(13, checkpoint="ck").G == G[:14]
+
+
 @contextlib.contextmanager
 def files_limited_to(size):
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
