@@ -131,7 +131,8 @@ import hybrid
 ballast = b"x" * (100 << 20)
 for strategy in ["lmdb", "transfer", "auto", "lmdb"]:
     assert hybrid.count(16, memory="156M", strategy=strategy, threads=64).G[16] == {G[16]}
-assert hybrid.count(17, memory="156M", strategy="lmdb", reduce="none", check=True).run.peak_disk_bytes
+spilled = hybrid.count(16, memory="156M", strategy="lmdb", reduce="none", check=True, max_states=200_000)
+assert spilled.run.peak_disk_bytes
 """
     assert measured(sys.executable, "-c", program)[1] <= 156 * MIB
 

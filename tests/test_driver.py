@@ -60,6 +60,7 @@ def test_auto_abandons_a_bridge_that_costs_far_more_than_forecast(pure, monkeypa
     assert result.G == G[:18] and "dfs -> lmdb: the bridge has cost" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [18, pytest.param(20, marks=pytest.mark.slow)])
 def test_a_bridge_with_half_the_memory_makes_few_extra_moves(order):
     pure = hybrid.count(order).run

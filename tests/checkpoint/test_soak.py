@@ -2,9 +2,11 @@ import re
 import subprocess
 import sys
 
+import pytest
 from support import ROOT
 
 
+@pytest.mark.slow
 def test_a_short_soak():
     command = [sys.executable, ROOT / "scripts" / "soak.py", "--kills=3", "--damages=2"]
     soak = subprocess.run(command, capture_output=True, text=True, timeout=280)

@@ -15,6 +15,7 @@ from hybrid.settings import read_options
 A007764 = [1, 2, 12, 184, 8512, 1262816, 575780564]
 
 
+@pytest.mark.slow
 def test_rook_paths():
     rooks = own.example("rooks")
     assert [rooks.plain(n)[0] for n in range(5)] == A007764[:5]

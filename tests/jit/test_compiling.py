@@ -39,6 +39,7 @@ def named_command(*words):
     return shlex.split(re.search(r"`hybrid (compile.*?)`", refusal.stderr)[1])
 
 
+@pytest.mark.slow
 def test_a_refused_run_names_a_command_that_compiles_its_own_kernels_and_no_others(cache):
     needed, other = remove(cache, "hybrid.tables"), remove(cache, "hybrid.methods.faces")
     assert (command := named_command("count", 6)) == ["compile", "--method", "arches"]

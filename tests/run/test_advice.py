@@ -122,8 +122,8 @@ def test_the_least_cap_serves_the_whole_job(words):
 @pytest.mark.parametrize(
     ("command", "order"),
     [
-        ("count {}", 20),
         *slow(
+            ("count {}", 20),
             (f"run {PROBLEM} {{}}", 36),
             ("count {} --method=chords", 25),
             ("count {} --method=faces", 28),

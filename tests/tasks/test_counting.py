@@ -73,7 +73,7 @@ def test_every_strategy_reduction_and_thread_count(strategy, share, reduce, thre
 
 
 @pytest.mark.parametrize(("strategy", "threads"), [("auto", 2), *slow(("lmdb", 1))])
-@pytest.mark.parametrize("reduce", REDUCTIONS)
+@pytest.mark.parametrize("reduce", ["none", "symmetry", *slow(("full",))])
 @pytest.mark.parametrize("less", [3, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_sliver_of_the_peak_repeats_no_move(strategy, reduce, threads, less):
     order = REDUCTIONS[reduce] - less

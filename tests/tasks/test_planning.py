@@ -33,7 +33,7 @@ def test_a_plan_allows_enough_disk(method, order, states):
     assert 0.95 < hybrid.plan(order, **options).disk_bytes / hybrid.count(order, **options).run.peak_disk_bytes < 1.7
 
 
-@pytest.mark.parametrize("options", [{}, {"check": True}, {"strategy": "lmdb", "max_states": 15_000}])
+@pytest.mark.parametrize("options", [{}, {"check": True}, *slow(({"strategy": "lmdb", "max_states": 15_000},))])
 def test_a_plan_knows_the_size_of_a_checkpoint(between_rounds, options):
     plan = hybrid.plan(19, **options)
     between_rounds(lambda run: run.step == plan.peak_step)

@@ -11,6 +11,7 @@ def test_links_equal_a_naive_enumeration():
     assert {place: (count, links.prime[place]) for place, count in links.counts.items()} == link_oracle.links(6)
 
 
+@pytest.mark.slow
 def test_verify_runs_every_method_unless_one_is_picked():
     def series(**options):
         verification = hybrid.verify(order=8, **options)
