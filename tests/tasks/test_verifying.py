@@ -1,6 +1,7 @@
 """`verify` without a file, and links against a naive enumeration."""
 
 import link_oracle
+import pytest
 
 import hybrid
 from hybrid.jobs.curves import Curves
