@@ -21,7 +21,7 @@ def independent(n, step, row):
     if step == n * n:
         yield Total(0)
         return
-    point = 1 << step % n
+    point = 1 << (step % n)
     yield row & ~point
-    if not row & (point | point >> 1):  # Neither the point above nor the one to the left is in the set.
+    if not row & (point | (point >> 1)):  # Neither the point above nor the one to the left is in the set.
         yield Child(row | point, power=1)

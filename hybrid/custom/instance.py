@@ -39,16 +39,16 @@ class Instance:
         totals = [self.one * 0] * self.totals
         weights: defaultdict[int, defaultdict[State, Weight]] = defaultdict(lambda: defaultdict(int))
         for start in self.starts():
-            weights[start.step][start.state] += self.one * start.weight << start.power
+            weights[start.step][start.state] += (self.one * start.weight) << start.power
         for step in range(self.steps):
             for state, weight in weights.pop(step, defaultdict()).items():
                 if not weight:
                     continue
                 for item in self.expand(step, state):
                     if isinstance(item, Total):
-                        totals[item.index] += weight * item.weight << item.power
+                        totals[item.index] += (weight * item.weight) << item.power
                     else:
-                        weights[item.step][item.state] += weight * item.weight << item.power
+                        weights[item.step][item.state] += (weight * item.weight) << item.power
         return totals if self.degree is None else [total.padded() for total in totals]
 
     @property

@@ -122,7 +122,7 @@ def _add_any_child(work: Work, key: Key, step: int, factor: int, power: int, sit
             if work.excess_children > MAX_CHILDREN:
                 note_fault(work, CROWDED, site)
         elif _write_product(work, record_at(out, out.count), block, factor, power):
-            set_key(record_at(out, out.count), (key[0] | block * work.block, key[1], key[2]), step, 0)
+            set_key(record_at(out, out.count), (key[0] | (block * work.block), key[1], key[2]), step, 0)
             out.count += 1
 
 

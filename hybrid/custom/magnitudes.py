@@ -19,7 +19,7 @@ def fractions(moduli: Sequence[int]) -> list[int]:
     product, words = math.prod(moduli), list[int]()
     for level in range(LEVELS):
         for modulus in moduli:
-            numerator = (pow(product // modulus, -1, modulus) << LEVEL_BITS * level) % modulus
+            numerator = (pow(product // modulus, -1, modulus) << (LEVEL_BITS * level)) % modulus
             words += divmod((numerator << 128) // modulus, 2**64)
     return words
 

@@ -41,7 +41,7 @@ def survey(instance: Instance, fields: Sequence[Sequence[Field]], starts: Starts
     found = Survey([], kept=min(max(states // instance.steps, _MIN_KEPT), _MAX_KEPT))
     sample = _Sample(instance, found, starts.mass)
     for move in _some_starts(starts, fields):
-        sample.add(move, instance.one * move.weight << move.power)
+        sample.add(move, (instance.one * move.weight) << move.power)
     with contextlib.suppress(TooSlow):
         watchdog.call("trying the moves", sample.run, _SECONDS + _SECONDS_PER_STEP * instance.steps)
     # If the survey was cut short, the weights are taken to go on growing as they did.
@@ -59,7 +59,7 @@ def _some_starts(starts: Starts, fields: Sequence[Sequence[Field]]) -> Iterator[
     for batch in starts:
         for row in range(0, len(batch.steps), stride):
             step, (low, high, top) = int(batch.steps[row]), batch.keys[row].tolist()
-            state = unpack(fields[step], low | high << WORD_BITS | top << 2 * WORD_BITS)
+            state = unpack(fields[step], low | (high << WORD_BITS) | (top << (2 * WORD_BITS)))
             rows = range(len(batch.steps))[row : row + stride]
             weight = sum(batch.weights[row : row + stride]) if batch.weights else len(rows)
             yield Move(step, state, weight, int(batch.powers[row]))
@@ -89,7 +89,7 @@ class _Sample:
             found.max_children = max(found.max_children, children)
             self.mass += size * abs(item.weight)
             if not isinstance(item, Total):
-                self.add(item, weight * item.weight << item.power)
+                self.add(item, (weight * item.weight) << item.power)
 
     def add(self, move: Move, weight: Weight) -> None:
         weights = self._weights[move.step]
