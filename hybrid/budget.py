@@ -171,8 +171,8 @@ class Room(NamedTuple):
     share: float
 
     @property
-    def safe_round(self) -> int:
-        """A round of this many records cannot overrun the room."""
+    def safe_batch(self) -> int:
+        """A batch of this many records cannot overrun the room."""
         return max(int(self.states / 3), 1)
 
 
@@ -189,8 +189,8 @@ class Budget:
     threads: int
     disk_threads: int
     buffer_records: int  # Each of a thread's buffers has this length.
-    thread_records: int  # One thread makes at most this many children in a round,
-    round_records: int  # and all threads this many.
+    thread_records: int  # One thread makes at most this many children in a batch,
+    batch_records: int  # and all threads this many.
     memo_bytes: int
     store_bytes: int
     pool_bytes: int
@@ -237,11 +237,15 @@ class Budget:
     # to make the fewest moves.
     _RESERVE_DECAY, _FLOOR_DECAY = 0.55, 0.85
 
-    def is_crowded(self, room: Room, reserve: float, depth: int) -> bool:
-        """Tell whether a bridge must recurse. Each level leaves some room to those below it."""
-        headroom = min(self._HEADROOM, (self.table_states or math.inf) / 2)
-        min_share = reserve * self._RESERVE_DECAY**depth + MIN_FREE * self._FLOOR_DECAY**depth
-        return room.share < min_share or room.states < headroom * self._FLOOR_DECAY**depth
+    def reserve_at(self, reserve: float, depth: int) -> Room:
+        """Return the room with which a bridge must recurse. Each level leaves some to those below it."""
+        headroom = min(self._HEADROOM, (self.table_states or math.inf) / 2) * self._FLOOR_DECAY**depth
+        return Room(headroom, reserve * self._RESERVE_DECAY**depth + MIN_FREE * self._FLOOR_DECAY**depth)
+
+    def amounts_of(self, room: Room, pool_pages: int) -> tuple[int, int]:
+        """Return the free pages and the vacancies under the limit on states that make up some room."""
+        pages = max(room.share * pool_pages, room.states * self._FRESH_STATE_COST * self.hashed_bytes / self.page_bytes)
+        return math.ceil(pages), math.ceil(max(room.states, room.share * (self.table_states or 0)))
 
 
 MAX_THREADS = SHARDS  # A thread inserts into whole shards.
@@ -293,10 +297,10 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
     pool_bytes -= (TABLE_BYTES + (_SPILLED_TABLE_BYTES if settings.may_spill else 0)) * tables
     pool_bytes -= accounts * (4 if settings.checkpoint else 2)  # The ledger is copied when it is summed and saved.
     thread_records = records * 7 // 8 if settings.mpi else records  # A rank may receive more than it sent.
-    round_records, table_states = threads * thread_records, None
+    batch_records, table_states = threads * thread_records, None
     if settings.max_states is not None:  # Children on their way to a table count too.
-        round_records = min(round_records, max(settings.max_states // 64, min(settings.max_states // 8, 256), 1))
-        table_states = settings.max_states - round_records
+        batch_records = min(batch_records, max(settings.max_states // 64, min(settings.max_states // 8, 256), 1))
+        table_states = settings.max_states - batch_records
     return Budget(
         cap=cap,
         columns=columns,
@@ -304,7 +308,7 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
         disk_threads=disk_threads,
         buffer_records=records + spare,
         thread_records=thread_records,
-        round_records=round_records,
+        batch_records=batch_records,
         memo_bytes=memo_bytes,
         store_bytes=store_bytes,
         pool_bytes=pool_bytes,

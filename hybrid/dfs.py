@@ -16,7 +16,7 @@ from hybrid.budget import Room, Switch
 from hybrid.interface.method import Method
 from hybrid.interface.records import new_records
 from hybrid.jit.structs import Words, padded_words
-from hybrid.tables.queues import Queue, expand
+from hybrid.tables.queues import NEW_PAGE, Queue, expand_batch
 from hybrid.tables.stacks import Stack, push_inside, recurse
 from hybrid.transfer import Transfer
 
@@ -53,7 +53,7 @@ class Bridge:
                 if not self._descend(partition, depth + 1):
                     return False
             if self._merges:
-                self._transfer.round(queue, self.safe_round())
+                self._transfer.round(queue, self.reserve(depth))
                 if not self._pause(step, {}):
                     return False
             elif not self._enumerate(queue, step):
@@ -77,10 +77,14 @@ class Bridge:
 
     def is_crowded(self, depth: int = 0) -> bool:
         """Tell whether it is time to recurse."""
-        return self._transfer.budget.is_crowded(self._room(), self._transfer.reserve, depth)
+        room, reserve = self._room(), self.reserve(depth)
+        return room.share < reserve.share or room.states < reserve.states
 
-    def safe_round(self) -> int:
-        return self._room().safe_round
+    def reserve(self, depth: int = 0) -> Room:
+        return self._transfer.budget.reserve_at(self._transfer.reserve, depth)
+
+    def safe_batch(self) -> int:
+        return self._room().safe_batch
 
     def _inside(self, place: int, end_step: int | None = None) -> tuple[Words, Words]:
         """Return the partitions after `place` that are inside the bridge and have states, in order, and their sizes."""
@@ -137,11 +141,11 @@ class Bridge:
     def _enumerate(self, queue: Queue, step: int) -> bool:
         """Expand a few states of a queue, and then all their descendants inside the bridge, depth first."""
         transfer, shards, stacks = self._transfer, self._tables.shards, self._transfer.stacks
-        members, share = transfer.share_round(queue.states, self.safe_round())
+        members, share = transfer.share_batch(queue.states, self.safe_batch())
 
         def expand_stored(number: int) -> None:
-            worker = transfer.workers[number]
-            expand(shards, queue, worker.workspace, worker.counters, min(share, self._FIRST_CHILDREN))
+            worker, limit = transfer.workers[number], min(share, self._FIRST_CHILDREN)
+            expand_batch(shards, queue, worker.workspace, worker.counters, NEW_PAGE, limit, limit)
             push_inside(shards, stacks[number], worker.out, worker.counters, 0)
 
         def expand_pending(number: int) -> None:

@@ -50,7 +50,7 @@ class Driver:
             if may_recurse and self.bridge.is_crowded() and (switch := self.monitor.when_full(self.step)):
                 return switch
             self.transfer.round(
-                queue if queue and queue.states else None, self.bridge.safe_round() if may_recurse else None
+                queue if queue and queue.states else None, self.bridge.reserve() if may_recurse else None
             )
 
     def spill(self) -> None:
@@ -155,7 +155,7 @@ class Driver:
                 self.bridge.relieve()
             return self.pause(self.step, busy)
 
-        restore(pause, self.bridge.safe_round if may_recurse else lambda: self.transfer.budget.round_records)
+        restore(pause, self.bridge.safe_batch if may_recurse else lambda: self.transfer.budget.batch_records)
         if self.stage == "dfs":
             self.enter("transfer", "the checkpoint is restored")
 

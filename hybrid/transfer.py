@@ -1,27 +1,30 @@
 """This module runs the transfer matrix in hash tables.
 
-Work goes in rounds of a few milliseconds. First the threads expand states and sort the children by shard. Then they
-claim shards and insert those children. No two threads share a table, so none is locked. When the pool is nearly full,
-the threads pack tables into sorted segments. Between rounds every state lies in a table, in a queue or on disk, so
-the run can check its memory, save a checkpoint or stop.
+Work goes in rounds of some milliseconds. Each thread expands a batch of states, sorts the children by shard, inserts
+them, and goes on to its next batch. When the pool is nearly full, the round ends and the threads pack tables into
+sorted segments. Between rounds every state lies in a table, in a queue or on disk, so the run can check its memory,
+save a checkpoint or stop.
 """
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 
-from hybrid.budget import MIN_FREE, Budget, CapReached
+from hybrid.budget import MIN_FREE, Budget, CapReached, Room
 from hybrid.errors import DoesNotFit, HybridError, IntegrityError, Option
 from hybrid.interface.method import Method
+from hybrid.interface.records import WEIGHT
 from hybrid.jit.structs import Words
 from hybrid.system.mapping import Mappings
 from hybrid.system.ranks import Ranks
 from hybrid.system.team import Team
 from hybrid.tables.packers import BEFORE_SPILLING, QUICK, Packers, Unpacked
-from hybrid.tables.queues import Queue, expand, post, rewind
-from hybrid.tables.routing import BY_RANK, BY_SHARD, deliver, expand_alone, route
+from hybrid.tables.queues import NEW_PAGE, Queue, expand_batch, post, rewind
+from hybrid.tables.rounds import Round, work
+from hybrid.tables.routing import BY_RANK, BY_SHARD, deliver, route
 from hybrid.tables.sizes import SHARDS
 from hybrid.tables.stacks import Stack
 from hybrid.tables.tables import Tables
-from hybrid.tables.workers import Worker, new_workers
+from hybrid.tables.workers import Worker
 
 
 class Transfer:
@@ -31,23 +34,52 @@ class Transfer:
 
     _STATES_PER_THREAD, _RECORDS_PER_THREAD = 32, 128  # Fewer are not worth waking a thread for.
 
-    def round(self, queue: Queue | None, max_records: int | None = None) -> None:
-        """Expand some of a queue's states, and insert the children. A rank with no queue only receives."""
-        members, share = self.share_round(queue.states if queue else 0, max_records)
-        if queue and members == self.ranks.size == 1 and self.budget.table_states is None:
-            worker = self.workers[0]
-            expand_alone(self.tables.shards, queue, worker.workspace, worker.counters, worker.inserter, share)
-            self._count_inserted(worker)
-            self._route(worker)
-            self._finish_round(1, queue)
+    def round(self, queue: Queue | None, reserve: Room | None = None) -> None:
+        """Expand some of a queue's states, and insert the children. A rank with no queue only receives.
+
+        With a `reserve`, the round ends when only that much room is left, and it does not overrun the room.
+        """
+        if queue and self.ranks.size == 1:
+            members = self._prepare_round(queue, reserve)
+
+            def do_share(number: int) -> None:
+                worker, shards = self.workers[number], self.tables.shards
+                work(shards, queue, self._round, worker.workspace, worker.counters, worker.inserter, worker.buckets)
+
+            self.team.run(do_share, members)
+            self._finish_round(members, queue)
             return
+        members, share = self.share_batch(queue.states if queue else 0, None)  # Ranks exchange each batch.
 
         def make_children(number: int) -> None:
             if queue:
                 worker = self.workers[number]
-                expand(self.tables.shards, queue, worker.workspace, worker.counters, share)
+                expand_batch(self.tables.shards, queue, worker.workspace, worker.counters, NEW_PAGE, share, share)
 
         self.run_round(make_children, members, queue)
+
+    # A thread's batch stays in its processor's cache. Alone, it needs only enough records for the prefetching to pay.
+    _BATCH_WORDS, _LONE_BATCH_RECORDS = 250_000, 256
+    _ROUND_WORDS = 1_000_000  # A thread makes about this much in one round, which takes some tens of milliseconds.
+
+    def _prepare_round(self, queue: Queue, reserve: Room | None) -> int:
+        """Set the bounds of the next round, and return its number of threads."""
+        bounds, pool, budget, held = self._round, self.tables.pool, self.budget, self.states
+        free_pages, table_states = self.tables.free_pages, budget.table_states or sys.maxsize
+        kept_pages, kept_states = budget.amounts_of(reserve, pool.limit) if reserve else (0, 0)
+        # If the room is below a mark already, the round may use half of what is left.
+        min_pages = max(mark if mark < free_pages else free_pages // 2 for mark in (kept_pages, self._packing_mark))
+        min_vacancies = kept_states if kept_states < table_states - held else (table_states - held) // 2
+        bounds.min_pages, bounds.max_held = min_pages + pool.spare, table_states - min_vacancies
+        safe_batch = budget.room(min_pages, pool.limit, bounds.max_held).safe_batch if reserve else None
+        members, bounds.max_batch = self.share_batch(queue.states, safe_batch)
+        record_words = WEIGHT + budget.columns
+        usual_batch = self._LONE_BATCH_RECORDS if members == 1 else self._BATCH_WORDS // record_words + 1
+        bounds.is_alone, bounds.usual_batch = members == 1, min(usual_batch, bounds.max_batch)
+        bounds.table_states, bounds.max_children = table_states, members * self._ROUND_WORDS // record_words
+        bounds.children[0], bounds.held[0], bounds.on_their_way[0] = 0, held, 0
+        self.tables.shards.capped = False
+        return members
 
     def run_round(self, make_children: Callable[[int], None], members: int, queue: Queue | None) -> None:
         """Let some threads fill their buffers with children, then route those to their shards and insert them."""
@@ -78,10 +110,13 @@ class Transfer:
         self.mappings = mappings = Mappings()
         self.tables = Tables(method.partitions, method.moduli, budget.pool_bytes, budget.page_bytes, salt, mappings)
         self.rules = method.rules(budget.memo_bytes, mappings)
-        self.workers, self._delivery = new_workers(
-            method, budget.threads, budget.buffer_records, self.tables.ledger_rows[-1], ranks.size, mappings
-        )
-        for worker in self.workers:
+        self.workers = [
+            Worker(method, budget.buffer_records, self.tables.ledger_rows[-1], ranks.size, mappings)
+            for _ in range(budget.threads)
+        ]
+        self._round = Round()
+        for number, worker in enumerate(self.workers):
+            worker.inserter.first_shard = number * SHARDS // budget.threads
             self.rules.attach(worker.workspace)
         self.team = Team(budget.threads)
         buffers = [worker.out for worker in self.workers]
@@ -117,9 +152,9 @@ class Transfer:
         """The number of states that this rank holds in RAM."""
         return self.tables.states + sum(stack.records.count for stack in self.stacks)
 
-    def share_round(self, states: int, max_records: int | None) -> tuple[int, int]:
-        """Return how many threads are to expand this many states, and how many children each may make."""
-        limit = min(max_records or self.budget.round_records, self.budget.round_records)
+    def share_batch(self, states: int, max_records: int | None) -> tuple[int, int]:
+        """Return how many threads are to expand this many states, and how many children each may make in a batch."""
+        limit = min(max_records or self.budget.batch_records, self.budget.batch_records)
         members = max(min(self.team.size, limit // self._RECORDS_PER_THREAD, states // self._STATES_PER_THREAD), 1)
         return members, min(limit // members, self.budget.thread_records)
 
@@ -155,7 +190,7 @@ class Transfer:
         out = self.workers[0].out
         for stack in self.stacks:
             while stack.records.count:
-                out.count = min(stack.records.count, self.budget.thread_records, self.budget.round_records)
+                out.count = min(stack.records.count, self.budget.thread_records, self.budget.batch_records)
                 stack.records.count -= out.count
                 out.rows[: out.count] = stack.records.rows[stack.records.count :][: out.count]
                 self.accept()
@@ -164,9 +199,14 @@ class Transfer:
 
     _PACKED_AT_ONCE = 0.04  # Packing frees this share of the pool at a time, so that all threads have work.
 
+    @property
+    def _packing_mark(self) -> int:
+        """Packing starts when fewer pages are free, a little before a bridge would count the pool as full."""
+        return int((self.reserve + MIN_FREE + self._PACKED_AT_ONCE / 2) * self.tables.pool.limit) + 1
+
     def pack_if_nearly_full(self) -> None:
-        """Start to pack a little before a bridge would count the pool as full. A run that spills then also evicts."""
-        wanted = (self.reserve + MIN_FREE + self._PACKED_AT_ONCE / 2) * self.tables.pool.limit
+        """A run that spills also evicts, if packing is not enough."""
+        wanted = self._packing_mark
         if self.tables.free_pages < wanted:
             self.packers.pack(int(wanted + self._PACKED_AT_ONCE * self.tables.pool.limit), self.effort)
         if self.tables.free_pages < wanted and self.effort == BEFORE_SPILLING:
@@ -199,6 +239,9 @@ class Transfer:
             counters = worker.counters
             states, moves, taken = states + counters.states, moves + counters.moves, taken + counters.taken
             counters.taken = 0
+            self.peak_held = max(self.peak_held, counters.peak_held)
+            self.peak_states = max(self.peak_states, counters.peak_states)
+            self._count_inserted(worker)
             if counters.strays:
                 self.failure = IntegrityError("a child has no place in the tables, so no count is given: report this")
         self.states_read, self.moves = states, moves
@@ -228,32 +271,30 @@ class Transfer:
             )
             self._insert(self.team.size)
 
-    def _insert(self, slices: int) -> None:
-        """Insert the records in the buckets of the first few workers, and make room as often as it takes."""
-        self._delivery.slices = slices
-        left = sum(worker.buckets.records.count for worker in self.workers[:slices])
+    def _insert(self, members: int) -> None:
+        """Insert what is left in the buckets of the first few workers, and make room as often as it takes."""
+        workers = self.workers[:members]
+        left = sum(worker.buckets.left for worker in workers)
         self.note_peak(left)
         try:
             while left and not self.failure:
-                if left := self._deliver(left):
+                if left := self._deliver(workers, left):
                     self.make_room()
             self.pack_if_nearly_full()
         except HybridError as error:
             self.failure = error
 
-    def _deliver(self, records: int) -> int:
-        """Insert on several threads, within the limit on states. Return the number of records that found no room."""
-        shards, workers, delivery = self.tables.shards, self.workers, self._delivery
+    def _deliver(self, workers: list[Worker], records: int) -> int:
+        """Insert within the limit on states. Return the number of records that found no room."""
+        shards = self.tables.shards
         if self.budget.table_states is not None:
             shards.vacancies[0] = vacancies = self.budget.table_states - self.states
             shards.capped = vacancies < records
-        delivery.next_shard[0] = 0
-        members = max(min(self.team.size, records // self._RECORDS_PER_THREAD), 1)
-        left = sum(self.team.run(lambda number: deliver(shards, workers[number].inserter, delivery), members))
-        for worker in workers[:members]:
+        self.team.run(lambda number: deliver(shards, workers[number].inserter, workers[number].buckets), len(workers))
+        for worker in workers:
             self._count_inserted(worker)
         self.note_peak()
-        return left
+        return sum(worker.buckets.left for worker in workers)
 
     def _count_inserted(self, worker: Worker) -> None:
         self.tables.slot_states += worker.inserter.added

@@ -55,7 +55,7 @@ class Snapshots:
             if not pause(waiting is not None):
                 break
             if waiting is not None:
-                out.count = count = min(len(waiting), max_records(), transfer.budget.round_records)
+                out.count = count = min(len(waiting), max_records(), transfer.budget.batch_records)
                 out.rows[:count], waiting = waiting[:count], waiting[count:]
             transfer.accept()
 

@@ -12,8 +12,8 @@ from hybrid.jit.intrinsics import (
     compare_exchange,
     exchange,
     fetch_add,
+    load_acquire,
     multiply_high,
-    observe,
     prefetch,
     shift_right,
     wrapping_add,
@@ -33,7 +33,7 @@ def find(memo: Memo, low: int, high: int) -> tuple[int, int]:
     slot = _home(memo, low, high)
     while True:
         address = _address(memo, slot)
-        there, words = observe(address), words_at(address)
+        there, words = load_acquire(address), words_at(address)
         if there == _EMPTY:
             return 0, MISSING
         if there == low and words[1] == high:
@@ -60,7 +60,9 @@ def remember(memo: Memo, low: int, high: int, polynomial: Words) -> None:
 @outline
 def insert(memo: Memo, low: int, high: int, value: int) -> None:
     slot = _home(memo, low, high)
-    while observe(_address(memo, slot)) != _EMPTY or compare_exchange(_address(memo, slot), _EMPTY, _BEING_WRITTEN):
+    while load_acquire(_address(memo, slot)) != _EMPTY or compare_exchange(
+        _address(memo, slot), _EMPTY, _BEING_WRITTEN
+    ):
         slot = _next(memo, slot)
     words = words_at(_address(memo, slot))
     words[1], words[2] = high, value

@@ -11,7 +11,7 @@ from hybrid.closed_knots.products import checked_sum, evaluate
 from hybrid.closed_knots.term_cache import append_terms
 from hybrid.closed_knots.workspace import DRAWINGS, MAX_COEFFICIENTS, Workspace
 from hybrid.jit.decorators import inline, kernel
-from hybrid.jit.intrinsics import exchange, multiply_high, observe
+from hybrid.jit.intrinsics import exchange, load_acquire, multiply_high
 from hybrid.jit.structs import Words, address_of, words_at
 
 _NOT_EXPANDED = -1
@@ -38,7 +38,7 @@ def work(workspace: Workspace, steps: int) -> bool:
                 _push(workspace, memo.queries[at], memo.queries[at + 1], 0)
         else:
             break
-        if workspace.fault or observe(halt):
+        if workspace.fault or load_acquire(halt):
             break
     exchange(halt, 1)
     return workspace.depth == 0 and workspace.answered == memo.query_count

@@ -16,7 +16,7 @@ from hybrid.closed_knots.terms import add_factor, open_term
 from hybrid.closed_knots.workspace import Memo, Workspace
 from hybrid.jit.bits import bit_field
 from hybrid.jit.decorators import inline, outline
-from hybrid.jit.intrinsics import fetch_add, observe
+from hybrid.jit.intrinsics import fetch_add, load_acquire
 from hybrid.jit.structs import address_of, words_at
 
 _NOWHERE = -1
@@ -55,7 +55,7 @@ def _byte(word: int, place: int) -> int:
 
 @inline
 def _has_room(cache: Memo) -> bool:
-    words, states = observe(address_of(cache.used)), observe(address_of(cache.used) + 8)
+    words, states = load_acquire(address_of(cache.used)), load_acquire(address_of(cache.used) + 8)
     return words < cache.max_words and states < cache.max_entries
 
 

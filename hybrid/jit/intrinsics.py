@@ -205,12 +205,6 @@ def compare_exchange(builder: Any, address: Any, expected: Any, word: Any) -> An
 
 
 @_operation
-def observe(builder: Any, address: Any) -> Any:
-    """Read a word that another thread may be writing. This is an acquire load: no later access moves before it."""
-    return builder.load_atomic(builder.inttoptr(address, integer(64).as_pointer()), "acquire", 8)
-
-
-@_operation
 def load_acquire(builder: Any, address: Any) -> Any:
     """Read an aligned word that another thread may be writing. No later read or write moves before this one."""
     return builder.load_atomic(builder.inttoptr(address, integer(64).as_pointer()), "acquire", 8)

@@ -73,7 +73,7 @@ class Pilots:
         method = forecast.method
         budget = divide_cap(method, settings, self.cap, machine.rss(), self.threads, forecast.peak_live)
         if small_rounds:
-            budget = dataclasses.replace(budget, round_records=max(int(forecast.peak_live / 32), 64))
+            budget = dataclasses.replace(budget, batch_records=max(int(forecast.peak_live / 32), 64))
         run = LimitedAttempt(forecast, settings, budget, Resources(Ranks(), self.stopper, time.monotonic()))
         run.execute()
         steps = run.statistics.steps

@@ -1,6 +1,6 @@
 """Each shard of each partition has a hash table, with linear probing through a list of pages.
 
-A table is a 64th of a partition, so growing one copies little. Only one thread at a time fills it, so it has no lock.
+A table is a 64th of a partition, so growing one copies little. A thread fills it under the lock of its shard.
 A record's home slot is prefetched some records before it is added.
 """
 
@@ -10,7 +10,7 @@ from hybrid.interface.records import LOW, WEIGHT, Key, Records, coefficient_of, 
 from hybrid.interface.residues import add_weight, is_number, residue
 from hybrid.interface.weights import SPARE_BITS
 from hybrid.jit.bits import sign_extended
-from hybrid.jit.decorators import inline, kernel, outline
+from hybrid.jit.decorators import inline, outline
 from hybrid.jit.intrinsics import clear, fetch_add, multiply_high, peek, poke, prefetch, wrapping_add, wrapping_multiply
 from hybrid.jit.structs import Struct, Words, address_of, words_at
 from hybrid.tables.pool import Pool, allocate, page_address, release_listed
@@ -38,6 +38,7 @@ from hybrid.tables.slots import (
 )
 
 _AHEAD = 32  # The home slots of this many records are on their way from memory. It is a power of two.
+_LOCK_WORDS = 8  # Each lock has a cache line of its own.
 
 
 class Shards(Struct):
@@ -55,6 +56,8 @@ class Shards(Struct):
     expected_states: int  # Each table of that partition is expected to reach about this many states.
     capped: int  # This is set if `vacancies` applies.
     vacancies: Annotated[Words, 8]  # This many more states may be stored.
+    locks: Annotated[Words, SHARDS * _LOCK_WORDS]
+    sched_yield: int  # This is the address of that function of the C library.
 
 
 class Inserter(Struct):
@@ -62,6 +65,13 @@ class Inserter(Struct):
 
     added: int  # This counts the new states.
     homes: Annotated[Words, 2 * _AHEAD]  # This ring has the home slot and the table's header of each next record.
+    first_shard: int  # Each thread starts to deliver at another shard.
+    waiting_shards: Annotated[Words, SHARDS]
+
+
+@inline
+def lock_of(shards: Shards, shard: int) -> Words:
+    return words_at(address_of(shards.locks) + 8 * _LOCK_WORDS * shard)
 
 
 @inline
@@ -332,7 +342,7 @@ def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard
     return done
 
 
-@kernel
+@outline
 def insert(shards: Shards, inserter: Inserter, records: Records, start: int, stop: int, shard: int) -> int:
     """Add a range of records of one shard, or of ANY_SHARD. Return the first one that found no room, or `stop`.
 

@@ -8,7 +8,7 @@ segments crowd out the slots, a table's segments are merged into one, which adds
 from typing import Annotated
 
 from hybrid.jit.decorators import inline, kernel, outline
-from hybrid.jit.intrinsics import fetch_add, observe
+from hybrid.jit.intrinsics import fetch_add, load_acquire
 from hybrid.jit.structs import Struct, Words, address_of
 from hybrid.tables.codec import encode_block
 from hybrid.tables.hashing import empty_table, header_of
@@ -35,11 +35,9 @@ class Packing(Struct):
 @kernel
 def pack_shards(packer: Packer, packing: Packing) -> int:
     """Pack or merge one table in each of some shards, and return the number of tables."""
-    changed = 0
-    while (
-        available(packer.shards.pool) < packing.wanted_pages and observe(address_of(packing.turn)) < packing.last_turn
-    ):
-        turn = fetch_add(address_of(packing.turn), 1)
+    changed, next_turn = 0, address_of(packing.turn)
+    while available(packer.shards.pool) < packing.wanted_pages and load_acquire(next_turn) < packing.last_turn:
+        turn = fetch_add(next_turn, 1)
         if turn < packing.last_turn:
             changed += _pack_shard(packer, packing, turn % SHARDS)
     return changed

@@ -18,8 +18,8 @@ from hybrid.interface.records import (
 )
 from hybrid.interface.residues import add_weight
 from hybrid.jit.bits import bit_field, has_bit, without_lowest
-from hybrid.jit.decorators import inline, kernel, outline
-from hybrid.jit.intrinsics import call, exchange, fetch_add, lowest_bit, observe, poke_byte
+from hybrid.jit.decorators import inline, kernel
+from hybrid.jit.intrinsics import call, exchange, fetch_add, load_acquire, lowest_bit, poke_byte
 from hybrid.jit.structs import Struct, Words, address_of, words_at
 from hybrid.tables.hashing import Shards, empty_table, header_of
 from hybrid.tables.pool import page_address, release
@@ -37,7 +37,7 @@ class Queue(Struct):
     start: int  # The entries before this one are done.
     states: int
     cursor: Annotated[Words, 8]  # This is the next entry that a thread may claim.
-    halt: Annotated[Words, 8]  # The first thread that has to stop sets this.
+    halt: Annotated[Words, 8]  # A thread sets this to end the round.
 
 
 class Counters(Struct):
@@ -50,6 +50,8 @@ class Counters(Struct):
     states: int  # This counts the states that were expanded, which leaves out those whose weights cancelled.
     moves: int
     strays: int  # This counts the rounds with a child whose partition or coefficient does not exist.
+    peak_held: int  # This is the largest number of states that the thread has seen in tables and queues,
+    peak_states: int  # and this also counts the children on their way there.
 
 
 @inline
@@ -112,57 +114,74 @@ def count_expansion(shards: Shards, workspace: Workspace, counters: Counters, mo
 _SLOTS_AT_ONCE = 63
 
 
+_EMPTIED, _POSTPONED, _FULL, _HALTED = range(4)  # With _POSTPONED, some of a page's states wait for the memo.
+
+
 @inline
-def _expand_page(
-    shards: Shards, queue: Queue, entry: int, workspace: Workspace, counters: Counters, limit: int
-) -> bool:
-    """Expand a page's states until `workspace.out` would pass `limit`. Return True if none is left."""
-    home, parent, out, finished, emptied = owner_of(entry), workspace.parent, workspace.out, workspace.finished, True
+def _expand_page(shards: Shards, queue: Queue, entry: int, workspace: Workspace, counters: Counters, limit: int) -> int:
+    """Expand a page's states until `workspace.out` would pass `limit`, and return the outcome."""
+    home, parent, out, finished, outcome = (
+        owner_of(entry),
+        workspace.parent,
+        workspace.out,
+        workspace.finished,
+        _EMPTIED,
+    )
     layout, start = layout_of(shards.layouts, home[0], home[1]), page_address(shards.pool, entry & PAGE_MASK)
     size, slots, first, full = layout[SLOT_BYTES], layout[SLOTS], -_SLOTS_AT_ONCE, 0
     while True:
         while not full:
             first += _SLOTS_AT_ONCE
             if first >= slots:
-                return emptied
+                return outcome
             for index in range(min(slots - first, _SLOTS_AT_ONCE)):
                 full |= (flags(start + (first + index) * size) == OCCUPIED) << index
         slot, full = start + (first + lowest_bit(full)) * size, without_lowest(full)
-        if observe(address_of(queue.halt)):
-            return False
+        if load_acquire(address_of(queue.halt)):
+            return _HALTED
         parent.count, finished.count, before = read_state(slot, layout, home, shards.moduli, parent), 0, out.count
         moves = call(workspace.kernel, workspace.context) if parent.count else 0
         if moves < 0 or (out.count > limit and before):
-            out.count, emptied = before, False
+            out.count, outcome = before, _POSTPONED
             if moves == LATER:
                 continue
+            if moves >= 0:
+                return _FULL
             exchange(address_of(queue.halt), 1)
-            return False
+            return _HALTED
         poke_byte(slot, 0)
         counters.taken += 1
         count_expansion(shards, workspace, counters, moves)
 
 
+NEW_PAGE, NO_PAGE = -1, -2
+
+
 @kernel
-def expand(shards: Shards, queue: Queue, workspace: Workspace, counters: Counters, limit: int) -> None:
-    """Claim pages and expand their states, until the queue is empty or a thread's `out` is full."""
-    while expand_next_page(shards, queue, workspace, counters, limit):
-        pass
+def expand_batch(
+    shards: Shards, queue: Queue, workspace: Workspace, counters: Counters, index: int, enough: int, limit: int
+) -> int:
+    """Expand pages until `workspace.out` has `enough` children or would pass `limit`.
 
-
-@outline
-def expand_next_page(shards: Shards, queue: Queue, workspace: Workspace, counters: Counters, limit: int) -> bool:
-    """Claim a page and expand its states. Return False if there is none, or if the round has been halted."""
-    if observe(address_of(queue.halt)):
-        return False
-    index = fetch_add(address_of(queue.cursor), 1)
-    if index >= queue.length:
-        return False
-    entry = queue.entries[index]
-    if entry != DONE and _expand_page(shards, queue, entry, workspace, counters, limit):
-        release(shards.pool, entry & PAGE_MASK)
-        queue.entries[index] = DONE
-    return True
+    It starts with the entry `index`, or claims a NEW_PAGE. It returns the same for the thread's next batch, or NO_PAGE
+    if the queue has no more or the round has been halted.
+    """
+    while workspace.out.count < enough:
+        if index == NEW_PAGE:
+            index = fetch_add(address_of(queue.cursor), 1)
+        if index >= queue.length:
+            return NO_PAGE
+        entry = queue.entries[index]
+        outcome = _POSTPONED if entry == DONE else _expand_page(shards, queue, entry, workspace, counters, limit)
+        if outcome == _FULL:
+            return index
+        if outcome == _HALTED:
+            return NO_PAGE
+        if outcome == _EMPTIED:
+            release(shards.pool, entry & PAGE_MASK)
+            queue.entries[index] = DONE
+        index = NEW_PAGE
+    return NEW_PAGE
 
 
 @inline

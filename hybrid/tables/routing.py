@@ -1,15 +1,13 @@
 """Routing sorts records into buckets by a hash of their keys, and delivery inserts each shard's bucket."""
 
-from typing import Annotated
-
-from hybrid.interface.records import BUCKET_SHIFT, TAG, WEIGHT, Records, Workspace, key_of, mix, record_at
+from hybrid.interface.records import BUCKET_SHIFT, TAG, WEIGHT, Records, key_of, mix
 from hybrid.jit.bits import first_bits
 from hybrid.jit.decorators import inline, kernel
-from hybrid.jit.intrinsics import copy, fetch_add, multiply_high, prefetch, shift_right
+from hybrid.jit.intrinsics import call, copy, multiply_high, prefetch, shift_right
+from hybrid.jit.locks import let_go, try_to_acquire
 from hybrid.jit.shuffles import bytes_at, put_bytes
 from hybrid.jit.structs import Struct, Words, address_of, words_at
-from hybrid.tables.hashing import ANY_SHARD, Inserter, Shards, insert
-from hybrid.tables.queues import Counters, Queue, expand_next_page, post
+from hybrid.tables.hashing import Inserter, Shards, insert, lock_of
 from hybrid.tables.sizes import SHARDS
 from hybrid.tables.slots import shard_of
 
@@ -23,17 +21,7 @@ class Buckets(Struct):
     records: Records
     starts: Words
     stops: Words
-
-
-class Delivery(Struct):
-    """A delivery joins all threads' buckets. Each thread has a slice of the records, and a row of starts and stops."""
-
-    records: Records
-    slice_length: int
-    slices: int
-    starts: Words
-    stops: Words
-    next_shard: Annotated[Words, 8]
+    left: int  # This counts the records that are not yet delivered.
 
 
 @inline
@@ -68,7 +56,8 @@ def _route_as(source: Records, target: Buckets, buckets: int, salt: int, columns
         elif columns > 1:  # The record's last four words overlap its first four.
             put_bytes(place + size - 32, bytes_at(at + size - 32))
         at += size
-    target.records.count, source.count = source.count, 0
+    target.records.count = target.left = source.count
+    source.count = 0
 
 
 @kernel
@@ -81,44 +70,26 @@ def route(source: Records, target: Buckets, buckets: int, salt: int) -> None:
 
 
 @kernel
-def deliver(shards: Shards, inserter: Inserter, delivery: Delivery) -> int:
-    """Claim shards until none is left, and insert their records. Return the number that found no room."""
-    left = 0
-    while True:
-        shard = fetch_add(address_of(delivery.next_shard), 1)
-        if shard >= SHARDS:
-            return left
-        for number in range(delivery.slices):
-            at, offset = number * SHARDS + shard, number * delivery.slice_length
-            start, stop = offset + delivery.starts[at], offset + delivery.stops[at]
-            start = insert(shards, inserter, delivery.records, start, stop, shard)
-            delivery.starts[at] = start - offset
-            left += stop - start
+def deliver(shards: Shards, inserter: Inserter, buckets: Buckets) -> None:
+    """Insert each bucket into its shard. Records that find no room stay in their buckets.
 
-
-_BATCH_RECORDS = 256  # These stay in the processor's cache, and are enough for the prefetching to pay.
-
-
-@kernel
-def expand_alone(
-    shards: Shards, queue: Queue, workspace: Workspace, counters: Counters, inserter: Inserter, limit: int
-) -> None:
-    """Do `expand` and `post` on a round's only thread, which needs no routing and inserts each few children at once.
-
-    Children that find no room end the round, and stay in `workspace.out`.
+    A shard that another thread has locked is tried again after the rest.
     """
-    out, goes_on = workspace.out, True
-    while goes_on and limit > 0:
-        while goes_on and out.count < _BATCH_RECORDS:
-            goes_on = expand_next_page(shards, queue, workspace, counters, limit)
-        post(shards, out, counters)
-        done = insert(shards, inserter, out, 0, out.count, ANY_SHARD)
-        limit, out.count = limit - out.count, out.count - done
-        if out.count:
-            for index in range(out.count if done else 0):
-                copy(
-                    address_of(record_at(out, index)),
-                    address_of(record_at(out, done + index)),
-                    8 * (WEIGHT + out.columns),
-                )
-            return
+    waiting, count = inserter.waiting_shards, 0
+    for number in range(SHARDS):
+        waiting[count] = shard = (inserter.first_shard + number) % SHARDS
+        count += buckets.starts[shard] < buckets.stops[shard]
+    while count:
+        tried, count = count, 0
+        for number in range(tried):
+            shard = waiting[number]
+            if try_to_acquire(lock_of(shards, shard)):
+                start = buckets.starts[shard]
+                buckets.starts[shard] = insert(shards, inserter, buckets.records, start, buckets.stops[shard], shard)
+                let_go(lock_of(shards, shard))
+                buckets.left -= buckets.starts[shard] - start
+            else:
+                waiting[count] = shard
+                count += 1
+        if count == tried:  # The threads that hold these locks may be waiting for a core.
+            call(shards.sched_yield, 0)

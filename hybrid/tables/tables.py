@@ -1,5 +1,6 @@
 """This module is Python's view of all the states that a process holds in RAM."""
 
+import ctypes
 import itertools
 from collections.abc import Sequence
 
@@ -72,6 +73,7 @@ class Tables:
             pages=self.pages,
             salt=salt,
             one_word_keys=max(partition.key_bits for partition in partitions) <= 64,
+            sched_yield=ctypes.cast(ctypes.CDLL(None).sched_yield, ctypes.c_void_p).value,
         )
         lists = {name: mappings.zeros((tables,), np.uint32) for name in ("last", "number", "pages", "largest")}
         self.segments = Segments(pool=self.pool, states=mappings.zeros((tables,), np.int64), **lists)

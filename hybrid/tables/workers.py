@@ -1,22 +1,21 @@
 """A worker holds one thread's buffers and counters."""
 
-import numpy as np
-
 from hybrid.interface.method import Method
-from hybrid.interface.records import WEIGHT, Records, Workspace, new_records
+from hybrid.interface.records import Workspace, new_records
 from hybrid.jit.structs import padded_words
 from hybrid.system.mapping import Mappings
 from hybrid.tables.hashing import Inserter
 from hybrid.tables.queues import Counters
-from hybrid.tables.routing import Buckets, Delivery
+from hybrid.tables.routing import Buckets
 from hybrid.tables.sizes import SHARDS
 
 
 class Worker:
     """Children are made in `out`, and routed to `buckets` by shard. Under MPI they first go to `outgoing` by rank."""
 
-    def __init__(self, method: Method, buckets: Buckets, ledger_rows: int, ranks: int, mappings: Mappings) -> None:
-        capacity, columns = buckets.records.capacity, buckets.records.columns
+    def __init__(self, method: Method, capacity: int, ledger_rows: int, ranks: int, mappings: Mappings) -> None:
+        """Each buffer holds `capacity` records."""
+        columns = len(method.moduli)
         self.out = new_records(capacity, columns, mappings)
         totals = padded_words(method.totals * columns)
         self.workspace = Workspace(
@@ -25,7 +24,9 @@ class Worker:
             finished=new_records(method.totals, columns, mappings),
             totals=totals,
         )
-        self.buckets = buckets
+        self.buckets = Buckets(
+            records=new_records(capacity, columns, mappings), starts=padded_words(SHARDS), stops=padded_words(SHARDS)
+        )
         self.outgoing = Buckets(
             records=new_records(capacity if ranks > 1 else 0, columns, mappings),
             starts=padded_words(ranks),
@@ -37,20 +38,3 @@ class Worker:
             read=padded_words(ledger_rows * columns),
             found=totals,
         )
-
-
-def new_workers(
-    method: Method, threads: int, capacity: int, ledger_rows: int, ranks: int, mappings: Mappings
-) -> tuple[list[Worker], Delivery]:
-    """Make a worker for each thread, with buffers of `capacity` records, and the delivery that joins their buckets."""
-    columns = len(method.moduli)
-    rows = mappings.zeros((threads, capacity, WEIGHT + columns), np.int64)
-    starts, stops = np.zeros((2, threads, SHARDS), np.int64)
-    workers = []
-    for number in range(threads):
-        records = Records(rows=rows[number], capacity=capacity, columns=columns)
-        buckets = Buckets(records=records, starts=starts[number], stops=stops[number])
-        workers.append(Worker(method, buckets, ledger_rows, ranks, mappings))
-    return workers, Delivery(
-        records=Records(rows=rows, columns=columns), slice_length=capacity, starts=starts, stops=stops
-    )
