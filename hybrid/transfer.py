@@ -161,7 +161,7 @@ class Transfer:
     def take(self, chosen: Words) -> Queue | None:
         """Move the first states of some tables to a new queue, which may be empty. Return None if they have none."""
         tables = self.tables
-        is_packed = tables.segments.number[chosen] > 0
+        is_packed = (tables.segments.number[chosen] > 0) | (tables.appends[chosen] * tables.pages[chosen] > 0)
         plain = chosen[(tables.pages[chosen] > 0) & ~is_packed]
         if len(plain):
             count = self.budget.queue_tables(tables.pages[plain], tables.counts[plain], tables.pool.limit)

@@ -2,19 +2,32 @@
 
 A table is a 64th of a partition, so growing one copies little. A thread fills it under the lock of its shard.
 A record's home slot is prefetched some records before it is added.
+
+Once a table has been packed, few of its new children would meet in its slots. So it appends each to the next empty
+slot without hashing, and equal keys are added up when it is sorted. A state with several coefficients is always hashed.
 """
 
 from typing import Annotated
 
 from hybrid.interface.records import LOW, WEIGHT, Key, Records, coefficient_of, key_of, mix, partition_of, record_at
-from hybrid.interface.residues import add_weight, is_number, residue
+from hybrid.interface.residues import add_weight, copy_residues, is_number, residue
 from hybrid.interface.weights import SPARE_BITS
 from hybrid.jit.bits import sign_extended
 from hybrid.jit.decorators import inline, outline
-from hybrid.jit.intrinsics import clear, fetch_add, multiply_high, peek, poke, prefetch, wrapping_add, wrapping_multiply
-from hybrid.jit.structs import Struct, Words, address_of, words_at
+from hybrid.jit.intrinsics import (
+    clear,
+    divide_halves,
+    fetch_add,
+    multiply_high,
+    peek,
+    poke,
+    prefetch,
+    wrapping_add,
+    wrapping_multiply,
+)
+from hybrid.jit.structs import Halves, Struct, Words, address_of, words_at
 from hybrid.tables.pool import Pool, allocate, page_address, release_listed
-from hybrid.tables.sizes import COUNT, FIRST, HEADER_WORDS, LIMIT, NARROW, PAGES, SALT, SHARDS, WIDE
+from hybrid.tables.sizes import APPENDS, COUNT, FIRST, HEADER_WORDS, LIMIT, NARROW, NEXT_SLOT, PAGES, SALT, SHARDS, WIDE
 from hybrid.tables.slots import (
     COEFFICIENTS,
     FILLED,
@@ -50,6 +63,7 @@ class Shards(Struct):
     partitions: int
     headers: Words  # Each table has one for each tier.
     pages: Words  # This counts each table's pages of slots, in both tiers.
+    segment_counts: Halves
     salt: int
     one_word_keys: int  # This is set if no partition has longer keys.
     expected_partition: int
@@ -85,7 +99,7 @@ def empty_table(shards: Shards, table: int) -> None:
     shards.pages[table] = 0
     for tier in range(2):
         header = header_of(shards, table, tier)
-        header[FIRST] = header[PAGES] = header[COUNT] = header[LIMIT] = 0
+        header[FIRST] = header[PAGES] = header[COUNT] = header[LIMIT] = header[APPENDS] = 0
 
 
 @inline
@@ -94,10 +108,24 @@ def home_of(pool: Pool, header: Words, layout: Words, key: Key) -> tuple[int, in
 
     Slots are in the order of their hashes, so growing a table is one sequential pass.
     """
+    if header[APPENDS]:
+        return _next_empty(pool, header, layout)
     hashed = mix(key[0], key[1], key[2], header[SALT])
     number = multiply_high(hashed, header[PAGES])
     slot = multiply_high(wrapping_multiply(hashed, header[PAGES]), layout[SLOTS])
-    return page_address(pool, pool.directory[header[FIRST] + number]) + slot * layout[SLOT_BYTES], number
+    return _slot_at(pool, header, layout, number, slot), number
+
+
+@inline
+def _next_empty(pool: Pool, header: Words, layout: Words) -> tuple[int, int]:
+    """Return the next slot of a tier that appends and is not full, and its page's place in the table."""
+    number = divide_halves(header[COUNT], layout[SLOTS])
+    return _slot_at(pool, header, layout, number, header[COUNT] - number * layout[SLOTS]), number
+
+
+@inline
+def _slot_at(pool: Pool, header: Words, layout: Words, number: int, slot: int) -> int:
+    return page_address(pool, pool.directory[header[FIRST] + number]) + slot * layout[SLOT_BYTES]
 
 
 @inline
@@ -163,13 +191,18 @@ def grow(shards: Shards, table: int, tier: int) -> bool:
     """Make room in a tier for at least one more state. Return False if the pool has too few pages."""
     header, layout = header_of(shards, table, tier), layout_of(shards.layouts, table % shards.partitions, tier)
     pool, old_first, old_pages = shards.pool, header[FIRST], header[PAGES]
+    if not shards.pages[table]:
+        appends = shards.segment_counts[table] > 0 and layout[COEFFICIENTS] == 1
+        header_of(shards, table, NARROW)[APPENDS] = header_of(shards, table, WIDE)[APPENDS] = appends
+    if header[APPENDS]:
+        return _extend(shards, table, header, layout)
     wanted = max(header[COUNT] * _GROWTH // 100, header[COUNT] + 2)
     pages = max(old_pages + 1, 100 * wanted // (_MAX_LOAD * layout[SLOTS]) + 1)
     if tier == NARROW and table % shards.partitions == shards.expected_partition:
         expected_pages = 100 * shards.expected_states // (_MAX_LOAD * layout[SLOTS]) + 1
         if _ROOMY * SHARDS * expected_pages < pool.limit - pool.touched + pool.free:
             pages = max(pages, expected_pages)
-    first = allocate(pool, pages)
+    first = allocate(pool, pages, 0, 0)
     if first < 0:
         return False
     if not old_pages:
@@ -186,6 +219,24 @@ def grow(shards: Shards, table: int, tier: int) -> bool:
         else:
             _move_slots(pool, header, layout, page)
     release_listed(pool, old_first, old_pages)
+    return True
+
+
+_EXTENSION = 25  # A tier that appends grows by this percentage.
+
+
+@inline
+def _extend(shards: Shards, table: int, header: Words, layout: Words) -> bool:
+    """Add empty pages to a tier that appends. Its slots stay where they are."""
+    pool, old_pages = shards.pool, header[PAGES]
+    pages = old_pages + old_pages * _EXTENSION // 100 + 1
+    first = allocate(pool, pages, header[FIRST], old_pages)
+    if first < 0:
+        return False
+    header[FIRST], header[PAGES], header[LIMIT], header[NEXT_SLOT] = first, pages, pages * layout[SLOTS], 0
+    shards.pages[table] += pages - old_pages
+    for place in range(first + old_pages, first + pages):
+        clear(page_address(pool, pool.directory[place]), pool.page_bytes)
     return True
 
 
@@ -245,6 +296,8 @@ def _insert_one(shards: Shards, inserter: Inserter, record: Words, columns: int)
         write_key(slot, layout, key)
         header[COUNT] += 1
         inserter.added += 1
+        if header[APPENDS]:
+            header[NEXT_SLOT] = _next_empty(shards.pool, header, layout)[0] if header[COUNT] < header[LIMIT] else 0
     if is_wide(layout):
         add_weight(wide_residues(slot, layout, coefficient_of(record)), record, shards.moduli, columns)
         return outcome
@@ -268,6 +321,9 @@ def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, for
     layout, key = layout_of(shards.layouts, partition_of(record), NARROW), _stored_key(record, one_word)
     if header[COUNT] >= header[LIMIT]:
         return False, False
+    if header[APPENDS]:
+        is_in = _append_quickly(shards, header, layout, record, form)
+        return is_in, is_in
     stop = _page_of(shards.pool, slot) + layout[FILLED]
     while slot < stop:
         found = (peek(slot) & layout[LOW_MASK], 0, 0) if one_word else read_key(slot, layout)
@@ -289,14 +345,39 @@ def _insert_quickly(shards: Shards, header: Words, record: Words, slot: int, for
         return _add_narrow(slot, layout, record, shards.moduli, columns), False
     if shards.capped or not is_number(record, shards.moduli, columns, layout[UNUSED]):
         return False, False
+    _fill_narrow(slot, layout, key, record, one_word)
+    header[COUNT] += 1
+    return True, True
+
+
+@inline
+def _append_quickly(shards: Shards, header: Words, layout: Words, record: Words, form: Form) -> bool:
+    """Append a record if the address of the next slot is known, and its weight fits there."""
+    (one_word, columns), slot = form, header[NEXT_SLOT]
+    if not slot or shards.capped:
+        return False
+    if is_wide(layout):
+        write_key(slot, layout, _stored_key(record, one_word))
+        copy_residues(wide_residues(slot, layout, 0), address_of(record) + 8 * WEIGHT, columns)
+    elif is_number(record, shards.moduli, columns, layout[UNUSED]):
+        _fill_narrow(slot, layout, _stored_key(record, one_word), record, one_word)
+    else:
+        return False
+    following = slot + layout[SLOT_BYTES]
+    header[NEXT_SLOT] = following if following < _page_of(shards.pool, slot) + layout[FILLED] else 0
+    header[COUNT] += 1
+    prefetch(following + _CACHE_LINE)
+    return True
+
+
+@inline
+def _fill_narrow(slot: int, layout: Words, key: Key, record: Words, one_word: bool) -> None:
     if one_word:
         poke(slot, key[0])
     else:
         write_key(slot, layout, key)
     at = coefficient_word(slot, layout, coefficient_of(record))
     poke(at, peek(at) | (record[WEIGHT] << layout[UNUSED]))
-    header[COUNT] += 1
-    return True, True
 
 
 _CACHE_LINE = 64
@@ -309,11 +390,12 @@ def _fetch_home(shards: Shards, inserter: Inserter, shard: int, record: Words, i
     if shard == ANY_SHARD:
         shard = shard_of((record[LOW], 0, 0) if one_word else key_of(record))
     header, at = header_of(shards, shard * shards.partitions + partition_of(record), NARROW), 2 * (index & (_AHEAD - 1))
-    layout = layout_of(shards.layouts, partition_of(record), NARROW)
-    slot, _ = home_of(shards.pool, header, layout, _stored_key(record, one_word))
-    inserter.homes[at], inserter.homes[at + 1] = slot, address_of(header)
-    prefetch(slot)
-    prefetch(slot + _CACHE_LINE)
+    inserter.homes[at + 1] = address_of(header)
+    if not header[APPENDS]:
+        layout = layout_of(shards.layouts, partition_of(record), NARROW)
+        inserter.homes[at] = slot = home_of(shards.pool, header, layout, _stored_key(record, one_word))[0]
+        prefetch(slot)
+        prefetch(slot + _CACHE_LINE)
 
 
 @inline
@@ -335,7 +417,7 @@ def _insert_as(shards: Shards, inserter: Inserter, first: int, count: int, shard
             outcome = _insert_one(shards, inserter, record, columns)
             if outcome == _NO_ROOM:
                 break
-            if outcome == _GROWN:  # The home slots in the ring may have moved.
+            if outcome == _GROWN and not words_at(homes[at + 1])[APPENDS]:  # The ring's home slots may have moved.
                 fetched = done + 1
         done += 1
     inserter.added += added

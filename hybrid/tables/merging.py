@@ -92,9 +92,9 @@ def _merge(packer: Packer, wanted: int, limbs: int) -> int:
         if rarely(not _precedes(key, bound, limbs)):
             break
         is_full = rarely(out >= last_place) and (out > last_place or nonzero != 0)
-        if is_full and _differ(_masked(key, state_mask), _masked(last_key, state_mask), limbs):
+        if is_full and differ(_masked(key, state_mask), _masked(last_key, state_mask), limbs):
             break
-        is_new = 1 if _differ(key, last_key, limbs) else 0
+        is_new = 1 if differ(key, last_key, limbs) else 0
         out += 8 * (is_new & (1 if nonzero else 0))
         earlier, has_excess, last_key = total & (is_new - 1), has_excess & (is_new - 1), key
         weight = peek(entry + weight_offset)
@@ -104,9 +104,9 @@ def _merge(packer: Packer, wanted: int, limbs: int) -> int:
             is_large |= peek(entry + offset)
             offset += column_bytes
         if rarely(is_large != 0):
-            has_excess = _add_excesses(shape, out + weight_offset, earlier, entry + weight_offset)
+            has_excess = add_excesses(shape, out + weight_offset, earlier, entry + weight_offset)
         nonzero = total | has_excess
-        _put_limbs(out, column_bytes, key, limbs)
+        put_limbs(out, column_bytes, key, limbs)
         poke(out + weight_offset, total)
 
         entry += 8
@@ -124,7 +124,7 @@ def _merge(packer: Packer, wanted: int, limbs: int) -> int:
 
 
 @outline
-def _add_excesses(shape: Shape, target: int, target_first: int, source: int) -> int:
+def add_excesses(shape: Shape, target: int, target_first: int, source: int) -> int:
     """Add the excesses of one weight to those of another. Return 0 only if they are then all zero."""
     source_first, nonzero = peek(source), 0
     for column in range(1, shape.columns):
@@ -204,7 +204,7 @@ def same_state(shape: Shape, one: int, other: int) -> bool:
     """Tell whether the entries at two addresses are coefficients of one state."""
     mask, limbs = _state_mask(shape, shape.limbs), shape.limbs
     keys = _limbs_at(one, 8 * shape.stride, limbs), _limbs_at(other, 8 * shape.stride, limbs)
-    return not _differ(_masked(keys[0], mask), _masked(keys[1], mask), limbs)
+    return not differ(_masked(keys[0], mask), _masked(keys[1], mask), limbs)
 
 
 @outline
@@ -230,7 +230,7 @@ def _limbs_at(entry: int, column_bytes: int, limbs: int) -> Limbs:
 
 
 @inline
-def _put_limbs(entry: int, column_bytes: int, key: Limbs, limbs: int) -> None:
+def put_limbs(entry: int, column_bytes: int, key: Limbs, limbs: int) -> None:
     poke(entry, key[0])
     if limbs > 1:
         poke(entry + column_bytes, key[1])
@@ -256,7 +256,7 @@ def _masked(key: Limbs, mask: Limbs) -> Limbs:
 
 
 @inline
-def _differ(one: Limbs, other: Limbs, limbs: int) -> bool:
+def differ(one: Limbs, other: Limbs, limbs: int) -> bool:
     if limbs == 1:
         return one[0] != other[0]
     return ((one[0] ^ other[0]) | (one[1] ^ other[1]) | (one[2] ^ other[2])) != 0

@@ -52,17 +52,20 @@ def take_page(pool: Pool) -> int:
 
 
 @inline
-def allocate(pool: Pool, pages: int) -> int:
-    """List some pages in the directory and return the start of the list, or -1 if too few are left."""
+def allocate(pool: Pool, pages: int, kept_first: int, kept: int) -> int:
+    """List some pages in the directory and return the start of the list, or -1 if too few are left.
+
+    The list starts with `kept` pages of the old list at `kept_first`, and the rest are new.
+    """
     acquire(pool.lock)
     first = pool.directory_used
-    if pages > available(pool) - pool.spare:
+    if pages - kept > available(pool) - pool.spare:
         first = -1
     elif first + pages > pool.directory_capacity:
         first, pool.directory_short = -1, 1
     else:
-        for place in range(first, first + pages):
-            pool.directory[place] = take_page(pool)
+        for number in range(pages):
+            pool.directory[first + number] = pool.directory[kept_first + number] if number < kept else take_page(pool)
         pool.directory_used += pages
     let_go(pool.lock)
     return first

@@ -11,7 +11,7 @@ from hybrid.tables.hashing import Shards, header_of
 from hybrid.tables.pool import Pool, add_to_free_list, page_address, take_page
 from hybrid.tables.queues import DONE, PAGE_MASK, Queue
 from hybrid.tables.segments import PAGE, Segments, pages_of, pop, push
-from hybrid.tables.sizes import FIRST, PAGES
+from hybrid.tables.sizes import APPENDS, FIRST, NEXT_SLOT, PAGES
 
 
 @kernel
@@ -45,6 +45,8 @@ def move_slots(shards: Shards, tables: int) -> None:
             header = header_of(shards, table, tier)
             for place in range(header[FIRST], header[FIRST] + header[PAGES]):
                 pool.directory[place] = _below_line(pool, pool.directory[place])
+            if header[APPENDS]:
+                header[NEXT_SLOT] = 0
 
 
 @kernel

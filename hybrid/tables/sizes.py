@@ -11,10 +11,11 @@ SHARDS = 1 << SHARD_BITS  # Each partition has this many tables.
 FLAG_BITS = 2
 
 # A table has two tiers of slots. The header of each gives the start and the length of its list of pages, the slots
-# in use, the count at which it grows, and the salt of its hash.
+# in use, the count at which it grows, the salt of its hash, and whether it appends children without hashing them.
 NARROW, WIDE = 0, 1
-FIRST, PAGES, COUNT, LIMIT, SALT = range(5)
-HEADER_WORDS = 5
+FIRST, PAGES, COUNT, LIMIT, SALT, APPENDS = range(6)
+HEADER_WORDS = 6
+NEXT_SLOT = SALT  # A tier that appends needs no salt. It keeps the address of its next slot there, or 0 if unknown.
 TABLE_BYTES = 8 * (2 * HEADER_WORDS + 1) + 24  # These are the headers, the page count and the list of segments.
 
 

@@ -17,7 +17,18 @@ from hybrid.tables.pool import Pool
 from hybrid.tables.queues import DONE, Queue, discard, list_pages
 from hybrid.tables.segments import CURSOR_WORDS, Segments
 from hybrid.tables.shrinking import close_gaps, draw_line, move_queue, move_segments, move_slots
-from hybrid.tables.sizes import BOOKKEEPING_BYTES, COUNT, FIRST, HEADER_WORDS, NARROW, PAGES, SHARDS, WIDE, form_of
+from hybrid.tables.sizes import (
+    APPENDS,
+    BOOKKEEPING_BYTES,
+    COUNT,
+    FIRST,
+    HEADER_WORDS,
+    NARROW,
+    PAGES,
+    SHARDS,
+    WIDE,
+    form_of,
+)
 from hybrid.tables.slots import LEDGER_ROW, MAX_BLOCK_BYTES, new_layout
 
 _MAX_PAGES = 1 << 30  # A page's number has 32 bits.
@@ -64,6 +75,9 @@ class Tables:
         layouts[:, LEDGER_ROW] = np.repeat(self.ledger_rows[:-1], 2)
         headers = mappings.zeros((2 * tables, HEADER_WORDS), np.int64)
         self.counts, self.pages = headers[NARROW::2, COUNT], mappings.zeros((tables,), np.int64)
+        self.appends = headers[NARROW::2, APPENDS]
+        lists = {name: mappings.zeros((tables,), np.uint32) for name in ("last", "number", "pages", "largest")}
+        self.segments = Segments(pool=self.pool, states=mappings.zeros((tables,), np.int64), **lists)
         self.shards = Shards(
             pool=self.pool,
             layouts=layouts,
@@ -71,12 +85,11 @@ class Tables:
             partitions=self.partitions,
             headers=headers,
             pages=self.pages,
+            segment_counts=self.segments.number,
             salt=salt,
             one_word_keys=max(partition.key_bits for partition in partitions) <= 64,
             sched_yield=ctypes.cast(ctypes.CDLL(None).sched_yield, ctypes.c_void_p).value,
         )
-        lists = {name: mappings.zeros((tables,), np.uint32) for name in ("last", "number", "pages", "largest")}
-        self.segments = Segments(pool=self.pool, states=mappings.zeros((tables,), np.int64), **lists)
         # One thread can always write a block, and pack a table that has the largest share that a shard can have.
         self.pool.spare = pages // SHARDS + int(layouts[:, MAX_BLOCK_BYTES].max()) // page_bytes + _SPARE_PAGES
         self.slot_states = 0  # This counts the states in hash slots and in queues.
