@@ -1,9 +1,9 @@
 """This module runs the transfer matrix in hash tables.
 
 Work goes in rounds of some milliseconds. Each thread expands a batch of states, sorts the children by shard, inserts
-them, and goes on to its next batch. When the pool is nearly full, the round ends and the threads pack tables into
-sorted segments. Between rounds every state lies in a table, in a queue or on disk, so the run can check its memory,
-save a checkpoint or stop.
+them, and goes on to its next batch. When the pool is nearly full, the threads also pack tables into sorted segments.
+Between rounds every state lies in a table, in a queue or on disk, so the run can check its memory, save a checkpoint or
+stop.
 """
 
 import sys
@@ -18,13 +18,14 @@ from hybrid.system.mapping import Mappings
 from hybrid.system.ranks import Ranks
 from hybrid.system.team import Team
 from hybrid.tables.packers import BEFORE_SPILLING, QUICK, Packers, Unpacked
+from hybrid.tables.packing import pack_shards
 from hybrid.tables.queues import NEW_PAGE, Queue, expand_batch, post, rewind
 from hybrid.tables.rounds import Round, work
 from hybrid.tables.routing import BY_RANK, BY_SHARD, deliver, route
 from hybrid.tables.sizes import SHARDS
 from hybrid.tables.stacks import Stack
 from hybrid.tables.tables import Tables
-from hybrid.tables.workers import Worker
+from hybrid.tables.workers import Worker, new_worker
 
 
 class Transfer:
@@ -41,12 +42,7 @@ class Transfer:
         """
         if queue and self.ranks.size == 1:
             members = self._prepare_round(queue, reserve)
-
-            def do_share(number: int) -> None:
-                worker, shards = self.workers[number], self.tables.shards
-                work(shards, queue, self._round, worker.workspace, worker.counters, worker.inserter, worker.buckets)
-
-            self.team.run(do_share, members)
+            self.team.run(lambda n: work(queue, self._round, self.workers[n], self.packers.each[n]), members)
             self._finish_round(members, queue)
             return
         members, share = self.share_batch(queue.states if queue else 0, None)  # Ranks exchange each batch.
@@ -77,7 +73,11 @@ class Transfer:
         usual_batch = self._LONE_BATCH_RECORDS if members == 1 else self._BATCH_WORDS // record_words + 1
         bounds.is_alone, bounds.usual_batch = members == 1, min(usual_batch, bounds.max_batch)
         bounds.table_states, bounds.max_children = table_states, members * self._ROUND_WORDS // record_words
-        bounds.children[0], bounds.held[0], bounds.on_their_way[0] = 0, held, 0
+        bounds.children[0], bounds.held[0], bounds.on_their_way[0] = 0, self.tables.slot_states, 0
+        # While a table is merged its states are not counted, so a limit on states allows packing only between rounds.
+        may_pack = free_pages > self._packing_mark and budget.table_states is None
+        bounds.packing_mark = self._packing_mark + pool.spare if may_pack else 0
+        self.packers.aim_at(self._packing_goal, self.effort)
         self.tables.shards.capped = False
         return members
 
@@ -111,10 +111,10 @@ class Transfer:
         self.tables = Tables(method.partitions, method.moduli, budget.pool_bytes, budget.page_bytes, salt, mappings)
         self.rules = method.rules(budget.memo_bytes, mappings)
         self.workers = [
-            Worker(method, budget.buffer_records, self.tables.ledger_rows[-1], ranks.size, mappings)
+            new_worker(method, budget.buffer_records, self.tables.ledger_rows[-1], ranks.size, mappings)
             for _ in range(budget.threads)
         ]
-        self._round = Round()
+        self._round = Round(pack_shards=pack_shards.address)
         for number, worker in enumerate(self.workers):
             worker.inserter.first_shard = number * SHARDS // budget.threads
             self.rules.attach(worker.workspace)
@@ -204,12 +204,15 @@ class Transfer:
         """Packing starts when fewer pages are free, a little before a bridge would count the pool as full."""
         return int((self.reserve + MIN_FREE + self._PACKED_AT_ONCE / 2) * self.tables.pool.limit) + 1
 
+    @property
+    def _packing_goal(self) -> int:
+        return self._packing_mark + int(self._PACKED_AT_ONCE * self.tables.pool.limit)
+
     def pack_if_nearly_full(self) -> None:
         """A run that spills also evicts, if packing is not enough."""
-        wanted = self._packing_mark
-        if self.tables.free_pages < wanted:
-            self.packers.pack(int(wanted + self._PACKED_AT_ONCE * self.tables.pool.limit), self.effort)
-        if self.tables.free_pages < wanted and self.effort == BEFORE_SPILLING:
+        if self.tables.free_pages < self._packing_mark:
+            self.packers.pack(self._packing_goal, self.effort)
+        if self.tables.free_pages < self._packing_mark and self.effort == BEFORE_SPILLING:
             self._spill()
 
     def pack(self, effort: int) -> bool:
@@ -275,8 +278,9 @@ class Transfer:
         """Insert what is left in the buckets of the first few workers, and make room as often as it takes."""
         workers = self.workers[:members]
         left = sum(worker.buckets.left for worker in workers)
-        self.note_peak(left)
         try:
+            self.packers.settle()
+            self.note_peak(left)
             while left and not self.failure:
                 if left := self._deliver(workers, left):
                     self.make_room()

@@ -1,5 +1,6 @@
 """This module finds the memory and the cores that this process may use, within cgroups, Slurm and its affinity."""
 
+import functools
 import math
 import os
 import resource
@@ -13,7 +14,10 @@ from hybrid.system.sizes import MIB
 
 
 def rss() -> int:
-    return psutil.Process().memory_info().rss
+    return _process(os.getpid()).memory_info().rss
+
+
+_process = functools.cache(psutil.Process)  # Making one takes longer than reading its RSS.
 
 
 def peak_rss() -> int:

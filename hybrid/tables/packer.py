@@ -16,7 +16,25 @@ SOURCE_BITS = 6
 MAX_SOURCES = 1 << SOURCE_BITS  # A merge reads at most this many segments at once.
 
 
+# An effort is a row of three thresholds. Slots are packed while they have MIN_SLOTS per cent of a shard's pages, but
+# not if their table has fewer than MIN_PAGES, since its segment would be mostly an empty page. Segments are merged when
+# MIN_SCATTERED per cent of a table's packed pages lie outside the largest.
+MIN_SLOTS, MIN_PAGES, MIN_SCATTERED = range(3)
+EFFORT_WORDS = 3
+
+
+class Packing(Struct):
+    """All threads share this. They take shards in turn, until enough pages are free."""
+
+    wanted_pages: int
+    efforts: Words
+    max_effort: int
+    max_pages: int  # A thread returns after it has read about this many pages.
+    turn: Annotated[Words, 8]
+
+
 class Packer(Struct):
+    packing: Packing
     shards: Shards
     segments: Segments
     writer: Writer

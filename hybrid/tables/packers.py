@@ -1,6 +1,5 @@
 """This module runs the packing and unpacking kernels on a team of threads."""
 
-import time
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,11 +14,11 @@ from hybrid.system.team import Team
 from hybrid.tables.chunks import Chunker
 from hybrid.tables.codec import Shape
 from hybrid.tables.merging import NO_BOUND
-from hybrid.tables.packer import Packer
-from hybrid.tables.packing import Packing, pack_shards
+from hybrid.tables.packer import Packer, Packing
+from hybrid.tables.packing import pack_shards
 from hybrid.tables.queues import Queue
 from hybrid.tables.segments import Writer
-from hybrid.tables.sizes import BLOCK_ENTRIES, MAX_LIMBS, SHARDS, ChunkLimits
+from hybrid.tables.sizes import BLOCK_ENTRIES, MAX_LIMBS, ChunkLimits
 from hybrid.tables.slots import COEFFICIENTS
 from hybrid.tables.tables import Tables
 from hybrid.tables.unpacking import (
@@ -34,8 +33,8 @@ from hybrid.tables.unpacking import (
     unpack,
 )
 
-# Each effort is the three thresholds of a `Packing`. A smaller write buffer and more merges hold more states, and cost
-# more time. The figures were fitted to runs by faces.
+# `packer.py` says what an effort is. A smaller write buffer and more merges hold more states, and cost more time. The
+# figures were fitted to runs by faces.
 EFFORTS = [(25, 8, 50), (16, 6, 35), (8, 4, 18), (3, 2, 8)]
 BEFORE_SPILLING, QUICK, THOROUGH = 0, 1, 3
 
@@ -52,10 +51,12 @@ class Packers:
     def __init__(
         self, tables: Tables, team: Team, buffers: Sequence[Records], limits: ChunkLimits, mappings: Mappings
     ) -> None:
-        self._tables, self._team, self._packing = tables, team, Packing()
+        self._tables, self._team = tables, team
+        self._packing = Packing(efforts=np.array(EFFORTS), max_pages=_BYTES_PER_CALL // tables.pool.page_bytes + 1)
         columns, stride = buffers[0].columns, BLOCK_ENTRIES + int(tables.shards.layouts[:, COEFFICIENTS].max())
         self.each = [
             Packer(
+                packing=self._packing,
                 shards=tables.shards,
                 segments=tables.segments,
                 writer=Writer(),
@@ -70,27 +71,17 @@ class Packers:
         ]
         self.chunkers = [Chunker(packer, limits.max_bytes, limits.max_states) for packer in self.each]
 
-    def pack(self, wanted_pages: int, max_effort: int) -> bool:
-        """Pack and merge tables until hash tables can take `wanted_pages`. Return whether any table changed.
+    def aim_at(self, wanted_pages: int, max_effort: int) -> None:
+        """Let packing go on until hash tables can take `wanted_pages`."""
+        self._packing.wanted_pages, self._packing.max_effort = wanted_pages + self._tables.pool.spare, max_effort
 
-        It goes on to the next of the `EFFORTS` only when no shard has anything left to do with the last one. It also
-        stops when it has taken long.
-        """
-        tables, packing, changed = self._tables, self._packing, False
-        packing.wanted_pages = wanted_pages + tables.pool.spare
-        largest = max(int(tables.pages.max()), 1)
+    def pack(self, wanted_pages: int, max_effort: int) -> bool:
+        """Pack and merge tables between two rounds, but not for long. Return whether any table changed."""
+        tables = self._tables
+        self.aim_at(wanted_pages, max_effort)
         # A table is freed only after it is packed, so each thread needs that much room.
-        members = max(min((tables.free_pages + tables.pool.spare) // largest, self._team.size), 1)
-        table_bytes = max(largest, int(tables.segments.pages.max())) * tables.pool.page_bytes
-        turns = min(members * max(_BYTES_PER_CALL // table_bytes, 1), SHARDS)
-        deadline = time.monotonic() + _PACKING_SECONDS
-        for packing.min_slots, packing.min_pages, packing.min_scattered in EFFORTS[: max_effort + 1]:
-            idle_turns = 0
-            while tables.free_pages < wanted_pages and idle_turns < SHARDS and time.monotonic() < deadline:
-                packing.last_turn = packing.turn.item(0) + turns
-                results = self._team.run(lambda number: pack_shards(self.each[number], packing), members)
-                packing.turn[0] = min(packing.turn.item(0), packing.last_turn)
-                changed, idle_turns = changed or any(results), 0 if any(results) else idle_turns + turns
+        members = min((tables.free_pages + tables.pool.spare) // max(int(tables.pages.max()), 1), self._team.size)
+        changed = any(self._team.run(lambda number: pack_shards(self.each[number]), max(members, 1)))
         self.settle()
         return changed
 
@@ -126,5 +117,5 @@ class Packers:
                 raise IntegrityError("a key has more bits than its partition, so no count is given: report this")
 
 
-_BYTES_PER_CALL, _PACKING_SECONDS = 32 * MIB, 1.0  # These keep the run responsive to signals when tables are huge.
+_BYTES_PER_CALL = 32 * MIB  # This keeps the run responsive to signals when tables are huge.
 _STATES_PER_THREAD = 2048  # Fewer are not worth waking a thread for.

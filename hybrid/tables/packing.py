@@ -5,15 +5,14 @@ arrive close together. When the pool is nearly full, the fullest tables are sort
 segments crowd out the slots, a table's segments are merged into one, which adds up the copies of each state.
 """
 
-from typing import Annotated
-
-from hybrid.jit.decorators import inline, kernel, outline
-from hybrid.jit.intrinsics import fetch_add, load_acquire
-from hybrid.jit.structs import Struct, Words, address_of
+from hybrid.jit.decorators import entry, inline, kernel, outline
+from hybrid.jit.intrinsics import fetch_add
+from hybrid.jit.locks import let_go, try_to_acquire
+from hybrid.jit.structs import Words, address_of, words_at
 from hybrid.tables.codec import encode_block
-from hybrid.tables.hashing import empty_table, header_of
+from hybrid.tables.hashing import empty_table, header_of, lock_of
 from hybrid.tables.merging import NO_BOUND, close_merge, next_merged_batch, open_merge
-from hybrid.tables.packer import Packer, select, selected_layout
+from hybrid.tables.packer import EFFORT_WORDS, MIN_PAGES, MIN_SCATTERED, MIN_SLOTS, Packer, select, selected_layout
 from hybrid.tables.pool import available, release_listed
 from hybrid.tables.segments import BYTES, advance, append, ensure_reserved, finish, pages_for, pop, push
 from hybrid.tables.sizes import COUNT, FIRST, NARROW, PAGES, SHARDS
@@ -21,30 +20,29 @@ from hybrid.tables.slots import MAX_BLOCK_BYTES
 from hybrid.tables.sorting import gather, next_sorted_batch, sort_run
 
 
-class Packing(Struct):
-    """All threads take shards in turn, until enough pages are free. The shards are alike, so each decides alone."""
+@entry
+def pack_shards(packer: Packer) -> int:
+    """Pack or merge one table in each of some shards, and return the number of pages that were read.
 
-    wanted_pages: int
-    min_slots: int  # Slots are packed while they have this percentage of a shard's pages.
-    min_pages: int  # A smaller table is not packed, since its segment would be mostly an empty page.
-    min_scattered: int  # Segments are merged when this percentage of a table's packed pages is outside the largest.
-    last_turn: int  # No shard comes twice before this turn, so no two threads meet.
-    turn: Annotated[Words, 8]
-
-
-@kernel
-def pack_shards(packer: Packer, packing: Packing) -> int:
-    """Pack or merge one table in each of some shards, and return the number of tables."""
-    changed, next_turn = 0, address_of(packing.turn)
-    while available(packer.shards.pool) < packing.wanted_pages and load_acquire(next_turn) < packing.last_turn:
-        turn = fetch_add(next_turn, 1)
-        if turn < packing.last_turn:
-            changed += _pack_shard(packer, packing, turn % SHARDS)
-    return changed
+    It goes on to the next effort only when no shard has anything left to do with the last one.
+    """
+    packing, pages, level, idle_turns = packer.packing, 0, 0, 0
+    while available(packer.shards.pool) < packing.wanted_pages and pages < packing.max_pages:
+        if idle_turns == SHARDS:
+            level, idle_turns = level + 1, 0
+        if level > packing.max_effort:
+            break
+        shard, read = fetch_add(address_of(packing.turn), 1) % SHARDS, 0
+        if try_to_acquire(lock_of(packer.shards, shard)):
+            read = _pack_shard(packer, words_at(address_of(packing.efforts) + 8 * EFFORT_WORDS * level), shard)
+            let_go(lock_of(packer.shards, shard))
+        pages, idle_turns = pages + read, 0 if read else idle_turns + 1
+    return pages
 
 
 @inline
-def _pack_shard(packer: Packer, packing: Packing, shard: int) -> bool:
+def _pack_shard(packer: Packer, effort: Words, shard: int) -> int:
+    """Return the pages of the table that was packed or merged, or 0. The shards are alike, so each decides alone."""
     slot_pages, segments, first = packer.shards.pages, packer.segments, shard * packer.shards.partitions
     slots = packed = max_scattered = 0
     fullest = most_scattered = first
@@ -54,12 +52,14 @@ def _pack_shard(packer: Packer, packing: Packing, shard: int) -> bool:
         if slot_pages[table] > slot_pages[fullest]:
             fullest = table
         scattered = segments.pages[table] - segments.largest[table]
-        is_worth_merging = 100 * scattered >= packing.min_scattered * segments.pages[table]
+        is_worth_merging = 100 * scattered >= effort[MIN_SCATTERED] * segments.pages[table]
         if scattered > max_scattered and is_worth_merging and segments.number[table] > 1:
             most_scattered, max_scattered = table, scattered
-    if slot_pages[fullest] >= packing.min_pages and 100 * slots >= packing.min_slots * (slots + packed):
-        return pack_table(packer, fullest)
-    return max_scattered > 0 and merge_segments(packer, most_scattered)
+    pages = slot_pages[fullest]
+    if pages >= effort[MIN_PAGES] and 100 * slots >= effort[MIN_SLOTS] * (slots + packed):
+        return pages if pack_table(packer, fullest) else 0
+    pages = segments.pages[most_scattered]
+    return pages if max_scattered and merge_segments(packer, most_scattered) else 0
 
 
 @kernel
