@@ -57,6 +57,7 @@ class Transfer:
     # A thread's batch stays in its processor's cache. Alone, it needs only enough records for the prefetching to pay.
     _BATCH_WORDS, _LONE_BATCH_RECORDS = 250_000, 256
     _ROUND_WORDS = 1_000_000  # A thread makes about this much in one round, which takes some tens of milliseconds.
+    _MAX_BATCHES = 16  # A small run has shorter rounds, so that it is measured often enough too.
 
     def _prepare_round(self, queue: Queue, reserve: Room | None) -> int:
         """Set the bounds of the next round, and return its number of threads."""
@@ -72,7 +73,8 @@ class Transfer:
         record_words = WEIGHT + budget.columns
         usual_batch = self._LONE_BATCH_RECORDS if members == 1 else self._BATCH_WORDS // record_words + 1
         bounds.is_alone, bounds.usual_batch = members == 1, min(usual_batch, bounds.max_batch)
-        bounds.table_states, bounds.max_children = table_states, members * self._ROUND_WORDS // record_words
+        bounds.max_children = min(members * self._ROUND_WORDS // record_words, self._MAX_BATCHES * budget.batch_records)
+        bounds.table_states = table_states
         bounds.children[0], bounds.held[0], bounds.on_their_way[0] = 0, self.tables.slot_states, 0
         # While a table is merged its states are not counted, so a limit on states allows packing only between rounds.
         may_pack = free_pages > self._packing_mark and budget.table_states is None
