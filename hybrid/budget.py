@@ -97,7 +97,8 @@ class Monitor:
             measured = self._budget.capacity(self._forecast, packed_bytes / packed_states) * self._ranks
             self.capacity = max(self._budget.capacity(self._forecast) * self._ranks, measured)
         elif not packed_bytes and live > self._TRUST_SHARE * self.capacity:
-            self._scale = min(max(live / self._forecast.live[step], 1 / self._MAX_CORRECTION), self._MAX_CORRECTION)
+            scale = min(max(live / self._forecast.live[step], 1 / self._MAX_CORRECTION), self._MAX_CORRECTION)
+            self._scale = scale ** min(live / self._forecast.peak_live, 1)  # An early step says little about the peak.
 
     @property
     def share(self) -> float:
@@ -147,8 +148,9 @@ _FITTED_STATES, _SIZE_EXPONENT = 1e5, 0.05
 
 def bridge_cost(share: float, states: float, tuning: Tuning) -> float:
     """Forecast the time of a bridged run over that of a pure one, if `states` fit, which are this share of the peak."""
+    share = min(max(share, 1e-9), _CHEAPEST_BRIDGE_SHARE)
     exponent = tuning.bridge_exponent * (_FITTED_STATES / min(max(states, 100), 1e7)) ** _SIZE_EXPONENT
-    return min(max(share, 1e-9), _CHEAPEST_BRIDGE_SHARE) ** -exponent
+    return share ** -(exponent * math.sqrt(1 - share))  # A bridge that has nearly enough room seldom recurses twice.
 
 
 def spill_cost(share: float) -> float:

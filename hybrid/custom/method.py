@@ -219,7 +219,7 @@ def _digest(*parts: str) -> str:
 
 _MAX_DOUBLINGS = 40  # Before any pilot has run, the states are taken to double with each n, but at most this often.
 # These are fitted to semi-meanders, which have one step for each n. A bridge's cost multiplies with each step it spans.
-_BRIDGE_EXPONENT, _BRIDGE_RESERVE, _MAX_STEPS_PER_ORDER = 3, 0.25, 10
+_BRIDGE_EXPONENT, _BRIDGE_RESERVE, _MAX_STEPS_PER_ORDER = 3.5, 0.25, 10
 
 
 def _tuning(n: int, steps: int) -> Tuning:

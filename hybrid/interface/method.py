@@ -52,7 +52,7 @@ class Tuning:
     margin: float = 1.0  # Where forecasts err low, the states are multiplied by this for each order past the pilots.
     packed_share: float = 0.5  # A packed state takes this share of the bytes of its slot.
     wide_share: float = 0.02  # About this share of the states at the peak also need a wide slot.
-    bridge_exponent: float = 1.65  # With a share s of the memory, a bridge takes s^-exponent times as long.
+    bridge_exponent: float = 1.8  # With a small share s of the memory, a bridge takes about s^-exponent times as long.
     bridge_reserve: float = 0.02  # A bridge reserves at least this share of the memory for its recursion.
     moves_per_state: float = 2.0  # Expanding a state takes as long as this many moves, apart from its own moves.
 

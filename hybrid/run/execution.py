@@ -92,6 +92,10 @@ class _Execution:
         launch.stopper.listen()
         self._predictor = launch.predictor(self._forecast())
         self._prediction = self._predictor.predict()
+        if self._may_bridge_soon():
+            with contextlib.suppress(Stopped):
+                self._predictor = launch.predictor(launch.pilots.forecast_for_bridge(self._predictor.forecast))
+                self._prediction = self._predictor.predict()
         self._progress = JobProgress(show, self._predictor, self._prediction) if show else None
         self.observer = Observer(
             self._progress.of_engine if self._progress else None,
@@ -142,6 +146,15 @@ class _Execution:
             with contextlib.suppress(Stopped):  # The job itself then stops at its first pause, and says what to do.
                 return self._launch.pilots.quick_forecast()
         return Forecast(self._launch.method)
+
+    _SURE_SHARE = 1.6  # A quick forecast of the peak can be too low by this factor.
+
+    def _may_bridge_soon(self) -> bool:
+        """Tell whether the monitor may have to price a bridge. A resumed run does not wait for larger pilots."""
+        is_resumed = self._checkpoint is not None and bool(self._checkpoint.saved)
+        has_pilots = self._predictor.forecast.seconds_per_move > 0
+        may_bridge = self._settings.strategy in ("auto", "dfs") and self._ranks.size == 1
+        return may_bridge and has_pilots and not is_resumed and self._prediction.share < self._SURE_SHARE
 
     def warn(self, foresee: Callable[[Forecast, float], None] | None) -> None:
         forecast, prediction = self._predictor.forecast, self._prediction

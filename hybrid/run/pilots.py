@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +37,16 @@ class Pilots:
         """Forecast a run that is about to start. The largest pilot costs about a hundredth of that run."""
         return self._forecast(share=0.01, max_moves=8e6, small_rounds=False)
 
+    def forecast_for_bridge(self, quick: Forecast) -> Forecast:
+        """Add larger pilots to a quick forecast, since the cost of a bridge depends steeply on the height of the peak.
+
+        The pilots of a user's problem are left as they are, since their cost is not known in advance.
+        """
+        if not self.method.tuning.is_growth_known:
+            return quick
+        run_pilot = functools.partial(self._run, small_rounds=False)
+        return _at_fixed_orders(self.method, run_pilot, share=0.12, max_moves=THOROUGH_MOVES, done=quick.pilots)
+
     def thorough_forecast(self, small_rounds: bool = False) -> Forecast:
         """Forecast from pilots of up to a few seconds, which may include the run itself.
 
@@ -67,6 +77,8 @@ class Pilots:
                 super().save_or_stop()
                 if _cost(self.step, self.statistics.moves) > max_cost or time.thread_time() > deadline:
                     raise DoesNotFit("the pilot costs too much")
+                if self.transfer.tables.packed_states:  # Segments hold copies of states, which would mislead.
+                    raise DoesNotFit("the pilot does not fit in hash tables")
 
         deadline = time.thread_time() + max_cost * _SLOWEST_MOVE
         settings = Settings(strategy="transfer")
@@ -77,10 +89,6 @@ class Pilots:
         run = LimitedAttempt(forecast, settings, budget, Resources(Ranks(), self.stopper, time.monotonic()))
         run.execute()
         steps = run.statistics.steps
-        if any(
-            step.packed_bytes for step in steps
-        ):  # Segments hold copies of states, which would mislead the forecast.
-            raise DoesNotFit("the pilot does not fit in hash tables")
         live, moves = [s.live_states for s in steps], [s.moves for s in steps]
         return Pilot(method, live, moves, sum(s.seconds for s in steps), run.transfer.peak_held, run.statistics.states)
 
@@ -91,14 +99,16 @@ _CHEAP_MOVES = 200_000  # A pilot this small is always worth running.
 _PILOTS_SPAN = 8  # The smallest pilots are left out only if the run's order is this far above the first that is kept.
 
 
-def _at_fixed_orders(method: Method, run_pilot: RunPilot, share: float, max_moves: float) -> Forecast:
+def _at_fixed_orders(
+    method: Method, run_pilot: RunPilot, share: float, max_moves: float, done: Sequence[Pilot] = ()
+) -> Forecast:
     """Run a pilot in each period, while the next would cost at most `share` of the run itself and `max_moves`."""
     stride, problem = method.tuning.period, method.problem
-    forecast, pilots = Forecast(method), list[Pilot]()
+    forecast, pilots = Forecast(method, done), list(done)
     first = problem.order % stride
     if problem.order >= method.tuning.first_pilot + _PILOTS_SPAN:
         first += method.tuning.first_pilot // stride * stride
-    for order in range(first, problem.order + 1, stride):
+    for order in range(first + stride * len(done), problem.order + 1, stride):
         expected = forecast.at_order(order)
         if pilots and expected.total_moves > max(min(share * forecast.total_moves, max_moves), _CHEAP_MOVES):
             break

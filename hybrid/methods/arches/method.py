@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from hybrid.system.mapping import Mappings
 
 # These constants are fitted to measured runs. They guide forecasts and the use of memory, and never change a count.
-_TUNING = Tuning(packed_share=0.62, bridge_exponent=2.0, bridge_reserve=0.02)  # This was measured at order 20.
+_TUNING = Tuning(packed_share=0.62, bridge_exponent=1.8, bridge_reserve=0.02)  # This was measured at order 20.
 # This was measured on tangles of order 16.
-_TUNING_WITH_TANGENCIES = Tuning(packed_share=0.62, bridge_exponent=5.4, bridge_reserve=0.1)
+_TUNING_WITH_TANGENCIES = Tuning(packed_share=0.62, bridge_exponent=6.0, bridge_reserve=0.1)
 # A typical state at the peak has these numbers of vertices and arches, as shares of the run's most vertices.
 _PEAK_VERTICES, _PEAK_ARCHES = 0.95, 0.54
 _WEIGHT_BITS_PER_JOIN = 3  # With tangencies, each vertex adds one more bit.

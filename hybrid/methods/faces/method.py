@@ -47,7 +47,7 @@ class Faces(PrimeMethod):
         period=4,
         margin=1.04,
         packed_share=0.33,
-        bridge_exponent=1.5,
+        bridge_exponent=1.9,
         moves_per_state=6,
     )
     steps_per_order = STEPS_PER_ORDER
