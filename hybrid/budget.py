@@ -158,12 +158,12 @@ def spill_cost(share: float) -> float:
     return 1.3 + 0.2 * max(1 - share, 0)
 
 
-_UNRESERVED_SHARE, _MAX_RESERVE = 0.52, 0.25  # These were fitted to make the fewest moves.
+_MAX_RESERVE = 0.25  # This was fitted to make the fewest moves.
 
 
 def bridge_reserve(share: float, tuning: Tuning) -> float:
     """The smaller the share of the peak that fits, the deeper the recursion goes and the more room it needs."""
-    return min(max(_UNRESERVED_SHARE - share, tuning.bridge_reserve), _MAX_RESERVE)
+    return min(max(tuning.unreserved_share - share, tuning.bridge_reserve), _MAX_RESERVE)
 
 
 class Room(NamedTuple):

@@ -7,8 +7,10 @@ through a run, the logarithm of the number of states is close to linear in p, wh
 A user's problem may grow in any way. Its peak is extrapolated, and the last pilot's curve is stretched to that.
 """
 
+import functools
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from hybrid.interface.growth import extrapolate
@@ -35,12 +37,16 @@ class Forecast:
     def at_order(self, order: int) -> "Forecast":
         return Forecast(self.method.at_order(order), [p for p in self.pilots if p.method.problem.order <= order])
 
-    def moves_left(self, made: Sequence[int]) -> float:
-        """`made` has the moves of each step so far, and the last of those steps is under way."""
-        size = self.method.steps_per_order
-        group = (len(made) - 1) // size
-        in_group = max(self._shares[group] * self.total_moves - sum(made[group * size :]), 0)
-        return in_group + sum(self._shares[group + 1 :]) * self.total_moves
+    def moves_left(self, step: int, moves_of: Callable[[int], int]) -> float:
+        """`step` is under way, and `moves_of` gives the moves that a step has made so far."""
+        group, place = divmod(step, self.method.steps_per_order)
+        made = sum(map(moves_of, range(step - place, step + 1)))
+        return max(self._shares[group] * self.total_moves - made, 0) + self._later_shares[group] * self.total_moves
+
+    @functools.cached_property
+    def _later_shares(self) -> list[float]:
+        """For each group of steps, this is the share of the moves that come after it."""
+        return list(itertools.accumulate(reversed(self._shares[1:]), initial=0.0))[::-1]
 
     @property
     def seconds_per_move(self) -> float:

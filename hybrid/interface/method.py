@@ -53,7 +53,8 @@ class Tuning:
     packed_share: float = 0.5  # A packed state takes this share of the bytes of its slot.
     wide_share: float = 0.02  # About this share of the states at the peak also need a wide slot.
     bridge_exponent: float = 1.8  # With a small share s of the memory, a bridge takes about s^-exponent times as long.
-    bridge_reserve: float = 0.02  # A bridge reserves at least this share of the memory for its recursion.
+    bridge_reserve: float = 0.02  # A bridge reserves at least this share of the memory for its recursion,
+    unreserved_share: float = 0.52  # and more if less than this share of the peak fits.
     moves_per_state: float = 2.0  # Expanding a state takes as long as this many moves, apart from its own moves.
 
     def work(self, states: float, moves: float) -> float:

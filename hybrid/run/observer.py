@@ -91,7 +91,7 @@ class Observer:
     def _report(self, run: "Attempt") -> Progress:
         forecast, statistics = run.forecast, run.statistics
         done, current = statistics.moves, statistics.steps[run.step]
-        left = forecast.moves_left([step.moves for step in statistics.steps[: run.step + 1]])
+        left = forecast.moves_left(run.step, lambda step: statistics.steps[step].moves)
         if run.stage == "dfs":
             monitor = run.driver.monitor
             spent = max(monitor.cost_of(*run.expansions), 1e-9)

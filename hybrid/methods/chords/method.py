@@ -27,7 +27,9 @@ _SLACK_WORTH = 5.0  # Each order of slack multiplies a state's descendants by ab
 
 class Chords(PrimeMethod):
     kernels = ("hybrid.methods.chords.rules",)
-    tuning = Tuning(growth=2.2, max_alpha=5.8, packed_share=0.45, bridge_exponent=1.55, moves_per_state=4)
+    tuning = Tuning(
+        growth=2.2, max_alpha=5.8, packed_share=0.45, bridge_exponent=1.3, unreserved_share=0.2, moves_per_state=4
+    )
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -34,7 +34,7 @@ _FITTED_ORDER, _COST_THERE, _COST_GROWTH = 28, 1.5e7, 1.85  # Each order above t
 _RECORDS, _RECORDS_EXPONENT, _MIN_RECORDS = 8, 0.55, 256
 _MEMO, _CHEAP_MEMO = _Growth(28, 480 * KIB, 1.28), _Growth(20, 270 * KIB, 1.45)
 _MIN_MEMO, _MEMO_EXPONENT = 128 * KIB, 0.25  # The memo grows as this power of the length of a weight.
-_SLACK_WORTH = 4.0  # Each order of slack multiplies a state's descendants by about this.
+_SLACK_WORTH = 10.0  # Each order of slack makes a partition this many times less worth recursing into.
 
 
 class Faces(PrimeMethod):
@@ -47,7 +47,8 @@ class Faces(PrimeMethod):
         period=4,
         margin=1.04,
         packed_share=0.33,
-        bridge_exponent=1.9,
+        bridge_exponent=1.75,
+        unreserved_share=0.2,
         moves_per_state=6,
     )
     steps_per_order = STEPS_PER_ORDER
@@ -80,14 +81,17 @@ class Faces(PrimeMethod):
         self.min_memo_bytes, self.memo_bytes = int(2 * need), int(8 * need)
 
     def _partition(self, partition: FacePartition) -> Partition:
-        """Describe a partition. A bridge recurses where slack is least, as those states have the fewest descendants."""
+        """Describe a partition. A bridge recurses where slack is least, as those states have the fewest descendants.
+
+        Its place is the number of inner faces that its states have removed, which no move lowers. In that order a
+        bridge soon uses up the states with the most chords, and expands a sixth fewer than in the order of the steps.
+        """
         model = self.model
         bits = _BITS_PER_FACE * (partition.used + 1 - partition.chords) + _BITS + self._head_start
         coefficients = model.partition_coefficients(partition.used, partition.chords)
         slack = self.size - partition.used - (3 * partition.chords - 1 - 2 * min(partition.unmarked, MIXED - 1))
-        return Partition(
-            partition.step, partition.key_bits, max(math.ceil(bits / 8), 2), coefficients, worth=_SLACK_WORTH**-slack
-        )
+        size, place = max(math.ceil(bits / 8), 2), partition.used + model.sources - partition.chords
+        return Partition(partition.step, partition.key_bits, size, coefficients, place, worth=_SLACK_WORTH**-slack)
 
     def rough_cost(self) -> float:
         model, plain = self.model, _COST_THERE * _COST_GROWTH ** (self.size - _FITTED_ORDER)
