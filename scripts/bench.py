@@ -1,6 +1,7 @@
 """Run the benchmarks. Commands take turns, and each time is the median of a warm command's wall times."""
 
 import argparse
+import compileall
 import importlib
 import pkgutil
 import subprocess
@@ -8,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 import benchmarks
-from benchtools import HYBRID
+from benchtools import HYBRID, ROOT
 
 from hybrid.system import machine
 
@@ -40,6 +41,7 @@ def make_parser(found: dict[str, ModuleType]) -> argparse.ArgumentParser:
 def main() -> None:
     found = find_benchmarks()
     args = make_parser(found).parse_args()
+    compileall.compile_dir(ROOT / "hybrid", quiet=1)  # An installed package has its bytecode, whatever the environment.
     subprocess.run([*HYBRID, "compile", "--quiet"], check=True)
     for name in args.only:
         found[name].run(args)

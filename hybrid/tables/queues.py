@@ -19,7 +19,7 @@ from hybrid.interface.records import (
 from hybrid.interface.residues import add_weight
 from hybrid.jit.bits import bit_field, has_bit, without_lowest
 from hybrid.jit.decorators import inline, kernel
-from hybrid.jit.intrinsics import call, exchange, fetch_add, load_acquire, lowest_bit, poke_byte
+from hybrid.jit.intrinsics import call, exchange, fetch_add, load_acquire, lowest_bit, poke_byte, prefetch
 from hybrid.jit.structs import Struct, Words, address_of, words_at
 from hybrid.tables.hashing import Shards, empty_table, header_of
 from hybrid.tables.pool import page_address, release
@@ -135,6 +135,7 @@ def _expand_page(shards: Shards, queue: Queue, entry: int, workspace: Workspace,
             if first >= slots:
                 return outcome
             for index in range(min(slots - first, _SLOTS_AT_ONCE)):
+                prefetch(start + (first + index + _SLOTS_AT_ONCE) * size)
                 full |= (flags(start + (first + index) * size) == OCCUPIED) << index
         slot, full = start + (first + lowest_bit(full)) * size, without_lowest(full)
         if load_acquire(address_of(queue.halt)):

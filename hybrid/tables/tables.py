@@ -131,7 +131,7 @@ class Tables:
         start, stop = self._sorted_steps.searchsorted((step, step + 1))
         return self._by_step[start:stop]
 
-    _EXPECTED_GROWTH = 1.4  # The next step may have more states, and its tables should not be nearly full.
+    _EXPECTED_GROWTH = 1.25  # The next step may have more states, and its tables should not be nearly full.
 
     def expect_after(self, step: int) -> None:
         """If this step and the next have one partition each, let the next one's tables start at this one's size."""
@@ -188,7 +188,9 @@ class Tables:
     def give_back(self) -> None:
         """Between two steps, return to the system what the tables no longer need. They can take it again."""
         pool = self.pool
-        kept = self._arena.resident(int(_KEPT_RESIDENT * self.used_bytes) + pool.page_bytes)
+        # Tables that start at their expected size take all of it at once, beside those that are being read.
+        factor = _KEPT_RESIDENT + (self._EXPECTED_GROWTH if self.shards.expected_states else 0)
+        kept = self._arena.resident(int(factor * self.used_bytes) + pool.page_bytes)
         if kept + HUGE_PAGE <= pool.touched * pool.page_bytes:
             self._move_below(kept // pool.page_bytes)
             self._arena.give_back(kept)

@@ -44,6 +44,19 @@ def test_segments_merge_into_each_state_once_with_its_whole_weight(model):
     assert read_all(model) == model.expected()
 
 
+def test_a_packed_table_appends_its_children_and_sorting_adds_them_up(model):
+    model.names = model.rng.sample(model.names, 40)
+    model.add([(*name, 0, 1) for name in model.names])
+    model.pack_all()
+    model.fill(3000)
+    model.tables.shrink(model.tables.capacity_bytes - 2 * model.tables.used_bytes - (4 << 20))  # This moves pages.
+    model.fill(3000)
+    for table in np.flatnonzero(model.tables.pages).tolist():
+        appends = model.method.partitions[table % model.tables.partitions].coefficients == 1
+        assert model.tables.appends[table] == appends and (model.tables.counts[table] > 40) == appends
+    assert model.added_up(model.decode(model.chunks_in_ram())) == model.expected() == read_all(model)
+
+
 def test_more_segments_than_one_merge_can_read(model):
     model.names = model.rng.sample(model.names, 8)
     for _ in range(150):

@@ -120,7 +120,7 @@ def test_the_moves_left_are_foreseen_all_through_a_run(kind, order):
     moves = [step.moves for step in RUNS[f"{kind}-{order}-plain"].steps]
     in_scale = [count * forecast.total_moves / sum(moves) for count in moves]
     for made in range(1, len(moves) + 1):
-        left = forecast.moves_left(in_scale[:made])
+        left = forecast.moves_left(made - 1, in_scale.__getitem__)
         assert left == pytest.approx(sum(in_scale[made:]), abs=0.2 * forecast.total_moves)
 
 
