@@ -54,35 +54,6 @@ class Transfer:
 
         self.run_round(make_children, members, queue)
 
-    # A thread's batch stays in its processor's cache. Alone, it needs only enough records for the prefetching to pay.
-    _BATCH_WORDS, _LONE_BATCH_RECORDS = 250_000, 256
-    _ROUND_WORDS = 1_000_000  # A thread makes about this much in one round, which takes some tens of milliseconds.
-    _MAX_BATCHES = 16  # A small run has shorter rounds, so that it is measured often enough too.
-
-    def _prepare_round(self, queue: Queue, reserve: Room | None) -> int:
-        """Set the bounds of the next round, and return its number of threads."""
-        bounds, pool, budget, held = self._round, self.tables.pool, self.budget, self.states
-        free_pages, table_states = self.tables.free_pages, budget.table_states or sys.maxsize
-        kept_pages, kept_states = budget.amounts_of(reserve, pool.limit) if reserve else (0, 0)
-        # If the room is below a mark already, the round may use half of what is left.
-        min_pages = max(mark if mark < free_pages else free_pages // 2 for mark in (kept_pages, self._packing_mark))
-        min_vacancies = kept_states if kept_states < table_states - held else (table_states - held) // 2
-        bounds.min_pages, bounds.max_held = min_pages + pool.spare, table_states - min_vacancies
-        safe_batch = budget.room(min_pages, pool.limit, bounds.max_held).safe_batch if reserve else None
-        members, bounds.max_batch = self.share_batch(queue.states, safe_batch)
-        record_words = WEIGHT + budget.columns
-        usual_batch = self._LONE_BATCH_RECORDS if members == 1 else self._BATCH_WORDS // record_words + 1
-        bounds.is_alone, bounds.usual_batch = members == 1, min(usual_batch, bounds.max_batch)
-        bounds.max_children = min(members * self._ROUND_WORDS // record_words, self._MAX_BATCHES * budget.batch_records)
-        bounds.table_states = table_states
-        bounds.children[0], bounds.held[0], bounds.on_their_way[0] = 0, self.tables.slot_states, 0
-        # While a table is merged its states are not counted, so a limit on states allows packing only between rounds.
-        may_pack = free_pages > self._packing_mark and budget.table_states is None
-        bounds.packing_mark = self._packing_mark + pool.spare if may_pack else 0
-        self.packers.aim_at(self._packing_goal, self.effort)
-        self.tables.shards.capped = False
-        return members
-
     def run_round(self, make_children: Callable[[int], None], members: int, queue: Queue | None) -> None:
         """Let some threads fill their buffers with children, then route those to their shards and insert them."""
 
@@ -148,6 +119,36 @@ class Transfer:
                     has_more = self.rules.has_more_starts
             self.accept()
             has_more = self.ranks.broadcast(has_more)
+
+    # A long batch visits each shard's tables less often. A thread that is alone inserts at once, from its cache.
+    _BATCH_WORDS, _LONE_BATCH_RECORDS = 250_000, 256
+    _ROUND_WORDS = 1_000_000  # A thread makes about this much in one round, which takes some tens of milliseconds.
+    _MAX_BATCHES = 16  # A small run has shorter rounds, so that it is measured often enough too.
+
+    def _prepare_round(self, queue: Queue, reserve: Room | None) -> int:
+        """Set the bounds of the next round, and return its number of threads."""
+        bounds, budget, record_words = self._round, self.budget, WEIGHT + self.budget.columns
+        room_at_end = self._bound_room(reserve)
+        members, bounds.max_batch = self.share_batch(queue.states, room_at_end.safe_batch if reserve else None)
+        usual_batch = self._LONE_BATCH_RECORDS if members == 1 else self._BATCH_WORDS // record_words + 1
+        bounds.is_alone, bounds.usual_batch = members == 1, min(usual_batch, bounds.max_batch)
+        bounds.max_children = min(members * self._ROUND_WORDS // record_words, self._MAX_BATCHES * budget.batch_records)
+        bounds.children[0], bounds.held[0], bounds.on_their_way[0] = 0, self.tables.slot_states, 0
+        # While a table is merged its states are not counted, so a limit on states allows packing only between rounds.
+        may_pack = self.tables.free_pages > self._packing_mark and budget.table_states is None
+        bounds.packing_mark = self._packing_mark + self.tables.pool.spare if may_pack else 0
+        self.packers.aim_at(self._packing_goal, self.effort)
+        self.tables.shards.capped = False
+        return members
+
+    def _bound_room(self, reserve: Room | None) -> Room:
+        """Let the round end at the reserve, or when packing no longer helps. Return the room that is then left."""
+        bounds, pool, free_pages = self._round, self.tables.pool, self.tables.free_pages
+        kept_pages, kept_states = self.budget.amounts_of(reserve, pool.limit) if reserve else (0, 0)
+        min_pages = max(_stop_at(kept_pages, free_pages), _stop_at(self._packing_mark, free_pages))
+        bounds.min_pages, bounds.table_states = min_pages + pool.spare, self.budget.table_states or sys.maxsize
+        bounds.max_held = bounds.table_states - _stop_at(kept_states, bounds.table_states - self.states)
+        return self.budget.room(min_pages, pool.limit, bounds.max_held)
 
     @property
     def states(self) -> int:
@@ -305,3 +306,8 @@ class Transfer:
     def _count_inserted(self, worker: Worker) -> None:
         self.tables.slot_states += worker.inserter.added
         worker.inserter.added = 0
+
+
+def _stop_at(mark: int, left: int) -> int:
+    """Return how much room a round must leave. Past the mark it takes only a sixteenth, since room is then scarce."""
+    return mark if mark < left else left - left // 16
