@@ -17,7 +17,7 @@ from hybrid.jit.loading import bytes_to_load, compile_kernels, load_compiled
 from hybrid.run import caps
 from hybrid.run.parts import FirstPart, needs_of
 from hybrid.run.pilots import Pilots
-from hybrid.run.prediction import Predictor, min_memory
+from hybrid.run.prediction import Predictor, memory_to_advise
 from hybrid.settings import Settings
 from hybrid.store.scratch import default_workdir
 from hybrid.system import limits, machine
@@ -29,7 +29,6 @@ from hybrid.system.ranks import Ranks
 from hybrid.system.sizes import MIB
 from hybrid.system.stopping import Stopper
 from hybrid.system.turns import turn
-from hybrid.tables.sizes import page_bytes, part_filled_bytes
 
 ENGINE_KERNELS = ("hybrid.run.attempt",)
 
@@ -78,9 +77,7 @@ class Launch:
             advice = how_to_compile if load_compiled(self._kernels) else None
             held = machine.rss() + self._peer_bytes
             to_start = min_cap(method, settings, held)
-            to_finish = min_memory(method, settings, held, needs_of(first_part, self.threads))
-            if settings.may_spill:  # Without a page for each live table, a run would spill a few states at a time.
-                to_finish += int(part_filled_bytes(method, page_bytes(method, 0, 0, is_tight=True)))
+            to_finish = memory_to_advise(method, settings, held, needs_of(first_part, self.threads))
             self.cap = caps.choose_cap(settings, to_start, to_finish, advice, ranks.on_host, self.threads)
         self.pilots = Pilots(method, self.cap, self.threads, stopper, ranks)
 

@@ -18,7 +18,7 @@ from hybrid.results.reports import Stage
 from hybrid.run.parts import FirstPart, Needs, needs_of, shifted
 from hybrid.settings import Settings
 from hybrid.system.sizes import MIB
-from hybrid.tables.sizes import SHARDS, packed_state_bytes
+from hybrid.tables.sizes import SHARDS, packed_state_bytes, page_bytes, part_filled_bytes
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,10 @@ class Predictor:
         return min_memory(self.forecast.method, self.settings, self.held, self.first_needs)
 
     @property
+    def memory_to_advise(self) -> int:
+        return memory_to_advise(self.forecast.method, self.settings, self.held, self.first_needs)
+
+    @property
     def first_memory(self) -> int:
         return self.held + self.first_needs.min_bytes
 
@@ -206,3 +210,9 @@ def min_memory(method: Method, settings: Settings, held: int, first: Needs) -> i
     """Return the least cap under which every part of a job starts."""
     engine = min_cap(method, settings, held + first.retained_bytes)
     return max(method.setup_peak_rss, held + first.min_bytes, engine)
+
+
+def memory_to_advise(method: Method, settings: Settings, held: int, first: Needs) -> int:
+    """Return the least cap that is worth naming. Without a page for each live table, a run spills states one by one."""
+    pages = part_filled_bytes(method, page_bytes(method, 0, 0, is_tight=True)) if settings.may_spill else 0
+    return min_memory(method, settings, held, first) + int(pages)
