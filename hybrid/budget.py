@@ -75,6 +75,7 @@ class Monitor:
         self._strategy, self._max_cost, self._forecast = settings.strategy, settings.bridge_cost, forecast
         self._fixed_steps, self._budget, self._ranks = settings.bridge_steps, budget, ranks
         self.capacity = budget.capacity(forecast) * ranks  # This many live states fit in the RAM of all ranks.
+        self._usable_in_bridge = min(budget.bridge_capacity(forecast) / budget.capacity(forecast), 1)
         self._scale = 1.0  # This is the ratio of the measured states to the forecast.
         self.may_bridge = settings.strategy in ("auto", "dfs") and ranks == 1 and not self._fixed_steps
         self.why_not = ""
@@ -112,7 +113,8 @@ class Monitor:
     @property
     def cost(self) -> float:
         """The forecast time of a bridged run, as a multiple of a pure run's."""
-        return bridge_cost(self.share, self.capacity, self._forecast.method.tuning)
+        usable, tuning = self._usable_in_bridge, self._forecast.method.tuning
+        return bridge_cost(usable * self.share, usable * self.capacity, tuning)
 
     def cost_of(self, states: int, moves: int) -> float:
         """Return the work of some expansions, as a multiple of the forecast for the whole of a pure run."""
@@ -207,6 +209,12 @@ class Budget:
         state_bytes = min(self.hashed_bytes, (packed_bytes or self.packed_bytes) / _PACKED_FILL)
         usable = max(self.pool_bytes - part_filled_bytes(forecast.method, self.page_bytes), self.pool_bytes / 2)
         return min(usable / state_bytes, self.table_states or math.inf) / forecast.surge
+
+    def bridge_capacity(self, forecast: Forecast) -> float:
+        """A bridge has states in about twice as many tables, and most of those are too small to be packed."""
+        usable = self.pool_bytes - 2 * part_filled_bytes(forecast.method, self.page_bytes)
+        states = max(usable * _PACKED_FILL / self.packed_bytes, self.pool_bytes / 2 / self.hashed_bytes)
+        return min(states, self.table_states or math.inf) / forecast.surge
 
     _QUEUE_SHARE = 8  # A queue cannot be packed, so it takes at most this part of the room.
 

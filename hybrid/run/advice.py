@@ -68,8 +68,9 @@ def _to_spill(predictor: Predictor, max_cap: int | None, engine_failed: bool) ->
     if not settings.may_spill:
         changes["strategy"] = Message(Option("strategy", "auto"))
     predictor = predictor.with_settings(strategy="lmdb", max_disk=None)  # A bridge may be abandoned for the disk.
-    if predictor.memory_to_advise + (0 if settings.may_spill else ADVICE_BYTES) > predictor.cap:
-        predictor = dataclasses.replace(predictor, cap=predictor.memory_to_advise + ADVICE_BYTES)
+    needed = predictor.min_memory if settings.may_spill else predictor.memory_to_spill + ADVICE_BYTES
+    if needed > predictor.cap:
+        predictor = dataclasses.replace(predictor, cap=predictor.memory_to_spill + ADVICE_BYTES)
         changes["memory"] = _memory(predictor.cap, max_cap, is_sure=True)
     prediction = _with_less_room(predictor).predict()
     if prediction.obstacle is Obstacle.TIME:

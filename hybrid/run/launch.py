@@ -17,7 +17,7 @@ from hybrid.jit.loading import bytes_to_load, compile_kernels, load_compiled
 from hybrid.run import caps
 from hybrid.run.parts import FirstPart, needs_of
 from hybrid.run.pilots import Pilots
-from hybrid.run.prediction import Predictor, memory_to_advise
+from hybrid.run.prediction import Predictor, min_memory, page_for_each_table
 from hybrid.settings import Settings
 from hybrid.store.scratch import default_workdir
 from hybrid.system import limits, machine
@@ -77,7 +77,9 @@ class Launch:
             advice = how_to_compile if load_compiled(self._kernels) else None
             held = machine.rss() + self._peer_bytes
             to_start = min_cap(method, settings, held)
-            to_finish = memory_to_advise(method, settings, held, needs_of(first_part, self.threads))
+            to_finish = min_memory(method, settings, held, needs_of(first_part, self.threads))
+            if settings.may_spill:  # With less, a run would spill its states one by one.
+                to_finish += page_for_each_table(method)
             self.cap = caps.choose_cap(settings, to_start, to_finish, advice, ranks.on_host, self.threads)
         self.pilots = Pilots(method, self.cap, self.threads, stopper, ranks)
 

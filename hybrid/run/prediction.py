@@ -129,9 +129,12 @@ class Predictor:
     def min_memory(self) -> int:
         return min_memory(self.forecast.method, self.settings, self.held, self.first_needs)
 
+    _PAGES_TO_SPILL = 5  # With fewer pages for each live table, chunks are so small that spilling is very slow.
+
     @property
-    def memory_to_advise(self) -> int:
-        return memory_to_advise(self.forecast.method, self.settings, self.held, self.first_needs)
+    def memory_to_spill(self) -> int:
+        """Return the least cap under which spilling goes at a usable pace, or else is not needed."""
+        return min(self.min_memory + self._PAGES_TO_SPILL * page_for_each_table(self.forecast.method), self.pure_memory)
 
     @property
     def first_memory(self) -> int:
@@ -212,7 +215,6 @@ def min_memory(method: Method, settings: Settings, held: int, first: Needs) -> i
     return max(method.setup_peak_rss, held + first.min_bytes, engine)
 
 
-def memory_to_advise(method: Method, settings: Settings, held: int, first: Needs) -> int:
-    """Return the least cap that is worth naming. Without a page for each live table, a run spills states one by one."""
-    pages = part_filled_bytes(method, page_bytes(method, 0, 0, is_tight=True)) if settings.may_spill else 0
-    return min_memory(method, settings, held, first) + int(pages)
+def page_for_each_table(method: Method) -> int:
+    """Return the bytes of one page for each live table of a small pool."""
+    return int(part_filled_bytes(method, page_bytes(method, 0, 0, is_tight=True)))
