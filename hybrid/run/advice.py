@@ -13,7 +13,7 @@ import shutil
 from hybrid.budget import ADVICE_BYTES, Monitor
 from hybrid.errors import Message, Option
 from hybrid.interface.forecast import Forecast
-from hybrid.run.prediction import Obstacle, Prediction, Predictor
+from hybrid.run.prediction import Obstacle, Prediction, Predictor, page_for_each_table
 from hybrid.settings import Settings
 from hybrid.system.sizes import MIB, show_duration, show_size, size_flag
 
@@ -160,6 +160,8 @@ def _fits(predictor: Predictor, may_spill: bool) -> bool:
     """Return whether the job fits in RAM, or else on disk. It is not sure that a bridge fits, so none is counted on."""
     if predictor.first_part and predictor.first_memory + ADVICE_BYTES > predictor.cap:
         return False
+    if predictor.min_memory + page_for_each_table(predictor.forecast.method) > predictor.cap:
+        return False  # Part-filled pages may then take most of the pool, however few the states are.
     strategy = "lmdb" if predictor.settings.may_spill else "transfer"
     prediction = _with_less_room(predictor).with_settings(strategy=strategy).predict()
     room = predictor.room_for_store if may_spill else 0

@@ -131,20 +131,21 @@ def test_the_least_cap_serves_the_whole_job(words):
             ("links {}", 27),
             ("tangles {} --method=faces", 26),
             ("tangles {} --loops", 24),
-            ("knots {} --method=chords", 23),
+            ("knots {} --method=chords", 25),
         ),
     ],
 )
 def test_advice_on_memory(command, order):
     limits = "--strategy=transfer --threads=1"
     cap = least_cap(*command.format(order).split(), *limits.split())
-    assert follow(in_fresh_process, command, order, f"{limits} --memory={cap}") == {"--strategy", "--memory", "order"}
+    changed = follow(in_fresh_process, command, order, f"{limits} --memory={cap}")
+    assert changed - {"--strategy"} == {"--memory", "order"}  # Spilling is not advised if it needs as much memory.
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "order", "small_order"),
-    [("knots {} --all-links", 32, 20), *slow(("knots {}", 28, 10), ("knots {} --links", 25, 10))],
+    [("knots {} --all-links", 32, 20), *slow(("knots {}", 28, 10), ("knots {} --links", 25, 22))],
 )
 def test_advice_on_memory_for_the_symmetric_part(command, order, small_order):
     cap = least_cap(*command.format(small_order).split())
