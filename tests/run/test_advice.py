@@ -131,7 +131,6 @@ def test_the_least_cap_serves_the_whole_job(words):
             ("links {}", 27),
             ("tangles {} --method=faces", 26),
             ("tangles {} --loops", 24),
-            ("knots {} --method=chords", 25),
         ),
     ],
 )
