@@ -227,7 +227,7 @@ class Budget:
 
     @property
     def unpacked_pages(self) -> int:
-        """This many pages are unpacked at once. They last for dozens of rounds, and stay in the cache."""
+        """This many pages are unpacked at once. They last for many batches, and stay in the cache."""
         return min(self.pool_bytes // 64, self.threads * 2 * MIB) // self.page_bytes
 
     @property
@@ -330,7 +330,7 @@ def _divide(method: Method, settings: Settings, cap: int, held: int, threads: in
     )
 
 
-# Long buffers make fewer rounds and longer sorted runs. They take this part of the room, or a smaller one when memory
+# Long buffers make fewer batches and longer sorted runs. They take this part of the room, or a smaller one when memory
 # is tight. More than the maximum gains nothing, since the buffers then leave the processor's cache.
 _BUFFERS_SHARE, _TIGHT_BUFFERS_SHARE = 16, 20
 _MIN_RECORDS, _MAX_RECORDS = 8192, 196_608

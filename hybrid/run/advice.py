@@ -120,7 +120,7 @@ def _with_less_room(predictor: Predictor) -> Predictor:
 def _to_stay_in_ram(predictor: Predictor, max_cap: int | None, engine_failed: bool) -> Changes:
     """Return the changes with which the job neither recurses nor spills."""
     changes, max_states, is_sure = {}, predictor.settings.max_states, not predictor.forecast.doubt
-    # A round's children count against `max_states` too, and take up to an eighth of it.
+    # A batch's children count against `max_states` too, and take up to an eighth of it.
     states = math.ceil(predictor.forecast.max_held / predictor.ranks * 8 / 7) + 8
     if max_states is not None and states > max_states:
         changes["max_states"] = _figure("max_states", states, is_sure)

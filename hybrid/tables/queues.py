@@ -49,7 +49,7 @@ class Counters(Struct):
     taken: int  # This counts the slots that were emptied.
     states: int  # This counts the states that were expanded, which leaves out those whose weights cancelled.
     moves: int
-    strays: int  # This counts the rounds with a child whose partition or coefficient does not exist.
+    strays: int  # This counts the batches with a child whose partition or coefficient does not exist.
     peak_held: int  # This is the largest number of states that the thread has seen in tables and queues,
     peak_states: int  # and this also counts the children on their way there.
 

@@ -11,7 +11,7 @@ from hybrid.interface.records import WEIGHT, Records, record_at
 from hybrid.jit.decorators import inline, kernel
 from hybrid.jit.intrinsics import call, copy, exchange, fetch_add, load_acquire
 from hybrid.jit.structs import Struct, Words, address_of
-from hybrid.tables.hashing import ANY_SHARD, insert
+from hybrid.tables.inserting import ANY_SHARD, insert
 from hybrid.tables.packer import Packer
 from hybrid.tables.pool import available
 from hybrid.tables.queues import NEW_PAGE, NO_PAGE, Queue, expand_batch, post

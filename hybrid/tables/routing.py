@@ -7,7 +7,8 @@ from hybrid.jit.intrinsics import call, copy, multiply_high, prefetch, shift_rig
 from hybrid.jit.locks import let_go, try_to_acquire
 from hybrid.jit.shuffles import bytes_at, put_bytes
 from hybrid.jit.structs import Struct, Words, address_of, words_at
-from hybrid.tables.hashing import Inserter, Shards, insert, lock_of
+from hybrid.tables.hashing import Shards, lock_of
+from hybrid.tables.inserting import Inserter, insert
 from hybrid.tables.sizes import SHARDS
 from hybrid.tables.slots import shard_of
 

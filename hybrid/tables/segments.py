@@ -2,7 +2,7 @@
 
 A segment is written once and read from its start, and each page is freed as soon as it has been read. Its first
 page begins with a descriptor, which moves on with the reading. A table's segments form a circular list. Only one
-thread at a time works on a table, so the lists need no lock.
+thread at a time works on a table, so the lists need no lock of their own.
 """
 
 from typing import Annotated

@@ -4,7 +4,7 @@ from hybrid.interface.method import Method
 from hybrid.interface.records import Records, Workspace, new_records
 from hybrid.jit.structs import Struct, padded_words
 from hybrid.system.mapping import Mappings
-from hybrid.tables.hashing import Inserter
+from hybrid.tables.inserting import Inserter
 from hybrid.tables.queues import Counters
 from hybrid.tables.routing import Buckets
 from hybrid.tables.sizes import SHARDS
