@@ -143,7 +143,9 @@ class Overflow:
         threads = min(self._budget.disk_threads, self._share(self._LOADED_SHARE).states)
         spilled, files = self.spilled, self._by_file(chosen)[:threads]
         usual, limit = self._share(self._LOADED_SHARE * len(files)), self._share(self._MAX_LOADED_SHARE * len(files))
-        usual = usual._replace(states=limit.states)  # Under a limit on states, opening the files is most of the cost.
+        # With `max_states` the tables are small, and opening a file costs more than reading it. So load as many states
+        # at once as the limit allows.
+        usual = usual._replace(states=limit.states)
         pages = states = 0
         for number, (name, of_file) in enumerate(files):
             self._limit_leftovers(of_file.item(0), limit)

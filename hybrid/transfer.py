@@ -45,7 +45,8 @@ class Transfer:
             self.team.run(lambda n: work(queue, self._round, self.workers[n], self.packers.each[n]), members)
             self._finish_round(members, queue)
             return
-        members, share = self.share_batch(queue.states if queue else 0, None)  # Ranks exchange each batch.
+        # Under MPI a round is a single batch, since the ranks must exchange the children before they insert them.
+        members, share = self.share_batch(queue.states if queue else 0, None)
 
         def make_children(number: int) -> None:
             if queue:
@@ -126,7 +127,7 @@ class Transfer:
     _MAX_BATCHES = 16  # A small run has shorter rounds, so that it is measured often enough too.
 
     def _prepare_round(self, queue: Queue, reserve: Room | None) -> int:
-        """Set the bounds of the next round, and return its number of threads."""
+        """Choose the size of the next round's batches and when it ends. Return how many threads are to work on it."""
         bounds, budget, record_words = self._round, self.budget, WEIGHT + self.budget.columns
         room_at_end = self._bound_room(reserve)
         members, bounds.max_batch = self.share_batch(queue.states, room_at_end.safe_batch if reserve else None)
@@ -134,7 +135,8 @@ class Transfer:
         bounds.is_alone, bounds.usual_batch = members == 1, min(usual_batch, bounds.max_batch)
         bounds.max_children = min(members * self._ROUND_WORDS // record_words, self._MAX_BATCHES * budget.batch_records)
         bounds.children[0], bounds.held[0], bounds.on_their_way[0] = 0, self.tables.slot_states, 0
-        # While a table is merged its states are not counted, so a limit on states allows packing only between rounds.
+        # A merge takes a table's states out of the count until it ends. Other threads could then insert more than
+        # `max_states` allows, so a run with that limit packs only between rounds.
         may_pack = self.tables.free_pages > self._packing_mark and budget.table_states is None
         bounds.packing_mark = self._packing_mark + self.tables.pool.spare if may_pack else 0
         self.packers.aim_at(self._packing_goal, self.effort)
@@ -212,7 +214,7 @@ class Transfer:
         return self._packing_mark + int(self._PACKED_AT_ONCE * self.tables.pool.limit)
 
     def pack_if_nearly_full(self) -> None:
-        """A run that spills also evicts, if packing is not enough."""
+        """Pack if few pages are free. If that frees too few and the run is spilling, also write tables to disk."""
         if self.tables.free_pages < self._packing_mark:
             self.packers.pack(self._packing_goal, self.effort)
         if self.tables.free_pages < self._packing_mark and self.effort == BEFORE_SPILLING:

@@ -147,19 +147,23 @@ class _Execution:
                 return self._launch.pilots.quick_forecast()
         return Forecast(self._launch.method)
 
-    _SURE_SHARE = 1.6  # A quick forecast of the peak can be too low by this factor.
+    # A quick forecast can put the peak too low by this factor. So a run is sure to need no bridge only if it has room
+    # for this many times the forecast peak.
+    _SURE_SHARE = 1.6
 
     def _may_bridge_soon(self) -> bool:
         """Tell whether the monitor may have to price a bridge. A resumed run does not wait for larger pilots."""
         is_resumed = self._checkpoint is not None and bool(self._checkpoint.saved)
-        has_pilots = self._predictor.forecast.seconds_per_move > 0
         may_bridge = self._settings.strategy in ("auto", "dfs") and self._ranks.size == 1
-        return may_bridge and has_pilots and not is_resumed and self._prediction.share < self._SURE_SHARE
+        return may_bridge and self._has_pilots and not is_resumed and self._prediction.share < self._SURE_SHARE
+
+    @property
+    def _has_pilots(self) -> bool:
+        return self._predictor.forecast.seconds_per_move > 0
 
     def warn(self, foresee: Callable[[Forecast, float], None] | None) -> None:
         forecast, prediction = self._predictor.forecast, self._prediction
-        has_pilots = forecast.seconds_per_move > 0
-        if has_pilots and prediction.obstacle is not Obstacle.FIRST_PART:  # That job is about to be refused.
+        if self._has_pilots and prediction.obstacle is not Obstacle.FIRST_PART:  # That job is about to be refused.
             advice.warn(self._predictor, prediction)
             if foresee and not (self._checkpoint and self._checkpoint.saved):
                 foresee(forecast, prediction.seconds - prediction.first_seconds)

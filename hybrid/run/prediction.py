@@ -129,7 +129,9 @@ class Predictor:
     def min_memory(self) -> int:
         return min_memory(self.forecast.method, self.settings, self.held, self.first_needs)
 
-    _PAGES_TO_SPILL = 5  # With fewer pages for each live table, chunks are so small that spilling is very slow.
+    # A run that spills should have this many pages for each table that holds states. With fewer, it writes only a few
+    # states to disk at a time, which is very slow.
+    _PAGES_TO_SPILL = 5
 
     @property
     def memory_to_spill(self) -> int:

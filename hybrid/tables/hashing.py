@@ -91,7 +91,7 @@ def home_of(pool: Pool, header: Words, layout: Words, key: Key) -> tuple[int, in
 
 @inline
 def next_empty(pool: Pool, header: Words, layout: Words) -> tuple[int, int]:
-    """Return the next slot of a tier that appends and is not full, and its page's place in the table."""
+    """Return the slot where the next child is appended, and its page's place in the table. A slot must be free."""
     number = divide_halves(header[COUNT], layout[SLOTS])
     return _slot_at(pool, header, layout, number, header[COUNT] - number * layout[SLOTS]), number
 

@@ -118,7 +118,8 @@ def _insert_one(shards: Shards, inserter: Inserter, record: Words, columns: int)
     return _NO_ROOM
 
 
-Form = tuple[bool, int]  # A form says whether keys have one word, and gives the number of columns.
+# The form of a record is whether its key fits in one word, and how many residues its weight has.
+Form = tuple[bool, int]
 
 
 @inline

@@ -20,7 +20,7 @@ TABLE_BYTES = 8 * (2 * HEADER_WORDS + 1) + 24  # These are the headers, the page
 
 
 def form_of(partition: Partition) -> Partition:
-    """Drop the fields that do not affect a partition's slots. A problem with many steps has only a few forms."""
+    """Keep only the fields that decide how a slot is laid out, so that partitions with equal slots compare equal."""
     return Partition(
         0, partition.key_bits, partition.coefficient_bytes, partition.coefficients, is_wide=partition.is_wide
     )

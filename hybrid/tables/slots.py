@@ -31,7 +31,7 @@ LAYOUT_WORDS = 16
 
 
 def new_layout(partition: Partition, tier: int, columns: int, page_bytes: int) -> list[int]:
-    """Return the layout of a tier, but with 0 for its row in the ledger."""
+    """Return the layout of a partition's narrow or wide slots. The caller fills in the field LEDGER_ROW."""
     (key_bytes, coefficient_bytes), size = slot_form(partition, tier, columns), slot_bytes(partition, tier, columns)
     slots = page_bytes // size
     masks = [-1 if left >= 8 else 256 ** max(left, 0) - 1 for left in (key_bytes, key_bytes - 8, key_bytes - 16)]

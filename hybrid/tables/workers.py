@@ -22,7 +22,7 @@ class Worker(Struct):
 
 
 def new_worker(method: Method, capacity: int, ledger_rows: int, ranks: int, mappings: Mappings) -> Worker:
-    """Each buffer holds `capacity` records."""
+    """Make one thread's worker, whose buffers of children each hold `capacity` records."""
     columns = len(method.moduli)
     out, totals = new_records(capacity, columns, mappings), padded_words(method.totals * columns)
 
