@@ -21,17 +21,62 @@ from hybrid.jit.structs import Struct
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "llvmlite"}
 
 
+Definition = FunctionType | type
+
+
 def fingerprint(kernel: Any) -> str:
-    description = _Description()
-    description.add((_compiler(), kernel, kernel.signature()))
-    return f"{kernel.function.__name__}-{xxhash.xxh3_128_hexdigest(chr(0).join(description.words).encode())}"
+    whole = _Description((_compiler(), kernel, kernel.signature()))
+    numbers = _definitions_in(whole)
+    parts = [whole, *map(_description_of, numbers)]
+    text = repr([(part.digest, [numbers[used] for used in part.uses]) for part in parts])
+    return f"{kernel.function.__name__}-{xxhash.xxh3_128_hexdigest(text.encode())}"
 
 
 def functions_in(kernel: Subroutine) -> frozenset[FunctionType]:
     """Return a kernel's function and every function that it uses, however indirectly."""
-    description = _Description()
-    description.add(kernel)
-    return frozenset(value for value in description.numbers if isinstance(value, FunctionType))
+    return frozenset(value for value in _definitions_in(_Description(kernel)) if isinstance(value, FunctionType))
+
+
+def _definitions_in(whole: "_Description") -> dict[Definition, int]:
+    """Number the functions and classes that something uses, however indirectly."""
+    numbers: dict[Definition, int] = {}
+    waiting = list(whole.uses)
+    while waiting:
+        if (definition := waiting.pop()) not in numbers:
+            numbers[definition] = len(numbers)
+            waiting += _description_of(definition).uses
+    return numbers
+
+
+@functools.cache
+def _description_of(definition: Definition) -> "_Description":
+    """Kernels share most of their subroutines, so each is described only once."""
+    return _Description(_class_parts(definition) if isinstance(definition, type) else _function_parts(definition))
+
+
+def _class_parts(value: type) -> Any:
+    if issubclass(value, Struct):
+        return value._fields
+    if issubclass(value, enum.Enum):
+        return {member.name: member.value for member in value}
+    return value.__qualname__, getattr(value, "_fields", None), getattr(value, "_field_defaults", None)
+
+
+def _function_parts(function: FunctionType) -> Any:
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    named = _named(function.__globals__, _names(function.__code__), set())
+    return _without_docstring(function), function.__defaults__, function.__kwdefaults__, cells, named
+
+
+def _named(scope: dict[str, Any], names: list[str], entered: set[ModuleType]) -> list[Any]:
+    """List what a scope has under these names. A module among them is searched too, as in `bits.rotated`."""
+    found = []
+    for name in names:
+        if name in scope:
+            found += [name, value := scope[name]]
+            if isinstance(value, ModuleType) and not _is_library(value.__name__) and value not in entered:
+                found.append(_named(vars(value), names, entered | {value}))
+    return found
 
 
 @functools.cache
@@ -60,22 +105,25 @@ def _without_docstring(function: FunctionType) -> CodeType:
 
 
 class _Description:
-    """This collects words that differ whenever two values would compile differently."""
+    """The digest differs whenever two values would compile differently, apart from the definitions that they use."""
 
-    def __init__(self) -> None:
-        self.words: list[str] = []
-        self.numbers: dict[Any, int] = {}  # This numbers the functions and classes that are already described.
+    def __init__(self, value: Any) -> None:
+        self.uses: list[Definition] = []  # These are the functions and classes, in the order in which they occur.
+        self._words: list[str] = []
+        self._add(value)
+        self.digest = xxhash.xxh3_128_hexdigest("\0".join(self._words).encode())
+        self._words.clear()
 
-    def add(self, value: Any) -> None:
+    def _add(self, value: Any) -> None:
         if isinstance(value, int | str | None) and not isinstance(value, enum.Enum):
-            self.words.append(repr(value))
+            self._words.append(repr(value))
         elif isinstance(value, Subroutine):
             self._add_all(value.form, value.function)
         elif isinstance(value, FunctionType | type):
             self._add_definition(value)
         elif isinstance(value, CodeType):
             arguments = value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
-            self.words.append(f"{value.co_code.hex()} {value.co_exceptiontable.hex()} {value.co_names} {arguments}")
+            self._words.append(f"{value.co_code.hex()} {value.co_exceptiontable.hex()} {value.co_names} {arguments}")
             self._add_all(*value.co_consts)
         elif isinstance(value, tuple | list):
             self._add_all(type(value), *value)
@@ -86,48 +134,20 @@ class _Description:
         elif isinstance(value, np.ndarray):
             self._add_all(str(value.dtype), value.shape, value.tobytes())
         elif isinstance(value, ModuleType):
-            self.words.append(value.__name__)
+            self._words.append(value.__name__)
         elif isinstance(value, functools._lru_cache_wrapper):
-            self.add(value.__wrapped__)
+            self._add(value.__wrapped__)
         else:
-            self.words.append(repr(value))
+            self._words.append(repr(value))
 
     def _add_all(self, *values: Any) -> None:
-        self.words.append(f"{len(values)} of")
+        self._words.append(f"{len(values)} of")
         for value in values:
-            self.add(value)
+            self._add(value)
 
-    def _add_definition(self, value: FunctionType | type) -> None:
+    def _add_definition(self, value: Definition) -> None:
         if _is_library(value.__module__):
-            self.words.append(f"{value.__module__}.{value.__qualname__}")
-        elif value in self.numbers:
-            self.words.append(f"as number {self.numbers[value]}")
+            self._words.append(f"{value.__module__}.{value.__qualname__}")
         else:
-            self.numbers[value] = len(self.numbers)
-            if isinstance(value, type):
-                self._add_class(value)
-            else:
-                self._add_function(value)
-
-    def _add_class(self, value: type) -> None:
-        if issubclass(value, Struct):
-            self.add(value._fields)
-        elif issubclass(value, enum.Enum):
-            self.add({member.name: member.value for member in value})
-        else:
-            self._add_all(value.__qualname__, getattr(value, "_fields", None), getattr(value, "_field_defaults", None))
-
-    def _add_function(self, function: FunctionType) -> None:
-        cells = [cell.cell_contents for cell in function.__closure__ or ()]
-        self._add_all(_without_docstring(function), function.__defaults__, function.__kwdefaults__, *cells)
-        self._add_named(function.__globals__, _names(function.__code__), set())
-
-    def _add_named(self, scope: dict[str, Any], names: list[str], entered: set[ModuleType]) -> None:
-        """Describe what a scope has under these names. A module among them is searched too, as in `bits.rotated`."""
-        for name in names:
-            if name in scope:
-                value = scope[name]
-                self.words.append(name)
-                self.add(value)
-                if isinstance(value, ModuleType) and not _is_library(value.__name__) and value not in entered:
-                    self._add_named(vars(value), names, entered | {value})
+            self._words.append("the next definition")
+            self.uses.append(value)

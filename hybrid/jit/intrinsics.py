@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from hybrid.jit.emitting import cgutils, constant, has_feature, integer, intrinsic, ir, types
+from hybrid.jit.emitting import cgutils, constant, has_feature, integer, intrinsic, ir, kinds, types
 
 
 def _operation(emit: Callable[..., Any]) -> Callable[..., int]:
@@ -118,23 +118,23 @@ def choose(builder: Any, condition: Any, a: Any, b: Any) -> Any:
 @_operation
 def peek(builder: Any, address: Any) -> Any:
     """Read the word at any address, aligned or not."""
-    return builder.load(builder.inttoptr(address, integer(64).as_pointer()), align=1)
+    return kinds.load(builder, builder.inttoptr(address, integer(64).as_pointer()))
 
 
 @_operation
 def poke(builder: Any, address: Any, word: Any) -> None:
     """Write a word at any address."""
-    builder.store(word, builder.inttoptr(address, integer(64).as_pointer()), align=1)
+    kinds.store(builder, word, builder.inttoptr(address, integer(64).as_pointer()))
 
 
 @_operation
 def peek_byte(builder: Any, address: Any) -> Any:
-    return builder.zext(builder.load(builder.inttoptr(address, integer(8).as_pointer())), integer(64))
+    return builder.zext(kinds.load(builder, builder.inttoptr(address, integer(8).as_pointer())), integer(64))
 
 
 @_operation
 def poke_byte(builder: Any, address: Any, byte: Any) -> None:
-    builder.store(builder.trunc(byte, integer(8)), builder.inttoptr(address, integer(8).as_pointer()))
+    kinds.store(builder, builder.trunc(byte, integer(8)), builder.inttoptr(address, integer(8).as_pointer()))
 
 
 @_operation
@@ -149,11 +149,11 @@ def add_eight_residues(builder: Any, target: Any, source: Any, moduli: Any) -> N
     """Add eight words to eight others as one vector. Each sum is reduced by its modulus, of which 0 stands for 2^64."""
     kind = ir.VectorType(integer(64), 8)
     pointers = [builder.inttoptr(address, kind.as_pointer()) for address in (target, source, moduli)]
-    a, b, modulus = (builder.load(pointer, align=1) for pointer in pointers)
+    a, b, modulus = (kinds.load(builder, pointer) for pointer in pointers)
     total = builder.add(a, b)
     excess = builder.sub(total, modulus)
     is_negative = builder.icmp_signed("<", excess, ir.Constant(kind, None))
-    builder.store(builder.select(is_negative, total, excess), pointers[0], align=1)
+    kinds.store(builder, builder.select(is_negative, total, excess), pointers[0])
 
 
 @_operation

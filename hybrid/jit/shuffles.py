@@ -25,7 +25,7 @@ def bytes_at(typer: Any, address: Any) -> Any:
     kind = kinds.Simd(8, BYTES)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(builder.inttoptr(args[0], kind.of(8).as_pointer()), align=1)
+        return kinds.load(builder, builder.inttoptr(args[0], kind.of(8).as_pointer()))
 
     return kind(types.int64), generate
 
@@ -33,7 +33,7 @@ def bytes_at(typer: Any, address: Any) -> Any:
 @intrinsic
 def put_bytes(typer: Any, address: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[1], builder.inttoptr(args[0], args[1].type.as_pointer()), align=1)
+        kinds.store(builder, args[1], builder.inttoptr(args[0], args[1].type.as_pointer()))
 
     return types.none(types.int64, vector), generate
 

@@ -47,7 +47,7 @@ def load(typer: Any, like: Any, array: Any, at: Any) -> Any:
     """Load the elements of a struct's array from `at` on, widened or truncated to fit."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(_pointer(builder, like, 8 * array.element.itemsize, args[1], args[2]), align=1)
+        value = kinds.load(builder, _pointer(builder, like, 8 * array.element.itemsize, args[1], args[2]))
         return kinds.resized(builder, value, like.bits, like.of(like.bits))
 
     return like(like, array, types.int64), generate
@@ -58,7 +58,7 @@ def store(typer: Any, array: Any, at: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         bits = 8 * array.element.itemsize
         value = kinds.resized(builder, args[2], bits, vector.of(bits))
-        builder.store(value, _pointer(builder, vector, bits, args[0], args[1]), align=1)
+        kinds.store(builder, value, _pointer(builder, vector, bits, args[0], args[1]))
 
     return types.none(array, types.int64, vector), generate
 

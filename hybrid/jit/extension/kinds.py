@@ -76,31 +76,53 @@ def _element(builder: Any, base: Any, index: Any, element: Any) -> Any:
     return builder.gep(builder.bitcast(base, element.as_pointer()), [index], inbounds=True)
 
 
+def load(builder: Any, pointer: Any, place: str = "any array") -> Any:
+    value = builder.load(pointer, align=1)
+    value.set_metadata("tbaa", _alias_tag(builder.module, place))
+    return value
+
+
+def store(builder: Any, value: Any, pointer: Any, place: str = "any array") -> None:
+    builder.store(value, pointer, align=1).set_metadata("tbaa", _alias_tag(builder.module, place))
+
+
+def _alias_tag(module: Any, place: str) -> Any:
+    """Return a tag for LLVM's type-based alias analysis, which takes places with different names not to overlap.
+
+    Each field of each struct is a place of its own, since kernels reach it only by its name. So it can stay in a
+    register while arrays and other fields are written.
+    """
+    root = module.add_metadata([ir.MetaDataString(module, "hybrid")])
+    kind = module.add_metadata([ir.MetaDataString(module, place), root, _I64(0)])
+    return module.add_metadata([kind, kind, _I64(0)])
+
+
 @imputils.lower_getattr_generic(_StructType)
 def _get_field(context: Any, builder: Any, kind: Any, struct: Any, name: str) -> Any:
     field = kind.fields[name]
     pointer = _element(builder, struct, _I64(field.word), _I64)
     if field.inline_words:
         return builder.bitcast(pointer, cgutils.voidptr_t)
-    return builder.load(builder.bitcast(pointer, context.get_value_type(numba_type(field.kind)).as_pointer()))
+    value_type = context.get_value_type(numba_type(field.kind))
+    return load(builder, builder.bitcast(pointer, value_type.as_pointer()), f"{kind}.{name}")
 
 
 @imputils.lower_setattr_generic(_StructType)
 def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
-    value = context.cast(builder, args[1], signature.args[1], types.int64)
-    builder.store(value, _element(builder, args[0], _I64(signature.args[0].fields[name].word), _I64))
+    kind, value = signature.args[0], context.cast(builder, args[1], signature.args[1], types.int64)
+    store(builder, value, _element(builder, args[0], _I64(kind.fields[name].word), _I64), f"{kind}.{name}")
 
 
 @imputils.lower_builtin(operator.getitem, Array, types.Integer)
 def _get_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     element = ir.IntType(8 * signature.args[0].element.itemsize)
-    return builder.zext(builder.load(_element(builder, args[0], args[1], element)), _I64)
+    return builder.zext(load(builder, _element(builder, args[0], args[1], element)), _I64)
 
 
 @imputils.lower_builtin(operator.setitem, Array, types.Integer, types.Integer)
 def _set_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     element = ir.IntType(8 * signature.args[0].element.itemsize)
-    builder.store(builder.trunc(args[2], element), _element(builder, args[0], args[1], element))
+    store(builder, builder.trunc(args[2], element), _element(builder, args[0], args[1], element))
     return context.get_dummy_value()
 
 
