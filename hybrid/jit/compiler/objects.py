@@ -33,9 +33,16 @@ class Unfit(Exception):
     """numba accepts the kernel, but the kernel could not run without numba."""
 
 
+# These processors do not cache a decoded jump that crosses a boundary of 32 bytes, which is Intel's "JCC erratum".
+# Padding the code to avoid such jumps makes kernels about a tenth faster on them.
+_SKYLAKE_FAMILY = ("skylake", "skylake-avx512", "cascadelake", "cooperlake")
+
+
 @functools.cache
 def _machine() -> Any:
     triple, name, features = processor()
+    if name in _SKYLAKE_FAMILY:
+        binding.set_option("", "-x86-branches-within-32B-boundaries")
     target = binding.Target.from_triple(triple)
     return target.create_target_machine(cpu=name, features=features, opt=3, reloc="pic", codemodel="small")
 
@@ -67,6 +74,7 @@ def _optimise(module: Any) -> None:
         if not value.is_declaration and value.name != START:
             value.linkage = "internal"
     options = binding.create_pipeline_tuning_options(speed_level=3)
-    options.loop_vectorization, options.slp_vectorization = False, False
+    # Most loops run once or twice. Unrolled or vectorised, they would not fit in the processor's instruction cache.
+    options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
     builder = binding.create_pass_builder(_machine(), options)
     builder.getModulePassManager().run(module, builder)

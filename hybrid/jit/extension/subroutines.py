@@ -1,8 +1,7 @@
 """This module makes numba compile kernels and subroutines cheaply. It uses numba's internals, so numba is pinned.
 
 By default, numba optimises each subroutine together with its callees, and emits machine code for it that never runs.
-For deep kernels, that takes most of the compiler's time and memory. LLVM would also unroll and vectorise loops that
-run once or twice, until a kernel no longer fits in the processor's instruction cache.
+For deep kernels, that takes most of the compiler's time and memory.
 """
 
 from collections.abc import Callable
@@ -34,7 +33,6 @@ class _UnoptimisedLibrary(codegen.JITCodeLibrary):
         for function in module.functions:
             if not function.is_declaration and "alwaysinline" not in function.attributes:
                 function.attributes.add("noinline")
-                function.attributes.add("optsize")
         super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
