@@ -27,14 +27,15 @@ Pause = Callable[[int, Shares], bool]
 class Bridge:
     def cross(self, step: int, switch: Switch) -> bool:
         """Empty the steps from `step` to before `self.end_step`. Return False if that was abandoned."""
-        self.end_step, self._may_extend, self._transfer.reserve = switch.end_step, switch.may_extend, switch.reserve
+        self.end_step, self._may_extend = switch.end_step, switch.may_extend
+        self._transfer.recursion_share = switch.reserve
         if not self._merges:
             self._transfer.stacks = self._new_stacks(step)
         crossed = all(self._expand(queue, step, -1, 0) for queue in list(self._tables.queues))
         while crossed and len(waiting := self._inside(-1)[0]):
             crossed = self._descend(waiting.item(0), 0)
         self._transfer.flush_stacks()
-        self._transfer.stacks, self._transfer.reserve = [], 0.0
+        self._transfer.stacks, self._transfer.recursion_share = [], 0.0
         return crossed
 
     def _descend(self, partition: int, depth: int) -> bool:
@@ -81,7 +82,7 @@ class Bridge:
         return room.share < reserve.share or room.states < reserve.states
 
     def reserve(self, depth: int = 0) -> Room:
-        return self._transfer.budget.reserve_at(self._transfer.reserve, depth)
+        return self._transfer.budget.reserve_at(self._transfer.recursion_share, depth)
 
     def safe_batch(self) -> int:
         return self._room().safe_batch

@@ -96,7 +96,7 @@ class Transfer:
         buffers = [worker.out for worker in self.workers]
         self.packers = Packers(self.tables, self.team, buffers, budget.chunk_limits, mappings)
         self.effort = QUICK
-        self.reserve = 0.0  # Packing keeps this further share of the pool free, for a bridge's recursion.
+        self.recursion_share = 0.0  # During a bridge, packing keeps this further share of the pool free.
         self.stacks: list[Stack] = []  # A bridge that does not merge keeps each thread's pending children here.
         self.failure = None
         self.peak_held = 0  # This is the largest number of states in tables and queues,
@@ -123,6 +123,7 @@ class Transfer:
 
     # A long batch visits each shard's tables less often. A thread that is alone inserts at once, from its cache.
     _BATCH_WORDS, _LONE_BATCH_RECORDS = 250_000, 256
+    _LONG_RECORD_WORDS = 16  # Longer records are mostly copied, so their batches are a quarter as large.
     _ROUND_WORDS = 1_000_000  # A thread makes about this much in one round, which takes some tens of milliseconds.
     _MAX_BATCHES = 16  # A small run has shorter rounds, so that it is measured often enough too.
 
@@ -131,7 +132,8 @@ class Transfer:
         bounds, budget, record_words = self._round, self.budget, WEIGHT + self.budget.columns
         room_at_end = self._bound_room(reserve)
         members, bounds.max_batch = self.share_batch(queue.states, room_at_end.safe_batch if reserve else None)
-        usual_batch = self._LONE_BATCH_RECORDS if members == 1 else self._BATCH_WORDS // record_words + 1
+        batch_words = self._BATCH_WORDS // 4 if record_words > self._LONG_RECORD_WORDS else self._BATCH_WORDS
+        usual_batch = self._LONE_BATCH_RECORDS if members == 1 else batch_words // record_words + 1
         bounds.is_alone, bounds.usual_batch = members == 1, min(usual_batch, bounds.max_batch)
         bounds.max_children = min(members * self._ROUND_WORDS // record_words, self._MAX_BATCHES * budget.batch_records)
         bounds.children[0], bounds.held[0], bounds.on_their_way[0] = 0, self.tables.slot_states, 0
@@ -207,7 +209,7 @@ class Transfer:
     @property
     def _packing_mark(self) -> int:
         """Packing starts when fewer pages are free, a little before a bridge would count the pool as full."""
-        return int((self.reserve + MIN_FREE + self._PACKED_AT_ONCE / 2) * self.tables.pool.limit) + 1
+        return int((self.recursion_share + MIN_FREE + self._PACKED_AT_ONCE / 2) * self.tables.pool.limit) + 1
 
     @property
     def _packing_goal(self) -> int:

@@ -153,6 +153,13 @@ def _move_words(pool: Pool, header: Words, layout: Words, page: int) -> None:
         poke(probe(pool, header, layout, key, home_of(pool, header, layout, key), True), words[index])
 
 
+@inline
+def _clear_pages(pool: Pool, start: int, stop: int) -> None:
+    """Empty the pages in a range of the directory."""
+    for place in range(start, stop):
+        clear(page_address(pool, pool.directory[place]), pool.page_bytes)
+
+
 # A table grows when it is this many per cent full, to this percentage of its size. Denser tables were measured to
 # cost more time than packing does.
 _MAX_LOAD, _GROWTH = 75, 180
@@ -183,8 +190,7 @@ def grow(shards: Shards, table: int, tier: int) -> bool:
         header[SALT] = mix(header[SALT], first, table, shards.salt)
     header[FIRST], header[PAGES], header[LIMIT] = first, pages, pages * layout[SLOTS] * _MAX_LOAD // 100
     shards.pages[table] += pages - old_pages
-    for place in range(first, first + pages):
-        clear(page_address(pool, pool.directory[place]), pool.page_bytes)
+    _clear_pages(pool, first, first + pages)
     for place in range(old_first, old_first + old_pages):
         page = page_address(pool, pool.directory[place])
         if layout[SLOT_BYTES] == 8:
@@ -208,6 +214,5 @@ def _extend(shards: Shards, table: int, header: Words, layout: Words) -> bool:
         return False
     header[FIRST], header[PAGES], header[LIMIT], header[NEXT_SLOT] = first, pages, pages * layout[SLOTS], 0
     shards.pages[table] += pages - old_pages
-    for place in range(first + old_pages, first + pages):
-        clear(page_address(pool, pool.directory[place]), pool.page_bytes)
+    _clear_pages(pool, first + old_pages, first + pages)
     return True

@@ -120,13 +120,8 @@ _EMPTIED, _POSTPONED, _FULL, _HALTED = range(4)  # With _POSTPONED, some of a pa
 @inline
 def _expand_page(shards: Shards, queue: Queue, entry: int, workspace: Workspace, counters: Counters, limit: int) -> int:
     """Expand a page's states until `workspace.out` would pass `limit`, and return the outcome."""
-    home, parent, out, finished, outcome = (
-        owner_of(entry),
-        workspace.parent,
-        workspace.out,
-        workspace.finished,
-        _EMPTIED,
-    )
+    parent, out, finished = workspace.parent, workspace.out, workspace.finished
+    home, outcome = owner_of(entry), _EMPTIED
     layout, start = layout_of(shards.layouts, home[0], home[1]), page_address(shards.pool, entry & PAGE_MASK)
     size, slots, first, full = layout[SLOT_BYTES], layout[SLOTS], -_SLOTS_AT_ONCE, 0
     while True:

@@ -100,6 +100,7 @@ def chunk_limits(method: Method, pool_bytes: int, table_states: int | None) -> C
 BOOKKEEPING_BYTES = 20  # Each page has 4 bytes for its link, 8 in the directory, and 8 in a queue.
 _MIN_PAGE, _MAX_PAGE = 512, 32 * KIB
 _USUAL_PAGES, _MAX_PAGES = 2**16, 2**24
+_PAGES_PER_TABLE = 8
 _LIVE_TABLES = 0.5  # At most this share of all tables holds states at the peak.
 
 
@@ -114,9 +115,10 @@ def page_bytes(method: Method, pool_bytes: int, table_bytes: float, is_tight: bo
     if is_tight:
         live_tables = _LIVE_TABLES * SHARDS * len(method.partitions)
         size = min(size, _power_of_two_above(math.sqrt(2 * BOOKKEEPING_BYTES * pool_bytes / live_tables)))
-    elif len(method.partitions) == method.steps:  # Few tables are live, so each can have tens of large pages.
+    elif len(method.partitions) == method.steps:  # Few tables are live, so each can have a few large pages.
         tables = SHARDS * len(method.partitions)
-        size = max(size, _power_of_two_above(min(table_bytes * method.steps / 64, pool_bytes / 8) / tables))
+        roomy = min(table_bytes / (SHARDS * _PAGES_PER_TABLE), pool_bytes / 8 / tables)
+        size = max(size, _power_of_two_above(roomy))
     size = min(max(size, _power_of_two_above(pool_bytes / _MAX_PAGES)), _MAX_PAGE)
     forms = set(map(form_of, method.partitions))
     widest_slot = max(slot_bytes(partition, WIDE, len(method.moduli)) for partition in forms)
