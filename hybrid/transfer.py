@@ -88,6 +88,7 @@ class Transfer:
             new_worker(method, budget.buffer_records, self.tables.ledger_rows[-1], ranks.size, mappings)
             for _ in range(budget.threads)
         ]
+        self._has_few_tables = len(method.partitions) == method.steps
         self._round = Round(pack_shards=pack_shards.address)
         for number, worker in enumerate(self.workers):
             worker.inserter.first_shard = number * SHARDS // budget.threads
@@ -121,8 +122,9 @@ class Transfer:
             self.accept()
             has_more = self.ranks.broadcast(has_more)
 
-    # A long batch visits each shard's tables less often. A thread that is alone inserts at once, from its cache.
-    _BATCH_WORDS, _LONE_BATCH_RECORDS = 250_000, 256
+    # A long batch visits each shard's tables less often. But a lone thread with few tables to fill does better without
+    # routing, and inserts short batches straight from its cache.
+    _BATCH_WORDS, _UNROUTED_BATCH_RECORDS = 250_000, 256
     _LONG_RECORD_WORDS = 16  # Longer records are mostly copied, so their batches are a quarter as large.
     _ROUND_WORDS = 1_000_000  # A thread makes about this much in one round, which takes some tens of milliseconds.
     _MAX_BATCHES = 16  # A small run has shorter rounds, so that it is measured often enough too.
@@ -133,8 +135,9 @@ class Transfer:
         room_at_end = self._bound_room(reserve)
         members, bounds.max_batch = self.share_batch(queue.states, room_at_end.safe_batch if reserve else None)
         batch_words = self._BATCH_WORDS // 4 if record_words > self._LONG_RECORD_WORDS else self._BATCH_WORDS
-        usual_batch = self._LONE_BATCH_RECORDS if members == 1 else batch_words // record_words + 1
-        bounds.is_alone, bounds.usual_batch = members == 1, min(usual_batch, bounds.max_batch)
+        bounds.skips_routing = members == 1 and self._has_few_tables
+        usual_batch = self._UNROUTED_BATCH_RECORDS if bounds.skips_routing else batch_words // record_words + 1
+        bounds.usual_batch = min(usual_batch, bounds.max_batch)
         bounds.max_children = min(members * self._ROUND_WORDS // record_words, self._MAX_BATCHES * budget.batch_records)
         bounds.children[0], bounds.held[0], bounds.on_their_way[0] = 0, self.tables.slot_states, 0
         # A merge takes a table's states out of the count until it ends. Other threads could then insert more than

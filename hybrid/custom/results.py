@@ -98,7 +98,8 @@ class SequenceResult(TotalsResult):
 
     @classmethod
     def restore(cls, found: Mapping[str, Mapping[int, int]]) -> dict[str, list[int]]:
-        terms = found[cls.main_series]
+        if not (terms := found.get(cls.main_series)):
+            raise InputError(f"it has no series {cls.main_series}")
         return {cls.main_series: [0] * min(terms) + list(terms.values())}
 
     def _counts(self) -> dict[str, Any]:

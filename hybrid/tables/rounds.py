@@ -23,7 +23,7 @@ from hybrid.tables.workers import Worker
 class Round(Struct):
     """All threads share these bounds and counts."""
 
-    is_alone: int  # This is set if the round has only one thread, which then needs no routing and no locks.
+    skips_routing: int  # This may be set only if the round has one thread, which then needs no locks.
     usual_batch: int  # A batch ends with the page that brings it to this many children,
     max_batch: int  # or sooner if it would pass this many.
     table_states: int  # The tables must never hold more states than this.
@@ -69,7 +69,7 @@ def _insert_batch(this_round: Round, worker: Worker, packer: Packer, parents: in
     on_their_way = _add(this_round.on_their_way, children)
     states = _add(this_round.held, -parents) + packed + on_their_way
     has_vacancies = states <= this_round.table_states
-    if has_vacancies and this_round.is_alone:
+    if has_vacancies and this_round.skips_routing:
         _drop_first(out, insert(shards, inserter, out, 0, children, ANY_SHARD))
     if out.count:
         route(out, worker.buckets, SHARDS, BY_SHARD)

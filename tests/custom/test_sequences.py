@@ -24,6 +24,10 @@ def test_a_sequence_keeps_its_first_size_in_every_format(cli):
     del document["series"]["total_0"][0]
     Path("cut.json").write_text(json.dumps(document))
     assert cli("show", "cut.json")[0] == 2
+    document["series"] = {"other": ["13", "213", "9349"]}
+    Path("renamed.json").write_text(json.dumps(document))
+    with pytest.raises(hybrid.InputError, match="total_0"):
+        hybrid.load_result("renamed.json")
 
 
 def test_a_fit_takes_a_sequence_as_it_is(cli):
