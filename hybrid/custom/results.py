@@ -98,8 +98,7 @@ class SequenceResult(TotalsResult):
 
     @classmethod
     def restore(cls, found: Mapping[str, Mapping[int, int]]) -> dict[str, list[int]]:
-        if not (terms := found.get(cls.main_series)):
-            raise InputError(f"it has no series {cls.main_series}")
+        terms = found[cls.main_series]
         return {cls.main_series: [0] * min(terms) + list(terms.values())}
 
     def _counts(self) -> dict[str, Any]:

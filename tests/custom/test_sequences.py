@@ -26,7 +26,7 @@ def test_a_sequence_keeps_its_first_size_in_every_format(cli):
     assert cli("show", "cut.json")[0] == 2
     document["series"] = {"other": ["13", "213", "9349"]}
     Path("renamed.json").write_text(json.dumps(document))
-    with pytest.raises(hybrid.InputError, match="total_0"):
+    with pytest.raises(hybrid.InputError, match="use the file as hybrid wrote it"):
         hybrid.load_result("renamed.json")
 
 
