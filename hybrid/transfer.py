@@ -88,7 +88,7 @@ class Transfer:
             new_worker(method, budget.buffer_records, self.tables.ledger_rows[-1], ranks.size, mappings)
             for _ in range(budget.threads)
         ]
-        self._has_few_tables = len(method.partitions) == method.steps
+        self._has_few_tables = method.has_one_partition_per_step
         self._round = Round(pack_shards=pack_shards.address)
         for number, worker in enumerate(self.workers):
             worker.inserter.first_shard = number * SHARDS // budget.threads
@@ -97,7 +97,7 @@ class Transfer:
         buffers = [worker.out for worker in self.workers]
         self.packers = Packers(self.tables, self.team, buffers, budget.chunk_limits, mappings)
         self.effort = QUICK
-        self.recursion_share = 0.0  # During a bridge, packing keeps this further share of the pool free.
+        self.recursion_share = 0.0  # During a bridge, this share of the pool is kept free for the recursion.
         self.stacks: list[Stack] = []  # A bridge that does not merge keeps each thread's pending children here.
         self.failure = None
         self.peak_held = 0  # This is the largest number of states in tables and queues,
@@ -122,10 +122,12 @@ class Transfer:
             self.accept()
             has_more = self.ranks.broadcast(has_more)
 
-    # A long batch visits each shard's tables less often. But a lone thread with few tables to fill does better without
-    # routing, and inserts short batches straight from its cache.
-    _BATCH_WORDS, _UNROUTED_BATCH_RECORDS = 250_000, 256
-    _LONG_RECORD_WORDS = 16  # Longer records are mostly copied, so their batches are a quarter as large.
+    # Children are sorted by shard in batches of this many words. A long batch visits each shard's tables less often.
+    _BATCH_WORDS = 250_000
+    # Records longer than this, such as polynomials, get a quarter of that, so that they stay in the processor's cache.
+    _LONG_RECORD_WORDS = 16
+    # One thread that fills only a few tables is faster if it does not sort. It inserts this many children at a time.
+    _UNROUTED_BATCH_RECORDS = 256
     _ROUND_WORDS = 1_000_000  # A thread makes about this much in one round, which takes some tens of milliseconds.
     _MAX_BATCHES = 16  # A small run has shorter rounds, so that it is measured often enough too.
 

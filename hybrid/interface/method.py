@@ -116,6 +116,11 @@ class Method(abc.ABC):
         """Return the parameter with which the cost of a run grows."""
         return self.problem.order
 
+    @property
+    def has_one_partition_per_step(self) -> bool:
+        """If it has, only a few partitions usually hold states at a time, and so only a few tables."""
+        return len(self.partitions) == self.steps
+
     def obey(self, stop_cause: Callable[[], int]) -> None:  # noqa: B027
         """Take the function that says whether to stop. A method needs it only if one state can take long to expand."""
 

@@ -38,7 +38,7 @@ def functions_in(kernel: Subroutine) -> frozenset[FunctionType]:
 
 
 def _definitions_in(whole: "_Description") -> dict[Definition, int]:
-    """Number the functions and classes that something uses, however indirectly."""
+    """Give a number to each function and class that `whole` refers to, directly or through others."""
     numbers: dict[Definition, int] = {}
     waiting = list(whole.uses)
     while waiting:
@@ -50,7 +50,7 @@ def _definitions_in(whole: "_Description") -> dict[Definition, int]:
 
 @functools.cache
 def _description_of(definition: Definition) -> "_Description":
-    """Kernels share most of their subroutines, so each is described only once."""
+    """Describe one function or class. The result is cached, since kernels share most of their subroutines."""
     return _Description(_class_parts(definition) if isinstance(definition, type) else _function_parts(definition))
 
 
@@ -105,10 +105,13 @@ def _without_docstring(function: FunctionType) -> CodeType:
 
 
 class _Description:
-    """The digest differs whenever two values would compile differently, apart from the definitions that they use."""
+    """A description is a hash of one value, and a list of the functions and classes that the value refers to.
+
+    The hash does not cover their code, since each of them has a description of its own.
+    """
 
     def __init__(self, value: Any) -> None:
-        self.uses: list[Definition] = []  # These are the functions and classes, in the order in which they occur.
+        self.uses: list[Definition] = []  # These are in the order in which the value refers to them.
         self._words: list[str] = []
         self._add(value)
         self.digest = xxhash.xxh3_128_hexdigest("\0".join(self._words).encode())

@@ -100,7 +100,7 @@ def chunk_limits(method: Method, pool_bytes: int, table_states: int | None) -> C
 BOOKKEEPING_BYTES = 20  # Each page has 4 bytes for its link, 8 in the directory, and 8 in a queue.
 _MIN_PAGE, _MAX_PAGE = 512, 32 * KIB
 _USUAL_PAGES, _MAX_PAGES = 2**16, 2**24
-_PAGES_PER_TABLE = 8
+_PAGES_PER_TABLE = 8  # Where pages may be large, a table has about this many at the forecast peak.
 _LIVE_TABLES = 0.5  # At most this share of all tables holds states at the peak.
 
 
@@ -115,7 +115,7 @@ def page_bytes(method: Method, pool_bytes: int, table_bytes: float, is_tight: bo
     if is_tight:
         live_tables = _LIVE_TABLES * SHARDS * len(method.partitions)
         size = min(size, _power_of_two_above(math.sqrt(2 * BOOKKEEPING_BYTES * pool_bytes / live_tables)))
-    elif len(method.partitions) == method.steps:  # Few tables are live, so each can have a few large pages.
+    elif method.has_one_partition_per_step:  # Few tables hold states at a time, so large pages waste little.
         tables = SHARDS * len(method.partitions)
         roomy = min(table_bytes / (SHARDS * _PAGES_PER_TABLE), pool_bytes / 8 / tables)
         size = max(size, _power_of_two_above(roomy))
